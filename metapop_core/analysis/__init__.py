@@ -1,0 +1,1 @@
+"""Questions asked of any model through its contract."""

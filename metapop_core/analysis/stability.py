@@ -1,0 +1,9 @@
+"""Linear stability of a model's reference equilibrium."""
+
+from metapop_core.models.base import Model
+from metapop_core.models.contract import Stability
+
+
+def stability(model: Model) -> Stability:
+    """The model's equilibrium, without noise, and whether small disturbances to it die away."""
+    return model.stability()

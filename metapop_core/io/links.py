@@ -1,0 +1,58 @@
+"""A scenario as the query of a link: model=quasi_local&alpha=0.7&seed=1."""
+
+import base64
+import json
+import zlib
+from collections.abc import Callable, Mapping
+from typing import Any
+from urllib.parse import parse_qsl, urlencode
+
+from metapop_core.errors import InputError
+from metapop_core.models.base import Model
+from metapop_core.scenario import Scenario, from_entries, to_entries
+
+# Marks an array or table: compressed JSON in base 64. The digit is the version of that packing.
+_PACKED = "z1."
+_LARGEST_UNPACKED = 8_000_000
+
+
+def to_text(name: str, value: Any) -> str:
+    """A plain value as it is written in a link or typed in a box."""
+    if name == "shape":
+        return "x".join(map(str, value))
+    if isinstance(value, list | dict):
+        packed = zlib.compress(json.dumps(value, separators=(",", ":")).encode())
+        return _PACKED + base64.urlsafe_b64encode(packed).decode().rstrip("=")
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _from_text(name: str, text: str) -> Any:
+    if not text.startswith(_PACKED):
+        return text
+    try:
+        packed = base64.urlsafe_b64decode(text.removeprefix(_PACKED) + "==")
+        return json.loads(zlib.decompressobj().decompress(packed, _LARGEST_UNPACKED))
+    except (ValueError, zlib.error, RecursionError):
+        raise InputError(
+            f"{name} is damaged or too large; the link may have been cut short."
+        ) from None
+
+
+def to_query(scenario: Scenario) -> str:
+    entries = to_entries(scenario, defaults=False)
+    return urlencode({name: to_text(name, value) for name, value in entries.items()})
+
+
+def from_query(
+    query: str | Mapping[str, str], vet: Callable[[Model], None] = lambda _: None
+) -> tuple[Scenario, list[str]]:
+    """The scenario made of the usable values of a query, and a message for each of the others."""
+    texts = dict(parse_qsl(query, keep_blank_values=True)) if isinstance(query, str) else query
+    entries, damaged = {}, []
+    for name, text in texts.items():
+        try:
+            entries[name] = _from_text(name, text)
+        except InputError as error:
+            damaged.append(str(error))
+    scenario, problems = from_entries(entries, vet)
+    return scenario, [*damaged, *problems.values()]

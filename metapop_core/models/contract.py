@@ -1,0 +1,111 @@
+"""The values that pass between a model and those who run, analyse or show it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from metapop_core.charts import Chart
+from metapop_core.numerics.jit import Array, Indices
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A run of steps that a model is asked to take.
+
+    `record` is shaped (steps, variables, 1 + watched), or has no rows if nobody is looking. After
+    each step the model writes each variable's mean, then its value in each watched patch.
+    """
+
+    steps: int
+    generation: int = 0
+    seed: int = 0
+    watched: Indices = field(default_factory=lambda: np.empty(0, np.int64))
+    record: Array = field(default_factory=lambda: np.empty((0, 1, 1)))
+
+    def note(self, step: int, state: Array) -> None:
+        if len(self.record):
+            patches = state.reshape(len(state), -1)
+            self.record[step, :, 0] = patches.mean(axis=1)
+            self.record[step, :, 1:] = patches[:, self.watched]
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A run at one moment. Its arrays never change afterwards, so another thread may read them."""
+
+    state: Array
+    generation: int
+    means: Array  # (recent generations, variables), oldest first
+    values: Array  # (recent generations, variables, watched patches)
+    watched: Indices
+    probes: tuple[int, ...]
+    steady_for: int  # how many of the recent generations ran under the present parameters
+    variable: int = 0  # the one on show
+
+    @property
+    def generations(self) -> Array:
+        return np.arange(self.generation - len(self.means) + 1.0, self.generation + 1)
+
+    def series(self, patch: int) -> Array:
+        return self.values[:, self.variable, np.searchsorted(self.watched, patch)]
+
+
+@dataclass(frozen=True, eq=False)
+class Stability:
+    """An equilibrium and the fate of small disturbances to it.
+
+    `modes` holds eigenvalues: multipliers per step, or growth rates if time is `continuous`.
+    """
+
+    equilibrium: Array = field(repr=False)
+    modes: np.ndarray = field(repr=False)
+    continuous: bool = False
+    subject: str = "the uniform state"
+
+    @property
+    def leading(self) -> Any:
+        """The eigenvalue that grows fastest: a float if it is real, else complex."""
+        values = self.modes.reshape(-1)
+        size = values.real if self.continuous else np.abs(values)
+        # Among equals, take the positive one, and the upper of a complex pair.
+        tied = values[size >= size.max() - 1e-13 * max(1, abs(size.max()))]
+        value = complex(np.sort_complex(tied)[-1])
+        return value if abs(value.imag) > 1e-12 * abs(value) else value.real
+
+    @property
+    def stable(self) -> bool:
+        return bool(self.leading.real < 0 if self.continuous else abs(self.leading) < 1)
+
+    def __repr__(self) -> str:
+        return f"Stability(of {self.subject}: stable={self.stable}, leading={self.leading:.6g})"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the run is doing or will do, in one plain sentence."""
+
+    text: str
+    tone: Literal["calm", "pattern", "restless", "empty"] = "calm"
+
+
+@dataclass(frozen=True)
+class View:
+    """A chart that a model offers. `draw` is given the model and an `Observed`."""
+
+    key: str
+    draw: Callable[[Any, Observed], Chart]
+    follows_run: bool = False  # else it changes with the parameters alone
+    slow: bool = False  # takes more than a few milliseconds, so it is drawn in the background
+    sets: tuple[str, ...] = ()  # a click sets these parameters from x and y
+    paints: str = ""  # the `PerPatch` parameter that it maps
+
+
+@dataclass(frozen=True)
+class Preset:
+    title: str
+    parameters: Mapping[str, Any]
+    initial: str | None = None
+    seed: int = 1
+    speed: int | None = None  # steps a second that show it well

@@ -1,0 +1,1 @@
+"""Quasi-local competition (Doebeli & Killingback 2003)."""

@@ -1,0 +1,133 @@
+"""Random numbers with an address: a seed, a stream and a position give one fixed value.
+
+The generator is Philox4x32-10 (Salmon, Moraes, Dror & Shaw 2011). Nothing carries over from one
+draw to the next, so a run is the same however it is cut into steps, threads or workers.
+A seed must give the same run in every release: docs/models.md fixes the layout used here.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from metapop_core.numerics.elementary import cosine_and_sine, exp_bounded, log, round_up
+from metapop_core.numerics.jit import Array, inline, kernel
+from metapop_core.numerics.simd import (
+    WIDTH,
+    Pointer,
+    Vector,
+    count_from,
+    load,
+    pointer,
+    reinterpret,
+    splat,
+    sqrt,
+    store,
+)
+
+START, NOISE, LANDSCAPE, CHILDREN = range(4)
+LARGEST_SEED = 2**63 - 1
+# Draws come in groups: four counters of four words each.
+GROUP = 16
+
+_LOW = 0xFFFFFFFF
+Words: TypeAlias = tuple[Vector, Vector, Vector, Vector]
+
+
+@inline
+def philox(counter: Words, key_low: int, key_high: int) -> Words:
+    """Ten rounds on four counters at once. Only the low 32 bits of each word count."""
+    a, b, c, d = counter
+    for _ in range(10):
+        first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
+        a, b, c, d = (second >> 32) ^ (b ^ key_low), second, (first >> 32) ^ (d ^ key_high), first
+        key_low += 0x9E3779B9
+        key_high += 0xBB67AE85
+    return a, b, c, d
+
+
+@inline
+def _fraction(word: Vector) -> Vector:
+    """(word + ½) / 2³², which is never 0 or 1."""
+    return reinterpret(((word & _LOW) << 20) | 0x3FF0000000080000) - 1.0
+
+
+@kernel
+def fill_uniform(out: Pointer, count: int, seed: int, stream: int, position: int) -> int:
+    """Write the groups that hold draws `position` to `position + count`; return where those begin.
+
+    `out` needs room for `count + 2 * GROUP` numbers.
+    """
+    skipped = position % GROUP
+    block = position // GROUP * WIDTH
+    for at in range(0, skipped + count, GROUP):
+        blocks = count_from(block)
+        a, b, c, d = philox((blocks, blocks >> 32, splat(stream), splat(0)), seed, seed >> 32)
+        store(out, at, _fraction(a))
+        store(out, at + WIDTH, _fraction(b))
+        store(out, at + 2 * WIDTH, _fraction(c))
+        store(out, at + 3 * WIDTH, _fraction(d))
+        block += WIDTH
+    return skipped
+
+
+@kernel
+def fill_normal(out: Pointer, count: int, seed: int, stream: int, position: int) -> int:
+    """As `fill_uniform`, then the Box-Muller transform."""
+    skipped = fill_uniform(out, count, seed, stream, position)
+    end = round_up(skipped + count, 2 * WIDTH)
+    # Several short loops overlap their long chains of dependent operations; one loop would not.
+    for at in range(0, end, 2 * WIDTH):
+        store(out, at, log(load(out, at)) * -2.0)
+    for at in range(0, end, 2 * WIDTH):
+        radius = sqrt(load(out, at))
+        cosine, sine = cosine_and_sine(load(out, at + WIDTH))
+        store(out, at, radius * cosine)
+        store(out, at + WIDTH, radius * sine)
+    return skipped
+
+
+@kernel
+def fill_lognormal(out: Pointer, count: int, seed: int, position: int, deviation: float) -> int:
+    """As `fill_normal` on the noise stream, then exp(deviation · z)."""
+    skipped = fill_normal(out, count, seed, NOISE, position)
+    for at in range(0, skipped + count, WIDTH):
+        store(out, at, exp_bounded(load(out, at) * deviation))
+    return skipped
+
+
+@kernel
+def _draw(count: int, seed: int, stream: int, position: int, normal: bool) -> Array:
+    out = np.empty(count + 2 * GROUP)
+    if normal:
+        skipped = fill_normal(pointer(out), count, seed, stream, position)
+    else:
+        skipped = fill_uniform(pointer(out), count, seed, stream, position)
+    return out[skipped : skipped + count]
+
+
+@dataclass(frozen=True)
+class Draws:
+    """One stream of one seed, read as a numbered series of equally shaped arrays."""
+
+    seed: int
+    stream: int
+
+    def uniform(self, shape: tuple[int, ...], index: int = 0, count: int = 1) -> Array:
+        """Arrays number `index` onwards, on (0, 1), stacked to shape (count, *shape)."""
+        return self._arrays(shape, index, count, normal=False)
+
+    def normal(self, shape: tuple[int, ...], index: int = 0, count: int = 1) -> Array:
+        return self._arrays(shape, index, count, normal=True)
+
+    def _arrays(self, shape: tuple[int, ...], index: int, count: int, normal: bool) -> Array:
+        size = math.prod(shape)
+        flat = _draw(size * count, self.seed, self.stream, size * index, normal)
+        return flat.reshape(count, *shape)
+
+
+def child_seed(seed: int, index: int) -> int:
+    """The seed of replicate `index`: 52 bits, so that it is exact in a spreadsheet or a browser."""
+    high, low = Draws(seed, CHILDREN).uniform((2,), index)[0]
+    return int(high * 2**20) << 32 | int(low * 2**32)

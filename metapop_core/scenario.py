@@ -1,0 +1,124 @@
+"""The unit of sharing: a model, its parameters, a start and a seed."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from metapop_core.errors import InputError
+from metapop_core.models.base import Model
+from metapop_core.models.contract import Preset
+from metapop_core.models.parameters import Alias, same
+from metapop_core.models.registry import MODELS, model_class
+from metapop_core.simulation import Simulation, checked_seed, checked_start
+
+DEFAULT_MODEL = "quasi_local"
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Everything that decides a run. `model` is a key such as "quasi_local".
+
+    Parameters left out take the model's defaults; once made, a scenario lists them all.
+    """
+
+    model: str = DEFAULT_MODEL
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    initial: Any = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        model = model_class(self.model)(**self.parameters)
+        object.__setattr__(self, "parameters", model.values())
+        object.__setattr__(self, "initial", checked_start(model, self.initial))
+        object.__setattr__(self, "seed", checked_seed(self.seed))
+
+    @classmethod
+    def of(cls, source: Model | Simulation) -> Self:
+        """The scenario of a model, or of a simulation with its parameters as they are now."""
+        if isinstance(source, Simulation):
+            return cls(source.model.key, source.model.values(), source.initial, source.seed)
+        return cls(source.key, source.values())
+
+    def build(self) -> Model:
+        return model_class(self.model)(**self.parameters)
+
+    def simulation(self, **options: Any) -> Simulation:
+        return Simulation(self.build(), self.seed, self.initial, **options)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Scenario)
+            and (self.model, self.seed) == (other.model, other.seed)
+            and same(self.initial, other.initial)
+            and all(same(value, other.parameters[name]) for name, value in self.parameters.items())
+        )
+
+
+def from_preset(model: type[Model], preset: Preset | None = None) -> Scenario:
+    """A preset as a scenario; by default the one that the model opens with."""
+    preset = preset or next(iter(model.presets), Preset("", {}))
+    return Scenario(model.key, preset.parameters, preset.initial, preset.seed)
+
+
+def to_entries(scenario: Scenario, defaults: bool = True) -> dict[str, Any]:
+    """A scenario as one flat table of plain values, with or without those that are defaults."""
+    model = MODELS[scenario.model]
+    entries: dict[str, Any] = {"model": scenario.model}
+    for name, value in scenario.parameters.items():
+        declared = model.declaration(name)
+        if value is not None and (defaults or not same(value, declared.default)):
+            entries[name] = declared.plain(value)
+    if isinstance(scenario.initial, np.ndarray):
+        entries["initial"] = scenario.initial.tolist()
+    elif defaults or scenario.initial != next(iter(model.starts)):
+        entries["initial"] = scenario.initial
+    return {**entries, "seed": scenario.seed}
+
+
+def from_entries(
+    entries: Mapping[str, Any], vet: Callable[[Model], None] = lambda _: None
+) -> tuple[Scenario, dict[str, str]]:
+    """The scenario made of every usable entry, and what is wrong with each of the others.
+
+    `vet` may refuse a model, as a server refuses a lattice that is too large.
+    """
+    problems: dict[str, str] = {}
+
+    def attempt(name: str, read: Callable[[Any], Any], otherwise: Any = None) -> Any:
+        try:
+            return read(entries[name]) if name in entries else otherwise
+        except InputError as error:
+            problems[name] = str(error)
+            return otherwise
+
+    kind = attempt("model", model_class, MODELS[DEFAULT_MODEL])
+    values = {}
+    for name in entries:
+        if name not in ("model", "initial", "seed"):
+            value = attempt(name, lambda given, name=name: kind.declaration(name).coerce(given))  # type: ignore[misc]
+            if name not in problems:
+                values[name] = value
+
+    def built(chosen: Mapping[str, Any]) -> Model:
+        model = kind(**chosen)
+        vet(model)
+        return model
+
+    try:
+        model = built(values)
+    except InputError:
+        # Values that are fine alone do not fit together: keep as many as do. A second round
+        # admits those that only needed a later one.
+        model, kept = kind(), {}
+        for name in 2 * sorted(values, key=lambda name: isinstance(kind.declaration(name), Alias)):
+            try:
+                model = built({**kept, name: values[name]})
+                kept[name] = values[name]
+                problems.pop(name, None)
+            except InputError as error:
+                problems[name] = str(error)
+    initial = attempt("initial", lambda given: checked_start(model, given))
+    seed = attempt("seed", checked_seed, 0)
+    return Scenario(kind.key, model.values(), initial, seed), problems

@@ -1,0 +1,8 @@
+"""Where patches lie and who neighbours whom."""
+
+from typing import TypeAlias
+
+from metapop_core.space.lattice import Lattice
+from metapop_core.space.network import Network
+
+Space: TypeAlias = Lattice | Network

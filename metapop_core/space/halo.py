@@ -1,0 +1,120 @@
+"""A lattice in memory with a rim of ghost cells, so that stencil loops need no edge cases.
+
+A row holds `lanes` replicates of each patch side by side, and starts on a vector boundary.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from metapop_core.numerics.elementary import round_up
+from metapop_core.numerics.jit import NEGLIGIBLE, Array, inline, kernel
+from metapop_core.numerics.simd import WIDTH, Pointer, Vector, load, pointer, shifted, store
+
+PERIODIC, ABSORBING, REFLECTING = range(3)
+# Growth in the first ghost row looks at the second.
+GHOST_ROWS = 2
+
+
+class Halo(NamedTuple):
+    rows: int
+    length: int  # numbers in a row: patches times lanes
+    lanes: int
+    boundary: int
+    neighbours: int
+    lead: int  # numbers before a row's first patch
+    pitch: int  # numbers from one row to the next
+
+
+@inline
+def make_halo(rows: int, length: int, lanes: int, boundary: int, neighbours: int) -> Halo:
+    lead = round_up(lanes, WIDTH)
+    pitch = lead + round_up(length + lanes, WIDTH)
+    return Halo(rows, length, lanes, boundary, neighbours, lead, pitch)
+
+
+@inline
+def padded_size(halo: Halo, rows: int) -> int:
+    """The room for `rows` rows, ghosts included, with slack for alignment and for the last load."""
+    return rows * halo.pitch + halo.lead + 4 * WIDTH
+
+
+@inline
+def first_patch(memory: Array, halo: Halo, row: int) -> Pointer:
+    misalignment = np.int64(memory.ctypes.data) // 8 % WIDTH
+    return shifted(pointer(memory), WIDTH - misalignment + row * halo.pitch + halo.lead)
+
+
+@inline
+def source_row(halo: Halo, row: int) -> int:
+    """The real row that a ghost row repeats."""
+    if 0 <= row < halo.rows:
+        return row
+    if halo.boundary == PERIODIC:
+        return row % halo.rows
+    folded = row % (2 * halo.rows)
+    return min(folded, 2 * halo.rows - 1 - folded)
+
+
+@inline
+def fill_ends(row: Pointer, halo: Halo) -> None:
+    if halo.boundary == ABSORBING:
+        return
+    last = halo.length - halo.lanes
+    before, after = (last, 0) if halo.boundary == PERIODIC else (0, last)
+    if halo.lanes == 1:
+        row[-1], row[halo.length] = row[before], row[after]
+        return
+    for at in range(0, halo.lanes, WIDTH):
+        store(row, at - halo.lanes, load(row, before + at))
+        store(row, halo.length + at, load(row, after + at))
+
+
+@inline
+def fill_ghost_rows(cells: Pointer, halo: Halo) -> None:
+    if halo.boundary == ABSORBING or halo.neighbours == 2:
+        return
+    for row in (-2, -1, halo.rows, halo.rows + 1):
+        source = source_row(halo, row) * halo.pitch
+        for at in range(-halo.lead, halo.pitch - halo.lead, WIDTH):
+            store(cells, row * halo.pitch + at, load(cells, source + at))
+
+
+@kernel
+def copy_in(state: Array, cells: Pointer, halo: Halo) -> None:
+    for row in range(halo.rows):
+        source, target = state[row], shifted(cells, row * halo.pitch)
+        for at in range(halo.length):
+            target[at] = source[at]
+        fill_ends(target, halo)
+    fill_ghost_rows(cells, halo)
+
+
+@kernel
+def copy_out(cells: Pointer, halo: Halo, first_row: int, out: Array) -> None:
+    for row in range(len(out)):
+        source, target = shifted(cells, (first_row + row) * halo.pitch), out[row]
+        for at in range(halo.length):
+            target[at] = source[at]
+
+
+@inline
+def write_floor(floor: Pointer, halo: Halo) -> None:
+    """The least value that each place in a row keeps: none past the end, where vectors overrun."""
+    for at in range(round_up(halo.length, WIDTH)):
+        floor[at] = NEGLIGIBLE if at < halo.length else np.inf
+
+
+@inline
+def neighbour_sum(
+    above: Pointer, row: Pointer, below: Pointer, at: int, lanes: int, neighbours: int
+) -> Vector:
+    # Opposite neighbours are added first, so that mirror images stay exact mirror images.
+    result = load(row, at - lanes) + load(row, at + lanes)
+    if neighbours > 2:
+        result = result + (load(above, at) + load(below, at))
+    if neighbours > 4:
+        upper = load(above, at - lanes) + load(above, at + lanes)
+        lower = load(below, at - lanes) + load(below, at + lanes)
+        result = result + (upper + lower)
+    return result

@@ -1,0 +1,137 @@
+"""Chains and rectangular grids: their neighbours, spatial modes and symmetries."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from metapop_core.numerics.jit import Array, Indices
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+BOUNDARIES = ("periodic", "absorbing", "reflecting")
+
+
+@dataclass(frozen=True)
+class Lattice:
+    shape: tuple[int, ...]
+    neighbourhood: str = "von_neumann"
+    boundary: str = "periodic"
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def is_chain(self) -> bool:
+        return len(self.shape) == 1
+
+    @property
+    def neighbours(self) -> int:
+        """k, which counts places beyond an edge too."""
+        return 2 if self.is_chain else 8 if self.neighbourhood == "moore" else 4
+
+    def patch_name(self, patch: int) -> str:
+        place = ", ".join(str(index) for index in np.unravel_index(patch, self.shape))
+        return f"patch {place}"
+
+    def within(self, patch: int, radius: float) -> Indices:
+        """The patches under a round brush."""
+        centre = np.unravel_index(patch, self.shape)
+        axes = np.indices(self.shape, sparse=True)
+        squared = sum((axis - middle) ** 2 for axis, middle in zip(axes, centre, strict=True))
+        return np.flatnonzero(np.asarray(squared) <= radius**2)
+
+    def neighbour_matrix(self) -> "csr_array":
+        """S as a sparse matrix: (S v)[i] sums v over the neighbours of patch i."""
+        from scipy import sparse
+
+        def along(length: int) -> "csr_array":
+            source = np.tile(np.arange(length), 2)
+            target = source + np.repeat([-1, 1], length)
+            weight = (self.boundary != "absorbing") | ((target >= 0) & (target < length))
+            target = target % length if self.boundary == "periodic" else target.clip(0, length - 1)
+            return sparse.csr_array((weight * 1.0, (source, target)), shape=(length, length))
+
+        if self.is_chain:
+            return along(self.size)
+        down, across = (along(length) for length in self.shape)
+        matrix = sparse.kronsum(across, down)
+        return sparse.csr_array(
+            matrix + sparse.kron(down, across) if self.neighbours == 8 else matrix
+        )
+
+    def wavenumbers(self) -> tuple[Array, ...]:
+        """Along each axis, the q of each eigenvector of S."""
+        if self.boundary == "periodic":
+            return tuple(2 * np.pi * np.arange(n) / n for n in self.shape)
+        if self.boundary == "reflecting":
+            return tuple(np.pi * np.arange(n) / n for n in self.shape)
+        return tuple(np.pi * np.arange(1, n + 1) / (n + 1) for n in self.shape)
+
+    @cached_property
+    def mode_sums(self) -> Array:
+        """The eigenvalue s of S for each mode, in the lattice's shape."""
+        first, *rest = (2 * np.cos(q) for q in self.wavenumbers())
+        if self.is_chain:
+            return first
+        sums = np.add.outer(first, rest[0])
+        return sums + np.outer(first, rest[0]) if self.neighbours == 8 else sums
+
+    @cached_property
+    def distinct_sums(self) -> Array:
+        return np.unique(self.mode_sums.round(13))
+
+    def mode_power(self, field: Array) -> Array:
+        """How the variance of a field is shared among the modes, laid out like `mode_sums`."""
+        from scipy import fft
+
+        centred = field - field.mean()
+        transform = {"periodic": fft.fftn, "reflecting": fft.dctn}.get(self.boundary)
+        if transform is None:
+            return fft.dstn(centred, type=1, norm="ortho") ** 2
+        return np.abs(transform(centred, norm="ortho")) ** 2
+
+    def congruent(self, field: Array, target: Array, near: float) -> bool:
+        """Whether a shift, reflection or rotation takes `field` to within `near` of `target`.
+
+        Both are shaped (variables, *shape).
+        """
+        axes = tuple(range(1, len(self.shape) + 1))
+        turned = [field]
+        if not self.is_chain and self.shape[0] == self.shape[1]:
+            turned.append(field.swapaxes(1, 2))
+        flips = [c for n in range(len(axes) + 1) for c in itertools.combinations(axes, n)]
+        corner = target.reshape(len(target), -1)[:, 0].reshape(-1, *[1] * len(axes))
+        for image in (np.flip(each, flip) for each in turned for flip in flips):
+            if self.boundary == "periodic":
+                shifts = np.argwhere((np.abs(image - corner) <= near).all(axis=0))
+            else:
+                shifts = np.zeros((1, len(axes)), dtype=np.int64)
+            if _matches_shifted(image, shifts, target, near):
+                return True
+        return False
+
+
+@lru_cache(maxsize=16)
+def shared_lattice(shape: tuple[int, ...], neighbourhood: str, boundary: str) -> Lattice:
+    """The same object for the same lattice, so that its modes are worked out once."""
+    return Lattice(shape, neighbourhood, boundary)
+
+
+def _matches_shifted(field: Array, shifts: Indices, target: Array, near: float) -> bool:
+    """Whether `field`, read from any of the origins in `shifts`, equals `target`."""
+    shape = field.shape[1:]
+    for block in np.array_split(shifts, 1 + len(shifts) * field.size // 100_000):
+        places = tuple(
+            (block[:, axis].reshape(-1, *[1] * len(shape)) + index) % shape[axis]
+            for axis, index in enumerate(np.indices(shape, sparse=True))
+        )
+        gaps = np.abs(np.moveaxis(field[:, *places], 1, 0) - target)
+        if (gaps.reshape(len(block), field.size).max(axis=1) <= near).any():
+            return True
+    return False
