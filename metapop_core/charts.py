@@ -53,7 +53,8 @@ def _columns(**columns: ArrayLike) -> dict[str, Array]:
     arrays = [np.asarray(each, dtype=float) for each in columns.values()]
     if any(each.shape != arrays[0].shape for each in arrays):
         arrays = list(np.broadcast_arrays(*arrays))
-    return {name: each.reshape(-1) for name, each in zip(columns, arrays, strict=True)}
+    flat = (each if each.ndim == 1 else each.reshape(-1) for each in arrays)
+    return dict(zip(columns, flat, strict=True))
 
 
 def line(

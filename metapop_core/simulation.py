@@ -83,7 +83,7 @@ class Simulation:
         if not isinstance(model, Model):
             raise TypeError(f"A simulation needs a model such as QuasiLocal(), not {model!r}.")
         self._model, self._seed = model, checked_seed(seed)
-        self._history_length = whole_number("history", history, 1, 10**9)
+        self.history_length = whole_number("history", history, 1, 10**9)
         self._initial = checked_start(model, initial)
         self._probes: tuple[int, ...] = ()
         self._state = np.empty(0)
@@ -140,14 +140,14 @@ class Simulation:
         self._values = self.first_values = model.values()
         self.journal: list[Event] = []
         self.journal_complete, self._journal_size = True, 0
-        self._history = History(self._history_length, len(state), self._watched())
+        self._history = History(self.history_length, len(state), self._watched())
         self._restart_history()
 
     def advance(self, steps: int = 1) -> None:
         """Take `steps` steps. Unbounded growth raises `DivergedError` at the last finite state."""
         steps = whole_number("steps", steps, 0, 10**15)
         self._follow_model()
-        unrecorded = max(steps - self._history_length, 0)
+        unrecorded = max(steps - self.history_length, 0)
         if unrecorded:
             try:
                 self._run(unrecorded, recorded=False)

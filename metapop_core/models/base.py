@@ -94,8 +94,8 @@ class Model(param.Parameterized):
         return np.stack([quiet.advance(state, Stretch(steps)) for state in each], axis=-1)
 
     def absorbed(self, state: Array) -> bool:
-        """For a model whose rule is chance: whether it can never leave this state."""
-        return False
+        """Whether no amount of chance can take the model out of this state."""
+        return not state.any()
 
     def check(self) -> None:
         """Raise `InputError` if the parameters do not fit together."""
@@ -217,6 +217,10 @@ class Model(param.Parameterized):
     def _values(self) -> dict[str, Any]:
         stored = (name for name, each in self.declared().items() if not isinstance(each, Alias))
         return {name: getattr(self, name) for name in stored}
+
+    def patch_values(self, name: str) -> Array:
+        """A `PerPatch` parameter, patch by patch."""
+        return np.broadcast_to(getattr(self, name), self.shape)
 
     def applies(self, name: str) -> bool:
         when = self.declaration(name).control.when

@@ -51,7 +51,9 @@ def verdict(model: "QuasiLocal", run: Observed) -> Verdict:
         subject = f"Uniform state{away}"
         critical = float(theory.threshold(model, _sums(model), model.dispersal))
     if critical == np.inf and follows_edges(model):
-        return Verdict(f"{subject} stable: on this lattice it changes smoothly with α, with no threshold.")
+        return Verdict(
+            f"{subject} stable: on this lattice it changes smoothly with α, with no threshold."
+        )
     if critical == np.inf:
         reason = (
             "a lone patch has no pattern to form"
@@ -112,9 +114,9 @@ def threshold_chart(model: "QuasiLocal", _: Observed | None = None) -> Chart:
     note = "The paper prints a curve for Beverton-Holt growth only."
     if model.law == "beverton_holt" and model.growth > 1:
         printed = np.minimum(theory.printed_threshold(model, _DISPERSALS), 2 * top)
-        note = "The printed curve only bounds the growth of ripples, so it lies too low."
+        note = "The printed α* is too low: it only bounds growth."
         if model.space.neighbours == 8:
-            note = "The printed curve needs all 8 neighbours to oppose a patch; no wave does that."
+            note = "Printed too low: no wave opposes all 8 neighbours."
     layers = [
         charts.area(_DISPERSALS, true, 2 * top, "unstable"),
         charts.line(

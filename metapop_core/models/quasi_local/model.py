@@ -59,7 +59,7 @@ class QuasiLocal(Model):
     alpha = Real(
         0.5,
         "Competition",
-        "A neighbour's crowding, relative to a resident's.",
+        "How much a neighbour adds to crowding.",
         symbol="α",
         bounds=(0, LARGEST_ALPHA),
         slider=(0, 1.5),
@@ -88,7 +88,7 @@ class QuasiLocal(Model):
     noise_variance = Real(
         0.0,
         "Noise",
-        "Variance of log growth in each patch and step.",
+        "Variance of each patch's log growth.",
         symbol="σ",
         bounds=(0, 10),
         slider=(0, 0.2),

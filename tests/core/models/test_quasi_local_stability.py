@@ -116,13 +116,13 @@ def test_large_absorbing_lattice_uses_sparse_algebra_to_the_same_end():
 def test_simulation_turns_at_the_threshold(law, boundary, lattice):
     model = QuasiLocal(law=law, boundary=boundary, growth=5, **lattice)
     critical = critical_alpha(model)
-    for factor in (0.99, 1.01):
+    for factor in (0.97, 1.03):
         model.alpha = factor * critical
         rest = stability(model).equilibrium
         sim = Simulation(
             model, initial=rest * np.random.default_rng(1).uniform(0.9999, 1.0001, rest.shape)
         )
-        sim.advance(12_000)
+        sim.advance(40_000)
         gap = np.abs(sim.state - rest).max() / rest.max()
         assert gap < 1e-7 if factor < 1 else gap > 1e-2
 

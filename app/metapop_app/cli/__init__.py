@@ -1,0 +1,42 @@
+"""The `metapop` command. Each subcommand imports what it needs late, so that --help is instant."""
+
+import sys
+
+import typer
+
+from metapop_app.cli.serve import serve
+
+app = typer.Typer(
+    help="Metapop Lab: see, teach and study spatial population dynamics. Alone, it serves the dashboard.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@app.callback()
+def _options(version: bool = typer.Option(False, "--version", help="Show the version.")) -> None:
+    pass
+
+
+app.command()(serve)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments == ["--version"]:
+        from importlib.metadata import version
+
+        print(f"Metapop Lab {version('metapop-lab')}")
+        return
+    if not arguments or (arguments[0].startswith("-") and arguments[0] not in ("-h", "--help")):
+        arguments = ["serve", *arguments]
+    try:
+        app(arguments, prog_name="metapop")
+    except (ValueError, ArithmeticError) as error:
+        from metapop_core import DivergedError, InputError
+
+        if not isinstance(error, InputError | DivergedError):
+            raise
+        sys.exit(f"metapop: {error}")

@@ -1,0 +1,114 @@
+"""metapop serve"""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from metapop_app.settings import Limits, Settings
+
+_LIMITS, _SETTINGS = Limits(), Settings()
+
+
+def option(name: str, doc: str, **more: Any) -> Any:
+    """An option that the environment can set too: --max-visitors as METAPOP_MAX_VISITORS."""
+    variable = "METAPOP_" + name.upper().replace("-", "_")
+    return typer.Option(f"--{name}", envvar=variable, help=doc, **more)
+
+
+Workers = Annotated[int, option("workers", "Cores for long work; 0 uses all.", min=0)]
+Scheduler = Annotated[
+    str, option("scheduler", "Send long work to this Dask scheduler.", metavar="ADDRESS")
+]
+Models = Annotated[
+    list[Path] | None,
+    option("models", "A Python file that registers your own models.", exists=True, dir_okay=False),
+]
+
+
+def _password(file: Path | None) -> str:
+    if file is None:
+        return os.environ.get("METAPOP_PASSWORD", "")
+    password = file.read_text(encoding="utf-8-sig", errors="replace").strip("\r\n")
+    if not password:
+        raise typer.BadParameter(f"{file} is empty.", param_hint="--password-file")
+    return password
+
+
+def _checked(flag: str, value: str, pattern: str, example: str) -> str:
+    if value and not re.fullmatch(pattern, value):
+        raise typer.BadParameter(f"write it like {example}", param_hint=flag)
+    return value
+
+
+def serve(
+    port: Annotated[
+        int, option("port", "Port to listen on; 0 picks a free one.", min=0, max=65535)
+    ] = _SETTINGS.port,
+    address: Annotated[
+        str, option("address", "Address to listen on; 0.0.0.0 lets other machines in.")
+    ] = _SETTINGS.address,
+    browser: Annotated[
+        bool, typer.Option(envvar="METAPOP_BROWSER", help="Open the page in a browser.")
+    ] = True,
+    origin: Annotated[
+        str, option("origin", "Public address behind a proxy, such as https://lab.example.org.")
+    ] = "",
+    prefix: Annotated[str, option("prefix", "Serve under this path, such as /metapop.")] = "",
+    password_file: Annotated[
+        Path | None,
+        option(
+            "password-file",
+            "Ask for the password in this file. METAPOP_PASSWORD sets one directly.",
+            exists=True,
+            dir_okay=False,
+        ),
+    ] = None,
+    lessons: Annotated[
+        Path | None,
+        option("lessons", "A folder of your own lessons.", exists=True, file_okay=False),
+    ] = None,
+    models: Models = None,
+    workers: Workers = 0,
+    scheduler: Scheduler = "",
+    max_visitors: Annotated[
+        int, option("max-visitors", "Pages open at once.", min=1)
+    ] = _LIMITS.visitors,
+    max_patches: Annotated[
+        int, option("max-patches", "Patches in one lattice.", min=4)
+    ] = _LIMITS.patches,
+    max_job_seconds: Annotated[
+        int, option("max-job-seconds", "Core seconds for one census or sweep.", min=1)
+    ] = _LIMITS.job_seconds,
+    max_jobs: Annotated[
+        int, option("max-jobs", "Jobs of one visitor at once.", min=1)
+    ] = _LIMITS.jobs_per_visitor,
+    max_history: Annotated[
+        int, option("max-history", "Generations that a run remembers.", min=64)
+    ] = _LIMITS.history,
+    max_upload_mb: Annotated[
+        int, option("max-upload-mb", "Size of an uploaded file.", min=1)
+    ] = _LIMITS.upload_megabytes,
+) -> None:
+    """Serve the dashboard."""
+    settings = Settings(
+        address=address,
+        port=port,
+        origin=_checked(
+            "--origin", origin.rstrip("/"), r"https?://[^/\s]+", "https://lab.example.org"
+        ),
+        prefix=_checked("--prefix", f"/{prefix.strip('/')}".rstrip("/"), r"(/[\w-]+)+", "/metapop"),
+        password=_password(password_file),
+        workers=workers,
+        scheduler=scheduler,
+        lessons=lessons,
+        models=tuple(models or ()),
+        limits=Limits(
+            max_visitors, max_patches, max_job_seconds, max_jobs, max_history, max_upload_mb
+        ),
+    )
+    from metapop_app.server import lab
+
+    lab.serve(settings, browser)

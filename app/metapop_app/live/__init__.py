@@ -1,0 +1,1 @@
+"""What keeps a page moving: visits, their runs and the stream of frames."""

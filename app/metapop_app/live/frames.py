@@ -1,0 +1,52 @@
+"""The bytes of a frame: the length of a JSON header, the header, then arrays on 8-byte boundaries.
+
+static/frames.js reads them.
+"""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from metapop_core.numerics.jit import Array
+
+# A moving heatmap with more cells than this is sent at one byte a cell.
+_FINE_UP_TO = 4096
+
+
+class Frame:
+    def __init__(self) -> None:
+        self.header: dict[str, Any] = {}
+        self._parts: list[bytes] = []
+        self._size = 0
+        self._added: dict[int, tuple[Array, list[Any]]] = {}
+
+    def add(self, values: Array, moving: bool) -> list[Any]:
+        """Append an array, and return how to find it: type, offset, shape, zero and unit."""
+        if id(values) in self._added:
+            return self._added[id(values)][1]
+        packed, zero, unit = _packed(values, coarse=moving and values.ndim == 2)
+        entry = [packed.dtype.name, self._size, values.shape, zero, unit]
+        padding = -packed.nbytes % 8
+        self._parts += [packed.tobytes(), bytes(padding)]
+        self._size += packed.nbytes + padding
+        self._added[id(values)] = (values, entry)
+        return entry
+
+    def to_bytes(self) -> bytes:
+        header = json.dumps(self.header, separators=(",", ":")).encode()
+        header += b" " * (-(len(header) + 4) % 8)
+        return b"".join([len(header).to_bytes(4, "little"), header, *self._parts])
+
+
+def _packed(values: Array, coarse: bool) -> tuple[np.ndarray, float, float]:
+    if values.size <= 8:
+        return values, 0.0, 1.0
+    high = float(values.max())
+    if coarse and np.isfinite(high):
+        kind, levels = (np.uint16, 65535) if values.size <= _FINE_UP_TO else (np.uint8, 255)
+        low = float(values.min())
+        unit = max((high - low) / levels, 1e-300)
+        return ((values - (low - unit / 2)) * (1 / unit)).astype(kind), low, unit
+    # Single precision holds whole numbers, such as generations, only up to 2²⁴.
+    return (values.astype(np.float32) if 1e-20 < high < 2**24 else values), 0.0, 1.0

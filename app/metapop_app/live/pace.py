@@ -1,0 +1,57 @@
+"""Shares one process among its visitors."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+FRAME_PERIOD = 0.1
+# Work for one frame that takes longer than this leaves the event loop.
+LIGHT_WORK = 0.004
+# Beyond this share of the event loop's time, everyone's frames slow down alike.
+_FULL_LOAD = 0.85
+
+
+class Pace:
+    def __init__(self) -> None:
+        self.period = FRAME_PERIOD
+        self._stepping = ThreadPoolExecutor(1, "stepping")
+        self._theory = ThreadPoolExecutor(1, "theory")
+        self._drawing = ThreadPoolExecutor(1, "drawing")
+        self._heavy_runs = 0
+        self._measured_at = (time.monotonic(), time.thread_time())
+
+    def measure(self) -> None:
+        """Call on the event loop; once a second it fits the frame period to the load."""
+        wall, used = (
+            time.monotonic() - self._measured_at[0],
+            time.thread_time() - self._measured_at[1],
+        )
+        if wall >= 1:
+            self.period = min(max(self.period * used / wall / _FULL_LOAD, FRAME_PERIOD), 2.0)
+            self._measured_at = (time.monotonic(), time.thread_time())
+
+    async def step(self, work: Callable[[float], Result]) -> Result:
+        """Run `work` in the stepping thread, telling it how many seconds are its fair share."""
+        self._heavy_runs += 1
+        try:
+            return await asyncio.wrap_future(
+                self._stepping.submit(lambda: work(0.7 * FRAME_PERIOD / self._heavy_runs))
+            )
+        finally:
+            self._heavy_runs -= 1
+
+    async def think(self, work: Callable[[], Result]) -> Result:
+        """Run slow theory off the event loop, first come first served."""
+        return await asyncio.wrap_future(self._theory.submit(work))
+
+    async def draw(self, work: Callable[[], Result]) -> Result:
+        """As `think`, for figures and files, so that neither kind waits for the other."""
+        return await asyncio.wrap_future(self._drawing.submit(work))
+
+    def close(self) -> None:
+        for pool in (self._stepping, self._theory, self._drawing):
+            pool.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,72 @@
+"""Plays one run, or several in step, within a visitor's share of the server."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+
+from metapop_app.live.pace import LIGHT_WORK, Pace
+from metapop_app.live.run import LiveRun
+from metapop_core import DivergedError
+
+DEFAULT_SPEED, TOP_SPEED = 30.0, 10_000.0
+
+
+class Player:
+    def __init__(self, pace: Pace) -> None:
+        self.runs: Sequence[LiveRun] = ()
+        self.speed, self.playing = DEFAULT_SPEED, True
+        self._pace = pace
+        self._owed, self._asked = 0.0, 0
+        self._drawing_seconds = 0.0
+
+    @property
+    def settled(self) -> bool:
+        return all(run.settled for run in self.runs)
+
+    @property
+    def moving(self) -> bool:
+        return self.playing and not self.settled
+
+    @property
+    def busy(self) -> bool:
+        return self.moving or self._asked > 0
+
+    def step_once(self) -> None:
+        self.playing = False
+        self._asked += 1
+
+    def status(self) -> dict[str, object]:
+        simulation = self.runs[0].simulation
+        model = simulation.model
+        text = f"{model.step_name} {simulation.generation * model.step_time:,.12g}"
+        return {"text": text + " · at rest" * self.settled, "playing": self.playing}
+
+    async def tick(self, elapsed: float, draw: Callable[[], None], stale: bool) -> None:
+        """Take the steps that are due, then `draw` if there were any or the picture is `stale`."""
+        self._owed += self.speed * elapsed * self.moving
+        steps = int(self._owed + 0.5)
+        self._owed -= steps
+        steps, self._asked = steps + self._asked, 0
+        if not (steps or stale):
+            return
+        step_seconds = sum(run.step_seconds for run in self.runs)
+
+        def work(allowance: float) -> None:
+            try:
+                for run in self.runs if steps else ():
+                    run.advance(int(max(1, min(steps, allowance / step_seconds))))
+            except DivergedError:
+                self.playing = False
+                raise
+            finally:
+                began = time.thread_time()
+                draw()
+                self._drawing_seconds += 0.3 * (time.thread_time() - began - self._drawing_seconds)
+
+        if (
+            math.isfinite(step_seconds)
+            and steps * step_seconds + self._drawing_seconds <= LIGHT_WORK
+        ):
+            work(math.inf)
+        else:
+            await self._pace.step(work)

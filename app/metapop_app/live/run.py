@@ -1,0 +1,78 @@
+"""A simulation as a page runs it: timing its steps, measuring spectra and noticing when it rests."""
+
+import math
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from metapop_core import Simulation
+from metapop_core.analysis.spectra import RunningSpectrum
+from metapop_core.models.contract import Observed, Stretch
+from metapop_core.simulation import Change
+
+_FRAMES_BETWEEN_CHECKS = 10
+
+
+class LiveRun:
+    def __init__(self, simulation: Simulation) -> None:
+        self.simulation = simulation
+        self.variable = 0
+        # Measured; the first step may have to load a kernel.
+        self.step_seconds = math.inf
+        self._frames = 0
+        self.disturbed()
+
+    def disturbed(self) -> None:
+        """Something was changed from outside: move again, and measure afresh."""
+        self.settled = False
+        self.spectra = {"probe": RunningSpectrum(), "mean": RunningSpectrum()}
+        self.spectra_since = self.simulation.generation
+
+    def observe(self) -> Observed:
+        return self.simulation.observe(self.variable)
+
+    def changed_at(self) -> list[int]:
+        recent = self.simulation.journal[-100:]
+        return sorted({each.generation for each in recent if isinstance(each, Change)})
+
+    def change(self, values: Mapping[str, Any]) -> bool:
+        """Set parameters on the running model. Returns whether that needed a ripple to show."""
+        simulation = self.simulation
+        for name, value in values.items():
+            setattr(simulation.model, name, value)
+        patches = simulation.state.reshape(len(simulation.state), -1)
+        flat = bool((np.ptp(patches, axis=1) <= 1e-4 * patches.max(axis=1)).all())
+        stuck = (flat or self.settled) and patches.any() and not simulation.model.noisy
+        if stuck:
+            simulation.ripple()
+        self.step_seconds = max(self.step_seconds, simulation.model.step_cost())
+        self.disturbed()
+        return bool(stuck and flat and patches.shape[1] > 1)
+
+    def advance(self, steps: int) -> None:
+        simulation, began = self.simulation, time.thread_time()
+        for done in range(0, steps, simulation.history_length):
+            count = min(simulation.history_length, steps - done)
+            simulation.advance(count)
+            run = self.observe()
+            self.spectra["mean"].add(run.means[-count:, self.variable])
+            if run.probes:
+                self.spectra["probe"].add(run.series(run.probes[0])[-count:])
+        self.step_seconds = max(time.thread_time() - began, 1e-6) / steps
+        self._frames += 1
+        if self._frames % _FRAMES_BETWEEN_CHECKS == 0:
+            self.settled = self._at_rest()
+
+    def _at_rest(self) -> bool:
+        model, state = self.simulation.model, self.simulation.state
+        if model.noisy:
+            return model.absorbed(state)
+        if not self.spectra["mean"].at_rest and state.max() > 1e-12 * model.typical().min():
+            return False
+        change = model.advance(state, Stretch(1)) - state
+        # A patch that is tiny but growing is not at rest; one that is tiny and shrinking is.
+        return bool(
+            (change <= 1e-12 * state).all() and -change.min() <= 1e-12 * model.typical().max()
+        )

@@ -1,0 +1,85 @@
+"""What every page has: an address to start from, parts to fill, and actions to answer."""
+
+import functools
+import inspect
+import weakref
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import panel as pn
+
+from metapop_app.components import Form, Region, Screen
+from metapop_app.live.visit import Visit
+from metapop_core import InputError, Scenario
+from metapop_core.io.links import from_query
+
+# Keys that other sites and Bokeh add to an address.
+_FOREIGN_KEYS = ("utm_", "fbclid", "gclid", "bokeh-")
+
+
+class Page:
+    """An action named `x` from the browser calls the method `on_x` with the action's values."""
+
+    template: ClassVar[str]
+    title: ClassVar[str]
+
+    def __init__(self, visit: Visit, query: dict[str, str]) -> None:
+        self.visit, self.board, self.host = visit, visit.board, visit.host
+        self._parts: list[Form | Region] = []
+
+    def form(self, target: str) -> Form:
+        self._parts.append(form := Form(target=target))
+        return form
+
+    def region(self, target: str) -> Region:
+        self._parts.append(region := Region(target=target))
+        return region
+
+    def screen(self) -> pn.Column:
+        # Panel keeps a session's components for a while after its browser has gone.
+        return pn.Column(Screen(functools.partial(_post, weakref.ref(self.visit))), *self._parts)
+
+    def template_values(self) -> dict[str, Any]:
+        return {}
+
+    def scenario_from(self, query: Mapping[str, str], otherwise: Scenario) -> Scenario:
+        """The scenario in an address. What is wrong with it goes into notices."""
+        values = {key: each for key, each in query.items() if not key.startswith(_FOREIGN_KEYS)}
+        if "held" in values:
+            if held := self.host.held(values.pop("held")):
+                return held
+            self.board.notify(
+                "This address stood for a scenario too large for a link, and the server no longer "
+                "holds it. Open its scenario file or saved run instead."
+            )
+        if not values:
+            return otherwise
+        scenario, problems = from_query(values, self.host.vet)
+        for problem in problems:
+            self.board.notify(f"Ignored in the address: {problem}")
+        return scenario
+
+    def act(self, message: Any) -> Any:
+        values = dict(message) if isinstance(message, dict) else {}
+        method = getattr(self, f"on_{values.pop('action', '')}", None)
+        try:
+            inspect.signature(method).bind(**values)  # type: ignore[arg-type]
+        except TypeError:
+            raise InputError("The page sent a message that the server does not know.") from None
+        return method(**values)  # type: ignore[misc]
+
+    @property
+    def busy(self) -> bool:
+        """Whether `tick` has anything to do."""
+        return False
+
+    async def tick(self, elapsed: float) -> None:
+        """Bring the board up to date for the next frame."""
+
+    def stop(self) -> None:
+        """Come to rest after an error."""
+
+
+def _post(reference: "weakref.ref[Visit]", message: Any) -> None:
+    if (visit := reference()) is not None:
+        visit.post(lambda: visit.page.act(message))

@@ -1,0 +1,268 @@
+"""The explorer: any model, live, with its controls and its theory."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from metapop_app.live.player import DEFAULT_SPEED, TOP_SPEED, Player
+from metapop_app.live.run import LiveRun
+from metapop_app.live.visit import Visit
+from metapop_app.pages import fields
+from metapop_app.pages.base import Page
+from metapop_app.pages.panels import Panels
+from metapop_app.pages.pointer import BRUSHES, Pointer
+from metapop_core import InputError, Scenario, Simulation
+from metapop_core.errors import quoted, unknown
+from metapop_core.models.base import Model
+from metapop_core.models.contract import Preset
+from metapop_core.models.parameters import Real, same
+from metapop_core.models.registry import MODELS, model_class
+from metapop_core.scenario import DEFAULT_MODEL, from_preset
+
+# The controls are brought up to date once a slider has rested this long.
+_SLIDER_REST = 0.25
+
+
+def checked_speed(value: Any) -> float:
+    try:
+        if 1 <= float(value) <= TOP_SPEED:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"speed must be a number from 1 to {TOP_SPEED:,.0f}, not {quoted(value)}.")
+
+
+def is_preset(scenario: Scenario, preset: Preset) -> bool:
+    model = MODELS[scenario.model]
+    wanted = {
+        **model().values(),
+        **{k: model.declaration(k).coerce(v) for k, v in preset.parameters.items()},
+    }
+    start = preset.initial or next(iter(model.starts))
+    return same(scenario.initial, start) and all(
+        same(v, wanted[k]) for k, v in scenario.parameters.items()
+    )
+
+
+class ExplorePage(Page):
+    template, title = "explore.html", "Explore"
+
+    def __init__(self, visit: Visit, query: dict[str, str]) -> None:
+        super().__init__(visit, query)
+        self.controls, self.tools = self.form("controls"), self.form("tools")
+        self.player, self.pointer = Player(self.host.pace), Pointer()
+        self.panels: Panels
+        self._edits: dict[str, Any] = {}
+        self._controls_due = math.inf
+        self._ripple_explained = False
+        self.begin(query)
+        self._show_controls()
+
+    def begin(self, query: dict[str, str]) -> None:
+        try:
+            self.player.speed = checked_speed(query.pop("speed", DEFAULT_SPEED))
+        except InputError as error:
+            self.board.notify(f"Ignored in the address: {error}")
+        opening = from_preset(MODELS[DEFAULT_MODEL])
+        if opening.build().patch_count > self.host.limits.patches:
+            side = math.isqrt(self.host.limits.patches)
+            opening = replace(opening, parameters={**opening.parameters, "shape": (side, side)})
+        self.load(self.scenario_from(query, opening))
+
+    @property
+    def run(self) -> LiveRun:
+        return self.player.runs[0]
+
+    @property
+    def model(self) -> Model:
+        return self.run.simulation.model
+
+    @property
+    def scenario(self) -> Scenario:
+        return Scenario.of(self.run.simulation)
+
+    def load(self, scenario: Scenario) -> None:
+        self.host.vet(scenario.build())
+        self.take_up(scenario.simulation(history=self.host.limits.history))
+
+    def take_up(self, simulation: Simulation) -> None:
+        run = LiveRun(simulation)
+        panels = Panels(self.visit, run)
+        if self.player.runs:
+            self.panels.close()
+            panels.observed_spectrum = self.panels.observed_spectrum
+            if type(simulation.model) is type(self.model):
+                run.variable, panels.featured = self.run.variable, self.panels.featured
+        self.player.runs, self.panels = [run], panels
+        panels.parameters_changed()
+        self._controls_due = 0
+
+    def on_set(self, name: Any, value: Any) -> None:
+        name = str(name)
+        if name in self.model.declared():
+            self._edits[name] = value
+            return
+        self._apply_edits()
+        self._controls_due = 0
+        match name:
+            case "model":
+                self._load_preset(model_class(value), None)
+            case "preset":
+                presets = {preset.title: preset for preset in self.model.presets}
+                if str(value) not in presets:
+                    raise unknown("preset", value, presets)
+                self._load_preset(type(self.model), presets[value])
+            case "initial" | "seed":
+                self.load(replace(self.scenario, **{name: value}))
+            case "speed":
+                self.player.speed = checked_speed(value)
+            case "brush" if str(value) in BRUSHES:
+                self.pointer.brush = value
+            case "variable" if value in self.model.variables:
+                self.run.variable = self.model.variables.index(value)
+                self.run.disturbed()
+                self.panels.parameters_changed()
+            case _:
+                raise unknown("control", name, self.model.declared())
+
+    def on_play(self) -> None:
+        self.player.playing = not self.player.playing
+        self.panels.state_changed()
+
+    def on_step(self) -> None:
+        self.player.step_once()
+        self.panels.state_changed()
+
+    def on_reset(self) -> None:
+        self._apply_edits()
+        self.run.simulation.reset()
+        self.run.disturbed()
+        self.panels.state_changed()
+        self._controls_due = 0
+
+    def on_pick(self, chart: Any, x: Any, y: Any) -> None:
+        if not all(isinstance(each, int | float) and math.isfinite(each) for each in (x, y)):
+            raise InputError("A point on a chart needs two numbers.")
+        view = self.panels.views.get(str(chart))
+        if view is not None and view.sets:
+            for name, value in zip(view.sets, (x, y), strict=False):
+                declared = self.model.declaration(name)
+                assert isinstance(declared, Real) and declared.step is not None
+                stepped = round(round(value / declared.step) * declared.step, 10)
+                self._edits[name] = float(np.clip(stepped, *declared.limits))
+        elif view is not None and view.paints:
+            self._apply_edits()
+            self._edits.update(self.pointer.on_map(self.run, view.paints, x, y))
+            self.panels.state_changed()
+        elif chart in ("state", "past"):
+            self.pointer.on_state(self.run, x, y, by_place=chart == "state")
+            self.panels.state_changed()
+
+    def _load_preset(self, model: type[Model], preset: Preset | None) -> None:
+        preset = preset or next(iter(model.presets), None)
+        self.load(from_preset(model, preset))
+        self.player.speed = (preset and preset.speed) or DEFAULT_SPEED
+        self.player.playing = True
+
+    def _apply_edits(self) -> None:
+        edits, self._edits = self._edits, {}
+        if not edits:
+            return
+        self._controls_due = time.monotonic() + _SLIDER_REST
+        model = self.model
+        for name, value in edits.items():
+            try:
+                self.host.vet(candidate := model.changed(**{name: value}))
+                model = candidate
+            except InputError as error:
+                self.board.notify(str(error))
+        old = self.model.values()
+        changes = {
+            name: value for name, value in model.values().items() if not same(value, old[name])
+        }
+        if any(model.declaration(name).control.restarts for name in changes):
+            try:
+                self.load(replace(self.scenario, parameters=model.values()))
+            except InputError as error:
+                self.board.notify(f"{error} Choose another start first.")
+        elif changes:
+            if self.run.change(changes) and not self._ripple_explained:
+                self._ripple_explained = True
+                self.board.notify(
+                    "Without noise a perfectly flat state stays flat even when it is unstable, "
+                    "so each change to one adds a ripple of 0.1%."
+                )
+            self.panels.parameters_changed()
+
+    def control_fields(self) -> list[fields.Field]:
+        model, scenario = self.model, self.scenario
+        systems = {key: each.title for key, each in MODELS.items()}
+        presets = {each.title: each.title for each in model.presets}
+        preset = next((each.title for each in model.presets if is_preset(scenario, each)), "")
+        return [
+            fields.select("model", "System", model.paper, model.key, systems, wide=True),
+            fields.select(
+                "preset", "Preset", "", preset, {"": "Your own settings", **presets}, wide=True
+            ),
+            *fields.model_fields(model),
+            *fields.start_fields(model, scenario.initial, scenario.seed),
+        ]
+
+    def _show_controls(self) -> None:
+        self._controls_due = math.inf
+        self.controls.show(self.control_fields())
+        model, speed = self.model, self.player.speed
+        tools = [
+            fields.field(
+                "slider",
+                "speed",
+                "Speed",
+                "Steps a second.",
+                speed,
+                low=1,
+                high=TOP_SPEED,
+                step=1,
+                log=True,
+            ),
+            fields.select(
+                "brush", "Click to", "What a click on a patch does.", self.pointer.brush, BRUSHES
+            ),
+        ]
+        if len(model.variables) > 1:
+            names, shown = (
+                {name: name for name in model.variables},
+                model.variables[self.run.variable],
+            )
+            tools.append(
+                fields.select("variable", "Show", "The variable in the main charts.", shown, names)
+            )
+        self.tools.show(tools)
+        self.board.set("painting", self.pointer.brush != "probe")
+        self.show_address(self.host.query_for(self.scenario))
+
+    def show_address(self, query: str) -> None:
+        speed = f"&speed={self.player.speed:g}" * (self.player.speed != DEFAULT_SPEED)
+        self.board.set("address", {"query": query + speed, "scenario": query})
+
+    @property
+    def busy(self) -> bool:
+        return self.player.busy or self.panels.stale or self._controls_due < math.inf
+
+    async def tick(self, elapsed: float) -> None:
+        self._apply_edits()
+        if time.monotonic() >= self._controls_due:
+            self._show_controls()
+        try:
+            await self.player.tick(elapsed, self.panels.draw, self.panels.stale)
+        finally:
+            self.board.moving = self.player.moving
+            self.board.set("clock", self.player.status())
+        self.panels.start_slow_work()
+
+    def stop(self) -> None:
+        self.player.playing = False
+        self.panels.give_up()
+        self.board.set("clock", self.player.status())

@@ -1,0 +1,75 @@
+"""Descriptions of controls, for static/form.js. A model's derive from its declared parameters."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from metapop_core.io.links import to_text
+from metapop_core.models.base import Model
+from metapop_core.models.parameters import Choice, Real, Shape
+
+Field: TypeAlias = dict[str, Any]
+
+
+def field(kind: str, name: str, label: str, doc: str, value: Any, **more: Any) -> Field:
+    return {"kind": kind, "name": name, "label": label, "help": doc, "value": value, **more}
+
+
+def select(
+    name: str, label: str, doc: str, value: str, options: Mapping[str, str], **more: Any
+) -> Field:
+    return field(
+        "select", name, label, doc, value, options=list(map(list, options.items())), **more
+    )
+
+
+def text(name: str, label: str, doc: str, value: Any, **more: Any) -> Field:
+    return field(
+        "text", name, label, doc, f"{value:g}" if isinstance(value, float) else str(value), **more
+    )
+
+
+def parameter_field(model: Model, name: str) -> Field | None:
+    """None for a parameter that only a file can set."""
+    declared, value = model.declaration(name), getattr(model, name)
+    control, label, doc = declared.control, str(declared.label), str(declared.doc)
+    more = {"symbol": control.symbol, "advanced": control.advanced, "restarts": control.restarts}
+    if isinstance(declared, Choice):
+        return select(name, label, doc, value, declared.options, **more)
+    if isinstance(declared, Shape):
+        return text(name, label, doc, to_text(name, value), **more)
+    if isinstance(declared, Real):
+        if isinstance(value, np.ndarray):
+            value, doc = float(value.mean()), "The mean of a map; a new value replaces the map."
+        low, high = declared.slider
+        return field(
+            "slider",
+            name,
+            label,
+            doc,
+            value,
+            low=low,
+            high=high,
+            step=declared.step,
+            log=control.log,
+            **more,
+        )
+    return None
+
+
+def model_fields(model: Model) -> list[Field]:
+    fields = (parameter_field(model, name) for name in model.declared() if model.applies(name))
+    return [each for each in fields if each is not None]
+
+
+def start_fields(model: Model, initial: Any, seed: int) -> list[Field]:
+    starts, chosen = dict(model.starts), initial
+    if not isinstance(initial, str):
+        starts, chosen = {"": "A given array", **starts}, ""
+    return [
+        select(
+            "initial", "Start", "The state from which a run begins.", chosen, starts, advanced=True
+        ),
+        text("seed", "Seed", "The same seed gives the same run.", seed, advanced=True),
+    ]

@@ -1,0 +1,133 @@
+"""Keeps the explorer's charts, verdict and equations in step with its run."""
+
+import functools
+import itertools
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from metapop_app.live.run import LiveRun
+from metapop_app.live.visit import Latest, Visit
+from metapop_app.plots import run_charts
+from metapop_core.analysis.spectra import Spectrum
+from metapop_core.models.base import Model
+from metapop_core.models.contract import Observed, View
+
+# Charts that change slowly are redrawn on one frame in this many.
+_SLOW_BEAT = 5
+
+
+def _other_variable(index: int, model: Model, run: Observed) -> Any:
+    return run_charts.state_chart(model, replace(run, variable=index))
+
+
+class Panels:
+    def __init__(self, visit: Visit, run: LiveRun) -> None:
+        self.board, self.run = visit.board, run
+        self.observed_spectrum: Spectrum | None = None
+        self.featured = ""  # the view to put beside the lattice, if not the model's first
+        self.views: dict[str, View] = {}
+        self._copy: tuple[dict[str, Any], Model] | None = None
+        self._background: dict[str, Latest] = defaultdict(lambda: Latest(visit))
+        self._closed = False
+        self._frames = itertools.count()
+        # Of "state", "verdict" and the views: what must be redrawn at once, and what may wait.
+        self._urgent: set[str] = set()
+        self._behind: set[str] = set()
+
+    def close(self) -> None:
+        for each in self._background.values():
+            each.cancel()
+        self._closed = True
+
+    @property
+    def stale(self) -> bool:
+        return bool(self._urgent - self.board.out_of_sight)
+
+    def parameters_changed(self) -> None:
+        model, run = self.run.simulation.model, self.run.observe()
+        self.views = {view.key: view for view in model.views()}
+        for index in set(range(len(model.variables))) - {run.variable}:
+            view = View(
+                f"state{index}", functools.partial(_other_variable, index), follows_run=True
+            )
+            self.views[view.key] = view
+        own = sorted(self.views, key=lambda key: key != self.featured)
+        main = ["state", *["past"] * run_charts.has_space_time(model, run)]
+        picks = {
+            key: "set" if view.sets else "patch"
+            for key, view in self.views.items()
+            if view.sets or view.paints
+        }
+        areas = {"stage": main, "beside": ["series", "spectrum", *own[:1]], "below": own[1:]}
+        self.board.arrange(areas, {**picks, "state": "patch", "past": "patch"})
+        self.board.set("equations", model.equations())
+        self._urgent, self._behind = {"state", "verdict", *self.views}, set()
+        # A late result for the old parameters must not replace a quick one for the new.
+        for key, work in self._background.items():
+            if key not in self._urgent or not self._is_slow(key):
+                work.cancel()
+
+    def give_up(self) -> None:
+        """Draw nothing more until something changes, so that one error is reported once."""
+        self._urgent, self._behind = set(), set()
+
+    def state_changed(self) -> None:
+        following = (key for key, view in self.views.items() if view.follows_run)
+        self._urgent |= {"state", "verdict", *following}
+
+    def draw(self) -> None:
+        """Redraw what is quick. This may run in the stepping thread."""
+        live, board = self.run, self.board
+        model, run = live.simulation.model, live.observe()
+        on_beat = next(self._frames) % _SLOW_BEAT == 0 or live.settled
+        board.show("state", run_charts.state_chart(model, run))
+        if run_charts.has_space_time(model, run):
+            board.show("past", run_charts.space_time_chart(model, run))
+        board.show("series", run_charts.series_chart(model, run, live.changed_at()))
+        if on_beat or "state" in self._urgent:
+            chart = run_charts.spectrum_chart(
+                model, live.spectra, live.spectra_since, live.settled, self.observed_spectrum
+            )
+            board.show("spectrum", chart)
+        self._urgent.discard("state")
+        self._behind = {"verdict", *(key for key, view in self.views.items() if view.follows_run)}
+        if live.settled:
+            self._urgent |= self._behind
+        for key in (self._urgent | (self._behind if on_beat else set())) - board.out_of_sight:
+            if not self._is_slow(key):
+                self._deliver(key, self._work(key, model, run)())
+                self._urgent.discard(key)
+
+    def start_slow_work(self) -> None:
+        """Hand what is slow to the background. This runs on the event loop."""
+        for key in (self._urgent | self._behind) - self.board.out_of_sight:
+            if self._is_slow(key) and (key in self._urgent or self._background[key].rested):
+                work = self._work(key, self._snapshot(), self.run.observe())
+                self._background[key].request(work, functools.partial(self._deliver, key))
+                self._urgent.discard(key)
+                self._behind.discard(key)
+
+    def _snapshot(self) -> Model:
+        """A copy of the model for other threads, renewed only on a change so that it keeps its results."""
+        model = self.run.simulation.model
+        if self._copy is None or self._copy[0] is not model.values():
+            self._copy = (model.values(), model.changed())
+        return self._copy[1]
+
+    def _is_slow(self, key: str) -> bool:
+        return self.run.simulation.model.slow_verdict if key == "verdict" else self.views[key].slow
+
+    def _work(self, key: str, model: Model, run: Observed) -> Callable[[], Any]:
+        if key == "verdict":
+            return functools.partial(model.verdict, run)
+        return functools.partial(self.views[key].draw, model, run)
+
+    def _deliver(self, key: str, result: Any) -> None:
+        if self._closed:
+            return
+        if key == "verdict":
+            self.board.set("verdict", vars(result))
+        elif key in self.views:
+            self.board.show(key, result)

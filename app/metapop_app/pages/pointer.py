@@ -1,0 +1,58 @@
+"""What a click or a drag on the patches does."""
+
+from typing import Any
+
+import numpy as np
+
+from metapop_app.live.run import LiveRun
+from metapop_app.plots.run_charts import MOST_PROBES
+from metapop_core.models.base import Model
+from metapop_core.numerics.jit import Indices
+from metapop_core.space import Network
+
+BRUSHES = {"probe": "probe a patch", "fill": "paint full", "clear": "paint empty"}
+
+
+def _patch_at(model: Model, x: float, y: float, by_place: bool = True) -> int:
+    space = model.space
+    if isinstance(space, Network) and by_place:
+        return int(np.hypot(*(space.positions - (x, y)).T).argmin())
+    place = [
+        np.clip(round(each), 0, side - 1)
+        for each, side in zip((x, y), model.shape[::-1], strict=False)
+    ]
+    return int(np.ravel_multi_index(tuple(place[::-1]), model.shape))
+
+
+def _under_brush(model: Model, patch: int) -> Indices:
+    return model.space.within(patch, max(model.shape) / 32)
+
+
+class Pointer:
+    def __init__(self) -> None:
+        self.brush = "probe"
+
+    def on_state(self, run: LiveRun, x: float, y: float, by_place: bool) -> None:
+        simulation, model = run.simulation, run.simulation.model
+        patch = _patch_at(model, x, y, by_place)
+        if self.brush == "probe":
+            probes = simulation.probes
+            others = [each for each in probes if each != patch]
+            simulation.probes = (
+                others if others and patch in probes else [patch, *others][:MOST_PROBES]
+            )
+        else:
+            value = model.colour_scale(run.variable)[1] if self.brush == "fill" else 0.0
+            simulation.paint(_under_brush(model, patch), value, run.variable)
+        run.disturbed()
+
+    def on_map(self, run: LiveRun, name: str, x: float, y: float) -> dict[str, Any]:
+        """A click on the map of the parameter `name`; returns the parameters to change."""
+        model = run.simulation.model
+        if self.brush == "probe":
+            self.on_state(run, x, y, by_place=True)
+            return {}
+        values = np.array(model.patch_values(name))
+        fullest = values.max() or model.declaration(name).default
+        values.flat[_under_brush(model, _patch_at(model, x, y))] = fullest * (self.brush == "fill")
+        return {name: values}

@@ -1,0 +1,157 @@
+"""Empty Bokeh figures, built by HoloViews once for each form of chart and shared by all visitors.
+
+Building a figure takes a fifth of a second, and keeping one in a session costs as much again.
+So the browser gets the blueprint, and fills in data, labels and colours from each frame.
+"""
+
+import functools
+import json
+import threading
+from typing import Any, NamedTuple
+
+import holoviews as hv
+import numpy as np
+from bokeh import models
+from bokeh.core.json_encoder import serialize_json
+from bokeh.embed import json_item
+
+from metapop_app.plots.colours import CLASSES, PALETTES
+from metapop_core.charts import Chart
+
+
+class Outline(NamedTuple):
+    """All that decides a blueprint."""
+
+    layers: tuple[tuple[str, str, int], ...]  # kind, palette, number of classes
+    log_x: bool
+    log_y: bool
+    fixed_x: bool
+    fixed_y: bool
+    axes: bool
+
+
+BUILT: dict[Outline, str] = {}
+_building = threading.Lock()
+
+
+def outline_of(chart: Chart) -> Outline:
+    layers = tuple(
+        (each.kind, each.palette, len(each.names) if each.palette == "classes" else 0)
+        for each in chart.layers
+    )
+    fixed = (chart.x_range is not None, chart.y_range is not None)
+    return Outline(layers, chart.log_x, chart.log_y, *fixed, chart.axes)
+
+
+@functools.cache
+def _renderer() -> Any:
+    # Without a graphics card WebGL takes the browser more than twice as long for a frame.
+    return hv.renderer("bokeh").instance(webgl=False)
+
+
+def _element(kind: str, palette: str, classes: int) -> Any:
+    two = np.array([1.0, 2.0])
+    colours = list(CLASSES[:classes]) if classes else PALETTES[palette]
+    mapped = {"cmap": colours, "colorbar": not classes, "clim": (0, 1)}
+    match kind:
+        case "image":
+            return hv.Image(np.eye(2), bounds=(1, 1, 2, 2)).opts(**mapped)
+        case "nodes":
+            return hv.Points((two, two, two), vdims="value").opts(color="value", **mapped)
+        case "dots":
+            return hv.Scatter((two, two))
+        case "area":
+            return hv.Area((two, two, two), vdims=["y", "y2"]).opts(fill_alpha=0.18, line_alpha=0)
+        case "bars":
+            return hv.Rectangles([(1, 1, 2, 2)]).opts(line_alpha=0, fill_alpha=0.85)
+        case "rules":
+            return hv.VLines(two)
+        case "links":
+            return hv.Segments([(1, 1, 2, 2)]).opts(line_alpha=0.6)
+    return hv.Curve((two, two))
+
+
+def _range(fixed: bool) -> Any:
+    return models.Range1d(1, 2) if fixed else models.DataRange1d(range_padding=0.06)
+
+
+def _build(outline: Outline) -> str:
+    renderer = _renderer()
+    bare = {"default_tools": [], "tools": [], "active_tools": []}
+    overlay = hv.Overlay([_element(*layer).opts(**bare) for layer in outline.layers]).opts(
+        logx=outline.log_x,
+        logy=outline.log_y,
+        responsive=True,
+        toolbar=None,
+        show_legend=False,
+        show_grid=outline.axes and outline.layers[0][0] != "image",
+        **bare,
+    )
+    plot = renderer.get_plot(overlay)
+    figure = plot.state
+    for index, part in enumerate(plot.subplots.values()):
+        marks = part.handles["glyph_renderer"]
+        # With one glyph for every state, the browser has just one to restyle.
+        marks.update(
+            name=f"layer{index}", selection_glyph=None, nonselection_glyph=None, muted_glyph=None
+        )
+        if outline.layers[index][0] in ("image", "nodes"):
+            figure.add_tools(models.HoverTool(renderers=[marks], name=f"hover{index}"))
+    wheel, box = models.WheelZoomTool(modifiers="ctrl"), models.BoxZoomTool(name="zoom")
+    figure.add_tools(wheel, box)
+    figure.toolbar.update(active_scroll=wheel, active_drag=box)
+    figure.update(
+        x_range=_range(outline.fixed_x),
+        y_range=_range(outline.fixed_y),
+        title=None,
+        margin=0,
+        sizing_mode="stretch_both",
+        output_backend="canvas",
+        background_fill_color=None,
+        border_fill_color=None,
+        outline_line_color=None,
+        min_border=6,
+        min_border_right=10,
+        # A steady margin keeps the frame from twitching as tick labels come and go.
+        min_border_left=52 if outline.axes else 6,
+    )
+    small = {"major_label_text_font_size": "11px", "major_label_text_font": "system-ui"}
+    for axis in figure.axis:
+        axis.update(
+            visible=outline.axes,
+            axis_label_text_font_style="normal",
+            axis_label_standoff=2,
+            axis_label_text_font_size="11px",
+            axis_label_text_font="system-ui",
+            major_tick_in=0,
+            major_tick_out=4,
+            minor_tick_line_color=None,
+            major_label_standoff=3,
+            **small,
+        )
+        axis.ticker.desired_num_ticks = 5
+    for bar in figure.select(models.ColorBar):
+        bar.update(
+            width=12,
+            padding=6,
+            background_fill_color=None,
+            bar_line_color=None,
+            title_standoff=3,
+            title_text_font_size="11px",
+            title_text_font_style="normal",
+            title_text_font="system-ui",
+            major_tick_line_color=None,
+            label_standoff=4,
+            **small,
+        )
+    item: Any = json_item(figure)
+    item["doc"].pop("defs", None)
+    return json.dumps(json.loads(serialize_json(item)))
+
+
+def blueprint(outline: Outline) -> str:
+    """The JSON for `Bokeh.embed.embed_item`."""
+    with _building:
+        if outline not in BUILT:
+            BUILT[outline] = _build(outline)
+    return BUILT[outline]

@@ -1,0 +1,147 @@
+"""The charts that every model gets: its state, its time series and their spectra."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from metapop_core import charts
+from metapop_core.analysis.spectra import RunningSpectrum, Spectrum
+from metapop_core.charts import SERIES_COLOURS, Chart, Colour, Layer, Range
+from metapop_core.models.base import Model
+from metapop_core.models.contract import Observed
+from metapop_core.space import Network
+
+MOST_PROBES = 3
+SERIES_LENGTH = 400
+SPACE_TIME_LENGTH = 150
+_PROBE_COLOURS: tuple[Colour, ...] = ("red", "blue", "pink")
+NOTHING = np.empty(0)
+
+
+def _probe_marks(
+    run: Observed, x: np.ndarray, y: np.ndarray, size: float = 10, hollow: bool = False
+) -> list[Layer]:
+    """Always as many layers, so that a new probe needs no new figure."""
+    return [
+        charts.dots(x[slot : slot + 1], y[slot : slot + 1], colour=colour, size=size, hollow=hollow)
+        for slot, colour in enumerate(_PROBE_COLOURS)
+    ]
+
+
+def roomy(scale: Range, values: Iterable[float]) -> Range:
+    """From zero to the top of the scale, or in coarse steps beyond it if the values need that."""
+    peak = max(values, default=0.0)
+    steps = math.ceil(math.log(peak / scale[1], 1.5)) if peak > 1.04 * scale[1] else 0
+    top = scale[1] * 1.5**steps
+    return (-0.03 * top, 1.06 * top)
+
+
+def state_chart(model: Model, run: Observed) -> Chart:
+    """A heatmap of a grid, the profile of a chain, or a network coloured by density."""
+    name, values = model.variables[run.variable], run.state[run.variable]
+    scale, probes = model.colour_scale(run.variable), np.array(run.probes, dtype=int)
+    title, space = f"{name.capitalize()} by patch", model.space
+    if isinstance(space, Network):
+        places = space.positions
+        names = tuple(space.patch_name(patch) for patch in range(space.size))
+        patches = charts.nodes(places, values, name, scale, names=names)
+        rings = _probe_marks(run, *places[probes].T, patches.size + 8, hollow=True)
+        layers = [charts.links(*places[space.edges.T]), patches, *rings]
+        return Chart(title, "", "", layers, "", (-1.2, 1.2), (-1.3, 1.3), axes=False)
+    if values.ndim == 2:
+        rows, columns = np.divmod(probes, values.shape[1])
+        return charts.lattice_map(
+            title, [charts.image(values, name, scale), *_probe_marks(run, columns, rows)]
+        )
+    patches = charts.bars(
+        np.arange(len(values)), values, 0.8 if len(values) < 200 else 1, colour="green"
+    )
+    layers = [patches, *_probe_marks(run, probes, values[probes])]
+    return Chart(
+        title, "patch", name, layers, "", (-0.5, len(values) - 0.5), roomy(scale, [values.max()])
+    )
+
+
+def has_space_time(model: Model, run: Observed) -> bool:
+    return len(model.shape) == 1 and len(run.watched) == model.patch_count
+
+
+def space_time_chart(model: Model, run: Observed) -> Chart:
+    past = run.values[: -SPACE_TIME_LENGTH - 1 : -1, run.variable]
+    name, unit = model.variables[run.variable], model.step_time
+    extent = (-0.5, past.shape[1] - 0.5, -0.5 * unit, (len(past) - 0.5) * unit)
+    layer = charts.image(past, name, model.colour_scale(run.variable), extent=extent)
+    ago = "time ago" if model.continuous else f"{model.step_name}s ago"
+    span = ((SPACE_TIME_LENGTH - 0.5) * unit, -0.5 * unit)
+    return charts.heatmap("Space and time", "patch", ago, [layer], y_range=span)
+
+
+def series_chart(model: Model, run: Observed, changed_at: Iterable[int]) -> Chart:
+    generations = run.generations[-SERIES_LENGTH:]
+    times = generations * model.step_time
+    layers = [charts.line(NOTHING, NOTHING, colour=colour) for colour in _PROBE_COLOURS]
+    for slot, patch in enumerate(run.probes[:MOST_PROBES]):
+        series, name = run.series(patch)[-SERIES_LENGTH:], model.space.patch_name(patch)
+        layers[slot] = charts.line(times, series, name, _PROBE_COLOURS[slot], size=1.25)
+    layers.append(charts.line(times, run.means[-SERIES_LENGTH:, run.variable], "mean", "ink"))
+    peaks = [np.fmax.reduce(layer.data["y"], initial=0) for layer in layers]
+    marks = [each * model.step_time for each in changed_at if each >= generations[0]]
+    layers.append(charts.rules(marks, "change"))
+    y_range = roomy(model.colour_scale(run.variable), peaks)
+    return Chart(
+        "Time series", model.step_name, model.variables[run.variable], layers, y_range=y_range
+    )
+
+
+def spectrum_layers(
+    spectrum: Spectrum | None, name: str, colour: Colour, unit: float = 1.0
+) -> list[Layer]:
+    """A spectrum and its fitted line, with the slope in the label."""
+    if spectrum is None or not spectrum.power.any():
+        return [charts.line(NOTHING, NOTHING)] * 2
+    frequency = spectrum.frequency / unit
+    power = np.maximum(spectrum.power, 1e-14 * spectrum.power.max()) * unit
+    if spectrum.is_lines:
+        return [
+            charts.line(frequency, power, f"{name}: a cycle", colour),
+            charts.line(NOTHING, NOTHING),
+        ]
+    slope, intercept = spectrum.fit()
+    fitted = 10**intercept * spectrum.frequency[[0, -1]] ** slope * unit
+    label = f"{name}: slope {slope:.2f}".replace("-", "−")
+    return [
+        charts.line(frequency, power, label, colour, size=1),
+        charts.line(frequency[[0, -1]], fitted, colour=colour, dashed=True, size=1.5),
+    ]
+
+
+def spectrum_chart(
+    model: Model,
+    running: Mapping[str, RunningSpectrum],
+    since: int,
+    settled: bool,
+    observed: Spectrum | None = None,
+) -> Chart:
+    """`running` holds the spectra of the first probe and of the mean."""
+    moving = {} if settled else {name: each for name, each in running.items() if not each.at_rest}
+    spectra = {name: each.spectrum() for name, each in moving.items()}
+    layers = [
+        *spectrum_layers(spectra.get("probe"), "probe", _PROBE_COLOURS[0], model.step_time),
+        *spectrum_layers(spectra.get("mean"), "mean", "ink", model.step_time),
+        *spectrum_layers(observed, "your data", SERIES_COLOURS[2], model.step_time),
+    ]
+    start = f"{model.step_name} {since * model.step_time:,.10g}"
+    measured = next(iter(spectra.values()), None)
+    if not moving:
+        note = "Nothing to measure: the densities do not change."
+    elif measured is None:
+        note = f"Starting afresh from {start}…"
+    else:
+        note = (
+            f"Average of {measured.segments:,} × {2 * len(measured.power):,} steps since {start}."
+        )
+    per = "unit of time" if model.continuous else model.step_name
+    return Chart(
+        "Power spectrum", f"cycles per {per}", "power", layers, note, log_x=True, log_y=True
+    )

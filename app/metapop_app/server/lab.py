@@ -1,0 +1,135 @@
+"""Puts the server together, and runs it until it is told to stop."""
+
+import asyncio
+import contextlib
+import errno
+import logging
+import secrets
+import signal
+import sys
+import webbrowser
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+from panel.io.server import get_server
+from threadpoolctl import threadpool_limits
+from tornado.ioloop import IOLoop, PeriodicCallback
+
+from metapop_app.live.host import RECONNECT_SECONDS, Host
+from metapop_app.pages.base import Page
+from metapop_app.pages.explore import ExplorePage
+from metapop_app.server.gate import Gate
+from metapop_app.server.routes import routes
+from metapop_app.server.warming import warm_first_view, warm_the_rest
+from metapop_app.settings import Settings
+from metapop_app.templating import templates
+from metapop_core import InputError
+
+PAGES: dict[str, type[Page]] = {"/": ExplorePage}
+
+
+def _session(host: Host, page_class: type[Page]) -> Callable[[], Any]:
+    def build() -> Any:
+        document = pn.state.curdoc
+        if host.full or document is None:
+            return pn.pane.Str("The lab is full.")
+        arguments = pn.state.session_args
+        query = {key: values[-1].decode(errors="replace") for key, values in arguments.items()}
+        visit = host.admit()
+        visit.open(page := page_class(visit, query))
+        document.template = templates.get_template(page.template)
+        document.template_variables.update(
+            page.template_values(), token=visit.token, page=page.title
+        )
+        document.config.update(reconnect_session=True, notify_connection_status=False)
+        token = visit.token
+        document.on_session_destroyed(lambda _: token in host.visits and host.visits[token].close())
+        return page.screen()
+
+    return build
+
+
+class Lab:
+    """A running server. Make it on the event loop that is to serve."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.host = Host(settings)
+        pn.config.reconnect = True
+        try:
+            self._server = get_server(
+                {path: _session(self.host, page) for path, page in PAGES.items()},
+                address=settings.address,
+                port=settings.port,
+                prefix=settings.prefix,
+                loop=IOLoop.current(),
+                location=False,
+                title="Metapop Lab",
+                websocket_origin="*",  # the gate checks origins
+                extra_patterns=routes(self.host),
+                compress_response=True,
+                sign_sessions=True,
+                secret_key=secrets.token_bytes(32),
+                # A browser can only reconnect while its token lasts.
+                session_token_expiration=7 * 24 * 3600,
+                unused_session_lifetime_milliseconds=1000 * RECONNECT_SECONDS,
+                check_unused_sessions_milliseconds=5000,
+                websocket_max_message_size=65_536,
+                websocket_ping_interval=20,
+                http_server_kwargs={"max_body_size": 65_536},
+            )
+        except OSError as error:
+            self.host.close()
+            if error.errno == errno.EADDRINUSE:
+                raise InputError(
+                    f"Port {settings.port} is in use. Choose another with --port."
+                ) from None
+            raise InputError(
+                f"Cannot listen on {settings.address}:{settings.port}: {error.strerror}."
+            ) from None
+        Gate(self.host, PAGES).install(self._server._tornado)
+        self._sweeper = PeriodicCallback(self.host.sweep, 5000)
+
+    def start(self) -> None:
+        self._server.start()
+        self._sweeper.start()
+
+    @property
+    def url(self) -> str:
+        settings = self.host.settings
+        name = {"0.0.0.0": "localhost", "::": "localhost"}.get(settings.address, settings.address)
+        local = f"http://{f'[{name}]' if ':' in name else name}:{self._server.port}"
+        return f"{settings.origin or local}{settings.prefix}/"
+
+    def stop(self) -> None:
+        self._sweeper.stop()
+        self.host.close()
+        self._server.stop()
+
+
+async def _serve(settings: Settings, browser: bool) -> None:
+    lab, stopping, loop = Lab(settings), asyncio.Event(), asyncio.get_running_loop()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)
+    warm_first_view()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(stopping.set))
+    lab.start()
+    print(f"Metapop Lab is at {lab.url}  (Ctrl-C stops it)", flush=True)
+    if browser:
+        loop.run_in_executor(None, webbrowser.open, lab.url)
+    warming = asyncio.create_task(warm_the_rest(lab.host))
+    await stopping.wait()
+    warming.cancel()
+    lab.stop()
+
+
+def serve(settings: Settings, browser: bool) -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+    # Bokeh warns that any origin is allowed; it does not know of the gate.
+    logging.getLogger("bokeh.server.util").setLevel(logging.ERROR)
+    # The event loop gives up the interpreter at every write. By default a busy thread would then
+    # keep it for 5 ms, hundreds of times a second.
+    sys.setswitchinterval(0.0005)
+    with threadpool_limits(1), contextlib.suppress(KeyboardInterrupt):
+        asyncio.run(_serve(settings, browser))

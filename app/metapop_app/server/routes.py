@@ -1,0 +1,106 @@
+"""The routes that Panel does not serve: the stream of frames, static files and liveness."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from panel.io.resources import DIST_DIR
+from tornado.web import RequestHandler, StaticFileHandler
+from tornado.websocket import WebSocketClosedError, WebSocketHandler
+
+from metapop_app.live.host import Host
+from metapop_app.live.visit import Visit
+from metapop_app.templating import STATIC
+
+# Close codes, which static/stream.js knows too.
+_VISIT_OVER, _LEAVING = 4404, (1001, 4000)
+
+
+class Stream(WebSocketHandler):
+    """Frames go down; acknowledgements, and what is in sight, come up.
+
+    A frame sent as a change to the Panel document would cost the server several times as much.
+    """
+
+    visit: Visit | None = None
+
+    def initialize(self, host: Host) -> None:
+        self.host = host
+
+    def check_origin(self, origin: str) -> bool:
+        """The gate has already refused foreign origins, for every route."""
+        return True
+
+    @property
+    def max_message_size(self) -> int:
+        return 4096
+
+    def open(self, *args: str, **_: str) -> None:
+        self.set_nodelay(True)
+        self.visit = self.host.visits.get(args[0])
+        if self.visit is None:
+            self.close()
+        else:
+            self.visit.connect(self)
+
+    def on_message(self, message: str | bytes) -> None:
+        if self.visit is None:
+            return
+        if message == "seen":
+            self.visit.acknowledge()
+            return
+        try:
+            sight = json.loads(message)
+            self.visit.report_sight(
+                bool(sight["hidden"]), [str(key) for key in sight["out_of_sight"]]
+            )
+        except (ValueError, KeyError, TypeError, RecursionError):
+            super().close(1003, "Unknown message")
+
+    def on_close(self) -> None:
+        visit, self.visit = self.visit, None
+        if visit is not None:
+            visit.disconnect(self, for_good=self.close_code in _LEAVING)
+
+    def send(self, frame: bytes) -> None:
+        try:
+            # Reading the outcome keeps a write that a closing browser cut short out of the log.
+            self.write_message(frame, binary=True).add_done_callback(
+                lambda sent: sent.cancelled() or sent.exception()
+            )
+        except WebSocketClosedError:
+            self.on_close()
+
+    def close(self, code: int | None = _VISIT_OVER, reason: str | None = None) -> None:
+        self.visit = None
+        super().close(code, reason)
+
+
+class Asset(StaticFileHandler):
+    def get_content_type(self) -> str:
+        # Windows may have .js registered as plain text, which browsers refuse to run as a module.
+        return "text/javascript" if self.path.endswith(".js") else super().get_content_type()
+
+    def get_cache_time(self, *_: Any, **__: Any) -> int:
+        return self.CACHE_MAX_AGE
+
+
+class Liveness(RequestHandler):
+    def get(self) -> None:
+        self.write({"alive": True})
+
+    def head(self) -> None:
+        self.finish()
+
+
+def _katex() -> Path:
+    """Panel ships KaTeX, so equations need no internet."""
+    return next(Path(DIST_DIR).glob("bundled/katex/*/dist"))
+
+
+def routes(host: Host) -> list[Any]:
+    return [
+        (r"/stream/([\w-]+)", Stream, {"host": host}),
+        (r"/assets/\w+/katex/(.*)", Asset, {"path": _katex()}),
+        (r"/assets/\w+/(.*)", Asset, {"path": STATIC}),
+    ]

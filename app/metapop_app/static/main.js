@@ -1,0 +1,106 @@
+// Joins the page to the server: actions go up through Panel, frames come down the stream.
+import { Board } from "./board.js"
+import { byId, notify, setText } from "./dom.js"
+import { showEquations } from "./equations.js"
+import { Form } from "./form.js"
+import { Stream } from "./stream.js"
+
+let screen = null
+let lost = null
+const unsent = []
+const forms = new Map()
+
+/** Actions wait while the connection is down, so that none is lost. */
+function act(message) {
+  if (screen) screen.send_msg(message)
+  else unsent.push(message)
+}
+
+export const board = new Board({ act, onSight: (keys) => stream.reportSight(keys) })
+
+// What to do with each of the values that a page sets on its board.
+const handlers = {
+  layout: (layout) => board.arrange(layout),
+  painting: (painting) => board.setPainting(painting),
+  equations: (tex) => showEquations(byId("equations"), tex),
+  verdict({ text, tone }) {
+    setText(byId("verdict"), text)
+    byId("verdict").className = tone
+  },
+  clock({ text, playing }) {
+    setText(byId("clock"), text)
+    setText(byId("play").querySelector("span"), playing ? "Pause" : "Play")
+    byId("play").classList.toggle("paused", !playing)
+  },
+  address({ query, scenario }) {
+    history.replaceState(null, "", `?${query}`)
+    for (const link of document.querySelectorAll("[data-carries]")) {
+      if (scenario) link.href = `${link.dataset.carries}?${scenario}`
+    }
+  },
+  visit: (url) => location.assign(url),
+}
+
+const bokehLoaded = new Promise((resolve) => {
+  const check = () => (window.Bokeh?.embed ? resolve() : setTimeout(check, 10))
+  check()
+})
+
+const stream = new Stream(document.body.dataset.token, {
+  async onFrame(frame) {
+    for (const [name, value] of Object.entries(frame.values)) handlers[name](value)
+    frame.notices.forEach(notify)
+    await bokehLoaded
+    await board.receive(frame)
+  },
+  onStatus(connected) {
+    setText(byId("connection"), connected ? "" : "Connection lost. Trying again…")
+    // Bokeh gives up after half a minute; the stream's return shows that it is worth another try.
+    if (connected) lost?.reconnect()
+  },
+})
+
+export function mountScreen(model, bokehDocument) {
+  screen = model
+  lost = null
+  bokehDocument.on_event("connection_lost", (_, event) => {
+    screen = null
+    lost = event
+  })
+  unsent.splice(0).forEach(act)
+}
+
+export function mountForm(model) {
+  const { target } = model
+  const send = (name, value) => act({ action: "set", name, value })
+  if (!forms.has(target)) forms.set(target, new Form(byId(target), send))
+  const show = () => forms.get(target).show(model.fields, model.values)
+  model.on(["fields", "values", "revision"], show)
+  show()
+}
+
+export function mountRegion(model) {
+  const root = byId(model.target)
+  const show = () => {
+    const focused = root.contains(document.activeElement) && document.activeElement.id
+    root.innerHTML = model.html
+    if (focused) byId(focused)?.focus()
+  }
+  model.on("html", show)
+  show()
+}
+
+document.addEventListener("click", ({ target }) => {
+  const button = target.closest("[data-action]")
+  if (button) act({ ...button.dataset })
+  for (const menu of document.querySelectorAll("details.menu[open]")) {
+    if (!menu.firstElementChild.contains(target)) menu.open = false
+  }
+})
+
+byId("theme").onclick = () => {
+  const { dataset } = document.documentElement
+  dataset.theme = dataset.theme === "dark" ? "light" : "dark"
+  localStorage.setItem("theme", dataset.theme)
+  board.repaint()
+}
