@@ -21,15 +21,15 @@ def philox(counter, key):
 
 
 def draws(seed, stream, position, count, normal=False):
-    blocks = np.arange(position // 16 * 4, ((position + count) // 16 + 1) * 4, dtype=np.uint64)
+    blocks = np.arange(position // 32 * 8, ((position + count) // 32 + 1) * 8, dtype=np.uint64)
     counter = (blocks % 2**32, blocks >> 32, np.full_like(blocks, stream), np.zeros_like(blocks))
     words = [(word + 0.5) / 2**32 for word in philox(counter, (seed % 2**32, seed >> 32))]
     if normal:
-        for first in (0, 2):
-            radius, angle = np.sqrt(-2 * np.log(words[first])), 2 * np.pi * words[first + 1]
-            words[first : first + 2] = radius * np.cos(angle), radius * np.sin(angle)
-    ordered = np.stack([word.reshape(-1, 4) for word in words], axis=1).reshape(-1)
-    return ordered[position % 16 :][:count]
+        for first in (0, 1):
+            radius, angle = np.sqrt(-2 * np.log(words[first])), 2 * np.pi * words[first + 2]
+            words[first], words[first + 2] = radius * np.cos(angle), radius * np.sin(angle)
+    ordered = np.stack([word.reshape(-1, 8) for word in words], axis=1).reshape(-1)
+    return ordered[position % 32 :][:count]
 
 
 def noise(seed, generation, shape):

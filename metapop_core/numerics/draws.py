@@ -11,40 +11,44 @@ from typing import TypeAlias
 
 import numpy as np
 
-from metapop_core.numerics.elementary import cosine_and_sine, exp_bounded, log, round_up
+from metapop_core.numerics.elementary import cosine_and_sine, exp_bounded, log
 from metapop_core.numerics.jit import Array, inline, kernel
 from metapop_core.numerics.simd import (
-    WIDTH,
+    WIDE,
     Pointer,
     Vector,
     count_from,
-    load,
+    load_wide,
     pointer,
     reinterpret,
-    splat,
     sqrt,
     store,
 )
 
 START, NOISE, LANDSCAPE, CHILDREN = range(4)
 LARGEST_SEED = 2**63 - 1
-# Draws come in groups: four counters of four words each.
-GROUP = 16
+# Draws come in groups: the first words of eight counters, then their second words, and so on.
+_COUNTERS = 8
+GROUP = 4 * _COUNTERS
 
 _LOW = 0xFFFFFFFF
 Words: TypeAlias = tuple[Vector, Vector, Vector, Vector]
 
 
 @inline
-def philox(counter: Words, key_low: int, key_high: int) -> Words:
-    """Ten rounds on four counters at once. Only the low 32 bits of each word count."""
-    a, b, c, d = counter
-    for _ in range(10):
-        first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
-        a, b, c, d = (second >> 32) ^ (b ^ key_low), second, (first >> 32) ^ (d ^ key_high), first
-        key_low += 0x9E3779B9
-        key_high += 0xBB67AE85
-    return a, b, c, d
+def _round(words: Words, key_low: int, key_high: int, index: int) -> Words:
+    a, b, c, d = words
+    first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
+    low, high = key_low + index * 0x9E3779B9, key_high + index * 0xBB67AE85
+    return (second >> 32) ^ (b ^ low), second, (first >> 32) ^ (d ^ high), first
+
+
+@inline
+def philox(words: Words, key_low: int, key_high: int) -> Words:
+    """Ten rounds on a counter in each lane. Only the low 32 bits of each word count."""
+    for index in range(0, 10, 2):
+        words = _round(_round(words, key_low, key_high, index), key_low, key_high, index + 1)
+    return words
 
 
 @inline
@@ -60,15 +64,16 @@ def fill_uniform(out: Pointer, count: int, seed: int, stream: int, position: int
     `out` needs room for `count + 2 * GROUP` numbers.
     """
     skipped = position % GROUP
-    block = position // GROUP * WIDTH
+    block = position // GROUP * _COUNTERS
     for at in range(0, skipped + count, GROUP):
-        blocks = count_from(block)
-        a, b, c, d = philox((blocks, blocks >> 32, splat(stream), splat(0)), seed, seed >> 32)
+        blocks = count_from(block, _COUNTERS)
+        zero = blocks ^ blocks
+        a, b, c, d = philox((blocks, blocks >> 32, zero + stream, zero), seed, seed >> 32)
         store(out, at, _fraction(a))
-        store(out, at + WIDTH, _fraction(b))
-        store(out, at + 2 * WIDTH, _fraction(c))
-        store(out, at + 3 * WIDTH, _fraction(d))
-        block += WIDTH
+        store(out, at + _COUNTERS, _fraction(b))
+        store(out, at + 2 * _COUNTERS, _fraction(c))
+        store(out, at + 3 * _COUNTERS, _fraction(d))
+        block += _COUNTERS
     return skipped
 
 
@@ -76,15 +81,14 @@ def fill_uniform(out: Pointer, count: int, seed: int, stream: int, position: int
 def fill_normal(out: Pointer, count: int, seed: int, stream: int, position: int) -> int:
     """As `fill_uniform`, then the Box-Muller transform."""
     skipped = fill_uniform(out, count, seed, stream, position)
-    end = round_up(skipped + count, 2 * WIDTH)
-    # Several short loops overlap their long chains of dependent operations; one loop would not.
-    for at in range(0, end, 2 * WIDTH):
-        store(out, at, log(load(out, at)) * -2.0)
-    for at in range(0, end, 2 * WIDTH):
-        radius = sqrt(load(out, at))
-        cosine, sine = cosine_and_sine(load(out, at + WIDTH))
+    # The first half of a group gives the radii and the second the angles.
+    for at in range(0, skipped + count, GROUP):
+        store(out, at, sqrt(log(load_wide(out, at)) * -2.0))
+    for at in range(0, skipped + count, GROUP):
+        cosine, sine = cosine_and_sine(load_wide(out, at + WIDE))
+        radius = load_wide(out, at)
         store(out, at, radius * cosine)
-        store(out, at + WIDTH, radius * sine)
+        store(out, at + WIDE, radius * sine)
     return skipped
 
 
@@ -92,8 +96,8 @@ def fill_normal(out: Pointer, count: int, seed: int, stream: int, position: int)
 def fill_lognormal(out: Pointer, count: int, seed: int, position: int, deviation: float) -> int:
     """As `fill_normal` on the noise stream, then exp(deviation · z)."""
     skipped = fill_normal(out, count, seed, NOISE, position)
-    for at in range(0, skipped + count, WIDTH):
-        store(out, at, exp_bounded(load(out, at) * deviation))
+    for at in range(0, skipped + count, WIDE):
+        store(out, at, exp_bounded(load_wide(out, at) * deviation))
     return skipped
 
 

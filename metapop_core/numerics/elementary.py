@@ -1,20 +1,42 @@
-"""exp, log, sine and cosine on vectors, from their Taylor series, to about 1e-15.
+"""exp, log, sine and cosine on vectors, to about 1e-13.
 
 The C library's versions work on one number at a time and differ between systems.
 """
 
 import math
+from fractions import Fraction
+
+import numpy as np
 
 from metapop_core.numerics.jit import inline
 from metapop_core.numerics.simd import WIDTH, Vector, fma, if_less, lane, polynomial, reinterpret
 
-_EXP = tuple(1 / math.factorial(n) for n in range(13))
-_ATANH = tuple(2 / (2 * n + 1) for n in range(10))
-_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10))
-_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(11))
+
+def _economised(series: list[Fraction], low: str, high: str, terms: int) -> tuple[float, ...]:
+    """Shorten a power series for use on one interval, by subtracting Chebyshev polynomials.
+
+    The arithmetic is exact, so the coefficients are the same everywhere.
+    """
+    start, end = Fraction(low), Fraction(high)
+    x = np.array([-(start + end) / (end - start), 2 / (end - start)])
+    chebyshev = [np.array([Fraction(1)]), x]
+    while len(chebyshev) < len(series):
+        chebyshev.append(2 * np.convolve(x, chebyshev[-1]) - np.append(chebyshev[-2], [0, 0]))
+    kept = np.array(series)
+    while len(kept) > terms:
+        highest = chebyshev[len(kept) - 1]
+        kept = (kept - highest * (kept[-1] / highest[-1]))[:-1]
+    return tuple(map(float, kept))
+
+
+_TAYLOR = [Fraction(1, math.factorial(n)) for n in range(24)]
+_EXP = _economised(_TAYLOR[:14], "-0.347", "0.347", 10)
+# These three are series in the square of their argument.
+_ATANH = _economised([Fraction(2, 2 * n + 1) for n in range(12)], "0", "0.0295", 6)
+_SINE = _economised([(-1) ** n * _TAYLOR[2 * n + 1] for n in range(12)], "0", "2.468", 7)
+_COSINE = _economised([(-1) ** n * _TAYLOR[2 * n] for n in range(12)], "0", "2.468", 8)
 
 _LN2 = 0.6931471805599453
-_LN2_REMAINDER = 2.3190468138462996e-17
 # Adding this rounds to a whole number and leaves that number in the lowest bits.
 _ROUNDER = 1.5 * 2.0**52
 _ONE_BITS = 0x3FF0000000000000
@@ -40,7 +62,7 @@ def exp_bounded(x: Vector) -> Vector:
     """exp(x) for |x| < 700."""
     rounded = fma(x, 1 / _LN2, _ROUNDER)
     power = rounded - _ROUNDER
-    remainder = fma(power, -_LN2_REMAINDER, fma(power, -_LN2, x))
+    remainder = fma(power, -_LN2, x)
     return reinterpret(reinterpret(polynomial(remainder, _EXP)) + (reinterpret(rounded) << 52))
 
 

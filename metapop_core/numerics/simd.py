@@ -1,4 +1,4 @@
-"""A four-lane vector type for Numba kernels.
+"""A vector type for Numba kernels.
 
 Numba has none, and its automatic vectoriser gives up on a loop that reads and writes one array.
 LLVM maps these operations to whatever the processor offers. Each is exactly rounded, so results
@@ -15,6 +15,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 4
+# Several vectors as one. A long chain of dependent operations then has others to overlap with.
+WIDE = 16
 
 # For annotations only: values of these types exist inside kernels alone.
 Vector: TypeAlias = Any
@@ -22,35 +24,38 @@ Pointer: TypeAlias = Any
 
 
 class _VectorType(types.Type):
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        super().__init__(name=f"vector({element})")
+    def __init__(self, element: Any, width: int) -> None:
+        self.element, self.width = element, width
+        super().__init__(name=f"vector({element}, {width})")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _VectorType) -> None:
         element = manager.lookup(kind.element).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(element, WIDTH))
+        super().__init__(manager, kind, ir.VectorType(element, kind.width))
 
 
-_FLOATS = _VectorType(types.float64)
-_WORDS = _VectorType(types.uint64)
+_FLOATS = _VectorType(types.float64, WIDTH)
+_INDEX = ir.IntType(32)
 
 
-def _operation(result: Any, given: tuple[Any, ...], emit: Callable[..., Any]) -> Any:
+def _spread(builder: Any, scalar: Any, width: int) -> Any:
+    first = builder.insert_element(ir.VectorType(scalar.type, width)(None), scalar, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, width)(None))
+
+
+def _operation(given: tuple[Any, ...], emit: Callable[..., Any], result: Any = None) -> Any:
     """An intrinsic that spreads scalar operands over the lanes and then calls `emit`."""
+    result = result or next(kind for kind in given if isinstance(kind, _VectorType))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = context.get_value_type(result)
-        operands = []
-        for kind, value in zip(signature.args, values, strict=True):
-            if not isinstance(kind, _VectorType):
-                scalar = context.cast(builder, value, kind, result.element)
-                first = builder.insert_element(vector(None), scalar, ir.IntType(32)(0))
-                zeros = ir.VectorType(ir.IntType(32), WIDTH)(None)
-                value = builder.shuffle_vector(first, first, zeros)
-            operands.append(value)
+        operands = [
+            value
+            if isinstance(kind, _VectorType)
+            else _spread(builder, context.cast(builder, value, kind, result.element), result.width)
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
         return emit(builder, *operands)
 
     return result(*given), generate
@@ -58,23 +63,29 @@ def _operation(result: Any, given: tuple[Any, ...], emit: Callable[..., Any]) ->
 
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *operands: Any) -> Any:
-        kind = ir.FunctionType(operands[0].type, [each.type for each in operands])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-        return builder.call(function, operands)
+        vector = operands[0].type
+        kind = ir.FunctionType(vector, [vector] * len(operands))
+        full_name = f"llvm.{name}.v{vector.count}f64"
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, full_name), operands
+        )
 
     return emit
 
 
-def _define(symbol: Any, instructions: dict[_VectorType, str]) -> None:
+def _define(symbol: Any, on_floats: str, on_words: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
-        kind = left if isinstance(left, _VectorType) else right
-        name = instructions[kind]
-        return _operation(kind, (left, right), lambda builder, a, b: getattr(builder, name)(a, b))
+        def emit(builder: Any, a: Any, b: Any) -> Any:
+            return getattr(builder, on_floats if a.type.element == ir.DoubleType() else on_words)(
+                a, b
+            )
+
+        return _operation((left, right), emit)
 
     @overload(symbol, jit_options={"forceinline": True})
     def _(left: Any, right: Any) -> Any:
-        if left not in instructions and right not in instructions:
+        if not isinstance(left, _VectorType) and not isinstance(right, _VectorType):
             return None
 
         def implementation(left: Any, right: Any) -> Any:
@@ -83,39 +94,40 @@ def _define(symbol: Any, instructions: dict[_VectorType, str]) -> None:
         return implementation
 
 
-_define(operator.add, {_FLOATS: "fadd", _WORDS: "add"})
-_define(operator.sub, {_FLOATS: "fsub", _WORDS: "sub"})
-_define(operator.mul, {_FLOATS: "fmul", _WORDS: "mul"})
-_define(operator.truediv, {_FLOATS: "fdiv"})
-_define(operator.and_, {_WORDS: "and_"})
-_define(operator.or_, {_WORDS: "or_"})
-_define(operator.xor, {_WORDS: "xor"})
-_define(operator.lshift, {_WORDS: "shl"})
-_define(operator.rshift, {_WORDS: "lshr"})
+_define(operator.add, "fadd", "add")
+_define(operator.sub, "fsub", "sub")
+_define(operator.mul, "fmul", "mul")
+_define(operator.truediv, "fdiv", "")
+_define(operator.and_, "", "and_")
+_define(operator.or_, "", "or_")
+_define(operator.xor, "", "xor")
+_define(operator.lshift, "", "shl")
+_define(operator.rshift, "", "lshr")
 
 
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
     """The same number in every lane."""
-    kind = _FLOATS if isinstance(value, types.Float) else _WORDS
-    return _operation(kind, (value,), lambda _, vector: vector)
+    return _operation((value,), lambda _, vector: vector, _FLOATS)
 
 
-@intrinsic
-def count_from(_: Any, first: Any) -> Any:
-    """The words first, first + 1, ..."""
-    return _operation(_WORDS, (first,), lambda b, v: b.add(v, v.type(list(range(WIDTH)))))
+@intrinsic(prefer_literal=True)
+def count_from(_: Any, first: Any, width: Any) -> Any:
+    """The words first, first + 1, ..., as many as the constant `width`."""
+    lanes = list(range(width.literal_value))
+    words = _VectorType(types.uint64, len(lanes))
+    return _operation((first, width), lambda b, start, _: b.add(start, start.type(lanes)), words)
 
 
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c, rounded once."""
-    return _operation(_FLOATS, (a, b, c), _llvm("fma"))
+    return _operation((a, b, c), _llvm("fma"))
 
 
 @intrinsic
 def sqrt(_: Any, value: Any) -> Any:
-    return _operation(_FLOATS, (value,), _llvm("sqrt"))
+    return _operation((value,), _llvm("sqrt"))
 
 
 @intrinsic
@@ -125,13 +137,14 @@ def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     def emit(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
-    return _operation(_FLOATS, (a, b, then, otherwise), emit)
+    return _operation((a, b, then, otherwise), emit)
 
 
 @intrinsic
 def reinterpret(_: Any, vector: Any) -> Any:
     """Floats as the words that hold them, or the reverse."""
-    other = _WORDS if vector == _FLOATS else _FLOATS
+    element = types.uint64 if vector.element == types.float64 else types.float64
+    other = _VectorType(element, vector.width)
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.bitcast(values[0], context.get_value_type(other))
@@ -165,47 +178,44 @@ def shifted(_: Any, address: Any, offset: Any) -> Any:
     return address(address, types.int64), generate
 
 
-def _vector_at(context: Any, builder: Any, address: Any, offset: Any) -> Any:
-    vector = context.get_value_type(_FLOATS)
-    return builder.bitcast(builder.gep(address, [offset]), vector.as_pointer())
+def _loader(kind: _VectorType) -> Any:
+    @intrinsic
+    def load(_: Any, address: Any, offset: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            place = builder.gep(values[0], [values[1]])
+            return builder.load(
+                builder.bitcast(place, context.get_value_type(kind).as_pointer()), align=8
+            )
+
+        return kind(address, types.int64), generate
+
+    return load
 
 
-@intrinsic
-def load(_: Any, address: Any, offset: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.load(_vector_at(context, builder, *values), align=8)
-
-    return _FLOATS(address, types.int64), generate
+load = _loader(_FLOATS)
+load_wide = _loader(_VectorType(types.float64, WIDE))
 
 
 @intrinsic
 def store(_: Any, address: Any, offset: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-        builder.store(values[2], _vector_at(context, builder, *values[:2]), align=8)
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        place = builder.gep(values[0], [values[1]])
+        builder.store(values[2], builder.bitcast(place, values[2].type.as_pointer()), align=8)
 
-    return types.void(address, types.int64, _FLOATS), generate
+    return types.void(address, types.int64, vector), generate
 
 
 @intrinsic
 def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
-    """c0 + c1·x + ..., as even and odd halves that the processor can work on at once."""
+    """c0 + c1·x + ..., by Horner's rule."""
 
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        def spread(index: int) -> Any:
-            vector = values[0].type(None)
-            for place in range(WIDTH):
-                scalar = builder.extract_value(values[1], index)
-                vector = builder.insert_element(vector, scalar, ir.IntType(32)(place))
-            return vector
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        result, *rest = (
+            _spread(builder, builder.extract_value(values[1], index), x.width)
+            for index in reversed(range(len(coefficients)))
+        )
+        for coefficient in rest:
+            result = _llvm("fma")(builder, result, values[0], coefficient)
+        return result
 
-        fused, square = _llvm("fma"), builder.fmul(values[0], values[0])
-        halves = []
-        for parity in (0, 1):
-            highest, *rest = reversed(range(parity, len(coefficients), 2))
-            half = spread(highest)
-            for index in rest:
-                half = fused(builder, half, square, spread(index))
-            halves.append(half)
-        return fused(builder, halves[1], values[0], halves[0])
-
-    return _FLOATS(x, coefficients), generate
+    return x(x, coefficients), generate

@@ -3,17 +3,19 @@
 A row holds `lanes` replicates of each patch side by side, and starts on a vector boundary.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from metapop_core.numerics.elementary import round_up
 from metapop_core.numerics.jit import NEGLIGIBLE, Array, inline, kernel
-from metapop_core.numerics.simd import WIDTH, Pointer, Vector, load, pointer, shifted, store
+from metapop_core.numerics.simd import WIDTH, Pointer, Vector, fma, load, pointer, shifted, store
 
 PERIODIC, ABSORBING, REFLECTING = range(3)
 # Growth in the first ghost row looks at the second.
 GHOST_ROWS = 2
+
+Rows: TypeAlias = tuple[Pointer, Pointer, Pointer]
 
 
 class Halo(NamedTuple):
@@ -106,15 +108,22 @@ def write_floor(floor: Pointer, halo: Halo) -> None:
 
 
 @inline
-def neighbour_sum(
-    above: Pointer, row: Pointer, below: Pointer, at: int, lanes: int, neighbours: int
+def plus_neighbours(
+    base: Vector, weight: float, rows: Rows, at: int, lanes: int, neighbours: int
 ) -> Vector:
+    """base + weight · S, where `rows` are the row above, the row itself and the row below."""
+    above, row, below = rows
     # Opposite neighbours are added first, so that mirror images stay exact mirror images.
-    result = load(row, at - lanes) + load(row, at + lanes)
-    if neighbours > 2:
-        result = result + (load(above, at) + load(below, at))
-    if neighbours > 4:
-        upper = load(above, at - lanes) + load(above, at + lanes)
-        lower = load(below, at - lanes) + load(below, at + lanes)
-        result = result + (upper + lower)
-    return result
+    sides = load(row, at - lanes) + load(row, at + lanes)
+    if neighbours == 2:
+        return fma(sides, weight, base)
+    result = fma(sides, weight, fma(load(above, at) + load(below, at), weight, base))
+    if neighbours == 4:
+        return result
+    upper = load(above, at - lanes) + load(above, at + lanes)
+    return fma(upper + (load(below, at - lanes) + load(below, at + lanes)), weight, result)
+
+
+@inline
+def rows_around(row: Pointer, halo: Halo) -> Rows:
+    return shifted(row, -halo.pitch), row, shifted(row, halo.pitch)

@@ -28,14 +28,16 @@ from metapop_core.numerics.simd import (
 from metapop_core.space.halo import (
     GHOST_ROWS,
     Halo,
+    Rows,
     copy_in,
     copy_out,
     fill_ends,
     fill_ghost_rows,
     first_patch,
     make_halo,
-    neighbour_sum,
     padded_size,
+    plus_neighbours,
+    rows_around,
     source_row,
     write_floor,
 )
@@ -72,78 +74,62 @@ class Band(NamedTuple):
 
 
 @inline
-def _offspring(density: Vector, crowd: Vector, rule: Rule, law: int) -> Vector:
+def _grow(parents: Rows, at: int, rule: Rule, law: int, neighbours: int, lanes: int) -> Vector:
+    density = load(parents[1], at)
+    own = fma(density, rule.crowding, 1.0 if law == BEVERTON_HOLT else 0.0)
+    crowd = plus_neighbours(own, rule.alpha * rule.crowding, parents, at, lanes, neighbours)
     if law == BEVERTON_HOLT:
-        return density * rule.growth / fma(crowd, rule.crowding, 1.0)
+        return density * rule.growth / crowd
     if law == RICKER:
-        return density * rule.growth * exp(crowd * -rule.crowding)
-    return density * rule.growth / (power(crowd * rule.crowding, rule.exponent) + 1.0)
-
-
-@inline
-def _grow(
-    parents: Pointer, at: int, halo: Halo, rule: Rule, law: int, neighbours: int, lanes: int
-) -> Vector:
-    above, below = shifted(parents, -halo.pitch), shifted(parents, halo.pitch)
-    density = load(parents, at)
-    crowd = fma(neighbour_sum(above, parents, below, at, lanes, neighbours), rule.alpha, density)
-    return _offspring(density, crowd, rule, law)
+        return density * rule.growth * exp(0.0 - crowd)
+    return density * rule.growth / (power(crowd, rule.exponent) + 1.0)
 
 
 @inline
 def _disperse(
-    young: tuple[Pointer, ...], floor: Pointer, at: int, rule: Rule, neighbours: int, lanes: int
+    young: Rows, floor: Pointer, at: int, rule: Rule, neighbours: int, lanes: int
 ) -> Vector:
-    arrivals = neighbour_sum(young[0], young[1], young[2], at, lanes, neighbours)
     stayers = load(young[1], at) * (1 - rule.dispersal)
-    density = fma(arrivals, rule.dispersal / neighbours, stayers)
+    density = plus_neighbours(stayers, rule.dispersal / neighbours, young, at, lanes, neighbours)
     return if_less(density, load(floor, at), 0.0, density)
 
 
 @inline
 def _fused_row(
     row: Pointer,
-    young: tuple[Pointer, ...],
+    young: Rows,
+    born: Pointer,
     floor: Pointer,
     noise: Pointer,
     halo: Halo,
     rule: Rule,
     neighbours: int,
+    noisy: bool,
 ) -> Vector:
     """The common case, Beverton-Holt on a grid, with nothing left to decide inside the loop."""
-    parents, summed = shifted(row, 2 * halo.pitch), splat(0.0)
+    parents, summed = rows_around(shifted(row, 2 * halo.pitch), halo), splat(0.0)
     for at in range(0, halo.length, WIDTH):
-        born = _grow(parents, at, halo, rule, BEVERTON_HOLT, neighbours, 1)
+        offspring = _grow(parents, at, rule, BEVERTON_HOLT, neighbours, 1)
         density = _disperse(young, floor, at, rule, neighbours, 1)
-        store(young[3], at, born * load(noise, at) if rule.deviation else born)
         store(row, at, density)
+        store(born, at, offspring * load(noise, at) if noisy else offspring)
         summed = summed + density
     return summed
 
 
 @inline
 def _grow_row(
-    parents: Pointer,
-    out: Pointer,
-    noise: Pointer,
-    halo: Halo,
-    rule: Rule,
-    law: int,
-    neighbours: int,
+    row: Pointer, born: Pointer, noise: Pointer, halo: Halo, rule: Rule, law: int, neighbours: int
 ) -> None:
+    parents = rows_around(row, halo)
     for at in range(0, halo.length, WIDTH):
-        born = _grow(parents, at, halo, rule, law, neighbours, halo.lanes)
-        store(out, at, born * load(noise, at) if rule.deviation else born)
+        offspring = _grow(parents, at, rule, law, neighbours, halo.lanes)
+        store(born, at, offspring * load(noise, at) if rule.deviation else offspring)
 
 
 @inline
 def _disperse_row(
-    row: Pointer,
-    young: tuple[Pointer, ...],
-    floor: Pointer,
-    halo: Halo,
-    rule: Rule,
-    neighbours: int,
+    row: Pointer, young: Rows, floor: Pointer, halo: Halo, rule: Rule, neighbours: int
 ) -> Vector:
     summed = splat(0.0)
     for at in range(0, halo.length, WIDTH):
@@ -189,7 +175,7 @@ def _generation(
     """One generation of the map; returns the population of the band's own rows."""
     pitch = halo.pitch
     floor, buffer = shifted(work, 4 * pitch), shifted(work, 5 * pitch)
-    young = (work, shifted(work, pitch), shifted(work, 2 * pitch), shifted(work, 3 * pitch))
+    young, born = rows_around(shifted(work, pitch), halo), shifted(work, 3 * pitch)
     noise, population = buffer, splat(0.0)
     if halo.neighbours == 2:
         if rule.deviation:
@@ -210,24 +196,28 @@ def _generation(
         if grows and rule.deviation:
             noise = _row_noise(buffer, held, index + 2, step, halo, rule, band)
         if grows and disperses and fusable:
-            if halo.neighbours == 4:
-                summed = _fused_row(row, young, floor, noise, halo, rule, 4)
+            if halo.neighbours == 4 and rule.deviation:
+                summed = _fused_row(row, young, born, floor, noise, halo, rule, 4, True)
+            elif halo.neighbours == 4:
+                summed = _fused_row(row, young, born, floor, noise, halo, rule, 4, False)
+            elif rule.deviation:
+                summed = _fused_row(row, young, born, floor, noise, halo, rule, 8, True)
             else:
-                summed = _fused_row(row, young, floor, noise, halo, rule, 8)
+                summed = _fused_row(row, young, born, floor, noise, halo, rule, 8, False)
         else:
             parents = shifted(row, 2 * pitch)
             if grows and rule.law == BEVERTON_HOLT:
-                _grow_row(parents, young[3], noise, halo, rule, BEVERTON_HOLT, halo.neighbours)
+                _grow_row(parents, born, noise, halo, rule, BEVERTON_HOLT, halo.neighbours)
             elif grows:
-                _grow_row(parents, young[3], noise, halo, rule, rule.law, halo.neighbours)
+                _grow_row(parents, born, noise, halo, rule, rule.law, halo.neighbours)
             if disperses:
                 summed = _disperse_row(row, young, floor, halo, rule, halo.neighbours)
-        fill_ends(young[3], halo)
+        fill_ends(born, halo)
         if disperses:
             fill_ends(row, halo)
         if band.first_own <= index < band.first_own + own_rows:
             population = population + summed
-        young = (young[1], young[2], young[3], young[0])
+        young, born = (young[1], young[2], born), young[0]
     fill_ghost_rows(cells, halo)
     return total(population)
 
@@ -269,11 +259,11 @@ def _unit_of_time(
             target = cells if stage == 3 else shifted(cells, (1 + stage % 2) * apart)
             weight = 2.0 if stage == 1 or stage == 2 else 1.0
             reach = length * (0.5, 0.5, 1.0, 1 / 6)[stage]
-            above, below = shifted(source, -pitch), shifted(source, pitch)
+            rows = rows_around(source, halo)
             for start in range(0, halo.rows * pitch, pitch):
                 for at in range(start, start + halo.length, WIDTH):
                     density = load(source, at)
-                    around = neighbour_sum(above, source, below, at, halo.lanes, k)
+                    around = plus_neighbours(splat(0.0), 1.0, rows, at, halo.lanes, k)
                     room = fma(fma(around, rule.alpha, density), -rule.crowding, 1.0)
                     migration = fma(around, rule.dispersal / k, density * -rule.dispersal)
                     slope = fma(density * rule.growth, room, migration)
