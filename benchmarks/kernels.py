@@ -14,9 +14,9 @@ from functools import partial
 
 import numba
 import numpy as np
-from peers import PEERS
 
 from metapop_core import QuasiLocal, Simulation
+from peers import PEERS
 
 OURS = "Metapop Lab"
 FIRST_STEP = """

@@ -1,13 +1,13 @@
 """A model, a state, a seed and a bounded history."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from metapop_core.errors import DivergedError, InputError, unknown
 from metapop_core.history import History
+from metapop_core.journal import Change, Journal, Ripple, Stroke
 from metapop_core.models.base import Model
 from metapop_core.models.contract import Observed, Stretch
 from metapop_core.models.parameters import densities, same, whole_number
@@ -20,37 +20,6 @@ WATCH_ALL_UP_TO = 1024
 UNBOUNDED = 1e150
 # Ctrl-C is only noticed between calls to a kernel.
 _LONGEST_CALL = 8192
-# The journal is given up once it holds more numbers than this.
-_JOURNAL_ROOM = 200_000
-
-
-@dataclass(frozen=True, eq=False)
-class Change:
-    """A parameter that took a new value after `generation` steps."""
-
-    generation: int
-    name: str
-    value: Any
-
-
-@dataclass(frozen=True, eq=False)
-class Stroke:
-    """Patches of one variable that were set by hand after `generation` steps."""
-
-    generation: int
-    variable: int
-    patches: Indices
-    value: float
-
-
-@dataclass(frozen=True)
-class Ripple:
-    """A slight disturbance of every patch after `generation` steps."""
-
-    generation: int
-
-
-Event: TypeAlias = Change | Stroke | Ripple
 
 
 def checked_seed(seed: Any) -> int:
@@ -137,9 +106,8 @@ class Simulation:
             middle = int(np.ravel_multi_index([side // 2 for side in model.shape], model.shape))
             self._probes = (middle, middle - 1) if middle else (0,)
         self._state, self._generation = np.ascontiguousarray(state, dtype=float), 0
-        self._values = self.first_values = model.values()
-        self.journal: list[Event] = []
-        self.journal_complete, self._journal_size = True, 0
+        self._values = model.values()
+        self.journal = Journal(self._values)
         self._history = History(self.history_length, len(state), self._watched())
         self._restart_history()
 
@@ -159,24 +127,24 @@ class Simulation:
         """Set some patches, numbered row by row, to `value`."""
         state = self.state.copy()
         variable = whole_number("variable", variable, 0, len(state) - 1)
-        places = np.array(
-            [whole_number("A patch", p, 0, state[0].size - 1) for p in patches], np.int64
-        )
+        places = [whole_number("A patch", each, 0, state[0].size - 1) for each in patches]
         state[variable].flat[places] = densities("The painted value", value)
         self._state = self._model.as_state(state)
-        self._note(Stroke(self._generation, variable, places, float(value)), len(places))
+        self.journal.note(Stroke(self._generation, variable, tuple(places), float(value)))
 
     def ripple(self) -> None:
         """Disturb every patch by up to 0.1%. An exactly uniform state stays so even if unstable."""
         state = self.state
         chance = Draws(self._seed, START).uniform(state.shape, self._generation + 1)[0]
         self._state = state * (0.999 + 0.002 * chance)
-        self._note(Ripple(self._generation), 0)
+        self.journal.note(Ripple(self._generation))
 
     def observe(self, variable: int = 0) -> Observed:
         state, history = self.state, self._history
-        changes = (each.generation for each in reversed(self.journal) if isinstance(each, Change))
-        steady_for = min(self._generation - next(changes, 0), len(history.rows))
+        events = self.journal.events
+        steady_for = min(
+            self._generation - (events[-1].generation if events else 0), len(history.rows)
+        )
         return Observed(
             state,
             self._generation,
@@ -188,7 +156,9 @@ class Simulation:
             variable,
         )
 
-    def restore(self, state: Any, generation: int, probes: Iterable[int], past: Array) -> None:
+    def restore(
+        self, state: Any, generation: int, probes: Iterable[int], past: Array, journal: Journal
+    ) -> None:
         """Take up a saved run: its state, and its history as `History.rows` gives it."""
         self._follow_model()
         self._state = self._model.as_state(state)
@@ -197,6 +167,7 @@ class Simulation:
         if past.shape[1:] != self._history.rows.shape[1:] or not 0 < len(past) <= generation + 1:
             raise InputError("The history does not fit the model and its probes.")
         self._history.replace(np.array(past, dtype=float), self._history.watched)
+        self.journal = journal
 
     def _watched(self) -> Indices:
         model = self._model
@@ -244,16 +215,7 @@ class Simulation:
             return
         self._values = values
         for name in changed:
-            self._note(Change(self._generation, name, values[name]), np.size(values[name]))
-
-    def _note(self, entry: Event, size: int) -> None:
-        self.journal.append(entry)
-        self._journal_size += 20 + size
-        if self._journal_size > _JOURNAL_ROOM:
-            # What remains is only enough to mark the recent changes on a time series.
-            recent = (each for each in self.journal[-200:] if isinstance(each, Change))
-            self.journal = [Change(each.generation, each.name, None) for each in recent]
-            self.journal_complete, self._journal_size = False, 0
+            self.journal.note(Change(self._generation, name, values[name]))
 
     def __repr__(self) -> str:
         return f"Simulation({self._model!r}, seed={self._seed}, generation={self.generation})"

@@ -45,7 +45,7 @@ class Tab:
         control = self.control(name)
         control.wait_for(state="attached")
         if not control.is_visible():
-            self.page.get_by_text("More settings").click()
+            control.locator("xpath=ancestor::details/summary").click()
         if control.evaluate("node => node.tagName") == "SELECT":
             control.select_option(str(value))
         else:

@@ -11,7 +11,7 @@ import param
 from metapop_core.charts import Range
 from metapop_core.errors import InputError, unknown
 from metapop_core.models.contract import Observed, Preset, Stability, Stretch, Verdict, View
-from metapop_core.models.parameters import Alias, Declared, densities, same
+from metapop_core.models.parameters import Alias, Declared, Links, PerPatch, densities, same
 from metapop_core.numerics.draws import Draws
 from metapop_core.numerics.jit import Array
 from metapop_core.space import Space
@@ -39,8 +39,8 @@ class Model(param.Parameterized):
     speed, `advance` and `advance_many`. The rest has working defaults.
     """
 
-    key: ClassVar[str]  # its name in links and files
-    title: ClassVar[str]
+    key: ClassVar[str] = "unregistered"  # its name in links and files
+    title: ClassVar[str] = "Model"
     paper: ClassVar[str] = ""
     presets: ClassVar[tuple[Preset, ...]] = ()
     variables: ClassVar[tuple[str, ...]] = ("density",)
@@ -53,8 +53,9 @@ class Model(param.Parameterized):
     }
     # Parameter values that switch the noise off; None if chance is the model's very rule.
     without_noise: ClassVar[Mapping[str, Any] | None] = {}
-    # The parameters that the Analyse page first offers to sweep.
+    # What the Analyse page first offers to sweep, and to measure.
     sweep_axes: ClassVar[tuple[str, ...]] = ()
+    sweep_measure: ClassVar[str] = "pattern"
 
     shape: tuple[int, ...]
 
@@ -89,7 +90,7 @@ class Model(param.Parameterized):
 
     def advance_many(self, states: Array, steps: int) -> Array:
         """Advance replicates, which lie along a last axis, without noise."""
-        quiet = self.changed(**self.without_noise or {})
+        quiet = self.changed(**self.without_noise or {}) if self.noisy else self
         each = np.ascontiguousarray(np.moveaxis(states, -1, 0))
         return np.stack([quiet.advance(state, Stretch(steps)) for state in each], axis=-1)
 
@@ -121,6 +122,10 @@ class Model(param.Parameterized):
     @property
     def patch_count(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        return ("patch",) if len(self.shape) == 1 else ("row", "column")
 
     def step_cost(self) -> float:
         """Rough seconds for one step, by which a server sizes work before starting it."""
@@ -209,6 +214,11 @@ class Model(param.Parameterized):
             raise unknown("parameter", name, cls.declared())
         return cls.declared()[name]
 
+    @classmethod
+    def takes_file(cls, name: str) -> bool:
+        """Whether a file can give this parameter, or for "initial" the start."""
+        return name == "initial" or isinstance(cls.declared().get(name), PerPatch | Links)
+
     def values(self) -> dict[str, Any]:
         """Every stored parameter. The result is the same object until one of them changes."""
         return self._values()
@@ -217,6 +227,17 @@ class Model(param.Parameterized):
     def _values(self) -> dict[str, Any]:
         stored = (name for name, each in self.declared().items() if not isinstance(each, Alias))
         return {name: getattr(self, name) for name in stored}
+
+    def plain_values(self) -> dict[str, Any]:
+        """As `values`, in numbers, text, lists and tables alone."""
+        stored = self.values().items()
+        return {
+            name: self.declaration(name).plain(each) for name, each in stored if each is not None
+        }
+
+    def axis_label(self, name: str) -> str:
+        declared = self.declaration(name)
+        return f"{str(declared.label).lower()} {declared.control.symbol}".strip()
 
     def patch_values(self, name: str) -> Array:
         """A `PerPatch` parameter, patch by patch."""

@@ -41,7 +41,7 @@ class Observed:
     values: Array  # (recent generations, variables, watched patches)
     watched: Indices
     probes: tuple[int, ...]
-    steady_for: int  # how many of the recent generations ran under the present parameters
+    steady_for: int  # how many of the recent generations ran since the last change from outside
     variable: int = 0  # the one on show
 
     @property

@@ -12,6 +12,7 @@ import param
 
 from metapop_core.errors import InputError, quoted, unknown
 from metapop_core.numerics.jit import Array
+from metapop_core.space import Network
 
 
 @dataclass(frozen=True)
@@ -260,6 +261,29 @@ class PerPatch(Real):
     if TYPE_CHECKING:
 
         def __get__(self, obj: Any, objtype: Any = None) -> Any: ...
+
+
+class Links(Declared):
+    """A network of the user's own: a square matrix of rates, or a table of `rates` and `names`."""
+
+    __slots__ = ()
+
+    def __init__(self, label: str, doc: str) -> None:
+        super().__init__(None, label, doc, Control(restarts=True))
+
+    def coerce(self, value: Any) -> Network | None:
+        if value is None or isinstance(value, Network):
+            return value
+        if isinstance(value, Mapping):
+            return Network.from_rates(value.get("rates"), value.get("names", ()))
+        return Network.from_rates(value)
+
+    def plain(self, value: Network | None) -> Any:
+        return value and {"rates": value.connectivity.tolist(), "names": list(value.names)}
+
+    if TYPE_CHECKING:
+
+        def __get__(self, obj: Any, objtype: Any = None) -> Network | None: ...
 
 
 def same(a: Any, b: Any) -> bool:

@@ -96,6 +96,14 @@ class Lattice:
             return fft.dstn(centred, type=1, norm="ortho") ** 2
         return np.abs(transform(centred, norm="ortho")) ** 2
 
+    def signature(self, field: Array) -> Array:
+        """Features that `congruent` fields share, and that differ by no more than the fields do."""
+        amplitudes = np.abs(np.fft.fftn(field, axes=range(1, field.ndim))) / self.size
+        if self.is_chain:
+            return amplitudes
+        mirrored = (amplitudes + np.roll(amplitudes[:, ::-1], 1, axis=1)) / 2
+        return (mirrored + mirrored.swapaxes(1, 2)) / 2 if len(set(self.shape)) == 1 else mirrored
+
     def congruent(self, field: Array, target: Array, near: float) -> bool:
         """Whether a shift, reflection or rotation takes `field` to within `near` of `target`.
 

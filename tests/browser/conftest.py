@@ -5,9 +5,10 @@ import sys
 import warnings
 
 import pytest
+from playwright.sync_api import Error, sync_playwright
+
 import servers
 from driver import Tab
-from playwright.sync_api import Error, sync_playwright
 
 NAMES = (
     "chromium",

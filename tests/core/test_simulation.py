@@ -18,7 +18,9 @@ def test_a_parameter_acts_from_the_next_step_and_is_journalled():
     other = Simulation(QuasiLocal(shape=(5, 5), alpha=0.9), initial=before)
     other.advance(2)
     np.testing.assert_array_equal(sim.state, other.state)
-    assert [(each.generation, each.name, each.value) for each in sim.journal] == [(3, "alpha", 0.9)]
+    assert [(each.generation, each.name, each.value) for each in sim.journal.events] == [
+        (3, "alpha", 0.9)
+    ]
     assert sim.observe().steady_for == 2
 
 

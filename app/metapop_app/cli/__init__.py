@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from metapop_app.cli import work
 from metapop_app.cli.serve import serve
 
 app = typer.Typer(
@@ -21,6 +22,9 @@ def _options(version: bool = typer.Option(False, "--version", help="Show the ver
 
 
 app.command()(serve)
+for command in (work.run, work.census, work.sweep):
+    app.command(**work.TAKES_SCENARIO)(command)
+app.command("models")(work.list_models)
 
 
 def main(arguments: list[str] | None = None) -> None:

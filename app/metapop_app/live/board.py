@@ -54,6 +54,10 @@ class Board:
         if self._values.get(name) != value:
             self._values[name] = self._unsent_values[name] = value
 
+    def signal(self, name: str, value: Any) -> None:
+        """As `set`, for something to be done once and not again after a reconnection."""
+        self._unsent_values[name] = value
+
     def notify(self, text: str) -> None:
         if text not in self._notices:
             self._notices = [*self._notices[-7:], text]

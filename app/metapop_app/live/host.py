@@ -5,6 +5,7 @@ import time
 from collections import OrderedDict
 
 from metapop_app.live.pace import Pace
+from metapop_app.live.queue import JobQueue
 from metapop_app.live.visit import Visit
 from metapop_app.settings import Settings
 from metapop_core import InputError, Scenario
@@ -23,6 +24,7 @@ class Host:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.limits = settings, settings.limits
         self.pace = Pace()
+        self.jobs = JobQueue(settings, self.pace)
         self.visits: dict[str, Visit] = {}
         self._held: OrderedDict[str, Scenario] = OrderedDict()
 
@@ -78,4 +80,5 @@ class Host:
     def close(self) -> None:
         for visit in list(self.visits.values()):
             visit.close()
+        self.jobs.close()
         self.pace.close()

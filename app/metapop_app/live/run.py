@@ -10,7 +10,6 @@ import numpy as np
 from metapop_core import Simulation
 from metapop_core.analysis.spectra import RunningSpectrum
 from metapop_core.models.contract import Observed, Stretch
-from metapop_core.simulation import Change
 
 _FRAMES_BETWEEN_CHECKS = 10
 
@@ -32,10 +31,6 @@ class LiveRun:
 
     def observe(self) -> Observed:
         return self.simulation.observe(self.variable)
-
-    def changed_at(self) -> list[int]:
-        recent = self.simulation.journal[-100:]
-        return sorted({each.generation for each in recent if isinstance(each, Change)})
 
     def change(self, values: Mapping[str, Any]) -> bool:
         """Set parameters on the running model. Returns whether that needed a ripple to show."""

@@ -17,6 +17,12 @@ from metapop_core.io.links import from_query
 _FOREIGN_KEYS = ("utm_", "fbclid", "gclid", "bokeh-")
 
 
+def checked_point(x: Any, y: Any) -> tuple[float, float]:
+    if not all(isinstance(each, int | float) and abs(each) < 1e200 for each in (x, y)):
+        raise InputError("A point on a chart needs two numbers.")
+    return float(x), float(y)
+
+
 class Page:
     """An action named `x` from the browser calls the method `on_x` with the action's values."""
 
@@ -58,6 +64,10 @@ class Page:
         for problem in problems:
             self.board.notify(f"Ignored in the address: {problem}")
         return scenario
+
+    def open_live(self, scenario: Scenario) -> None:
+        """Open a scenario in the explorer, in a new tab."""
+        self.board.signal("open", f"./?{self.host.query_for(scenario)}")
 
     def act(self, message: Any) -> Any:
         values = dict(message) if isinstance(message, dict) else {}

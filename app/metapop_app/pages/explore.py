@@ -11,15 +11,15 @@ from metapop_app.live.player import DEFAULT_SPEED, TOP_SPEED, Player
 from metapop_app.live.run import LiveRun
 from metapop_app.live.visit import Visit
 from metapop_app.pages import fields
-from metapop_app.pages.base import Page
+from metapop_app.pages.base import Page, checked_point
 from metapop_app.pages.panels import Panels
 from metapop_app.pages.pointer import BRUSHES, Pointer
+from metapop_app.pages.scenario_controls import edited, matching_preset, scenario_fields
 from metapop_core import InputError, Scenario, Simulation
 from metapop_core.errors import quoted, unknown
 from metapop_core.models.base import Model
-from metapop_core.models.contract import Preset
 from metapop_core.models.parameters import Real, same
-from metapop_core.models.registry import MODELS, model_class
+from metapop_core.models.registry import MODELS
 from metapop_core.scenario import DEFAULT_MODEL, from_preset
 
 # The controls are brought up to date once a slider has rested this long.
@@ -33,18 +33,6 @@ def checked_speed(value: Any) -> float:
     except (TypeError, ValueError):
         pass
     raise InputError(f"speed must be a number from 1 to {TOP_SPEED:,.0f}, not {quoted(value)}.")
-
-
-def is_preset(scenario: Scenario, preset: Preset) -> bool:
-    model = MODELS[scenario.model]
-    wanted = {
-        **model().values(),
-        **{k: model.declaration(k).coerce(v) for k, v in preset.parameters.items()},
-    }
-    start = preset.initial or next(iter(model.starts))
-    return same(scenario.initial, start) and all(
-        same(v, wanted[k]) for k, v in scenario.parameters.items()
-    )
 
 
 class ExplorePage(Page):
@@ -108,15 +96,15 @@ class ExplorePage(Page):
         self._apply_edits()
         self._controls_due = 0
         match name:
-            case "model":
-                self._load_preset(model_class(value), None)
-            case "preset":
-                presets = {preset.title: preset for preset in self.model.presets}
-                if str(value) not in presets:
-                    raise unknown("preset", value, presets)
-                self._load_preset(type(self.model), presets[value])
+            case "model" | "preset":
+                self.load(scenario := edited(self.scenario, name, value))
+                preset = matching_preset(scenario)
+                self.player.speed, self.player.playing = (
+                    (preset and preset.speed) or DEFAULT_SPEED,
+                    True,
+                )
             case "initial" | "seed":
-                self.load(replace(self.scenario, **{name: value}))
+                self.load(edited(self.scenario, name, value))
             case "speed":
                 self.player.speed = checked_speed(value)
             case "brush" if str(value) in BRUSHES:
@@ -144,8 +132,7 @@ class ExplorePage(Page):
         self._controls_due = 0
 
     def on_pick(self, chart: Any, x: Any, y: Any) -> None:
-        if not all(isinstance(each, int | float) and math.isfinite(each) for each in (x, y)):
-            raise InputError("A point on a chart needs two numbers.")
+        x, y = checked_point(x, y)
         view = self.panels.views.get(str(chart))
         if view is not None and view.sets:
             for name, value in zip(view.sets, (x, y), strict=False):
@@ -160,12 +147,6 @@ class ExplorePage(Page):
         elif chart in ("state", "past"):
             self.pointer.on_state(self.run, x, y, by_place=chart == "state")
             self.panels.state_changed()
-
-    def _load_preset(self, model: type[Model], preset: Preset | None) -> None:
-        preset = preset or next(iter(model.presets), None)
-        self.load(from_preset(model, preset))
-        self.player.speed = (preset and preset.speed) or DEFAULT_SPEED
-        self.player.playing = True
 
     def _apply_edits(self) -> None:
         edits, self._edits = self._edits, {}
@@ -198,18 +179,7 @@ class ExplorePage(Page):
             self.panels.parameters_changed()
 
     def control_fields(self) -> list[fields.Field]:
-        model, scenario = self.model, self.scenario
-        systems = {key: each.title for key, each in MODELS.items()}
-        presets = {each.title: each.title for each in model.presets}
-        preset = next((each.title for each in model.presets if is_preset(scenario, each)), "")
-        return [
-            fields.select("model", "System", model.paper, model.key, systems, wide=True),
-            fields.select(
-                "preset", "Preset", "", preset, {"": "Your own settings", **presets}, wide=True
-            ),
-            *fields.model_fields(model),
-            *fields.start_fields(model, scenario.initial, scenario.seed),
-        ]
+        return scenario_fields(self.scenario)
 
     def _show_controls(self) -> None:
         self._controls_due = math.inf

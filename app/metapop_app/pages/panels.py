@@ -85,7 +85,9 @@ class Panels:
         board.show("state", run_charts.state_chart(model, run))
         if run_charts.has_space_time(model, run):
             board.show("past", run_charts.space_time_chart(model, run))
-        board.show("series", run_charts.series_chart(model, run, live.changed_at()))
+        board.show(
+            "series", run_charts.series_chart(model, run, live.simulation.journal.changed_at())
+        )
         if on_beat or "state" in self._urgent:
             chart = run_charts.spectrum_chart(
                 model, live.spectra, live.spectra_since, live.settled, self.observed_spectrum

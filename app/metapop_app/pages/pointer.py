@@ -13,7 +13,7 @@ from metapop_core.space import Network
 BRUSHES = {"probe": "probe a patch", "fill": "paint full", "clear": "paint empty"}
 
 
-def _patch_at(model: Model, x: float, y: float, by_place: bool = True) -> int:
+def patch_at(model: Model, x: float, y: float, by_place: bool = True) -> int:
     space = model.space
     if isinstance(space, Network) and by_place:
         return int(np.hypot(*(space.positions - (x, y)).T).argmin())
@@ -34,7 +34,7 @@ class Pointer:
 
     def on_state(self, run: LiveRun, x: float, y: float, by_place: bool) -> None:
         simulation, model = run.simulation, run.simulation.model
-        patch = _patch_at(model, x, y, by_place)
+        patch = patch_at(model, x, y, by_place)
         if self.brush == "probe":
             probes = simulation.probes
             others = [each for each in probes if each != patch]
@@ -54,5 +54,5 @@ class Pointer:
             return {}
         values = np.array(model.patch_values(name))
         fullest = values.max() or model.declaration(name).default
-        values.flat[_under_brush(model, _patch_at(model, x, y))] = fullest * (self.brush == "fill")
+        values.flat[_under_brush(model, patch_at(model, x, y))] = fullest * (self.brush == "fill")
         return {name: values}

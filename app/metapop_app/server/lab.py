@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from tornado.ioloop import IOLoop, PeriodicCallback
 
 from metapop_app.live.host import RECONNECT_SECONDS, Host
+from metapop_app.pages.analyse.page import AnalysePage
 from metapop_app.pages.base import Page
 from metapop_app.pages.explore import ExplorePage
 from metapop_app.server.gate import Gate
@@ -24,9 +25,10 @@ from metapop_app.server.routes import routes
 from metapop_app.server.warming import warm_first_view, warm_the_rest
 from metapop_app.settings import Settings
 from metapop_app.templating import templates
+from metapop_app.workers import load_models
 from metapop_core import InputError
 
-PAGES: dict[str, type[Page]] = {"/": ExplorePage}
+PAGES: dict[str, type[Page]] = {"/": ExplorePage, "/analyse": AnalysePage}
 
 
 def _session(host: Host, page_class: type[Page]) -> Callable[[], Any]:
@@ -54,6 +56,7 @@ class Lab:
     """A running server. Make it on the event loop that is to serve."""
 
     def __init__(self, settings: Settings) -> None:
+        load_models(settings.models)
         self.host = Host(settings)
         pn.config.reconnect = True
         try:

@@ -65,7 +65,7 @@ function build(field, target, send) {
     input.addEventListener("input", () => (input.typing = true))
     for (const event of ["change", "blur"]) input.addEventListener(event, () => (input.typing = false))
   }
-  const className = `field ${field.kind}${field.wide ? " wide" : ""}`
+  const className = `field ${field.kind}${field.wide ? " wide" : ""}${field.half ? " half" : ""}`
   const label = element("label", { htmlFor: id }, ...symbol, field.label)
   const node = element("div", { className, title: field.help }, label, ...control.inputs, help)
   return { ...control, node, source: JSON.stringify(field) }

@@ -9,6 +9,7 @@ let screen = null
 let lost = null
 const unsent = []
 const forms = new Map()
+const latest = {}
 
 /** Actions wait while the connection is down, so that none is lost. */
 function act(message) {
@@ -28,6 +29,7 @@ const handlers = {
     byId("verdict").className = tone
   },
   clock({ text, playing }) {
+    if (!byId("play")) return
     setText(byId("clock"), text)
     setText(byId("play").querySelector("span"), playing ? "Pause" : "Play")
     byId("play").classList.toggle("paused", !playing)
@@ -38,7 +40,12 @@ const handlers = {
       if (scenario) link.href = `${link.dataset.carries}?${scenario}`
     }
   },
-  visit: (url) => location.assign(url),
+  progress({ fraction, text }) {
+    Object.assign(byId("progress"), { hidden: fraction === null, value: fraction ?? 0 })
+    setText(byId("progress-text"), text)
+  },
+  // In a new tab, so that results stay; in this one if the browser forbids that.
+  open: (url) => window.open(url) ?? location.assign(url),
 }
 
 const bokehLoaded = new Promise((resolve) => {
@@ -48,6 +55,7 @@ const bokehLoaded = new Promise((resolve) => {
 
 const stream = new Stream(document.body.dataset.token, {
   async onFrame(frame) {
+    Object.assign(latest, frame.values)
     for (const [name, value] of Object.entries(frame.values)) handlers[name](value)
     frame.notices.forEach(notify)
     await bokehLoaded
@@ -85,6 +93,7 @@ export function mountRegion(model) {
     const focused = root.contains(document.activeElement) && document.activeElement.id
     root.innerHTML = model.html
     if (focused) byId(focused)?.focus()
+    if (latest.clock) handlers.clock(latest.clock)
   }
   model.on("html", show)
   show()

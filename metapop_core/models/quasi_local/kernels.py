@@ -327,22 +327,3 @@ def run_band(
                 record[step, 1 + index] = cells[places[index]]
     copy_out(cells, halo, band.first_own, out)
     keep_alive((memory, held))
-
-
-@kernel
-def run_replicates(states: Array, rows: int, lanes: int, steps: int, rule: Rule) -> Array:
-    """Advance `states`, shaped (patches, replicates), without noise, `lanes` at a time."""
-    patches, replicates = states.shape
-    out, tile = np.empty_like(states), np.zeros((patches, lanes))
-    lattice = tile.reshape(rows, -1)
-    band, unwatched, unrecorded = Band(0, 0, rows, 0, 0), np.empty(0, np.int64), np.empty((0, 1))
-    for first in range(0, replicates, lanes):
-        count = min(lanes, replicates - first)
-        for patch in range(patches):
-            for index in range(count):
-                tile[patch, index] = states[patch, first + index]
-        run_band(lattice, lattice, lanes, steps, rule, band, unwatched, unrecorded)
-        for patch in range(patches):
-            for index in range(count):
-                out[patch, first + index] = tile[patch, index]
-    return out

@@ -1,12 +1,12 @@
 """Hands a lattice to the kernels: whole if it is small, else in bands on several cores."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from metapop_core.models.contract import Stretch
 from metapop_core.models.quasi_local.kernels import CONTINUOUS, Band, Rule, run_band
+from metapop_core.numerics.cores import core_count
 from metapop_core.numerics.jit import Array
 from metapop_core.space.halo import PERIODIC
 
@@ -16,13 +16,6 @@ _BAND_ROWS = 512
 # A band runs this many generations alone. It takes along two rows on each side for each
 # generation, which is how far the effect of its false edges travels.
 _GENERATIONS_ALONE = 8
-
-
-def thread_count() -> int:
-    setting = os.environ.get("METAPOP_THREADS", "")
-    if setting.isdecimal() and int(setting) > 0:
-        return int(setting)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def advance_lattice(lattice: Array, rule: Rule, stretch: Stretch) -> Array:
@@ -58,7 +51,7 @@ def _advance_in_bands(lattice: Array, rule: Rule, stretch: Stretch, record: Arra
         record[done : done + steps, 1 + np.flatnonzero(mine)] = noted[:, 1:]
         return noted[:, 0]
 
-    with ThreadPoolExecutor(min(thread_count(), count)) as pool:
+    with ThreadPoolExecutor(min(core_count(), count)) as pool:
         for turn, done in enumerate(range(0, stretch.steps, _GENERATIONS_ALONE)):
             steps, target = min(_GENERATIONS_ALONE, stretch.steps - done), spare[turn % 2]
             bands = [

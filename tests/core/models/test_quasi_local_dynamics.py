@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-import reference
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
+import reference
 from metapop_core import QuasiLocal, Simulation
 from metapop_core.models.contract import Stretch
 from metapop_core.models.quasi_local import kernels

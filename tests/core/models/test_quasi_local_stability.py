@@ -2,8 +2,8 @@ import itertools
 
 import numpy as np
 import pytest
-import reference
 
+import reference
 from metapop_core import QuasiLocal, Simulation, critical_alpha, stability
 from metapop_core.models.quasi_local import theory
 

@@ -1,11 +1,11 @@
 import numba
 import numpy as np
 import pytest
-import reference
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+import reference
 from metapop_core.numerics import elementary, simd
 from metapop_core.numerics.draws import NOISE, START, Draws, child_seed, philox
 

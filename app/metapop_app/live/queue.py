@@ -1,0 +1,168 @@
+"""Long jobs of all visitors: a few take turns on the workers, and the rest wait in line."""
+
+import asyncio
+import functools
+import time
+from collections import Counter
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from metapop_app.live.pace import Pace
+from metapop_app.settings import Settings
+from metapop_app.workers import LocalPool, connect
+from metapop_core import InputError
+from metapop_core.jobs import Job, timed
+from metapop_core.numerics.cores import core_count
+
+# A cancelled chunk gets this long to finish before its process is ended and replaced.
+_GRACE_SECONDS = 1.0
+
+
+@dataclass(eq=False)
+class Ticket:
+    """A job's standing, for its page to show."""
+
+    job: Job[Any]
+    place: int = 0  # in the line; 0 once it runs
+    core_seconds: float = 0.0
+    began: float = 0.0
+    called: asyncio.Event = field(default_factory=asyncio.Event)
+
+    @property
+    def fraction(self) -> float:
+        return self.job.finished / self.job.chunk_count
+
+    def describe(self) -> str:
+        if self.place:
+            return f"Waiting for a free core: number {self.place} in line."
+        if not self.fraction:
+            return "Starting…"
+        left = (time.monotonic() - self.began) * (1 / self.fraction - 1)
+        about = f"{left / 60:.0f} min" if left > 90 else f"{max(left, 1):.0f} s"
+        return f"{self.fraction:.0%} done, about {about} left."
+
+
+class JobQueue:
+    def __init__(self, settings: Settings, pace: Pace) -> None:
+        self._settings, self._pace = settings, pace
+        self._client = connect(settings.scheduler, settings.models) if settings.scheduler else None
+        threads = sum(self._client.nthreads().values()) if self._client else 0
+        self.slots = settings.workers or max(threads, core_count())
+        self._free = asyncio.Semaphore(self.slots)
+        self._idle: list[LocalPool] = []
+        self._pools: set[LocalPool] = set()
+        self._tickets: list[Ticket] = []
+        self._jobs_of: Counter[str] = Counter()
+
+    def check_size(self, job: Job[Any]) -> None:
+        allowed = self._settings.limits.job_seconds
+        if job.estimated_seconds > allowed:
+            raise InputError(
+                f"This would take about {job.estimated_seconds:,.0f} s of one core, and this server "
+                f"allows {allowed:,} s. Ask for less, or use the command line."
+            )
+
+    def check_allowance(self, owner: str) -> None:
+        if self._jobs_of[owner] >= (allowed := self._settings.limits.jobs_per_visitor):
+            raise InputError(
+                f"This server runs {allowed} of your jobs at a time. Wait for one, or cancel it."
+            )
+
+    async def run(self, ticket: Ticket, owner: str) -> None:
+        """Run a job to its end. Cancelling the task frees its workers."""
+        self.check_size(ticket.job)
+        async with self._turn(ticket, owner):
+            indices = iter(range(ticket.job.chunk_count))
+
+            async def work_through() -> None:
+                for index in indices:
+                    part, seconds = await self.compute(
+                        functools.partial(timed, ticket.job.chunk(index))
+                    )
+                    await self._pace.think(functools.partial(ticket.job.accept, index, part))
+                    ticket.core_seconds += seconds
+                    if ticket.core_seconds > (allowed := self._settings.limits.job_seconds):
+                        raise InputError(
+                            f"Stopped at this server's limit of {allowed:,} s for one job."
+                        )
+
+            try:
+                async with asyncio.TaskGroup() as group:
+                    for _ in range(min(self.slots, ticket.job.chunk_count)):
+                        group.create_task(work_through())
+            except ExceptionGroup as failures:
+                raise failures.exceptions[0] from None
+
+    @asynccontextmanager
+    async def _turn(self, ticket: Ticket, owner: str) -> AsyncIterator[None]:
+        self.check_allowance(owner)
+        self._jobs_of[owner] += 1
+        self._tickets.append(ticket)
+        try:
+            self._call_next()
+            await ticket.called.wait()
+            ticket.began = time.monotonic()
+            yield
+        finally:
+            self._jobs_of -= Counter([owner])
+            self._tickets.remove(ticket)
+            self._call_next()
+
+    def _call_next(self) -> None:
+        # More jobs than workers run at once, so that a short one need not wait for a long one.
+        for position, ticket in enumerate(self._tickets):
+            ticket.place = max(position + 1 - 2 * self.slots, 0)
+            if not ticket.place:
+                ticket.called.set()
+
+    async def compute(self, work: Callable[[], Any]) -> Any:
+        """One piece of picklable work on the next free worker."""
+        async with self._free:
+            if self._client is not None:
+                return await self._on_cluster(work)
+            pool = self._idle.pop() if self._idle else LocalPool(1, self._settings.models)
+            self._pools.add(pool)
+            future: Future[Any] | None = None
+            try:
+                future = pool.submit(work)
+                return await asyncio.wait_for(
+                    asyncio.wrap_future(future), self._settings.limits.job_seconds + 60
+                )
+            except BrokenExecutor:
+                future = None
+                raise InputError(
+                    "A worker process ended unexpectedly, perhaps for lack of memory."
+                ) from None
+            except TimeoutError:
+                raise InputError("Stopped at this server's time limit for one job.") from None
+            finally:
+                if future is not None and future.done():
+                    self._idle.append(pool)
+                else:
+                    asyncio.get_running_loop().call_later(
+                        _GRACE_SECONDS, self._reclaim, pool, future
+                    )
+
+    async def _on_cluster(self, work: Callable[[], Any]) -> Any:
+        assert self._client is not None
+        if self._client.status != "running":
+            raise InputError(f"The Dask scheduler at {self._settings.scheduler} no longer answers.")
+        return await asyncio.wrap_future(
+            self._client.get_executor(pure=False, retries=2).submit(work)
+        )
+
+    def _reclaim(self, pool: LocalPool, future: Future[Any] | None) -> None:
+        if future is not None and future.done() and len(self._idle) < self.slots:
+            self._idle.append(pool)
+        else:
+            self._pools.discard(pool)
+            pool.kill()
+
+    def close(self) -> None:
+        for pool in self._pools:
+            pool.kill()
+        if self._client is not None:
+            self._client.close(timeout=2)

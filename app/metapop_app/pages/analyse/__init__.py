@@ -1,0 +1,1 @@
+"""The Analyse page, with one module for each of its tabs."""

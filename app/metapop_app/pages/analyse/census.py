@@ -1,0 +1,71 @@
+"""The census tab."""
+
+from typing import Any
+
+from metapop_app.pages import fields
+from metapop_app.pages.analyse.tab import JobTab
+from metapop_app.plots.pictures import thumbnail
+from metapop_core import InputError, Scenario
+from metapop_core.analysis import diagrams
+from metapop_core.analysis.census import Census, CensusJob
+from metapop_core.models.parameters import whole_number
+
+_GALLERY_SIZE = 24
+_SUGGESTED_SECONDS = 5
+# The catalogue keeps every distinct state, so this bounds a visitor's memory.
+_MOST_NUMBERS = 20_000_000
+
+
+class CensusTab(JobTab):
+    title = "Census"
+    introduction = (
+        "Runs the model from many random starts, without noise, and counts the different stable "
+        "patterns and cycles in which it ends. Small lattices are quickest: try the preset Ring of 20."
+    )
+
+    def suggest(self, scenario: Scenario) -> None:
+        each = CensusJob(scenario.build(), 1, 0).estimated_seconds
+        affordable = (
+            count
+            for count in (30_000, 10_000, 3000, 1000, 300, 100)
+            if count * each < _SUGGESTED_SECONDS
+        )
+        self.settings = {"trials": next(affordable, 30)}
+
+    def fields(self) -> list[fields.Field]:
+        return [
+            fields.text(
+                "trials", "Starts", "More starts find rarer attractors.", self.settings["trials"]
+            )
+        ]
+
+    def set(self, name: str, value: Any) -> None:
+        self.settings[name] = whole_number("The number of starts", value, 1, 10**9)
+
+    def make_job(self, scenario: Scenario) -> CensusJob:
+        model, trials = scenario.build(), self.settings["trials"]
+        most = _MOST_NUMBERS // (model.patch_count * len(model.variables) + 30)
+        if trials > most:
+            raise InputError(
+                f"This server allows {most:,} starts at this size. The command line has no such limit."
+            )
+        return CensusJob(model, trials, scenario.seed)
+
+    def present(self, result: Census) -> dict[str, Any]:
+        gallery = [
+            {
+                "picture": thumbnail(result.model, each.state),
+                "kind": each,
+                "variable": result.model.variables[0],
+            }
+            for each in result.classes[:_GALLERY_SIZE]
+        ]
+        charts = {
+            "discovery": diagrams.discovery_chart(result),
+            "shares": diagrams.shares_chart(result),
+        }
+        return {"charts": charts, "summary": result.summary(), "gallery": gallery}
+
+    def scenario_of(self, rank: Any) -> Scenario:
+        kind = self.gallery[whole_number("The class", rank, 1, len(self.gallery)) - 1]["kind"]
+        return Scenario(kind.model.key, kind.model.values(), kind.state, self.computed_for.seed)

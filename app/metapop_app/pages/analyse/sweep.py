@@ -1,0 +1,162 @@
+"""The sweep tab."""
+
+from dataclasses import replace
+from typing import Any
+
+from metapop_app.pages import fields
+from metapop_app.pages.analyse.tab import JobTab
+from metapop_core import InputError, Scenario
+from metapop_core.analysis import diagrams
+from metapop_core.analysis.measures import MEASURES
+from metapop_core.analysis.sweep import STEPS, SweepJob, spaced
+from metapop_core.errors import unknown
+from metapop_core.models.base import Model
+from metapop_core.models.parameters import Real, whole_number
+
+_NONE = "none"
+_MOST_RUNS = 20_000
+_SUGGESTED_SECONDS = 20
+
+
+def sweepable(model: Model) -> dict[str, str]:
+    return {
+        name: model.axis_label(name)
+        for name, each in model.declared().items()
+        if isinstance(each, Real) and model.applies(name) and not each.control.restarts
+    }
+
+
+class SweepTab(JobTab):
+    title = "Sweep"
+    introduction = (
+        "Runs the model at many values of one parameter, for a bifurcation diagram, or of two, for "
+        "a phase diagram. Click a point of the diagram to open that run."
+    )
+
+    def suggest(self, scenario: Scenario) -> None:
+        model = scenario.build()
+        names = [*(name for name in model.sweep_axes if model.applies(name)), *sweepable(model)]
+        x, y, *_ = [*dict.fromkeys(names), _NONE, _NONE]
+        each = 1.25 * STEPS * model.step_cost()
+        points = next(
+            (count for count in (41, 31, 21, 15) if count**2 * each < _SUGGESTED_SECONDS), 11
+        )
+        self.settings = {
+            "measure": model.sweep_measure,
+            "points": points,
+            "steps": STEPS,
+            "replicates": 1,
+        }
+        self._choose("x", x, model)
+        self._choose("y", y, model)
+
+    def scenario_changed(self) -> None:
+        scenario = self.page.scenario
+        if not {self.settings["x"], self.settings["y"]} <= {*sweepable(scenario.build()), _NONE}:
+            self.suggest(scenario)
+
+    def _choose(self, axis: str, name: str, model: Model) -> None:
+        declared = model.declared().get(name)
+        low, high = declared.slider if isinstance(declared, Real) else (0.0, 1.0)
+        self.settings.update({axis: name, f"{axis}_from": float(low), f"{axis}_to": float(high)})
+
+    def fields(self) -> list[fields.Field]:
+        chosen, names = self.settings, sweepable(self.page.scenario.build())
+
+        def axis(key: str, label: str, doc: str, options: dict[str, str]) -> list[fields.Field]:
+            ends = [
+                fields.text(f"{key}_{end}", end, "", chosen[f"{key}_{end}"], half=True)
+                for end in ("from", "to")
+            ]
+            return [
+                fields.select(key, label, doc, chosen[key], options),
+                *ends * (chosen[key] != _NONE),
+            ]
+
+        measures = {key: each.label for key, each in MEASURES.items()}
+        return [
+            *axis("x", "Across", "The parameter on the horizontal axis.", names),
+            *axis("y", "Up", "Choose none for a bifurcation diagram.", {_NONE: "none", **names}),
+            fields.select(
+                "measure", "Measure", "What to record at each point.", chosen["measure"], measures
+            ),
+            fields.text("points", "Points", "Along each axis.", chosen["points"], advanced=True),
+            fields.text(
+                "steps", "Steps", "Taken before measuring.", chosen["steps"], advanced=True
+            ),
+            fields.text(
+                "replicates",
+                "Replicates",
+                "Runs with their own seeds, averaged.",
+                chosen["replicates"],
+                advanced=True,
+            ),
+        ]
+
+    def set(self, name: str, value: Any) -> None:
+        model = self.page.scenario.build()
+        if name in ("x", "y"):
+            options = [*sweepable(model), *[_NONE] * (name == "y")]
+            if value not in options:
+                raise unknown("parameter", value, options)
+            if name == "y" and (value == _NONE) != (self.settings["y"] == _NONE):
+                # A line can afford more points than each side of a plane.
+                points = self.settings["points"] - 1
+                self.settings["points"] = 1 + (
+                    min(5 * points, 400) if value == _NONE else max(points // 5, 1)
+                )
+            self._choose(name, value, model)
+        elif name == "measure":
+            if str(value) not in MEASURES:
+                raise unknown("measure", value, MEASURES)
+            self.settings[name] = value
+        elif name[:2] in ("x_", "y_"):
+            self.settings[name] = model.declaration(self.settings[name[0]]).coerce(value)
+        else:
+            low, high = {"points": (2, 401), "steps": (0, 10**7), "replicates": (1, 100)}[name]
+            self.settings[name] = whole_number(name, value, low, high)
+
+    def make_job(self, scenario: Scenario) -> SweepJob:
+        model, chosen, axes = scenario.build(), self.settings, {}
+        if chosen["x"] == chosen["y"]:
+            raise InputError("Choose two different parameters, or none for the second.")
+        for key in ("x", "y") if chosen["y"] != _NONE else ("x",):
+            low, high = sorted((chosen[f"{key}_from"], chosen[f"{key}_to"]))
+            if low == high:
+                raise InputError(f"The range of {chosen[key]} must have two different ends.")
+            axes[chosen[key]] = spaced(model, chosen[key], low, high, chosen["points"])
+        job = SweepJob(
+            model,
+            axes,
+            chosen["measure"],
+            chosen["replicates"],
+            scenario.seed,
+            scenario.initial,
+            chosen["steps"],
+        )
+        if job.size > _MOST_RUNS:
+            raise InputError(
+                f"That is {job.size:,} runs; this page allows {_MOST_RUNS:,}. The command line allows more."
+            )
+        return job
+
+    def present(self, result: Any) -> dict[str, Any]:
+        if len(diagrams.sweep_axes(result)) == 2:
+            charts = {"phase": diagrams.phase_chart(result)}
+        else:
+            charts = {
+                "bifurcation": diagrams.bifurcation_chart(result),
+                "measure": diagrams.measure_chart(result),
+            }
+        summary = diagrams.failure_note(result) or "Click a point to open that run in the explorer."
+        return {"charts": charts, "picks": dict.fromkeys(charts, "open"), "summary": summary}
+
+    def scenario_at(self, chart: str, x: float, y: float) -> Scenario | None:
+        if self.result is None:
+            return None
+        point = self.result.sel(
+            dict(zip(diagrams.sweep_axes(self.result), (x, y), strict=False)), method="nearest"
+        )
+        changes = {name: point[name].item() for name in diagrams.sweep_axes(self.result)}
+        base = self.computed_for
+        return replace(base, parameters={**base.parameters, **changes}, seed=int(point["seed"][0]))

@@ -1,0 +1,142 @@
+"""The twin-run tab: two runs under the same noise that differ in one thing."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from metapop_app.live.player import Player
+from metapop_app.live.run import LiveRun
+from metapop_app.pages import fields
+from metapop_app.pages.analyse.sweep import sweepable
+from metapop_app.pages.analyse.tab import Tab
+from metapop_app.pages.pointer import patch_at
+from metapop_app.plots import run_charts
+from metapop_core import Scenario, charts
+from metapop_core.charts import Chart, Colour
+from metapop_core.errors import unknown
+from metapop_core.numerics.draws import START, Draws, child_seed
+
+if TYPE_CHECKING:
+    from metapop_app.pages.analyse.page import AnalysePage
+
+_STARTS = {"start": "a random start", "patch": "one patch at the start"}
+_COLOURS: dict[str, Colour] = {"A": "blue", "B": "orange"}
+
+
+class TwinTab(Tab):
+    title = "Twin run"
+    introduction = "Two runs feel the very same noise, so whatever sets them apart comes from the one difference."
+
+    def __init__(self, page: "AnalysePage") -> None:
+        super().__init__(page)
+        self.player, self.stale = Player(page.host.pace), False
+        self.picks = {"twin_a": "patch", "twin_b": "patch"}
+        self._distances: dict[float, float] = {}
+
+    def suggest(self, scenario: Scenario) -> None:
+        self.settings = {"difference": "start", "other": 0.0}
+
+    def scenario_changed(self) -> None:
+        if self.settings["difference"] not in self._differences():
+            self.suggest(self.page.scenario)
+        self.player.runs = []
+
+    def _differences(self) -> dict[str, str]:
+        return {**_STARTS, **sweepable(self.page.scenario.build())}
+
+    def fields(self) -> list[fields.Field]:
+        difference = self.settings["difference"]
+        shown = [
+            fields.select(
+                "difference",
+                "B differs in",
+                "Run A is the scenario below.",
+                difference,
+                self._differences(),
+            )
+        ]
+        if difference not in _STARTS:
+            slider = fields.parameter_field(self._second().build(), difference)
+            shown.append(
+                {
+                    **(slider or {}),
+                    "name": "other",
+                    "label": "In run B",
+                    "advanced": False,
+                    "restarts": True,
+                }
+            )
+        return shown
+
+    def set(self, name: str, value: Any) -> None:
+        model, settings = self.page.scenario.build(), dict(self.settings)
+        if name == "other":
+            self.page.host.vet(model.changed(**{settings["difference"]: value}))
+            settings[name] = model.declaration(settings["difference"]).coerce(value)
+        elif str(value) not in self._differences():
+            raise unknown("difference", value, self._differences())
+        else:
+            settings = {
+                name: value,
+                "other": 0.0 if value in _STARTS else np.mean(getattr(model, value)).item(),
+            }
+        self.settings, self.player.runs = settings, []
+
+    def _second(self) -> Scenario:
+        first, difference = self.page.scenario, self.settings["difference"]
+        if difference not in _STARTS:
+            return replace(
+                first, parameters={**first.parameters, difference: self.settings["other"]}
+            )
+        run = first.simulation(history=1)
+        if difference == "patch":
+            full = run.model.colour_scale(0)[1]
+            run.paint(run.probes[:1], 0.0 if run.state[0].flat[run.probes[0]] > full / 2 else full)
+            return replace(first, initial=run.state)
+        return replace(
+            first, initial=run.model.start("random", Draws(child_seed(first.seed, 0), START))
+        )
+
+    def ensure_runs(self) -> None:
+        if not self.player.runs:
+            history = self.page.host.limits.history
+            self.player.runs = [
+                LiveRun(each.simulation(history=history))
+                for each in (self.page.scenario, self._second())
+            ]
+            self._distances, self.stale = {}, True
+
+    def probe(self, x: float, y: float) -> None:
+        for run in self.player.runs:
+            run.simulation.probes = [patch_at(run.simulation.model, x, y)]
+            run.disturbed()
+        self.stale = True
+
+    def draw(self) -> None:
+        self.stale, lines, peaks = False, [], []
+        for (name, colour), live in zip(_COLOURS.items(), self.player.runs, strict=True):
+            model, run = live.simulation.model, live.observe()
+            run = replace(run, probes=run.probes[:1])
+            self.charts[f"twin_{name.lower()}"] = replace(
+                run_charts.state_chart(model, run), title=f"Run {name}"
+            )
+            series = run.series(run.probes[0])[-run_charts.SERIES_LENGTH :]
+            lines.append(
+                charts.line(run.generations[-len(series) :] * model.step_time, series, name, colour)
+            )
+            peaks.append(np.fmax.reduce(series, initial=0))
+        title = f"The probe, {model.space.patch_name(run.probes[0])}, in both runs"
+        span = run_charts.roomy(model.colour_scale(0), peaks)
+        self.charts["twin_probes"] = Chart(
+            title, model.step_name, model.variables[0], lines, y_range=span
+        )
+        first, second = (each.simulation.state[0] for each in self.player.runs)
+        self._distances[run.generation * model.step_time] = float(np.abs(first - second).mean())
+        if len(self._distances) > 600:
+            self._distances = dict(list(self._distances.items())[::2])
+        gaps = np.maximum(list(self._distances.values()), 1e-16 * model.typical()[0])
+        layer = charts.line(list(self._distances), gaps, colour="ink")
+        self.charts["twin_distance"] = Chart(
+            "How far apart", model.step_name, "mean difference", [layer], log_y=True
+        )

@@ -1,0 +1,65 @@
+"""States as small raster pictures: thumbnails and the frames of an animation."""
+
+import base64
+import io
+
+import numpy as np
+from matplotlib import colormaps
+from PIL import Image, ImageDraw
+
+from metapop_app.plots.colours import PALETTES
+from metapop_core.models.base import Model
+from metapop_core.numerics.jit import Array
+from metapop_core.space import Network
+
+# The last two entries of the palette are the background and the ink.
+_LEVELS, BACKGROUND, INK = 254, 254, 255
+_PALETTE = [
+    *colormaps[PALETTES["density"]](np.linspace(0, 1, _LEVELS), bytes=True)[:, :3]
+    .reshape(-1)
+    .tolist(),
+    *(255, 255, 255),
+    *(90, 98, 112),
+]
+
+
+def canvas(width: int, height: int) -> Image.Image:
+    picture = Image.new("P", (width, height), BACKGROUND)
+    picture.putpalette(_PALETTE)
+    return picture
+
+
+def state_picture(model: Model, values: Array, top: float, width: int) -> Image.Image:
+    """One variable, from 0 to `top`: a heatmap, a chain's bars or a network's nodes."""
+    shares = np.clip(values / top, 0, 1)
+    levels = np.rint(shares * (_LEVELS - 1)).astype(np.uint8)
+    if values.ndim == 2:
+        scale = width / max(values.shape)
+        size = [max(1, side * int(scale) or round(side * scale)) for side in values.shape[::-1]]
+        picture = Image.fromarray(levels).resize((size[0], size[1]), Image.Resampling.NEAREST)
+        picture.putpalette(_PALETTE)
+        return picture
+    space = model.space
+    picture = canvas(width, width if isinstance(space, Network) else width // 2)
+    pen = ImageDraw.Draw(picture)
+    if isinstance(space, Network):
+        places = (space.positions * [0.42, -0.42] + 0.5) * width
+        for ends in places[space.edges]:
+            pen.line(ends.reshape(-1).tolist(), INK)
+        for (x, y), level in zip(places, levels, strict=True):
+            pen.circle((x, y), width * min(0.07, 0.25 / np.sqrt(space.size)), int(level), INK)
+        return picture
+    step = width / len(values)
+    for patch in range(0, len(values), max(1, len(values) // width)):
+        left, height = patch * step, (picture.height - 3) * (1 - shares[patch])
+        pen.rectangle(
+            (left, height, max(left, left + 0.85 * step - 1), picture.height), int(levels[patch])
+        )
+    return picture
+
+
+def thumbnail(model: Model, state: Array) -> str:
+    """A data address for an image element."""
+    picture = state_picture(model, state[0], max(model.colour_scale(0)[1], state[0].max()), 240)
+    picture.save(buffer := io.BytesIO(), "PNG", transparency=BACKGROUND)
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

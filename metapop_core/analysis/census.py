@@ -1,0 +1,270 @@
+"""How many attractors a model has, and how often random starts reach each."""
+
+import functools
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from metapop_core.analysis.catalogue import Catalogue
+from metapop_core.analysis.datasets import provenance
+from metapop_core.analysis.settling import settle
+from metapop_core.checkpoint import Checkpoint
+from metapop_core.errors import InputError
+from metapop_core.files import PathLike
+from metapop_core.jobs import CHUNK_SECONDS, Job, run_job
+from metapop_core.models.base import Model
+from metapop_core.models.parameters import densities, whole_number
+from metapop_core.models.probing import spectral_radius
+from metapop_core.numerics.jit import Array, Indices
+from metapop_core.simulation import checked_seed
+
+if TYPE_CHECKING:
+    import xarray
+
+MAX_STEPS = 100_000
+_USUAL_STEPS = 1000
+
+
+def wilson_interval(hits: Any, trials: int) -> tuple[Any, Any]:
+    """The 95% interval of a share (Wilson 1927)."""
+    z = 1.959964
+    middle, spread = hits + z**2 / 2, z * np.sqrt(hits * (trials - hits) / trials + z**2 / 4)
+    return np.maximum(middle - spread, 0) / (trials + z**2), (middle + spread) / (trials + z**2)
+
+
+@dataclass(frozen=True, eq=False)
+class AttractorClass:
+    """Attractors that are shifts, reflections or rotations of each other."""
+
+    members: Indices  # their places in `Census.attractors`
+    hits: int
+    share: float
+    interval: tuple[float, float]  # 95%
+    period: int
+    state: Array = field(repr=False)
+    model: Model = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    @property
+    def total(self) -> float:
+        """The first variable, summed over patches."""
+        return float(self.state[0].sum())
+
+    @cached_property
+    def spectral_radius(self) -> float:
+        """The factor by which the slowest disturbance shrinks each step; NaN under chance."""
+        if self.model.without_noise is None:
+            return np.nan
+        return spectral_radius(self.model, self.state, self.period) ** (1 / self.period)
+
+
+class Census:
+    """The attractors reached, the commonest first."""
+
+    def __init__(self, job: "CensusJob") -> None:
+        self.model, self.seed, self.trials = job.model, job.seed, job.trials_done
+        self._catalogue, self._max_steps = job.catalogue, job.max_steps
+        self._order = np.argsort(-np.array(job.hits, dtype=np.int64), kind="stable")
+        self.hits: Indices = np.array(job.hits, dtype=np.int64)[self._order]
+        self.found_at: Indices = np.array(job.found_at, dtype=np.int64)[self._order]
+        self.count: int = len(self.hits)
+        self.unresolved: int = self.trials - int(self.hits.sum())
+
+    @cached_property
+    def attractors(self) -> Array:
+        """One state of each, shaped (count, variables, *shape)."""
+        states = [self._catalogue.orbits[number][0] for number in self._order]
+        return np.reshape(states, (self.count, len(self.model.variables), *self.model.shape))
+
+    @cached_property
+    def periods(self) -> Indices:
+        return np.array([len(self._catalogue.orbits[number]) for number in self._order], np.int64)
+
+    @property
+    def shares(self) -> Array:
+        return self.hits / self.trials
+
+    @property
+    def intervals(self) -> Array:
+        """The 95% interval of each share, shaped (count, 2)."""
+        return np.column_stack(wilson_interval(self.hits, max(self.trials, 1)))
+
+    @cached_property
+    def classes(self) -> list[AttractorClass]:
+        numbers = np.array(self._catalogue.classes(self.count), np.int64)[self._order]
+        by_class = np.argsort(numbers, kind="stable")
+        groups = np.split(by_class, np.flatnonzero(np.diff(numbers[by_class])) + 1)
+        classes = []
+        for members in groups if self.count else ():
+            hits, first = int(self.hits[members].sum()), members[0]
+            low, high = wilson_interval(hits, self.trials)
+            example = (int(self.periods[first]), self.attractors[first], self.model)
+            classes.append(
+                AttractorClass(
+                    members, hits, hits / self.trials, (float(low), float(high)), *example
+                )
+            )
+        return sorted(classes, key=lambda each: -each.hits)
+
+    @property
+    def unseen_share(self) -> float:
+        """The chance that one more start reaches a new attractor (Good 1953)."""
+        return float((self.hits == 1).sum() / max(self.trials, 1))
+
+    @property
+    def estimated_count(self) -> float:
+        """A lower estimate of how many there are in all (Chao 1984, corrected for bias)."""
+        once, twice = ((self.hits == times).sum() for times in (1, 2))
+        return float(self.count + once * (once - 1) / (2 * (twice + 1)))
+
+    def to_dataset(self) -> "xarray.Dataset":
+        import xarray
+
+        kind = np.zeros(self.count, np.int64)
+        for number, each in enumerate(self.classes):
+            kind[each.members] = number
+        columns = {
+            "class": kind,
+            "period": self.periods,
+            "hits": self.hits,
+            "share": self.shares,
+            "share_low": self.intervals[:, 0],
+            "share_high": self.intervals[:, 1],
+            "found_at": self.found_at,
+            "total": self.attractors[:, 0].reshape(self.count, self.model.patch_count).sum(axis=1),
+        }
+        state = (("attractor", "variable", *self.model.dimensions), self.attractors)
+        names = ("trials", "unresolved", "unseen_share", "estimated_count")
+        return xarray.Dataset(
+            {**{name: ("attractor", values) for name, values in columns.items()}, "state": state},
+            {"attractor": np.arange(self.count), "variable": list(self.model.variables)},
+            {
+                **provenance("census", self.model, "random", self.seed),
+                **{name: getattr(self, name) for name in names},
+                "max_steps": self._max_steps,
+            },
+        )
+
+    def summary(self) -> str:
+        def counted(count: int, one: str, many: str) -> str:
+            return f"{count:,} {one if count == 1 else many}"
+
+        found = counted(self.count, "attractor", "attractors")
+        text = f"{found} in {counted(len(self.classes), 'class', 'classes')} from {counted(self.trials, 'start', 'starts')}"
+        if self.unresolved:
+            text += f"; {self.unresolved:,} did not come to rest"
+        if self.unseen_share >= 0.001:
+            text += (
+                f". One more start has a {self.unseen_share:.1%} chance of finding a new one, and "
+                f"there are probably at least {float(f'{self.estimated_count:.3g}'):,.0f}"
+            )
+        elif self.count and self.trials >= 1000:
+            text += ". One more start has less than a 0.1% chance of finding a new one"
+        return text + "."
+
+    def __repr__(self) -> str:
+        return f"Census({self.summary()})"
+
+    def _repr_markdown_(self) -> str:
+        rows = (
+            f"| {len(each)} | {each.period} | {each.total:.7g} | {each.share:.1%} |"
+            for each in self.classes[:12]
+        )
+        return "\n".join(
+            [self.summary(), "", "| copies | period | total | share |", "|---|---|---|---|", *rows]
+        )
+
+
+class CensusJob(Job[Census]):
+    def __init__(
+        self, model: Model, trials: int, seed: int, max_steps: int = MAX_STEPS, initial: Any = None
+    ) -> None:
+        super().__init__()
+        self.model, self.seed = model.changed(**model.without_noise or {}), checked_seed(seed)
+        self.trials = whole_number("trials", trials, 1, 10**9)
+        self.max_steps = whole_number("max_steps", max_steps, 1, 10**9)
+        self._starts = None if initial is None else self._checked_starts(initial)
+        self.catalogue = Catalogue(self.model)
+        self.hits: list[int] = []
+        self.found_at: list[int] = []
+        self.trials_done = 0
+        steps = self.max_steps if model.without_noise is None else min(_USUAL_STEPS, self.max_steps)
+        trial_seconds = steps * self.model.step_cost() + 1e-5
+        self.estimated_seconds = self.trials * trial_seconds
+        self._chunk_size = int(np.clip(CHUNK_SECONDS / trial_seconds, 1, 8192))
+        self.chunk_count = -(-self.trials // self._chunk_size)
+
+    def _checked_starts(self, initial: Any) -> Array:
+        given, size = (
+            densities("initial", initial),
+            len(self.model.variables) * self.model.patch_count,
+        )
+        if given.size == size and given.ndim <= 1 + len(self.model.shape):
+            state = self.model.as_state(given)
+            return np.broadcast_to(state, (self.trials, *state.shape))
+        if given.ndim == 0 or len(given) != self.trials:
+            raise InputError(
+                f"initial must be one state, or one for each of the {self.trials:,} trials."
+            )
+        return np.array([self.model.as_state(each) for each in given])
+
+    def identity(self) -> Any:
+        return [
+            "census",
+            self.model.key,
+            self.model.plain_values(),
+            self.seed,
+            self.trials,
+            self.max_steps,
+            self._starts,
+        ]
+
+    def chunk(self, index: int) -> Callable[[], Any]:
+        first = index * self._chunk_size
+        count = min(self._chunk_size, self.trials - first)
+        starts = None if self._starts is None else self._starts[first : first + count]
+        return functools.partial(
+            settle, self.model, self.seed, first, count, self.max_steps, starts
+        )
+
+    def absorb(self, part: Any) -> None:
+        local, firsts, counts = np.unique(part["outcomes"], return_index=True, return_counts=True)
+        for at in np.argsort(firsts):
+            if local[at] >= 0:
+                number = self.catalogue.enter(
+                    part["states"][local[at]], int(part["periods"][local[at]])
+                )
+                if number == len(self.hits):
+                    self.hits.append(0)
+                    self.found_at.append(self.trials_done + int(firsts[at]) + 1)
+                self.hits[number] += int(counts[at])
+        self.trials_done += len(part["outcomes"])
+
+    def result(self) -> Census:
+        return Census(self)
+
+
+def census(
+    model: Model,
+    trials: int = 1000,
+    seed: int = 0,
+    *,
+    initial: Any = None,
+    max_steps: int = MAX_STEPS,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+) -> Census:
+    """Run `trials` random starts to rest, without noise, and count the stable states and cycles.
+
+    `initial` replaces the random starts: one state, or one for each trial. A run that is on no
+    stable state, or cycle of up to 64 steps, within `max_steps` is unresolved. With `checkpoint`,
+    a folder, an interrupted census resumes.
+    """
+    job = CensusJob(model, trials, seed, max_steps, initial)
+    return run_job(job, executor, Checkpoint(checkpoint, job.identity()) if checkpoint else None)

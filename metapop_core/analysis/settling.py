@@ -1,0 +1,137 @@
+"""Runs many starts until each rests on a stable equilibrium or cycle. One chunk of a census."""
+
+from typing import Any
+
+import numpy as np
+
+from metapop_core.models.base import Model
+from metapop_core.models.contract import Stretch
+from metapop_core.models.probing import advance_flat, are_stable, returns, units
+from metapop_core.numerics.draws import START, Draws, child_seed
+from metapop_core.numerics.jit import Array, Indices
+
+# As shares of the typical density: a run rests once no patch moves more than AT_REST, and two
+# states are one if no patch differs by more than SAME. The gap between the two allows for a run
+# that closes in by only 0.002% a step.
+AT_REST, SAME = 1e-10, 1e-5
+_RESTLESS = 1e-3
+_STEPS_BETWEEN_LOOKS = 100
+_FIRST_LOOK_FOR_CYCLES = 800
+
+
+def settle(
+    model: Model, seed: int, first: int, count: int, max_steps: int, starts: Array | None
+) -> dict[str, Any]:
+    """The distinct `states` reached, their `periods`, and for each trial which it was, or -1."""
+    if starts is None:
+        starts = model.random_starts(Draws(seed, START), first, count)
+    if model.without_noise is None:
+        return _absorb(
+            model, [child_seed(seed, first + each) for each in range(count)], starts, max_steps
+        )
+    runs = _Runs(model, starts.reshape(count, -1).T.copy(), max_steps)
+    # A first few find the common equilibria, so that the others can stop on coming close to one.
+    for trials in np.split(np.arange(count), [count // 8] if count >= 1024 else []):
+        runs.settle(trials)
+    return {"states": runs.found, "periods": runs.found_periods, "outcomes": runs.outcomes}
+
+
+class _Runs:
+    def __init__(self, model: Model, starts: Array, max_steps: int) -> None:
+        self.model, self.unit, self.max_steps = model, units(model), max_steps
+        self.ends, count = starts, starts.shape[1]
+        self.periods, self.clocks = np.zeros(count, np.int64), np.zeros(count, np.int64)
+        self.outcomes = np.full(count, -1)
+        self.found, self.found_periods = np.empty((0, len(starts))), np.empty(0, np.int64)
+
+    def settle(self, trials: Indices) -> None:
+        patience = 0
+        while len(trials):
+            self._run_to_rest(trials, patience)
+            resting = trials[(self.periods[trials] > 0) & (self.outcomes[trials] < 0)]
+            for period in np.unique(self.periods[resting]):
+                self._file_stable(resting[self.periods[resting] == period], int(period))
+            # A run that rests on something unstable may only have stalled beside a saddle.
+            trials = resting[(self.outcomes[resting] < 0) & (self.clocks[resting] < self.max_steps)]
+            patience = max(4 * patience, 400)
+
+    def _run_to_rest(self, trials: Indices, patience: int) -> None:
+        """Run until each trial rests, cycles or is given up; the first look is after `patience` steps."""
+        model, budget = self.model, self.max_steps - int(self.clocks[trials].min())
+        steps, next_search = min(patience, budget), _FIRST_LOOK_FOR_CYCLES
+        states, strikes = advance_flat(model, self.ends[:, trials], steps), np.zeros(len(trials))
+        while len(trials):
+            stride = max(min(max(_STEPS_BETWEEN_LOOKS, steps // 8), budget - steps), 1)
+            before = advance_flat(model, states, stride - 1)
+            states, steps = advance_flat(model, before, 1), steps + stride
+            change = (np.abs(states - before) / self.unit[:, None]).max(axis=0)
+            self.outcomes[trials] = self._recognised(states)
+            period = (change < AT_REST).astype(np.int64)
+            done = (
+                (period > 0)
+                | (self.outcomes[trials] >= 0)
+                | ~np.isfinite(change)
+                | (steps >= budget)
+            )
+            if steps >= min(next_search, budget):
+                # Only runs that still move much can be on a cycle.
+                moving, next_search = np.flatnonzero(change > SAME), 2 * steps
+                if len(moving):
+                    gaps = returns(model, states[:, moving])
+                    closest = gaps.min(axis=0)
+                    period[moving] = np.where(
+                        closest < AT_REST, (gaps < SAME).argmax(axis=0) + 1, 0
+                    )
+                    strikes[moving] += (closest > _RESTLESS) & (steps > self.max_steps / 16)
+                    done |= (period > 0) | (strikes >= 2)
+            if done.any():
+                over = trials[done]
+                self.ends[:, over], self.periods[over] = states[:, done], period[done]
+                self.clocks[over] += steps
+                trials, states, strikes = (
+                    trials[~done],
+                    states.compress(~done, axis=1),
+                    strikes[~done],
+                )
+
+    def _recognised(self, states: Array) -> Indices | int:
+        """For each state, a stable one already found that is the same, or -1."""
+        if not len(self.found):
+            return -1
+        weights = np.sin(np.arange(1.0, len(states) + 1) ** 2) / self.unit
+        keys = self.found @ weights
+        order = np.argsort(keys)
+        nearest = order[np.searchsorted((keys[order][1:] + keys[order][:-1]) / 2, weights @ states)]
+        gaps = np.abs(self.found.T[:, nearest] - states) / self.unit[:, None]
+        return np.where(gaps.max(axis=0) < SAME / 2, nearest, -1)
+
+    def _file_stable(self, trials: Indices, period: int) -> None:
+        # Rounding only spares work: it may split one state in two, which the catalogue rejoins.
+        rounded = np.rint(self.ends[:, trials].T / self.unit * (4 / SAME)).astype(
+            np.int64, order="C"
+        )
+        rows = rounded.view(f"V{rounded.shape[1] * 8}")[:, 0]
+        _, examples, which = np.unique(rows, return_index=True, return_inverse=True)
+        distinct = self.ends[:, trials[examples]]
+        stable = are_stable(self.model, distinct, period)
+        self.outcomes[trials] = np.where(stable, len(self.found) + np.cumsum(stable) - 1, -1)[which]
+        self.found = np.concatenate([self.found, distinct.T[stable]])
+        self.found_periods = np.append(self.found_periods, np.full(stable.sum(), period))
+
+
+def _absorb(model: Model, seeds: list[int], starts: Array, max_steps: int) -> dict[str, Any]:
+    """Where chance is the rule, an attractor is a state that can never be left."""
+    states, outcomes = [], []
+    for seed, state in zip(seeds, starts, strict=True):
+        done = 0
+        while done < max_steps and not model.absorbed(state):
+            steps = min(max(done, 64), max_steps - done)
+            state, done = model.advance(state, Stretch(steps, done, seed)), done + steps
+        outcomes.append(len(states) if model.absorbed(state) else -1)
+        states += [state] * model.absorbed(state)
+    flat = np.reshape(states, (len(states), starts[0].size))
+    return {
+        "states": flat,
+        "periods": np.ones(len(states), np.int64),
+        "outcomes": np.array(outcomes),
+    }

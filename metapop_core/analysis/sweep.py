@@ -1,0 +1,217 @@
+"""A measure over a range of one parameter, or a plane of two."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from metapop_core.analysis.datasets import provenance
+from metapop_core.analysis.measures import MEASURES, Effort
+from metapop_core.checkpoint import Checkpoint
+from metapop_core.errors import DivergedError, InputError, unknown
+from metapop_core.files import PathLike
+from metapop_core.jobs import CHUNK_SECONDS, Job, run_job
+from metapop_core.models.base import Model
+from metapop_core.models.parameters import Whole, whole_number
+from metapop_core.numerics.draws import child_seed
+from metapop_core.numerics.jit import Array
+from metapop_core.simulation import Simulation, checked_seed, checked_start
+
+if TYPE_CHECKING:
+    import xarray
+
+# A bifurcation diagram keeps this many densities from the end of each run.
+SAMPLES = 128
+STEPS, WINDOW, TRIALS = 2000, 512, 100
+_MOST_POINTS = 10_000_000
+
+
+def spaced(model: Model, name: str, low: float, high: float, count: int) -> Array:
+    """Evenly spaced values of a parameter, whole ones if it takes no others."""
+    values = np.linspace(low, high, whole_number("The number of points", count, 1, _MOST_POINTS))
+    if isinstance(model.declaration(name), Whole):
+        return np.unique(values.round())
+    return np.array([float(f"{value:.12g}") for value in values])
+
+
+def _samples(run: Simulation) -> Array:
+    """Up to 32 patches over the last few steps; fewer patches get more steps."""
+    patches, taken = min(run.model.patch_count, 32), []
+    for _ in range(-(-SAMPLES // patches)):
+        taken.append(run.state[0].reshape(-1)[:patches])
+        run.advance()
+    return np.concatenate(taken)[:SAMPLES]
+
+
+def _measure_points(
+    model: Model,
+    points: list[tuple[dict[str, Any], int]],
+    initial: Any,
+    measure: str,
+    effort: Effort,
+) -> dict[str, Any]:
+    values, errors = np.full(len(points), np.nan), [""] * len(points)
+    samples = np.full((len(points), SAMPLES if len(points[0][0]) == 1 else 0), np.nan)
+    for index, (changes, seed) in enumerate(points):
+        try:
+            run = Simulation(model.changed(**changes), seed, initial, history=effort.window)
+            run.advance(effort.steps + effort.window)
+            if samples.size:
+                samples[index] = _samples(run)
+            values[index] = MEASURES[measure].take(run, effort)
+        except Exception as error:  # One point's failure, whatever it is, must not cost the sweep.
+            expected = isinstance(error, InputError | DivergedError)
+            errors[index] = str(error) if expected else f"{type(error).__name__}: {error}"
+    return {"values": values, "errors": np.array(errors), "samples": samples}
+
+
+def _axis(model: Model, name: str, given: Iterable[Any]) -> np.ndarray:
+    model.declaration(name)
+    values = np.array(
+        list(given) if isinstance(given, Iterable) and not isinstance(given, str) else []
+    )
+    if values.ndim != 1 or not len(values) or values.dtype.kind not in "iufU":
+        raise InputError(f"The values of {name} must be a list of numbers or names.")
+    if len(np.unique(values)) < len(values):
+        raise InputError(f"The values of {name} must differ from each other.")
+    return values
+
+
+class SweepJob(Job["xarray.Dataset"]):
+    def __init__(
+        self,
+        model: Model,
+        axes: Mapping[str, Iterable[Any]],
+        measure: str = "pattern",
+        replicates: int = 1,
+        seed: int = 0,
+        initial: Any = None,
+        steps: int = STEPS,
+        window: int = WINDOW,
+        trials: int = TRIALS,
+    ) -> None:
+        super().__init__()
+        if not isinstance(axes, Mapping) or len(axes) not in (1, 2):
+            raise InputError("A sweep takes one or two parameters, each with its values.")
+        if measure not in MEASURES:
+            raise unknown("measure", measure, MEASURES)
+        self.model, self.measure = model.changed(), measure
+        self.axes = {name: _axis(model, name, values) for name, values in axes.items()}
+        self.seed, self.initial = checked_seed(seed), checked_start(model, initial)
+        self.effort = Effort(
+            whole_number("steps", steps, 0, 10**12),
+            whole_number("window", window, 8, 10**8),
+            whole_number("trials", trials, 1, 10**9),
+        )
+        self.shape = (
+            *map(len, self.axes.values()),
+            whole_number("replicates", replicates, 1, 10**6),
+        )
+        self.size = math.prod(self.shape)
+        if self.size > _MOST_POINTS:
+            raise InputError(f"A sweep may have {_MOST_POINTS:,} runs at most, not {self.size:,}.")
+        self._parts: list[dict[str, Any]] = []
+        runs = 1 + self.effort.trials * (measure == "attractors")
+        point_seconds = runs * (self.effort.steps + self.effort.window) * model.step_cost() + 2e-3
+        self.estimated_seconds = self.size * point_seconds
+        self._chunk_size = int(np.clip(CHUNK_SECONDS / point_seconds, 1, 32))
+        self.chunk_count = -(-self.size // self._chunk_size)
+
+    def identity(self) -> Any:
+        settings = [self.measure, self.shape, self.seed, self.initial, vars(self.effort)]
+        return ["sweep", self.model.key, self.model.plain_values(), self.axes, *settings]
+
+    def chunk(self, index: int) -> Callable[[], Any]:
+        points = []
+        for flat in range(index * self._chunk_size, min((index + 1) * self._chunk_size, self.size)):
+            *place, replicate = np.unravel_index(flat, self.shape)
+            changes = {
+                name: values[at].item()
+                for (name, values), at in zip(self.axes.items(), place, strict=True)
+            }
+            points.append((changes, child_seed(self.seed, int(replicate))))
+        return functools.partial(
+            _measure_points, self.model, points, self.initial, self.measure, self.effort
+        )
+
+    def absorb(self, part: Any) -> None:
+        self._parts.append(part)
+
+    def _joined(self, name: str, missing: Any, *tail: int) -> np.ndarray:
+        done = [part[name] for part in self._parts]
+        rest = np.full((self.size - sum(map(len, done)), *tail), missing)
+        return np.concatenate([*done, rest]).reshape(*self.shape, *tail)
+
+    @functools.cached_property
+    def _boundary(self) -> dict[str, Any]:
+        """The analytic curve, as one axis's value along the other, whichever way it is known."""
+        names = list(self.axes)
+        for x, y in (names, names[::-1]) if len(names) == 2 else ():
+            try:
+                curve = self.model.boundary_curve(x, y, self.axes[x])
+            except InputError:
+                continue
+            if curve is not None:
+                return {"boundary": (x, curve, {"long_name": f"{y} at the analytic boundary"})}
+        return {}
+
+    def result(self) -> "xarray.Dataset":
+        import xarray
+
+        dimensions = (*self.axes, "replicate")
+        variables = {
+            self.measure: (
+                dimensions,
+                self._joined("values", np.nan),
+                {"long_name": MEASURES[self.measure].label},
+            ),
+            "error": (dimensions, self._joined("errors", "not computed").astype(object)),
+            **self._boundary,
+        }
+        if len(self.axes) == 1:
+            label = {"long_name": f"{self.model.variables[0]} in single patches"}
+            variables["samples"] = (
+                (*dimensions, "sample"),
+                self._joined("samples", np.nan, SAMPLES),
+                label,
+            )
+        replicates = range(self.shape[-1])
+        coordinates = {
+            **{
+                name: (name, values, {"long_name": self.model.axis_label(name)})
+                for name, values in self.axes.items()
+            },
+            "replicate": list(replicates),
+            "seed": ("replicate", [child_seed(self.seed, each) for each in replicates]),
+        }
+        about = provenance("sweep", self.model, self.initial, self.seed)
+        return xarray.Dataset(
+            variables, coordinates, {**about, "measure": self.measure, **vars(self.effort)}
+        )
+
+
+def sweep(
+    model: Model,
+    axes: Mapping[str, Iterable[Any]],
+    measure: str = "pattern",
+    *,
+    replicates: int = 1,
+    seed: int = 0,
+    initial: Any = None,
+    steps: int = STEPS,
+    window: int = WINDOW,
+    trials: int = TRIALS,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+) -> "xarray.Dataset":
+    """Run `model` at each point of `axes`, such as {"alpha": [0.2, 0.4]}, and take a measure.
+
+    `measure` is "pattern", "mean", "period", "lyapunov", "slope" or "attractors" (from `trials`
+    starts). Each run takes `steps` steps and is then watched for `window` more. A point that fails
+    has NaN, and its reason in `error`. With `checkpoint`, a folder, an interrupted sweep resumes.
+    """
+    job = SweepJob(model, axes, measure, replicates, seed, initial, steps, window, trials)
+    return run_job(job, executor, Checkpoint(checkpoint, job.identity()) if checkpoint else None)

@@ -1,0 +1,64 @@
+"""The bytes of a user's file, and their text, whatever the program that saved them."""
+
+import codecs
+import re
+from pathlib import Path
+
+from metapop_core.errors import InputError
+from metapop_core.files import PathLike
+
+LARGEST_FILE = 256_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32", "UTF-32"),
+    (codecs.BOM_UTF32_BE, "utf-32", "UTF-32"),
+    (codecs.BOM_UTF16_LE, "utf-16", "UTF-16"),
+    (codecs.BOM_UTF16_BE, "utf-16", "UTF-16"),
+    (codecs.BOM_UTF8, "utf-8-sig", ""),
+)
+
+
+def read_bytes(path: PathLike, largest: int = LARGEST_FILE) -> bytes:
+    try:
+        if Path(path).stat().st_size <= largest:
+            with Path(path).open("rb") as file:
+                content = file.read(largest + 1)
+            if len(content) <= largest:
+                return content
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    raise InputError(f"{path} is larger than the limit of {largest // 10**6:,} MB.")
+
+
+def _encodings(content: bytes) -> list[tuple[str, str]]:
+    for mark, encoding, name in _MARKS:
+        if content.startswith(mark):
+            return [(encoding, name)]
+    # Without a mark, wide encodings show by where their zero bytes fall.
+    head = content[:4096]
+    zeros = [head[at::4].count(0) > len(head) / 16 for at in range(4)]
+    wide = {
+        (False, True, True, True): "utf-32-le",
+        (True, True, True, False): "utf-32-be",
+        (False, True, False, True): "utf-16-le",
+        (True, False, True, False): "utf-16-be",
+    }.get(tuple(zeros))  # type: ignore[arg-type]
+    if wide:
+        return [(wide, wide[:6].upper())]
+    return [("utf-8", ""), ("cp1252", "read as Windows-1252"), ("latin-1", "read as Latin-1")]
+
+
+def decode(content: bytes) -> tuple[str, list[str]]:
+    """The text with plain line ends, and a remark on its encoding unless that is UTF-8."""
+    for encoding, remark in _encodings(content):
+        try:
+            text = content.decode(encoding)
+        except UnicodeError:
+            continue
+        text = re.sub(r"\r*\n|\r", "\n", text).replace("\ufeff", "").rstrip("\x1a\x00")
+        if re.search(r"[\x00-\x08]", text):
+            break
+        if not text.strip():
+            raise InputError("The file is empty.")
+        return text, [remark] * bool(remark)
+    raise InputError("This is not a text file, or its text is damaged.")

@@ -1,0 +1,117 @@
+"""A run as NetCDF, from which it continues exactly."""
+
+import io
+import json
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from metapop_core.analysis.datasets import provenance
+from metapop_core.errors import InputError
+from metapop_core.files import PathLike, write_whole
+from metapop_core.io.decoding import read_bytes
+from metapop_core.io.scenario_files import check_version
+from metapop_core.io.tables import csv_bytes, netcdf_bytes
+from metapop_core.journal import Journal
+from metapop_core.models.base import Model
+from metapop_core.scenario import from_entries
+from metapop_core.simulation import Simulation
+
+if TYPE_CHECKING:
+    import xarray
+
+FORMAT_VERSION = 1
+_LARGEST_FILE = 2_000_000_000
+
+
+def run_dataset(simulation: Simulation) -> "xarray.Dataset":
+    import xarray
+
+    model, run = simulation.model, simulation.observe()
+    variables: dict[str, Any] = {
+        "state": (("variable", *model.dimensions), run.state),
+        "history_mean": (("generation", "variable"), run.means),
+    }
+    coordinates: dict[str, Any] = {"variable": list(model.variables), "generation": run.generations}
+    if len(run.watched):
+        variables["history"] = (("generation", "variable", "watched"), run.values)
+        coordinates["watched"] = run.watched
+    attributes = {
+        **provenance("run", model, simulation.initial, simulation.seed),
+        "format_version": FORMAT_VERSION,
+        "generation": float(run.generation),
+        "step_time": model.step_time,
+        # The generator has no hidden state: the seed and the generation say where it stands.
+        "noise_state": json.dumps(
+            {"generator": "philox4x32-10", "seed": simulation.seed, "step": run.generation}
+        ),
+        "probes": json.dumps(run.probes),
+        "history_length": simulation.history_length,
+        "journal": json.dumps(simulation.journal.to_plain(model)),
+    }
+    return xarray.Dataset(variables, coordinates, attributes)
+
+
+def run_csv(simulation: Simulation) -> bytes:
+    """The history, a row for each generation."""
+    model, run = simulation.model, simulation.observe()
+    places = ["mean", *(model.space.patch_name(patch) for patch in run.watched)]
+    header = ["generation", *(f"{name}: {place}" for name in model.variables for place in places)]
+    table = np.concatenate([run.means[:, :, None], run.values], axis=2).reshape(len(run.means), -1)
+    return csv_bytes(
+        header,
+        ([int(step), *row] for step, row in zip(run.generations, table.tolist(), strict=True)),
+    )
+
+
+def _restored(
+    dataset: "xarray.Dataset", vet: Callable[[Model], None], history: int | None
+) -> Simulation:
+    about = dataset.attrs
+    if about.get("metapop_format") != "run":
+        raise InputError("This NetCDF file is not a run saved by Metapop Lab.")
+    check_version(np.asarray(about["format_version"]).item(), FORMAT_VERSION, "saved run")
+    scenario, problems = from_entries(json.loads(about["scenario"]), vet)
+    if problems:
+        raise InputError(next(iter(problems.values())))
+    # Checked first, so that a small file cannot ask for a vast lattice.
+    state = scenario.build().as_state(dataset["state"].values)
+    simulation = scenario.simulation(history=history or about["history_length"])
+    means = dataset["history_mean"].values[:, :, None]
+    past = (
+        np.concatenate([means, dataset["history"].values], axis=2)
+        if "history" in dataset
+        else means
+    )
+    journal = Journal.from_plain(json.loads(about["journal"]), simulation.model)
+    simulation.restore(state, about["generation"], json.loads(about["probes"]), past, journal)
+    return simulation
+
+
+def from_netcdf(
+    content: bytes, vet: Callable[[Model], None] = lambda _: None, history: int | None = None
+) -> Simulation:
+    import xarray
+
+    if not content.startswith(b"CDF"):
+        raise InputError(
+            "This is not a saved run: those are NetCDF-3 files, as Metapop Lab writes them."
+        )
+    try:
+        with xarray.open_dataset(io.BytesIO(content), engine="scipy") as dataset:
+            return _restored(dataset, vet, history)
+    except InputError:
+        raise
+    except Exception as error:  # The NetCDF reader fails in many ways on a damaged file.
+        raise InputError("This saved run is damaged or incomplete.") from error
+
+
+def save_run(simulation: Simulation, path: PathLike) -> None:
+    """Write a run as NetCDF, whole or not at all."""
+    write_whole(path, netcdf_bytes(run_dataset(simulation)))
+
+
+def load_run(path: PathLike) -> Simulation:
+    """Read a saved run. It goes on exactly as it would have without the break."""
+    return from_netcdf(read_bytes(path, _LARGEST_FILE))

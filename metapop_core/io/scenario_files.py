@@ -1,0 +1,80 @@
+"""A scenario as TOML."""
+
+import re
+import tomllib
+from collections.abc import Callable
+from typing import Any
+
+import tomli_w
+
+from metapop_core.errors import InputError, quoted, unknown
+from metapop_core.files import PathLike, write_whole
+from metapop_core.io.decoding import decode, read_bytes
+from metapop_core.models.base import Model
+from metapop_core.scenario import Scenario, from_entries, to_entries
+
+FORMAT_VERSION = 1
+_HEAD = ("format_version", "model", "initial", "seed")
+
+
+def check_version(found: Any, known: int, kind: str) -> None:
+    if isinstance(found, bool) or not isinstance(found, int) or found < 1:
+        raise InputError(f"format_version must be a whole number from 1, not {quoted(found)}.")
+    if found > known:
+        raise InputError(
+            f"This {kind} has format version {found}, but this release reads up to version {known}. "
+            "Update Metapop Lab to open it."
+        )
+
+
+def to_toml(scenario: Scenario) -> str:
+    entries = {"format_version": FORMAT_VERSION, **to_entries(scenario)}
+    head = {name: entries.pop(name) for name in _HEAD}
+    # Matrices read better a row to a line than a number to a line.
+    text = tomli_w.dumps({**head, "parameters": entries}, indent=1)
+    return re.sub(
+        r"\[\n((?: +[-+.\de]+,\n)+) *\]",
+        lambda row: "[" + " ".join(row[1].split())[:-1] + "]",
+        text,
+    )
+
+
+def _line_of(name: str, text: str) -> str:
+    found = re.search(rf"(?im)^[ \t]*[\"']?{re.escape(name[:100])}[\"']?[ \t]*=", text)
+    return f"Line {text.count(chr(10), 0, found.start()) + 1}: " if found else ""
+
+
+def from_toml(content: bytes | str, vet: Callable[[Model], None] = lambda _: None) -> Scenario:
+    text = content if isinstance(content, str) else decode(content)[0]
+    try:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"This is not valid TOML: {error}.") from None
+    entries: dict[str, Any] = {}
+    for key, value in table.items():
+        is_section = key.lower() == "parameters" and isinstance(value, dict)
+        if isinstance(value, dict) and key.lower() not in ("parameters", "network"):
+            raise unknown("section", key, ["parameters"])
+        for name, each in value.items() if is_section else [(key, value)]:
+            if name.lower() in entries:
+                raise InputError(f"{_line_of(name, text)}{quoted(name)} is given twice.")
+            entries[name.lower()] = each
+    check_version(entries.pop("format_version", 1), FORMAT_VERSION, "scenario file")
+    if not entries:
+        raise InputError("The scenario file names no model and no parameter.")
+    scenario, problems = from_entries(entries, vet)
+    # With the model unknown, complaints about its parameters would only mislead.
+    names = ["model"] if "model" in problems else list(problems)[:5]
+    if names:
+        raise InputError(" ".join(_line_of(name, text) + problems[name] for name in names))
+    return scenario
+
+
+def save_scenario(scenario: Scenario, path: PathLike) -> None:
+    """Write a scenario as TOML."""
+    write_whole(path, to_toml(scenario).encode())
+
+
+def load_scenario(path: PathLike) -> Scenario:
+    """Read a TOML scenario. Any fault in it is an `InputError` that names its line."""
+    return from_toml(read_bytes(path))

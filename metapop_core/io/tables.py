@@ -1,0 +1,127 @@
+"""Results as NetCDF and CSV."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from metapop_core.charts import Chart, Layer
+from metapop_core.errors import InputError
+from metapop_core.files import PathLike
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float) and math.isnan(value):
+        return ""
+    # A leading apostrophe keeps a spreadsheet from running text as a formula.
+    if isinstance(value, str) and (
+        value.lstrip().startswith(tuple("=+-@")) or value[:1] in ("\t", "\r")
+    ):
+        return "'" + value
+    return value
+
+
+def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
+    """UTF-8, with the byte-order mark that Excel needs only if there is more than ASCII."""
+    writer = csv.writer(buffer := io.StringIO())
+    writer.writerow(map(_cell, header))
+    writer.writerows(map(_cell, row) for row in rows)
+    text = buffer.getvalue()
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def netcdf_bytes(dataset: "xarray.Dataset") -> bytes:
+    """NetCDF-3, which has no links to other files and no compression, so it is safe to upload."""
+    if "seed" in dataset.coords:
+        # It has no 64-bit integers either; derived seeds are exact as floats.
+        dataset = dataset.assign_coords(seed=dataset["seed"].astype(float))
+    return bytes(dataset.to_netcdf(engine="scipy", format="NETCDF3_64BIT"))
+
+
+def _dataset_csv(dataset: "xarray.Dataset") -> bytes:
+    """A census has a row for each attractor; a sweep, one for each run."""
+    if dataset.attrs["metapop_format"] == "census":
+        frame = (
+            dataset.drop_dims("variable")
+            .drop_dims(dataset["state"].dims[2:], errors="ignore")
+            .to_dataframe()
+        )
+        state = dataset["state"]
+        patches = math.prod(state.shape[2:])
+        names = [f"{name}_{patch}" for name in state["variable"].values for patch in range(patches)]
+        extra = state.values.reshape(len(frame), len(names)).tolist()
+    else:
+        frame = dataset.drop_vars("samples", errors="ignore").to_dataframe(
+            list(dataset["error"].dims)
+        )
+        samples = (
+            dataset["samples"].values.reshape(len(frame), -1)
+            if "samples" in dataset
+            else np.empty((len(frame), 0))
+        )
+        names, extra = [f"sample_{index}" for index in range(samples.shape[1])], samples.tolist()
+    frame = frame.reset_index()
+    rows = ([*row, *more] for row, more in zip(frame.itertuples(index=False), extra, strict=True))
+    return csv_bytes([*frame.columns, *names], rows)
+
+
+def dataset_bytes(result: Any, suffix: str) -> bytes:
+    """A census or a sweep as the content of a .nc or .csv file."""
+    dataset = result.to_dataset() if hasattr(type(result), "to_dataset") else result
+    return _dataset_csv(dataset) if suffix.lower() == ".csv" else netcdf_bytes(dataset)
+
+
+def table_format(path: PathLike) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".nc", ".csv"):
+        raise InputError(f"The output must end in .nc or .csv: {Path(path).name}")
+    if not Path(path).parent.is_dir() or Path(path).is_dir():
+        raise InputError(
+            f"Cannot write {path}: its folder does not exist, or it is a folder itself."
+        )
+    return suffix
+
+
+def _points(layer: Layer) -> Iterable[tuple[Any, ...]]:
+    """As x, y, value and name."""
+    data = layer.data
+    if layer.kind == "image":
+        left, right, bottom, top = layer.extent
+        rows, columns = data["value"].shape
+        x = left + (np.arange(columns) + 0.5) * (right - left) / columns
+        y = bottom + (np.arange(rows) + 0.5) * (top - bottom) / rows
+        found = [
+            np.tile(x, rows).round(12),
+            np.repeat(y, columns).round(12),
+            data["value"].reshape(-1),
+        ]
+    elif layer.kind == "bars":
+        found = [((data["left"] + data["right"]) / 2).round(12), data["top"]]
+    else:
+        found = list(data.values())
+    lists = [each.tolist() for each in found]
+    names = layer.names if layer.kind == "nodes" else [""] * len(lists[0])
+    return zip(*lists, *[[""] * len(names)] * (3 - len(lists)), names, strict=True)
+
+
+def chart_csv(chart: Chart) -> bytes:
+    """Every point of a chart, a row each. For an area, `value` is its upper edge."""
+    layers = [
+        (layer.label or f"{layer.kind} {index}", layer) for index, layer in enumerate(chart.layers)
+    ]
+    rows = [
+        (label, *point)
+        for label, layer in layers
+        if layer.kind != "links"
+        for point in _points(layer)
+    ]
+    header = ["series", chart.x_label or "x", chart.y_label or "y", "value", "name"]
+    used = 3 + max((at for at in (1, 2) if any(row[2 + at] != "" for row in rows)), default=0)
+    return csv_bytes(header[:used], (row[:used] for row in rows))

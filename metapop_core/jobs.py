@@ -1,0 +1,95 @@
+"""Long work in chunks, on any `concurrent.futures` executor.
+
+Chunks depend on the job alone and are absorbed in order, so a result does not depend on who
+computed them, how many at once, or whether the work was interrupted.
+"""
+
+import contextlib
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from typing import Any, Generic, TypeVar
+
+from metapop_core.checkpoint import Checkpoint
+from metapop_core.numerics.cores import core_count
+
+Result = TypeVar("Result")
+
+# Chunks are sized to take about this long, which is how soon progress shows.
+CHUNK_SECONDS = 0.25
+# Enough to keep a cluster busy, few enough that memory does not grow with the job.
+_SUBMITTED_AHEAD = 256
+
+
+class Job(ABC, Generic[Result]):
+    chunk_count: int
+    estimated_seconds: float = 0.0  # of one core
+
+    def __init__(self) -> None:
+        self.finished = 0
+        self._absorbed = 0
+        self._early: dict[int, Any] = {}
+
+    @abstractmethod
+    def chunk(self, index: int) -> Callable[[], Any]:
+        """Picklable work. To be resumable it returns a dictionary of arrays."""
+
+    @abstractmethod
+    def absorb(self, part: Any) -> None:
+        """Take in the next chunk's result."""
+
+    @abstractmethod
+    def result(self) -> Result:
+        """The result of the chunks absorbed so far."""
+
+    def identity(self) -> Any:
+        """Plain data that differs between any two jobs whose chunks differ."""
+        raise NotImplementedError
+
+    def accept(self, index: int, part: Any) -> None:
+        """Take in any chunk's result."""
+        self._early[index] = part
+        self.finished += 1
+        while self._absorbed in self._early:
+            self.absorb(self._early.pop(self._absorbed))
+            self._absorbed += 1
+
+
+def timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    began = time.perf_counter()
+    return work(), time.perf_counter() - began
+
+
+def run_job(
+    job: Job[Result],
+    executor: Executor | None = None,
+    checkpoint: Checkpoint | None = None,
+    progress: Callable[[Job[Result]], None] = lambda _: None,
+) -> Result:
+    """Run a job to its end; by default on a thread for each core."""
+    waiting = []
+    for index in range(job.chunk_count):
+        part = checkpoint.load(index) if checkpoint else None
+        if part is None:
+            waiting.append(index)
+        else:
+            job.accept(index, part)
+    waiting.reverse()
+    progress(job)
+    running: dict[Future[Any], int] = {}
+    with contextlib.ExitStack() as stack:
+        pool = executor or stack.enter_context(ThreadPoolExecutor(core_count()))
+        stack.callback(lambda: [future.cancel() for future in running])
+        while waiting or running:
+            while waiting and len(running) < _SUBMITTED_AHEAD:
+                index = waiting.pop()
+                running[pool.submit(job.chunk(index))] = index
+            # The timeout lets Ctrl-C through on Windows.
+            for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
+                index, part = running.pop(future), future.result()
+                if checkpoint:
+                    checkpoint.save(index, part)
+                job.accept(index, part)
+                progress(job)
+    return job.result()

@@ -1,0 +1,89 @@
+"""What was done to a run from outside, so that it can be marked on charts and replayed."""
+
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from metapop_core.models.base import Model
+from metapop_core.models.parameters import whole_number
+
+# Replay is given up once the journal holds more numbers than this.
+_ROOM = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """A parameter took a new value after `generation` steps."""
+
+    generation: int
+    name: str
+    value: Any
+
+
+@dataclass(frozen=True)
+class Stroke:
+    """Patches of one variable were set by hand."""
+
+    generation: int
+    variable: int
+    patches: tuple[int, ...]
+    value: float
+
+
+@dataclass(frozen=True)
+class Ripple:
+    """Every patch was slightly disturbed."""
+
+    generation: int
+
+
+Event: TypeAlias = Change | Stroke | Ripple
+
+
+class Journal:
+    def __init__(self, first_values: dict[str, Any]) -> None:
+        self.first_values = first_values
+        self.events: list[Event] = []
+        self.complete = True
+        self._size = 0
+
+    def note(self, event: Event) -> None:
+        self.events.append(event)
+        self._size += 20 + np.size(getattr(event, "patches", getattr(event, "value", 0)))
+        if self._size > _ROOM:
+            # What remains is only enough to mark the recent changes.
+            self.events, self.complete, self._size = self.events[-8:], False, 0
+
+    def changed_at(self) -> list[int]:
+        """The recent generations at which a parameter changed."""
+        return sorted({each.generation for each in self.events[-100:] if isinstance(each, Change)})
+
+    def to_plain(self, model: Model) -> dict[str, Any]:
+        events = []
+        for event in self.events:
+            fields = {"kind": type(event).__name__.lower(), **vars(event)}
+            if isinstance(event, Change):
+                fields["value"] = model.declaration(event.name).plain(event.value)
+            events.append(fields)
+        first = model.changed(**self.first_values).plain_values()
+        return {"first_values": first, "events": events, "complete": self.complete}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any], model: Model) -> Self:
+        """Every value is checked again, since it may end up in an exported script."""
+        journal = cls(type(model)(**plain["first_values"]).values())
+        journal.complete = bool(plain["complete"])
+        for fields in plain["events"]:
+            generation = whole_number("generation", fields["generation"], 0, 10**15)
+            if fields["kind"] == "change":
+                value = model.declaration(fields["name"]).coerce(fields["value"])
+                journal.note(Change(generation, fields["name"], value))
+            elif fields["kind"] == "stroke":
+                patches = tuple(map(int, fields["patches"]))
+                journal.note(
+                    Stroke(generation, int(fields["variable"]), patches, float(fields["value"]))
+                )
+            else:
+                journal.note(Ripple(generation))
+        return journal

@@ -1,0 +1,116 @@
+"""What can be learnt of any model by running it: Jacobians, periods and Lyapunov exponents.
+
+All of it is without noise. Several states at once lie along a last axis.
+"""
+
+import numpy as np
+
+from metapop_core.models.base import Model
+from metapop_core.numerics.jit import Array
+from metapop_core.numerics.spectral import DENSE_LIMIT, eigenvalues
+
+LONGEST_PERIOD = 64
+# Stability is proved by a power of the Jacobian up to 2 to this many.
+_SQUARINGS = 18
+
+
+def units(model: Model) -> Array:
+    """The scale of each entry of a flattened state."""
+    return np.repeat(model.typical(), model.patch_count)
+
+
+def advance_flat(model: Model, states: Array, steps: int) -> Array:
+    """`advance_many` on states shaped (entries, replicates)."""
+    shaped = states.reshape(len(model.variables), *model.shape, -1)
+    with np.errstate(all="ignore"):
+        return model.advance_many(shaped, steps).reshape(states.shape)
+
+
+def jacobians(model: Model, states: Array, steps: int = 1) -> Array:
+    """Of `steps` steps, in the model's units, shaped (replicates, entries, entries).
+
+    The differences are one-sided, as a density cannot go below zero, and of second order.
+    """
+    size, count = states.shape
+    unit, nudge = units(model), 1e-6
+    tried = np.repeat(states[:, :, None], 2 * size + 1, axis=2)
+    entry = np.arange(size)
+    tried[entry, :, 1 + entry] += nudge * unit[:, None]
+    tried[entry, :, 1 + size + entry] += 2 * nudge * unit[:, None]
+    after = advance_flat(model, tried.reshape(size, -1), steps).reshape(size, count, -1)
+    slopes = 4 * after[:, :, 1 : size + 1] - after[:, :, size + 1 :] - 3 * after[:, :, :1]
+    slopes /= 2 * nudge * unit[:, None, None]
+    return np.ascontiguousarray(slopes.swapaxes(0, 1))
+
+
+def spectral_radius(model: Model, state: Array, steps: int = 1) -> float:
+    """The largest factor by which `steps` steps can multiply a small disturbance in the long run."""
+    flat = state.reshape(-1, 1)
+    if flat.size <= DENSE_LIMIT:
+        return float(np.abs(eigenvalues(jacobians(model, flat, steps)[0])).max())
+    from scipy.sparse.linalg import LinearOperator
+
+    nudge = 1e-6 * units(model)[:, None]
+
+    def times(direction: Array) -> Array:
+        length = np.abs(direction).max() or 1.0
+        both_signs = np.maximum(direction.reshape(-1, 1) / length * [1, -1], 0)
+        after = advance_flat(model, flat + nudge * both_signs, steps) / nudge
+        return (after[:, 0] - after[:, 1]) * length
+
+    operator = LinearOperator((flat.size, flat.size), times, dtype=float)
+    return float(np.abs(eigenvalues(operator, tolerance=1e-5)).max())
+
+
+def are_stable(model: Model, states: Array, period: int) -> np.ndarray:
+    """Whether each state, which recurs after `period` steps, attracts all that is near it."""
+    size, count = states.shape
+    if size > DENSE_LIMIT:
+        # A power of the Jacobian has its leading eigenvalues further apart.
+        return np.array([spectral_radius(model, each, 16 * period) < 0.9999 for each in states.T])
+    stable = np.zeros(count, dtype=bool)
+    for block in np.array_split(np.arange(count), 1 + count * size**2 // 50_000):
+        powers = jacobians(model, states[:, block], period) if len(block) else np.empty((0, 0, 0))
+        # Squaring is many times quicker than finding eigenvalues: a norm below 1 is a proof.
+        for _ in range(_SQUARINGS):
+            norms = np.einsum("rij,rij->r", powers, powers)
+            stable[block[norms < 0.9]] = True
+            undecided = (norms >= 0.9) & (norms < 1e30)
+            if not undecided.any():
+                break
+            block, powers = block[undecided], powers[undecided]
+            powers[np.abs(powers) < 1e-100] = 0
+            powers = powers @ powers
+    return stable
+
+
+def returns(model: Model, states: Array, longest: int = LONGEST_PERIOD) -> Array:
+    """How far the worst patch is from where it was, after 1, 2, ... steps: (lags, replicates)."""
+    unit, ahead, gaps = units(model)[:, None], states, []
+    for _ in range(longest):
+        ahead = advance_flat(model, ahead, 1)
+        gaps.append((np.abs(ahead - states) / unit).max(axis=0))
+    return np.array(gaps)
+
+
+def period_of(model: Model, state: Array, tolerance: float = 1e-6) -> int:
+    """After how many steps every patch is back where it was; 0 if not within 64."""
+    gaps = returns(model, state.reshape(-1, 1))[:, 0]
+    # Damped flipping comes back after two steps well before it is still, so judge that loosely.
+    return int(np.argmax(gaps < 100 * tolerance) + 1) if gaps.min() < tolerance else 0
+
+
+def lyapunov_exponent(model: Model, state: Array, steps: int = 1000) -> float:
+    """The mean growth rate of a small disturbance, per unit of time, from a twin run."""
+    unit, size, stride = units(model), 1e-7, 4
+    base, direction = state.reshape(-1), np.sin(np.arange(1.0, state.size + 1) ** 2)
+    rounds, logs = max(steps // stride, 4), []
+    for _ in range(rounds + rounds // 4):
+        twin = np.abs(base + size * unit * direction / np.linalg.norm(direction))
+        before = np.linalg.norm((twin - base) / unit)
+        base, twin = advance_flat(model, np.column_stack([base, twin]), stride).T
+        apart = (twin - base) / unit
+        # Twins that have merged to the last digit keep the old direction.
+        direction = apart if apart.any() else direction
+        logs.append(np.log(max(np.linalg.norm(apart), 1e-17) / before))
+    return float(np.mean(logs[-rounds:]) / stride / model.step_time)
