@@ -9,21 +9,51 @@ from metapop_core.analysis.sweep import sweep
 from metapop_core.errors import DivergedError, InputError
 from metapop_core.io.saved_runs import load_run, save_run
 from metapop_core.io.scenario_files import load_scenario, save_scenario
-from metapop_core.models import QuasiLocal
+from metapop_core.models import (
+    ContinuousStages,
+    DisperserPool,
+    FastSeason,
+    LongRange,
+    LotkaVolterra,
+    MeanField,
+    Occupancy,
+    PredatorPreyMap,
+    QuasiLocal,
+    StageStructured,
+    TwoPatch,
+)
+from metapop_core.models.networks.base import NetworkModel
+from metapop_core.models.networks.method import network_stability
+from metapop_core.models.parameters import Real
 from metapop_core.models.quasi_local.model import critical_alpha
+from metapop_core.models.registry import register
 from metapop_core.scenario import Scenario
 from metapop_core.simulation import Simulation
 
 __all__ = [
+    "ContinuousStages",
+    "DisperserPool",
     "DivergedError",
+    "FastSeason",
     "InputError",
+    "LongRange",
+    "LotkaVolterra",
+    "MeanField",
+    "NetworkModel",
+    "Occupancy",
+    "PredatorPreyMap",
     "QuasiLocal",
+    "Real",
     "Scenario",
     "Simulation",
+    "StageStructured",
+    "TwoPatch",
     "census",
     "critical_alpha",
     "load_run",
     "load_scenario",
+    "network_stability",
+    "register",
     "save_run",
     "save_scenario",
     "stability",

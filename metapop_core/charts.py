@@ -126,6 +126,12 @@ def lattice_map(title: str, layers: list[Layer], note: str = "") -> Chart:
     return heatmap(title, "column", "row", layers, note=note, y_range=(high, low), square=True)
 
 
+def graph(title: str, edges: Array, layers: list[Layer], note: str = "") -> Chart:
+    """Nodes within -1 to 1 over their `edges`, which are shaped (count, 2 ends, 2)."""
+    lines = links(edges[:, 0], edges[:, 1])
+    return Chart(title, "", "", [lines, *layers], note, (-1.25, 1.25), (-1.3, 1.3), axes=False)
+
+
 def centred_extent(x: Array, y: Array) -> tuple[float, float, float, float]:
     """The extent that centres an image's cells on evenly spaced values of x and y."""
     half_x, half_y = ((v[-1] - v[0]) / (len(v) - 1) / 2 if len(v) > 1 else 0.5 for v in (x, y))

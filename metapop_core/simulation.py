@@ -16,8 +16,6 @@ from metapop_core.numerics.jit import Array, Indices
 
 # A chain or network up to this size has every patch recorded, for its space-time picture.
 WATCH_ALL_UP_TO = 1024
-# Densities beyond this count as unbounded growth; squaring one would overflow.
-UNBOUNDED = 1e150
 # Ctrl-C is only noticed between calls to a kernel.
 _LONGEST_CALL = 8192
 
@@ -103,8 +101,7 @@ class Simulation:
             else model.as_state(initial)
         )
         if state.shape != self._state.shape:
-            middle = int(np.ravel_multi_index([side // 2 for side in model.shape], model.shape))
-            self._probes = (middle, middle - 1) if middle else (0,)
+            self._probes = model.default_probes()
         self._state, self._generation = np.ascontiguousarray(state, dtype=float), 0
         self._values = model.values()
         self.journal = Journal(self._values)
@@ -133,10 +130,10 @@ class Simulation:
         self.journal.note(Stroke(self._generation, variable, tuple(places), float(value)))
 
     def ripple(self) -> None:
-        """Disturb every patch by up to 0.1%. An exactly uniform state stays so even if unstable."""
+        """Lower every patch by up to 0.1%. An exactly uniform state stays so even if unstable."""
         state = self.state
         chance = Draws(self._seed, START).uniform(state.shape, self._generation + 1)[0]
-        self._state = state * (0.999 + 0.002 * chance)
+        self._state = state * (1 - 0.001 * chance)
         self.journal.note(Ripple(self._generation))
 
     def observe(self, variable: int = 0) -> Observed:
@@ -193,7 +190,7 @@ class Simulation:
         stretch = Stretch(steps, self._generation, self._seed, history.watched, record)
         with np.errstate(all="ignore"):
             state = self._model.advance(self._state, stretch)
-        if state.max() < UNBOUNDED:
+        if state.max() <= self._model.largest_value:
             self._state, self._generation = state, self._generation + steps
             history.commit(len(record))
         elif steps > 1:

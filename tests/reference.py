@@ -1,6 +1,10 @@
 """Short, readable NumPy versions of what the kernels compute."""
 
+import decimal
+
 import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
 
 PAD_MODES = {"periodic": "wrap", "absorbing": "constant", "reflecting": "edge"}
 
@@ -68,3 +72,94 @@ def dense_jacobian(function, point):
     """By complex steps, which lose no digits."""
     nudges = 1e-30j * np.eye(point.size).reshape(point.size, *point.shape)
     return np.array([function(point + nudge).imag.ravel() * 1e30 for nudge in nudges]).T
+
+
+def portable_landscape(side):
+    """Capacities from 500 to 1500 by the Park-Miller generator, from 12345."""
+    state, values = 12345, []
+    for _ in range(side * side):
+        state = 16807 * state % (2**31 - 1)
+        values.append(500 + 1000 * state / (2**31 - 1))
+    return np.reshape(values, (side, side))
+
+
+def long_range_step(model, density, normal=0.0):
+    capacity = model.capacities()
+    with np.errstate(all="ignore"):
+        fitness = model.growth / (1 + (model.growth - 1) * (density / capacity) ** model.exponent)
+    deviation = (
+        model.noise * fitness if model.noise_form == "deviation" else np.sqrt(model.noise * fitness)
+    )
+    young = np.where(capacity > 0, density * np.maximum(fitness + deviation * normal, 0), 0)
+
+    def weights(offsets, width):
+        if model.kernel == "gaussian":
+            return np.exp(-(offsets**2).sum(axis=0) / (2 * width**2))
+        if model.kernel == "laplace" or density.ndim == 1:
+            return np.exp(-np.sqrt(2) * np.abs(offsets).sum(axis=0) / width)
+        return np.exp(-np.sqrt(3) * np.hypot(*offsets) / width)
+
+    arrived, sides = np.zeros_like(density), np.reshape(model.shape, (-1, *[1] * density.ndim))
+    for source in np.ndindex(model.shape):
+        width = max((model.sigma + model.sigma_per_density * young[source]) * sides.max(), 1e-6)
+        offsets = np.abs(np.indices(model.shape) - np.reshape(source, sides.shape))
+        if model.boundary == "periodic":
+            shares = weights(np.minimum(offsets, sides - offsets), width)
+            shares /= shares.sum()
+        else:
+            reach = int(20 * width) + 3
+            endless = np.indices((2 * reach + 1,) * density.ndim) - reach
+            shares = weights(offsets, width) / weights(endless, width).sum()
+        arrived += young[source] * shares
+    return arrived
+
+
+def occupancy_step(model, occupied, uniform):
+    size = len(occupied)
+    apart = np.abs(np.subtract.outer(range(size), range(size)))
+    near = (apart > 0) & (np.minimum(apart, size - apart) <= model.radius)
+    share = near @ occupied / np.maximum(near.sum(axis=1), 1)
+    rescue = share if model.rescue == "proportional" else np.floor(share)
+    return 1.0 * (
+        uniform < np.where(occupied, 1 - model.extinction * (1 - rescue), model.colonisation)
+    )
+
+
+def ring_mix(model, values):
+    return (1 - model.foraging) * values + model.foraging / 2 * (
+        np.roll(values, 1) + np.roll(values, -1)
+    )
+
+
+def stage_structured_year(model, state):
+    adults, juveniles = state
+
+    def rates(_, both):
+        eggs, young = both.reshape(2, -1)
+        resource = 1 / (1 + ring_mix(model, adults) + model.juvenile_consumption * young)
+        dying = (
+            model.juvenile_sensitivity / (model.half_saturation + resource) + model.juvenile_death
+        )
+        return np.append(
+            model.fecundity * adults * ring_mix(model, resource) - model.egg_death * eggs,
+            -dying * young,
+        )
+
+    start = np.append(0 * adults, juveniles)
+    eggs, young = (
+        solve_ivp(rates, (0, 1), start, method="DOP853", rtol=1e-12, atol=1e-14)
+        .y[:, -1]
+        .reshape(2, -1)
+    )
+    return np.array(
+        [model.juvenile_survival * young + model.adult_survival * adults, model.egg_survival * eggs]
+    )
+
+
+def printed(text):
+    """Equal to the check values in `text`, to all of their digits."""
+    digits = [decimal.Decimal(word) for word in text.split()]
+    values = [
+        pytest.approx(float(each), abs=0.51 * 10.0 ** each.as_tuple().exponent) for each in digits
+    ]
+    return values if len(values) > 1 else values[0]

@@ -58,7 +58,8 @@ def _lyapunov(run: Simulation, effort: Effort) -> float:
 
 
 def _slope(run: Simulation, effort: Effort) -> float:
-    series = run.observe().series(run.probes[0])
+    seen = run.observe()
+    series = seen.series(seen.probes[0]) if seen.probes else seen.means[:, 0]
     spectrum = power_spectrum(series, max(effort.window // 4, 4))
     if is_constant(series) or spectrum.is_lines:
         raise InputError("Nothing to measure: the probed patch is constant or cycles.")

@@ -127,6 +127,16 @@ class Model(param.Parameterized):
     def dimensions(self) -> tuple[str, ...]:
         return ("patch",) if len(self.shape) == 1 else ("row", "column")
 
+    @property
+    def largest_value(self) -> float:
+        """A run that passes this is taken to grow without bound. By default, squaring would overflow."""
+        return 1e150
+
+    def default_probes(self) -> tuple[int, ...]:
+        """The middle patch and a neighbour."""
+        middle = int(np.ravel_multi_index([side // 2 for side in self.shape], self.shape))
+        return (middle, middle - 1) if middle else (0,)
+
     def step_cost(self) -> float:
         """Rough seconds for one step, by which a server sizes work before starting it."""
         return 1e-5 + 1e-7 * self.patch_count
@@ -200,13 +210,15 @@ class Model(param.Parameterized):
     @classmethod
     @functools.cache
     def declared(cls) -> dict[str, Declared]:
-        """The parameters in the order of their declaration, a subclass's own first."""
-        found: dict[str, Declared] = {}
-        for owner in cls.__mro__:
-            for name, each in vars(owner).items():
-                if isinstance(each, Declared):
-                    found.setdefault(name, each)
-        return found
+        """The parameters in the order of their declaration, with those that restart a run last."""
+        owners = reversed(cls.__mro__)
+        found = {
+            name: each
+            for owner in owners
+            for name, each in vars(owner).items()
+            if isinstance(each, Declared)
+        }
+        return dict(sorted(found.items(), key=lambda item: item[1].control.restarts))
 
     @classmethod
     def declaration(cls, name: str) -> Declared:
@@ -249,7 +261,8 @@ class Model(param.Parameterized):
 
     def changed(self, **values: Any) -> Self:
         """A copy with some parameters changed."""
-        return type(self)(**{**self.values(), **values})
+        dropped = {self.declaration(name).control.replaces for name in values} - {""}
+        return type(self)(**{**self.values(), **dict.fromkeys(dropped), **values})
 
     def forget_derived(self) -> None:
         self._derived = {}
@@ -257,7 +270,8 @@ class Model(param.Parameterized):
     def _assign(self, values: Mapping[str, Any]) -> None:
         # An alias may depend on the other values, so it goes last.
         for name in sorted(values, key=lambda name: isinstance(self.declaration(name), Alias)):
-            if values[name] is not self.declaration(name).default or name not in self.values():
+            declared = self.declaration(name)
+            if values[name] is not declared.default or isinstance(declared, Alias):
                 setattr(self, name, values[name])
 
     def __setattr__(self, name: str, value: Any) -> None:

@@ -64,10 +64,13 @@ class Stability:
     continuous: bool = False
     subject: str = "the uniform state"
 
+    def _judged(self) -> np.ndarray:
+        return self.modes
+
     @property
     def leading(self) -> Any:
         """The eigenvalue that grows fastest: a float if it is real, else complex."""
-        values = self.modes.reshape(-1)
+        values = self._judged().reshape(-1)
         size = values.real if self.continuous else np.abs(values)
         # Among equals, take the positive one, and the upper of a complex pair.
         tied = values[size >= size.max() - 1e-13 * max(1, abs(size.max()))]

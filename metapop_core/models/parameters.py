@@ -22,7 +22,7 @@ class Control:
     symbol: str = ""
     restarts: bool = False  # a change starts the run afresh, instead of acting on it
     advanced: bool = False  # folded away on the page
-    log: bool = False  # the slider moves by ratios
+    replaces: str = ""  # a parameter that would hide this one, and that a change therefore clears
     when: Callable[[Any], bool] | None = None  # given the model: does it have any effect?
 
 
@@ -264,7 +264,7 @@ class PerPatch(Real):
 
 
 class Links(Declared):
-    """A network of the user's own: a square matrix of rates, or a table of `rates` and `names`."""
+    """A network of the user's own: a square matrix of rates, or a table of `rates`, `names` and `sizes`."""
 
     __slots__ = ()
 
@@ -275,7 +275,9 @@ class Links(Declared):
         if value is None or isinstance(value, Network):
             return value
         if isinstance(value, Mapping):
-            return Network.from_rates(value.get("rates"), value.get("names", ()))
+            return Network.from_rates(
+                value.get("rates"), value.get("names", ()), value.get("sizes")
+            )
         return Network.from_rates(value)
 
     def plain(self, value: Network | None) -> Any:

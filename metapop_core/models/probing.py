@@ -5,6 +5,7 @@ All of it is without noise. Several states at once lie along a last axis.
 
 import numpy as np
 
+from metapop_core.errors import InputError
 from metapop_core.models.base import Model
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.spectral import DENSE_LIMIT, eigenvalues
@@ -43,23 +44,52 @@ def jacobians(model: Model, states: Array, steps: int = 1) -> Array:
     return np.ascontiguousarray(slopes.swapaxes(0, 1))
 
 
-def spectral_radius(model: Model, state: Array, steps: int = 1) -> float:
-    """The largest factor by which `steps` steps can multiply a small disturbance in the long run."""
+def multipliers(model: Model, state: Array, steps: int = 1) -> np.ndarray:
+    """The eigenvalues of `steps` steps at `state`: all for a small state, else the largest few."""
     flat = state.reshape(-1, 1)
     if flat.size <= DENSE_LIMIT:
-        return float(np.abs(eigenvalues(jacobians(model, flat, steps)[0])).max())
+        return eigenvalues(jacobians(model, flat, steps)[0])
     from scipy.sparse.linalg import LinearOperator
 
     nudge = 1e-6 * units(model)[:, None]
+    # Differences are central, except in patches too empty to be lowered.
+    lowest = np.where(flat > nudge, -np.inf, 0)
 
     def times(direction: Array) -> Array:
         length = np.abs(direction).max() or 1.0
-        both_signs = np.maximum(direction.reshape(-1, 1) / length * [1, -1], 0)
-        after = advance_flat(model, flat + nudge * both_signs, steps) / nudge
+        both_signs = np.maximum(direction.reshape(-1, 1) / length * [1, -1], lowest)
+        tried = flat + nudge * np.where(flat > nudge, both_signs / 2, both_signs)
+        after = advance_flat(model, tried, steps) / nudge
         return (after[:, 0] - after[:, 1]) * length
 
-    operator = LinearOperator((flat.size, flat.size), times, dtype=float)
-    return float(np.abs(eigenvalues(operator, tolerance=1e-5)).max())
+    return eigenvalues(LinearOperator((flat.size, flat.size), times, dtype=float), tolerance=1e-6)
+
+
+def spectral_radius(model: Model, state: Array, steps: int = 1) -> float:
+    return float(np.abs(multipliers(model, state, steps)).max())
+
+
+def relaxed(model: Model, guess: Array, pace: float) -> Array:
+    """An equilibrium, stable or not, reached by taking only the share `pace` of each step.
+
+    That tames overshoot. Anderson (1965) mixing of the last steps then finishes quickly.
+    """
+    point, unit = guess.reshape(-1), units(model)
+    points: list[Array] = []
+    changes: list[Array] = []
+    for _ in range(20_000):
+        change = advance_flat(model, point[:, None], 1)[:, 0] - point
+        gap = np.abs(change / unit).max()
+        if gap < 1e-12:
+            return point.reshape(guess.shape)
+        points, changes = [*points[-8:], point], [*changes[-8:], change]
+        point = point + pace * change
+        if gap < 1e-4 and len(points) > 2:
+            moves, responses = np.diff(points, axis=0), np.diff(changes, axis=0)
+            point = np.maximum(
+                point - np.linalg.lstsq(responses.T, change)[0] @ (moves + pace * responses), 0
+            )
+    raise InputError("No equilibrium was found for these parameters.")
 
 
 def are_stable(model: Model, states: Array, period: int) -> np.ndarray:

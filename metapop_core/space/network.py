@@ -1,19 +1,96 @@
 """Patches joined in any way (Jansen & Lloyd 2000)."""
 
-from dataclasses import dataclass
-from functools import cached_property
+import math
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any, Self
 
 import numpy as np
 
+from metapop_core.errors import InputError, quoted
+from metapop_core.numerics.draws import LANDSCAPE, Draws
 from metapop_core.numerics.jit import Array, Indices
+
+LAYOUTS = {
+    "chain": "Chain",
+    "ring": "Ring",
+    "grid": "Grid",
+    "star": "Star",
+    "complete": "Complete",
+    "small_world": "Small world",
+}
+# The connectivity is held as a dense matrix.
+LARGEST_NETWORK = 2000
+_EDGES_DRAWN = 2000
+
+
+def _numbers(name: str, values: Any) -> Array:
+    try:
+        array = np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"A network's {name} must be numbers in a rectangular array.") from None
+    if not (np.abs(array) < 1e100).all():
+        raise InputError(f"A network's {name} must be finite numbers.")
+    return array
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """`connectivity[i, j]` is the rate of movement from patch i to patch j."""
+    """`connectivity[i, j]` is the rate from patch i to patch j, as it changes the density in j."""
 
     connectivity: Array
     names: tuple[str, ...] = ()
+    places: Array | None = field(default=None, repr=False)
+
+    @classmethod
+    def from_rates(cls, rates: Any, names: Any = (), sizes: Any = None) -> Self:
+        """A diagonal of zeros is filled in so that no migrant is lost. `sizes` are the patches' areas."""
+        matrix = _numbers("rates", rates)
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+            raise InputError(
+                f"A network's rates must form a square matrix, not one of shape {matrix.shape}."
+            )
+        if len(matrix) > LARGEST_NETWORK:
+            raise InputError(
+                f"A network may have {LARGEST_NETWORK:,} patches at most, not {len(matrix):,}."
+            )
+        if (
+            not isinstance(names, list | tuple)
+            or len(names) not in (0, len(matrix))
+            or len(set(map(str, names))) < len(names)
+        ):
+            raise InputError(
+                f"A network of {len(matrix)} patches needs as many different names, or none."
+            )
+        network = cls(matrix, tuple(map(str, names)))
+        for source, target in np.argwhere(matrix * (1 - 2 * np.eye(len(matrix))) < 0)[:1]:
+            rule = (
+                "to itself must be 0 or negative"
+                if source == target
+                else f"to {quoted(network.patch_name(target))} must not be negative"
+            )
+            raise InputError(f"The rate from {quoted(network.patch_name(source))} {rule}.")
+        if not matrix.diagonal().any():
+            matrix -= np.diag(matrix.sum(axis=1))
+        if sizes is not None:
+            areas = _numbers("sizes", sizes)
+            if areas.shape != (len(matrix),) or areas.min() <= 0:
+                raise InputError(
+                    f"A network of {len(matrix)} patches needs as many positive sizes."
+                )
+            matrix *= np.divide.outer(areas, areas)
+        matrix.flags.writeable = False
+        return network
+
+    def __eq__(self, other: object) -> bool:
+        return other is self or (
+            isinstance(other, Network)
+            and self.names == other.names
+            and np.array_equal(self.connectivity, other.connectivity)
+        )
+
+    def __repr__(self) -> str:
+        return f"<network of {self.size} patches>"
 
     @property
     def size(self) -> int:
@@ -31,16 +108,117 @@ class Network:
         return np.array([patch])
 
     @cached_property
+    def entries(self) -> tuple[Indices, Indices, Array]:
+        """Source, target and value of each entry that is not zero."""
+        sources, targets = (np.ascontiguousarray(each) for each in np.nonzero(self.connectivity))
+        return sources, targets, self.connectivity[sources, targets]
+
+    @cached_property
     def edges(self) -> Indices:
-        """Each joined pair once, shaped (count, 2)."""
+        """Joined pairs to draw, shaped (count, 2); an even sample if there are very many."""
         joined = self.connectivity != 0
-        return np.argwhere(np.triu(joined | joined.T, 1))
+        pairs = np.argwhere(np.triu(joined | joined.T, 1))
+        return pairs[:: 1 + len(pairs) // _EDGES_DRAWN]
 
     @cached_property
     def positions(self) -> Array:
         """Where to draw each patch, shaped (size, 2), within -1 to 1."""
-        angle = 2 * np.pi * np.arange(self.size) / self.size
-        return np.column_stack([np.cos(angle), np.sin(angle)])
+        if self.places is not None:
+            return self.places
+        if not 3 < self.size <= 300:
+            return _circle(self.size)
+        import networkx
 
-    def congruent(self, field: Array, target: Array, near: float) -> bool:
-        return bool(np.abs(field - target).max() <= near)
+        graph = networkx.from_numpy_array(np.abs(self.connectivity + self.connectivity.T) > 0)
+        places = networkx.spring_layout(graph, pos=dict(enumerate(_circle(self.size))), seed=0)
+        return np.array([places[patch] for patch in range(self.size)])
+
+    @cached_property
+    def modes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues of C, 0 first, and in rows the pattern over the patches that goes with each."""
+        matrix = self.connectivity
+        surplus = matrix.sum(axis=0)
+        if np.abs(surplus).max() > 1e-9 * np.abs(matrix).max():
+            worst = int(np.abs(surplus).argmax())
+            raise InputError(
+                f"This network has no flat solution: at equal densities {quoted(self.patch_name(worst))} "
+                f"{'gains' if surplus[worst] > 0 else 'loses'} migrants on balance. Each column of C must sum to zero."
+            )
+        symmetric = np.array_equal(matrix, matrix.T)
+        values, vectors = np.linalg.eigh(matrix) if symmetric else np.linalg.eig(matrix.T)
+        if not symmetric and np.linalg.cond(vectors) > 1e6:
+            raise InputError(
+                "This network's matrix cannot be diagonalised, so it does not split into independent modes."
+            )
+        order = np.argsort(-values.real, kind="stable")
+        values = values[order]
+        values[0] = 0
+        return values, vectors.T[order]
+
+    @cached_property
+    def _to_modes(self) -> np.ndarray:
+        return np.linalg.inv(self.modes[1])
+
+    def mode_power(self, values: Array) -> Array:
+        """The squared weight of each mode in the departure of `values` from their mean."""
+        return np.abs((values - values.mean()) @ self._to_modes) ** 2
+
+    def signature(self, state: Array) -> Array:
+        """Features that `congruent` states share, and that differ by no more than the states do."""
+        return np.sort(state, axis=1)
+
+    def congruent(self, state: Array, target: Array, near: float) -> bool:
+        """Whether a relabelling that keeps every rate takes `state` to within `near` of `target`."""
+        import networkx
+
+        graphs = [
+            networkx.from_numpy_array(self.connectivity, create_using=networkx.DiGraph)
+            for _ in range(2)
+        ]
+        for graph, values in zip(graphs, (state, target), strict=True):
+            networkx.set_node_attributes(graph, dict(enumerate(values.T)), "values")
+        return networkx.is_isomorphic(
+            *graphs,
+            node_match=lambda a, b: np.abs(a["values"] - b["values"]).max() <= near,
+            edge_match=lambda a, b: math.isclose(a["weight"], b["weight"]),
+        )
+
+
+def _circle(count: int, turn: float = 1.0) -> Array:
+    angles = np.pi / 2 - 2 * np.pi * turn * np.arange(count) / max(count, 1)
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+@lru_cache(maxsize=16)
+def laid_out(layout: str, size: int) -> Network:
+    """Every link has the rate 1 / (most links of any patch), and at most ½ as in the paper's chain."""
+    joined, patch, places = np.zeros((size, size), dtype=bool), np.arange(size), _circle(size)
+    if layout == "complete":
+        joined[:] = True
+    elif layout == "star":
+        joined[0], places = True, np.vstack([[0, 0], _circle(size - 1)])
+    elif layout == "grid":
+        side = math.ceil(math.sqrt(size))
+        row, column = np.divmod(patch, side)
+        joined = (
+            np.abs(np.subtract.outer(row, row)) + np.abs(np.subtract.outer(column, column)) == 1
+        )
+        places = np.column_stack([column - (side - 1) / 2, row[-1] / 2 - row]) / max(
+            (side - 1) / 2, 0.5
+        )
+    elif layout == "chain":
+        joined[patch[:-1], patch[1:]] = True
+        places = (
+            np.column_stack([(2 * patch + 1) / size - 1, 0 * patch])
+            if size <= 8
+            else _circle(size, 0.85)
+        )
+    else:
+        joined[patch, patch - 1] = True
+    if layout == "small_world":
+        # A ring with a fixed set of random shortcuts (Newman & Watts 1999).
+        joined[*(size * Draws(0, LANDSCAPE).uniform((2, size // 4 + 1))[0]).astype(int)] = True
+    joined = (joined | joined.T) & ~np.eye(size, dtype=bool)
+    return Network(
+        Network.from_rates(joined / max(joined.sum(axis=1).max(), 2)).connectivity, places=places
+    )

@@ -7,10 +7,10 @@ import sys
 import numpy as np
 import pytest
 import xarray
-from servers import METAPOP, free_port, wait_for
 
 from metapop_app.cli import main
 from metapop_core import QuasiLocal, Scenario, Simulation, census, load_run, save_scenario, sweep
+from servers import METAPOP, free_port, wait_for
 
 RING = QuasiLocal(shape=(20,), alpha=0.7, dispersal=0.007)
 RING_FLAGS = ["--shape", "20", "--alpha", "0.7", "--dispersal=0.007"]

@@ -35,6 +35,13 @@ def parameter_field(model: Model, name: str) -> Field | None:
     declared, value = model.declaration(name), getattr(model, name)
     control, label, doc = declared.control, str(declared.label), str(declared.doc)
     more = {"symbol": control.symbol, "advanced": control.advanced, "restarts": control.restarts}
+    replaced = control.replaces and getattr(model, control.replaces) is not None
+    if isinstance(declared, Choice) and replaced:
+        return select(
+            name, label, doc, "", {"": f"Your {control.replaces}", **declared.options}, **more
+        )
+    if replaced:
+        return None
     if isinstance(declared, Choice):
         return select(name, label, doc, value, declared.options, **more)
     if isinstance(declared, Shape):
@@ -52,7 +59,6 @@ def parameter_field(model: Model, name: str) -> Field | None:
             low=low,
             high=high,
             step=declared.step,
-            log=control.log,
             **more,
         )
     return None

@@ -36,7 +36,15 @@ def scenario_fields(scenario: Scenario) -> list[fields.Field]:
     systems = {key: each.title for key, each in MODELS.items()}
     presets = {"": "Your own settings", **{each.title: each.title for each in model.presets}}
     return [
-        fields.select("model", "System", model.paper, model.key, systems, wide=True),
+        fields.select(
+            "model",
+            "System",
+            model.paper,
+            model.key,
+            systems,
+            wide=True,
+            groups={key: each.paper or "Your own" for key, each in MODELS.items()},
+        ),
         fields.select("preset", "Preset", "", preset.title if preset else "", presets, wide=True),
         *fields.model_fields(model),
         *fields.start_fields(model, scenario.initial, scenario.seed),
@@ -55,4 +63,4 @@ def edited(scenario: Scenario, name: str, value: Any) -> Scenario:
         return from_preset(model, presets[value])
     if name in ("initial", "seed"):
         return replace(scenario, **{name: value})
-    return replace(scenario, parameters={**scenario.parameters, name: value})
+    return replace(scenario, parameters=scenario.build().changed(**{name: value}).values())

@@ -47,8 +47,7 @@ def state_chart(model: Model, run: Observed) -> Chart:
         names = tuple(space.patch_name(patch) for patch in range(space.size))
         patches = charts.nodes(places, values, name, scale, names=names)
         rings = _probe_marks(run, *places[probes].T, patches.size + 8, hollow=True)
-        layers = [charts.links(*places[space.edges.T]), patches, *rings]
-        return Chart(title, "", "", layers, "", (-1.2, 1.2), (-1.3, 1.3), axes=False)
+        return charts.graph(title, places[space.edges], [patches, *rings])
     if values.ndim == 2:
         rows, columns = np.divmod(probes, values.shape[1])
         return charts.lattice_map(

@@ -46,7 +46,10 @@ function slider(field, id, send) {
 
 function select(field, id, send) {
   const options = field.options.map(([value, text]) => element("option", { value, text, disabled: value === "" }))
-  const input = element("select", { id, onchange: () => send(input.value) }, ...options)
+  const groupOf = (option) => field.groups[option.value]
+  const groups = field.groups && [...new Set(options.map(groupOf))].map((label) =>
+    element("optgroup", { label }, ...options.filter((option) => groupOf(option) === label)))
+  const input = element("select", { id, onchange: () => send(input.value) }, ...(groups ?? options))
   return { inputs: [input], show: (value) => (input.value = value) }
 }
 

@@ -92,7 +92,8 @@ class TwinTab(Tab):
         run = first.simulation(history=1)
         if difference == "patch":
             full = run.model.colour_scale(0)[1]
-            run.paint(run.probes[:1], 0.0 if run.state[0].flat[run.probes[0]] > full / 2 else full)
+            patch = next(iter(run.probes), 0)
+            run.paint([patch], 0.0 if run.state[0].flat[patch] > full / 2 else full)
             return replace(first, initial=run.state)
         return replace(
             first, initial=run.model.start("random", Draws(child_seed(first.seed, 0), START))
@@ -105,6 +106,8 @@ class TwinTab(Tab):
                 LiveRun(each.simulation(history=history))
                 for each in (self.page.scenario, self._second())
             ]
+            for run in self.player.runs:
+                run.simulation.probes = run.simulation.probes[:1] or [0]
             self._distances, self.stale = {}, True
 
     def probe(self, x: float, y: float) -> None:
@@ -117,7 +120,6 @@ class TwinTab(Tab):
         self.stale, lines, peaks = False, [], []
         for (name, colour), live in zip(_COLOURS.items(), self.player.runs, strict=True):
             model, run = live.simulation.model, live.observe()
-            run = replace(run, probes=run.probes[:1])
             self.charts[f"twin_{name.lower()}"] = replace(
                 run_charts.state_chart(model, run), title=f"Run {name}"
             )

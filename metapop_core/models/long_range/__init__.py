@@ -1,0 +1,1 @@
+"""Long-range dispersal (Doebeli & Ruxton 1998)."""

@@ -1,0 +1,1 @@
+"""Patch occupancy with a rescue effect (Keymer, Marquet & Johnson 1998)."""

@@ -1,0 +1,1 @@
+"""Competition between adults and juveniles (Utz, Kisdi & Doebeli 2007)."""

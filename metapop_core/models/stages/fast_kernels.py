@@ -1,0 +1,73 @@
+"""A year of the model whose juveniles reach equilibrium within the season, compiled."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from metapop_core.models.stages.kernels import mixed
+from metapop_core.numerics.jit import NEGLIGIBLE, Array, Indices, inline, kernel
+from metapop_core.numerics.recording import note
+
+
+class Rates(NamedTuple):
+    case: int
+    foraging: float
+    birth: float
+    consumption: float
+    starving: float
+    relief: float
+    least_resource: float
+    juvenile_survival: float
+    adult_survival: float
+
+
+@inline
+def _juveniles_fed_by_neighbours(
+    adults: Array, young: Array, resource: Array, rates: Rates
+) -> None:
+    """Case 2 has no closed form, and can have several equilibria: follow the season from no juveniles."""
+    size, gain = len(adults), rates.birth / (rates.starving - rates.relief)
+    pace = 1 / (1 + gain * rates.consumption * adults.max())
+    young[:] = 0
+    for _ in range(100_000):
+        for patch in range(size):
+            resource[patch] = max(1 - rates.consumption * young[patch], 0.0)
+        settled = True
+        for patch in range(size):
+            gap = (
+                gain * adults[patch] * mixed(resource, 0, patch, size, rates.foraging)
+                - young[patch]
+            )
+            young[patch] += pace * gap
+            settled &= abs(gap) <= 1e-14 * gain * adults[patch]
+        if settled:
+            return
+
+
+@kernel
+def run_years(states: Array, rates: Rates, steps: int, watched: Indices, record: Array) -> None:
+    size = states.shape[2]
+    young, resource, fed = np.empty(size), np.empty(size), rates.starving - rates.relief
+    for replicate in range(len(states)):
+        adults = states[replicate, 0]
+        for step in range(steps):
+            if rates.case == 2:
+                _juveniles_fed_by_neighbours(adults, young, resource, rates)
+            for patch in range(size):
+                crowd = mixed(adults, 0, patch, size, rates.foraging)
+                resource[patch] = max(1 - rates.consumption * crowd, rates.least_resource)
+            for patch in range(size):
+                births = rates.birth * adults[patch]
+                if rates.case == 1:
+                    young[patch] = births / (rates.starving - rates.relief * resource[patch])
+                elif rates.case == 3:
+                    young[patch] = births * mixed(resource, 0, patch, size, rates.foraging) / fed
+                elif rates.case == 4:
+                    root = np.sqrt(fed**2 + 4 * rates.relief * rates.consumption * births)
+                    young[patch] = max(2 * births / (fed + root), births / rates.starving)
+            for patch in range(size):
+                grown = (
+                    rates.juvenile_survival * young[patch] + rates.adult_survival * adults[patch]
+                )
+                adults[patch] = 0.0 if grown < NEGLIGIBLE else grown
+            note(record, step, states[replicate], watched)

@@ -1,0 +1,69 @@
+"""A small matrix product that, unlike BLAS, rounds the same way on every machine."""
+
+from metapop_core.numerics.jit import kernel
+from metapop_core.numerics.simd import WIDE, WIDTH, Pointer, fma, load, load_wide, shifted, store
+
+TILE_ROWS, TILE_COLUMNS = 4, 2 * WIDTH
+
+
+@kernel
+def add_product(
+    out: Pointer,
+    left: Pointer,
+    row_step: int,
+    inner_step: int,
+    right: Pointer,
+    rows: int,
+    inner: int,
+    pitch: int,
+) -> None:
+    """out[r, c] += Σ left[r·row_step + k·inner_step] · right[k, c], with `pitch` columns in both.
+
+    Whole tiles are worked, so rows and columns need padding to match.
+    """
+    for row in range(0, rows, TILE_ROWS):
+        for column in range(0, pitch, TILE_COLUMNS):
+            tile = shifted(out, row * pitch + column)
+            a0, a1 = load(tile, 0), load(tile, WIDTH)
+            b0, b1 = load(tile, pitch), load(tile, pitch + WIDTH)
+            c0, c1 = load(tile, 2 * pitch), load(tile, 2 * pitch + WIDTH)
+            d0, d1 = load(tile, 3 * pitch), load(tile, 3 * pitch + WIDTH)
+            for k in range(inner):
+                first, second = (
+                    load(right, k * pitch + column),
+                    load(right, k * pitch + column + WIDTH),
+                )
+                weights = shifted(left, row * row_step + k * inner_step)
+                a, b, c, d = (
+                    weights[0],
+                    weights[row_step],
+                    weights[2 * row_step],
+                    weights[3 * row_step],
+                )
+                a0, a1, b0, b1 = (
+                    fma(first, a, a0),
+                    fma(second, a, a1),
+                    fma(first, b, b0),
+                    fma(second, b, b1),
+                )
+                c0, c1, d0, d1 = (
+                    fma(first, c, c0),
+                    fma(second, c, c1),
+                    fma(first, d, d0),
+                    fma(second, d, d1),
+                )
+            for offset, first, second in ((0, a0, a1), (1, b0, b1), (2, c0, c1), (3, d0, d1)):
+                store(tile, offset * pitch, first)
+                store(tile, offset * pitch + WIDTH, second)
+
+
+@kernel
+def add_row_product(out: Pointer, left: Pointer, right: Pointer, inner: int, pitch: int) -> None:
+    """As `add_product` for a single row. `pitch` is a multiple of the wide vector."""
+    for k in range(0, inner, TILE_ROWS):
+        rows = shifted(right, k * pitch)
+        for column in range(0, pitch, WIDE):
+            summed = load_wide(out, column)
+            for offset in range(min(TILE_ROWS, inner - k)):
+                summed = fma(load_wide(rows, offset * pitch + column), left[k + offset], summed)
+            store(out, column, summed)

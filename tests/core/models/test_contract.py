@@ -1,0 +1,94 @@
+"""What must hold for every model and preset."""
+
+import numpy as np
+import pytest
+
+from metapop_core import DivergedError, InputError, Simulation, census, stability, sweep
+from metapop_core.models.parameters import Choice, Real
+from metapop_core.models.probing import advance_flat
+from metapop_core.models.registry import MODELS
+from metapop_core.scenario import from_preset
+
+PRESETS = [
+    pytest.param(from_preset(model, each), id=f"{key}: {each.title}")
+    for key, model in MODELS.items()
+    for each in model.presets
+]
+
+
+def shown(simulation):
+    """Everything that the explorer would display, as text."""
+    model, run = simulation.model, simulation.observe()
+    charts = [view.draw(model, run) for view in model.views()]
+    low, high = model.colour_scale(0)
+    assert low < high < np.inf and np.isfinite(run.state).all() and run.state.min() >= 0
+    labels = [layer.label for chart in charts for layer in chart.layers]
+    return " ".join(
+        [model.verdict(run).text, *model.equations(), *labels, *(chart.note for chart in charts)]
+    )
+
+
+@pytest.mark.parametrize("scenario", PRESETS)
+def test_a_preset_runs_in_any_pieces_and_can_be_shown(scenario):
+    whole, pieces = scenario.simulation(), scenario.simulation()
+    assert "nan" not in shown(whole).split()
+    whole.advance(37)
+    for steps in (1, 30, 6):
+        pieces.advance(steps)
+    np.testing.assert_array_equal(whole.state, pieces.state)
+    seen, patches = whole.observe(), whole.state.reshape(len(whole.state), -1)
+    assert whole.state.shape == (len(whole.model.variables), *whole.model.shape)
+    np.testing.assert_allclose(seen.means[-1], patches.mean(axis=1), rtol=1e-12)
+    np.testing.assert_array_equal(seen.values[-1], patches[:, seen.watched])
+    assert "nan" not in shown(whole).split()
+
+
+@pytest.mark.parametrize("kind", MODELS.values())
+def test_every_control_at_either_end_gives_a_picture_or_a_message(kind):
+    base = from_preset(kind).build()
+    base = base.changed(shape=(6, 5)) if "shape" in kind.declared() else base
+    for name, declared in kind.declared().items():
+        assert declared.label and declared.doc
+        ends = (
+            declared.slider
+            if isinstance(declared, Real)
+            else declared.options
+            if isinstance(declared, Choice)
+            else ()
+        )
+        for value in ends:
+            simulation = Simulation(base.changed(**{name: value}), 1)
+            try:
+                simulation.advance(40)
+            except DivergedError as error:
+                assert "without bound" in str(error)
+            assert "nan" not in shown(simulation).split(), (name, value)
+    for start in kind.starts:
+        assert shown(Simulation(base, 1, start))
+    assert shown(Simulation(base, 1, np.zeros_like(Simulation(base).state)))
+
+
+@pytest.mark.parametrize(
+    "kind", [each for each in MODELS.values() if each.without_noise is not None]
+)
+def test_replicates_equal_single_runs_and_an_equilibrium_stays(kind):
+    model = from_preset(kind).build().changed(**kind.without_noise)
+    runs = [Simulation(model, seed, "random") for seed in range(5)]
+    together = model.advance_many(np.stack([run.state for run in runs], axis=-1), 6)
+    for index, run in enumerate(runs):
+        run.advance(6)
+        np.testing.assert_array_equal(together[..., index], run.state)
+    rest = stability(model).equilibrium.reshape(-1, 1)
+    np.testing.assert_allclose(advance_flat(model, rest, 1), rest, rtol=1e-9)
+
+
+@pytest.mark.parametrize("kind", MODELS.values())
+def test_the_analyses_take_every_model(kind):
+    model = from_preset(kind).build()
+    result = census(model, trials=3, max_steps=300)
+    assert result.hits.sum() + result.unresolved == 3 and result.summary()
+    name = kind.sweep_axes[0]
+    row = sweep(model, {name: [getattr(model, name)]}, kind.sweep_measure, steps=20, window=16)
+    assert row.error.item() == "" and np.isfinite(row[kind.sweep_measure].item())
+    with pytest.raises(InputError, match=name):
+        model.changed(**{name: "much"})
