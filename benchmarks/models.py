@@ -27,12 +27,11 @@ def fixed_kernel_peers(model):
     )
     shares /= shares.sum()
     transform, axis = fft.rfft2(shares).real, linalg.circulant(along / along.sum())
-    rows, columns = np.divmod(np.arange(side**2), side)
-    dense = shares[np.subtract.outer(rows, rows), np.subtract.outer(columns, columns)]
-    peers = {
-        "Fourier transforms": lambda n: fft.irfft2(fft.rfft2(grow(n)) * transform, n.shape),
-        "dense matrix": lambda n: (grow(n).ravel() @ dense).reshape(n.shape),
-    }
+    peers = {"Fourier transforms": lambda n: fft.irfft2(fft.rfft2(grow(n)) * transform, n.shape)}
+    if side <= 30:
+        rows, columns = np.divmod(np.arange(side**2), side)
+        dense = shares[np.subtract.outer(rows, rows), np.subtract.outer(columns, columns)]
+        peers["dense matrix"] = lambda n: (grow(n).ravel() @ dense).reshape(n.shape)
     return peers if radial else {**peers, "two matrix products": lambda n: axis @ grow(n) @ axis}
 
 
@@ -125,7 +124,7 @@ def main():
     measuring.use_cores(1)
     measuring.heading("Kernel", "Metapop Lab", "Best peer", "Lead")
     for kernel, name in (("gaussian", "Gaussian"), ("laplace_radial", "Radial Laplace")):
-        for side in (15, 30, 60):
+        for side in (15, 30, 60, 128):
             model = LongRange(shape=(side, side), kernel=kernel, capacity_spread=0.5)
             compare(f"{name}, {side}x{side}", model, fixed_kernel_peers(model))
     model = LongRange(**DENSITY_DEPENDENT, sigma_at_capacity=0.2)

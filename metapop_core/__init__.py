@@ -4,11 +4,15 @@ The names in `__all__` keep working in every later release. Submodules may chang
 """
 
 from metapop_core.analysis.census import census
+from metapop_core.analysis.spectra import power_spectrum
 from metapop_core.analysis.stability import stability
 from metapop_core.analysis.sweep import sweep
 from metapop_core.errors import DivergedError, InputError
+from metapop_core.io.grids import read_grid
+from metapop_core.io.networks import read_network
 from metapop_core.io.saved_runs import load_run, save_run
 from metapop_core.io.scenario_files import load_scenario, save_scenario
+from metapop_core.io.series import read_series
 from metapop_core.models import (
     ContinuousStages,
     DisperserPool,
@@ -53,6 +57,10 @@ __all__ = [
     "load_run",
     "load_scenario",
     "network_stability",
+    "power_spectrum",
+    "read_grid",
+    "read_network",
+    "read_series",
     "register",
     "save_run",
     "save_scenario",

@@ -109,7 +109,7 @@ def image(values: ArrayLike, label: str, scale: Range, **style: Any) -> Layer:
 
 def nodes(places: Array, values: ArrayLike, label: str, scale: Range, **style: Any) -> Layer:
     columns = _columns(x=places[:, 0], y=places[:, 1], value=values)
-    size = float(np.clip(round(150 / np.sqrt(len(places))), 7, 44))
+    size = float(np.clip(round(105 / np.sqrt(len(places))), 6, 44))
     return Layer("nodes", columns, label, scale=scale, size=size, **style)
 
 

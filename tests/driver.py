@@ -105,3 +105,16 @@ class Tab:
         self.page.mouse.down()
         self.page.mouse.move(*self.place(key, *end), steps=8)
         self.page.mouse.up()
+
+    def upload(self, kind, path):
+        self.press("Open")
+        self.page.locator(f"#upload-{kind}").set_input_files(path)
+
+    def download(self, name, folder):
+        link = self.page.locator(f"a[href$='/{name}']")
+        if not link.is_visible():
+            link.locator("xpath=ancestor::details/summary").click()
+        with self.page.expect_download(timeout=90_000) as started:
+            link.click()
+        started.value.save_as(folder / name)
+        return folder / name

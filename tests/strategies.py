@@ -1,6 +1,12 @@
 """Models and scenarios for property tests."""
 
+import numpy as np
+from hypothesis import reject
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from metapop_core import InputError, LongRange, Occupancy, Scenario
+from metapop_core.models.registry import MODELS
 
 from metapop_core.models.parameters import Alias, Choice, Real, Whole
 
@@ -16,3 +22,36 @@ def on_sliders(kind, **chosen):
                 *declared.slider
             )
     return st.builds(kind, **{**values, **chosen})
+
+
+@st.composite
+def scenarios(draw):
+    kind = draw(st.sampled_from(list(MODELS.values())))
+    sides, chosen = st.integers(1, 5), {}
+    if "shape" in kind.declared():
+        chosen["shape"] = st.just(shape := draw(st.tuples(sides) | st.tuples(sides, sides)))
+    if kind is LongRange:
+        chosen["capacity"] = st.floats(1, 2000) | arrays(float, shape, elements=st.floats(0, 1e6))
+    if "patches" in kind.declared():
+        chosen["patches"] = sides
+    if "network" in kind.declared():
+        names = st.lists(st.text(), min_size=3, max_size=3, unique=True)
+        chosen["network"] = st.none() | st.fixed_dictionaries(
+            {
+                "rates": arrays(float, (3, 3), elements=st.floats(0, 0.4)).map(
+                    lambda a: a * (1 - np.eye(3))
+                ),
+                "names": names,
+            }
+        )
+    try:
+        model = draw(on_sliders(kind, **chosen))
+    except InputError:
+        reject()
+    state = arrays(
+        float,
+        (len(kind.variables), *model.shape),
+        elements=st.floats(0, 1) if kind is not Occupancy else st.sampled_from([0, 1]),
+    )
+    initial = draw(st.sampled_from(list(kind.starts)) | state)
+    return Scenario(kind.key, model.values(), initial, draw(st.integers(0, 2**63 - 1)))

@@ -2,6 +2,12 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from metapop_core.models.base import Model
+
+_LONGEST_STEP_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -14,6 +20,21 @@ class Limits:
     jobs_per_visitor: int = 2
     history: int = 2048
     upload_megabytes: int = 32
+
+    def vet(self, model: "Model") -> None:
+        """Refuse a model that is too much for this server, before anything is allocated for it."""
+        from metapop_core import InputError
+
+        if model.patch_count > self.patches:
+            raise InputError(
+                f"The size asks for {model.patch_count:,} patches, but this server allows "
+                f"{self.patches:,}. A Python script has no such limit."
+            )
+        if model.step_cost() > _LONGEST_STEP_SECONDS:
+            raise InputError(
+                "With these values one step would take too long for a shared server. "
+                "Choose a smaller size, or use a Python script."
+            )
 
 
 @dataclass(frozen=True)

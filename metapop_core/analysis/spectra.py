@@ -57,6 +57,11 @@ def power_spectrum(series: Array, length: int = 1024) -> Spectrum:
     return Spectrum(np.fft.rfftfreq(length)[1:], power / count, count)
 
 
+def observed_spectrum(series: Array) -> Spectrum:
+    """With segments as long as leaves about four of them to average."""
+    return power_spectrum(series, int(np.clip(len(series) // 4, 16, 1024)))
+
+
 def is_constant(series: Array) -> bool:
     return bool(np.ptp(series) <= 1e-9 * np.abs(series).max())
 

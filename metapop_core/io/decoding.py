@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from metapop_core.errors import InputError
@@ -53,8 +54,15 @@ def decode(content: bytes) -> tuple[str, list[str]]:
     for encoding, remark in _encodings(content):
         try:
             text = content.decode(encoding)
-        except UnicodeError:
+        except UnicodeDecodeError as error:
+            # Sound accents beside a broken one mean damaged UTF-8, not an older encoding.
+            if encoding == "utf-8" and re.search(rb"[\xc3-\xc5][\x80-\xbf]|\xe2\x80", content):
+                line = content.count(b"\n", 0, error.start) + 1
+                raise InputError(
+                    f"Line {line} has a byte that is not UTF-8, though the rest is."
+                ) from None
             continue
+        text = unicodedata.normalize("NFC", text).replace("\u00a0", " ")
         text = re.sub(r"\r*\n|\r", "\n", text).replace("\ufeff", "").rstrip("\x1a\x00")
         if re.search(r"[\x00-\x08]", text):
             break

@@ -1,1 +1,29 @@
-def read_for(model, name, content): ...
+"""A file as the value of a parameter or as the start."""
+
+from typing import Any
+
+from metapop_core.io.grids import MOST_CELLS, parse_grid
+from metapop_core.io.networks import parse_network
+from metapop_core.models.base import Model
+from metapop_core.models.parameters import Links
+
+
+def read_for(
+    model: type[Model], name: str, content: bytes, most: int = MOST_CELLS
+) -> tuple[dict[str, Any], str]:
+    """The scenario's entries that the file gives, its size among them, and what was understood."""
+    if isinstance(model.declared().get(name), Links):
+        network, understood = parse_network(content)
+        return {name: network}, understood
+    table = parse_grid(content, most)
+    values, variables = table.values, len(model.variables) if name == "initial" else 1
+    if variables > 1:
+        # A row for each variable, or else a column.
+        values = values if len(values) == variables else values.T
+        return {name: values, "patches": values.shape[1]}, table.understood()
+    values = values.reshape(-1) if 1 in values.shape else values
+    size = {"shape": values.shape, "patches": values.size}
+    return {
+        name: values,
+        **{key: each for key, each in size.items() if key in model.declared()},
+    }, table.understood()

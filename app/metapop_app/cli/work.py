@@ -91,6 +91,10 @@ def run(
     history: Annotated[
         int | None, typer.Option(min=1, help="Steps to keep; by default all, up to 100,000.")
     ] = None,
+    observed: Annotated[
+        Path | None,
+        typer.Option(help="A time series whose spectral slope to print beside the run's."),
+    ] = None,
     output: Output = None,
     models: Models = None,
 ) -> None:
@@ -100,6 +104,7 @@ def run(
     from metapop_core.io.saved_runs import run_csv, save_run
 
     _prepare(output, models)
+    series = _observed_series(observed) if observed else None
     simulation = simulation_from(context.args, history or min(steps + 1, 100_000))
     model, stride = simulation.model, max(1, int(0.2 / simulation.model.step_cost()))
     try:
@@ -116,6 +121,37 @@ def run(
     print(f"{model!r} after {simulation.generation:,} steps")
     for name, values in zip(model.variables, simulation.state, strict=True):
         print(f"{name}: mean {values.mean():.10g}, from {values.min():.10g} to {values.max():.10g}")
+
+    if series is not None:
+        _compare_slopes(simulation, series)
+
+
+def _observed_series(path: Path) -> Any:
+    from metapop_core.io.decoding import read_bytes
+    from metapop_core.io.series import parse_series
+
+    series, understood = parse_series(read_bytes(path))
+    print(f"{path}: {understood}", file=sys.stderr)
+    return series
+
+
+def _compare_slopes(simulation: Any, series: Any) -> None:
+    from metapop_core.analysis.spectra import is_constant, observed_spectrum, power_spectrum
+
+    theirs, run = observed_spectrum(series), simulation.observe()
+    length = 2 * len(theirs.power)
+    print(f"Spectral slopes over segments of {length} steps:\n  observed: {theirs.slope:.3f}")
+    ours = {simulation.model.space.patch_name(patch): run.series(patch) for patch in run.probes}
+    for name, values in {**ours, "mean": run.means[:, 0]}.items():
+        measurable = len(values) >= length and not is_constant(values[-length:])
+        print(
+            f"  {name}: "
+            + (
+                f"{power_spectrum(values, length).slope:.3f}"
+                if measurable
+                else "nothing to measure"
+            )
+        )
 
 
 def census(

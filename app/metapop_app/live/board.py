@@ -54,6 +54,9 @@ class Board:
         if self._values.get(name) != value:
             self._values[name] = self._unsent_values[name] = value
 
+    def value(self, name: str) -> Any:
+        return self._values[name]
+
     def signal(self, name: str, value: Any) -> None:
         """As `set`, for something to be done once and not again after a reconnection."""
         self._unsent_values[name] = value

@@ -8,21 +8,20 @@ from metapop_app.live.pace import Pace
 from metapop_app.live.queue import JobQueue
 from metapop_app.live.visit import Visit
 from metapop_app.settings import Settings
-from metapop_core import InputError, Scenario
+from metapop_core import Scenario
 from metapop_core.io.links import to_query
-from metapop_core.models.base import Model
 
 # How long a visit waits for its browser: after a dropped connection, and for the first one.
 RECONNECT_SECONDS, FIRST_CONTACT_SECONDS = 120, 30
 # Browsers, proxies and QR codes all take an address of this length.
 LONGEST_QUERY = 2000
-_LONGEST_STEP_SECONDS = 0.5
 _HELD_SCENARIOS = 64
 
 
 class Host:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.limits = settings, settings.limits
+        self.vet = self.limits.vet
         self.pace = Pace()
         self.jobs = JobQueue(settings, self.pace)
         self.visits: dict[str, Visit] = {}
@@ -44,19 +43,6 @@ class Host:
             patience = RECONNECT_SECONDS if visit.ever_connected else FIRST_CONTACT_SECONDS
             if visit.alone_since is not None and time.monotonic() - visit.alone_since > patience:
                 visit.close()
-
-    def vet(self, model: Model) -> None:
-        """Refuse a model that is too much for this server, before anything is allocated for it."""
-        if model.patch_count > self.limits.patches:
-            raise InputError(
-                f"The size asks for {model.patch_count:,} patches, but this server allows "
-                f"{self.limits.patches:,}. A Python script has no such limit."
-            )
-        if model.step_cost() > _LONGEST_STEP_SECONDS:
-            raise InputError(
-                "With these values one step would take too long for a shared server. "
-                "Choose a smaller size, or use a Python script."
-            )
 
     def query_for(self, scenario: Scenario) -> str:
         """The scenario's query or, if that is too long, a ticket that this server honours for a while."""

@@ -53,6 +53,7 @@ class Visit:
         self.line: Line | None = None
         self.alone_since: float | None = time.monotonic()
         self.ever_connected = False
+        self.transfers = 0
         self._in_flight, self._hidden = 0, False
         self._inbox: deque[Callable[[], Any]] = deque()
         self._tasks: set[asyncio.Task[None]] = set()

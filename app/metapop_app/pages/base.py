@@ -1,16 +1,22 @@
 """What every page has: an address to start from, parts to fill, and actions to answer."""
 
+import copy
 import functools
 import inspect
 import weakref
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
+from urllib.parse import urlsplit
 
 import panel as pn
+import segno
 
 from metapop_app.components import Form, Region, Screen
+from metapop_app.exports import RUN_FILES, chart_file
 from metapop_app.live.visit import Visit
-from metapop_core import InputError, Scenario
+from metapop_app.templating import render
+from metapop_app.uploads import KINDS
+from metapop_core import InputError, Scenario, Simulation
 from metapop_core.io.links import from_query
 
 # Keys that other sites and Bokeh add to an address.
@@ -28,10 +34,12 @@ class Page:
 
     template: ClassVar[str]
     title: ClassVar[str]
+    uploads: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, visit: Visit, query: dict[str, str]) -> None:
         self.visit, self.board, self.host = visit, visit.board, visit.host
         self._parts: list[Form | Region] = []
+        self._share = self.region("share")
 
     def form(self, target: str) -> Form:
         self._parts.append(form := Form(target=target))
@@ -46,7 +54,58 @@ class Page:
         return pn.Column(Screen(functools.partial(_post, weakref.ref(self.visit))), *self._parts)
 
     def template_values(self) -> dict[str, Any]:
-        return {}
+        uploads = {kind: KINDS[kind] for kind in self.uploads}
+        return {"uploads": uploads, "megabytes": self.host.limits.upload_megabytes}
+
+    @property
+    def scenario(self) -> Scenario:
+        raise NotImplementedError
+
+    @property
+    def simulation(self) -> Simulation:
+        """The run that this page's files are about."""
+        return self.scenario.simulation()
+
+    def receive(self, content: Any) -> None:
+        """Take up what an upload held."""
+        raise InputError("This page takes no such file. Open it in the explorer.")
+
+    def export(self, name: str, suffix: str) -> Callable[[], bytes] | bytes:
+        """A download, or work that makes it and no longer depends on the page."""
+        if make := RUN_FILES.get(f"{name}.{suffix}"):
+            return functools.partial(make, copy.deepcopy(self.simulation))
+        if name not in self.board.charts or suffix not in ("csv", "png", "svg"):
+            raise InputError(f"There is no {name}.{suffix} to download here.")
+        return functools.partial(chart_file, self.board.charts[name], suffix)
+
+    def on_share(self, address: Any) -> None:
+        base = urlsplit(str(address)[:1000])._replace(query="", fragment="")
+        link, warnings = f"{base.geturl()}?{self.shared_query()}", []
+        if "&held=" in link:
+            link = ""
+            warnings.append(
+                "A link cannot carry this scenario's map, network or start. Pass on the saved run or the scenario file."
+            )
+        elif self.simulation.journal.events:
+            warnings.append(
+                "The link starts afresh with the present parameters. It cannot carry painted patches "
+                "or changes made during the run; the saved run does."
+            )
+        if link and base.hostname in ("localhost", "127.0.0.1", "::1"):
+            warnings.append(
+                "This address works on this computer only. For a class, serve with --address 0.0.0.0 and open the page by this computer's name."
+            )
+        code = (
+            segno.make_qr(link, error="l").png_data_uri(border=3)
+            if 0 < len(link.encode()) < 2900
+            else ""
+        )
+        self._share.html = render(
+            "share.html", link=link, code=code, warnings=warnings, token=self.visit.token
+        )
+
+    def shared_query(self) -> str:
+        return self.board.value("address")["query"]
 
     def scenario_from(self, query: Mapping[str, str], otherwise: Scenario) -> Scenario:
         """The scenario in an address. What is wrong with it goes into notices."""

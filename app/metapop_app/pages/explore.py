@@ -15,7 +15,9 @@ from metapop_app.pages.base import Page, checked_point
 from metapop_app.pages.panels import Panels
 from metapop_app.pages.pointer import BRUSHES, Pointer
 from metapop_app.pages.scenario_controls import edited, matching_preset, scenario_fields
+from metapop_app.uploads import KINDS
 from metapop_core import InputError, Scenario, Simulation
+from metapop_core.analysis.spectra import Spectrum
 from metapop_core.errors import quoted, unknown
 from metapop_core.models.base import Model
 from metapop_core.models.parameters import Real, same
@@ -37,6 +39,7 @@ def checked_speed(value: Any) -> float:
 
 class ExplorePage(Page):
     template, title = "explore.html", "Explore"
+    uploads = tuple(KINDS)
 
     def __init__(self, visit: Visit, query: dict[str, str]) -> None:
         super().__init__(visit, query)
@@ -71,6 +74,25 @@ class ExplorePage(Page):
     @property
     def scenario(self) -> Scenario:
         return Scenario.of(self.run.simulation)
+
+    @property
+    def simulation(self) -> Simulation:
+        return self.run.simulation
+
+    def receive(self, content: Scenario | Simulation | Spectrum) -> None:
+        if isinstance(content, Spectrum):
+            self.panels.observed_spectrum = content
+            self.panels.state_changed()
+        elif isinstance(content, Simulation):
+            self.take_up(content)
+            self.player.playing = False
+        else:
+            self.load(content)
+
+    def shared_query(self) -> str:
+        self._apply_edits()
+        self._show_controls()
+        return super().shared_query()
 
     def load(self, scenario: Scenario) -> None:
         self.host.vet(scenario.build())

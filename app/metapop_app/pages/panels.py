@@ -89,8 +89,9 @@ class Panels:
             "series", run_charts.series_chart(model, run, live.simulation.journal.changed_at())
         )
         if on_beat or "state" in self._urgent:
+            spectra = live.spectra if run.probes else {"mean": live.spectra["mean"]}
             chart = run_charts.spectrum_chart(
-                model, live.spectra, live.spectra_since, live.settled, self.observed_spectrum
+                model, spectra, live.spectra_since, live.settled, self.observed_spectrum
             )
             board.show("spectrum", chart)
         self._urgent.discard("state")

@@ -131,7 +131,7 @@ def spectrum_chart(
         *spectrum_layers(observed, "your data", SERIES_COLOURS[2], model.step_time),
     ]
     start = f"{model.step_name} {since * model.step_time:,.10g}"
-    measured = next(iter(spectra.values()), None)
+    measured = next(filter(None, spectra.values()), None)
     if not moving:
         note = "Nothing to measure: the densities do not change."
     elif measured is None:

@@ -10,6 +10,7 @@ from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
 from metapop_app.live.host import Host
 from metapop_app.live.visit import Visit
+from metapop_app.server.transfers import Download, Upload
 from metapop_app.templating import STATIC
 
 # Close codes, which static/stream.js knows too.
@@ -101,6 +102,8 @@ def _katex() -> Path:
 def routes(host: Host) -> list[Any]:
     return [
         (r"/stream/([\w-]+)", Stream, {"host": host}),
+        (r"/download/([\w-]+)/([A-Za-z0-9_-]+)\.([a-z]+)", Download, {"host": host}),
+        (r"/upload/([\w-]+)/([a-z]+)", Upload, {"host": host}),
         (r"/assets/\w+/katex/(.*)", Asset, {"path": _katex()}),
         (r"/assets/\w+/(.*)", Asset, {"path": STATIC}),
     ]

@@ -2,6 +2,7 @@
 import { Board } from "./board.js"
 import { byId, notify, setText } from "./dom.js"
 import { showEquations } from "./equations.js"
+import { listenForFiles } from "./files.js"
 import { Form } from "./form.js"
 import { Stream } from "./stream.js"
 
@@ -101,11 +102,15 @@ export function mountRegion(model) {
 
 document.addEventListener("click", ({ target }) => {
   const button = target.closest("[data-action]")
-  if (button) act({ ...button.dataset })
+  const { opens, ...message } = button?.dataset ?? {}
+  // Behind a proxy, only the browser knows the address that others would use.
+  if (button) act(message.action === "share" ? { ...message, address: location.origin + location.pathname } : message)
   for (const menu of document.querySelectorAll("details.menu[open]")) {
     if (!menu.firstElementChild.contains(target)) menu.open = false
   }
 })
+
+listenForFiles()
 
 byId("theme").onclick = () => {
   const { dataset } = document.documentElement

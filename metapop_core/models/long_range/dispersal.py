@@ -10,8 +10,10 @@ from metapop_core.numerics.jit import Array
 from metapop_core.numerics.matrices import TILE_COLUMNS, TILE_ROWS
 from metapop_core.numerics.simd import WIDE
 
-# Up to this many patches a radial kernel is quicker as one matrix than through Fourier transforms.
-DENSE_UP_TO = 450
+# Up to this side, matrix products beat the fast Fourier transform.
+MATRICES_UP_TO = 72
+# Up to this many patches, one matrix from each to each is quicker still.
+DENSE_UP_TO = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,13 @@ def _endless_radial_sum(decay: float) -> float:
     return float(1 + 4 * np.exp(-decay * np.hypot.outer(steps[1:], steps)).sum())
 
 
+def radial_matrix(spread: Spread) -> Matrices:
+    rows, columns = np.divmod(np.arange(spread.rows * spread.columns), spread.columns)
+    return from_matrix(
+        radial_shares(spread)[np.subtract.outer(rows, rows), np.subtract.outer(columns, columns)]
+    )
+
+
 def radial_shares(spread: Spread) -> Array:
     """What a source sends to each offset, on a torus large enough that absorbing edges stay apart."""
     decay = math.sqrt(3) / max(spread.width, 1e-6)
@@ -64,11 +73,10 @@ def radial_shares(spread: Spread) -> Array:
     return weights / (weights.sum() if spread.periodic else _endless_radial_sum(decay))
 
 
-def radial_matrix(spread: Spread) -> Matrices:
-    rows, columns = np.divmod(np.arange(spread.rows * spread.columns), spread.columns)
-    return from_matrix(
-        radial_shares(spread)[np.subtract.outer(rows, rows), np.subtract.outer(columns, columns)]
-    )
+def _waves(torus: int, side: int) -> Array:
+    """Orthonormal real waves (the Hartley basis), in which an even kernel is diagonal."""
+    angles = 2 * np.pi * (np.outer(range(torus), range(side)) % torus) / torus
+    return (np.cos(angles) + np.sin(angles)) / math.sqrt(torus)
 
 
 class Convolution:
@@ -77,15 +85,23 @@ class Convolution:
 
         shares = radial_shares(spread)
         self._shape, self._torus = (spread.rows, spread.columns), shares.shape
-        self._transform = fft.rfft2(shares).real
+        by_matrices = max(self._torus) <= MATRICES_UP_TO
+        self._bases = [
+            _waves(*sizes) for sizes in zip(self._torus, self._shape, strict=True) if by_matrices
+        ]
+        self._gains = np.ascontiguousarray((fft.fft2 if by_matrices else fft.rfft2)(shares).real)
 
     def __call__(self, young: Array) -> Array:
-        from scipy import fft
+        if self._bases:
+            down, across = self._bases
+            spread = down.T @ (down @ young.reshape(self._shape) @ across.T * self._gains) @ across
+        else:
+            from scipy import fft
 
-        waves = fft.rfft2(young.reshape(self._shape), self._torus)
-        waves *= self._transform
-        spread = fft.irfft2(waves, self._torus, overwrite_x=True)[
-            : self._shape[0], : self._shape[1]
-        ]
+            waves = fft.rfft2(young.reshape(self._shape), self._torus)
+            waves *= self._gains
+            spread = fft.irfft2(waves, self._torus, overwrite_x=True)[
+                : self._shape[0], : self._shape[1]
+            ]
         # Rounding in the transforms can leave an empty patch just below zero.
         return np.maximum(spread, 0).reshape(-1)

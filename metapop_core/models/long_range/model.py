@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from metapop_core import charts
-from metapop_core.charts import Chart
+from metapop_core.charts import Chart, Range
 from metapop_core.errors import InputError
 from metapop_core.models.base import derived
 from metapop_core.models.contract import Observed, Preset, Stability, Verdict, View
@@ -164,6 +164,15 @@ class LongRange(SlatkinModel):
         chance = Draws(self.landscape, LANDSCAPE).uniform(self.shape)[0]
         return self.capacity * (1 + self.capacity_spread * (2 * chance - 1))
 
+    def colour_scale(self, variable: int) -> Range:
+        # With nothing lost over the edges, densities stay near K, and a wave is a few per cent high.
+        top = float(self.typical()[0])
+        return (
+            (top / 2.5, top * 0.9)
+            if self.boundary == "periodic" and self.capacities().all()
+            else (0.0, top)
+        )
+
     def patch_values(self, name: str) -> Array:
         return self.capacities()
 
@@ -184,7 +193,7 @@ class LongRange(SlatkinModel):
     def step_cost(self) -> float:
         size = self.patch_count
         if self._is_radial:
-            return 2e-4 + 1e-7 * size
+            return 5e-5 + 1e-7 * size
         return 1e-6 + size * (
             1.2e-8
             + 2.5e-10 * (size + 8 * sum(self.shape) if self.sigma_per_density else sum(self.shape))

@@ -2,18 +2,18 @@
 
 import numpy as np
 import pytest
-import reference
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import portable_landscape, printed
 from scipy.optimize import brentq
 
+import reference
 from metapop_core import InputError, LongRange, Simulation, TwoPatch, stability
 from metapop_core.models.long_range import dispersal
 from metapop_core.models.long_range.model import DENSITY_DEPENDENT
 from metapop_core.models.long_range.two_patch import UNEQUAL
 from metapop_core.models.probing import lyapunov_exponent
 from metapop_core.models.regime import regime_of
+from reference import portable_landscape, printed
 
 HABITAT = LongRange(capacity=portable_landscape(15))
 sides = st.integers(1, 9)
@@ -74,7 +74,9 @@ def test_no_density_is_ever_negative(model):
 
 @pytest.mark.parametrize("boundary", ["periodic", "absorbing"])
 @pytest.mark.parametrize("sigma", [0, 0.01, 0.2, 3])
-def test_fourier_transforms_equal_the_matrix(boundary, sigma, monkeypatch):
+@pytest.mark.parametrize("longest", [0, 99])
+def test_both_transforms_equal_the_matrix(boundary, sigma, longest, monkeypatch):
+    monkeypatch.setattr(dispersal, "MATRICES_UP_TO", longest)
     model = LongRange(
         shape=(9, 14), kernel="laplace_radial", boundary=boundary, sigma=sigma, noise=0.1
     )

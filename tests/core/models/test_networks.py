@@ -2,14 +2,12 @@
 
 import numpy as np
 import pytest
-import reference
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import printed
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
-from strategies import on_sliders
 
+import reference
 from metapop_core import (
     ContinuousStages,
     DisperserPool,
@@ -26,6 +24,8 @@ from metapop_core import (
 )
 from metapop_core.models.networks import orbits
 from metapop_core.space.network import LAYOUTS, Network, laid_out
+from reference import printed
+from strategies import on_sliders
 
 DIRECTED = [[-1, 1, 0], [0, -1, 1], [1, 0, -1]]
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-import reference
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+import reference
 from metapop_core import InputError, MeanField, Occupancy, Simulation, census, stability
 from metapop_core.models.occupancy import statistics
 

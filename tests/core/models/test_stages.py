@@ -2,14 +2,12 @@
 
 import numpy as np
 import pytest
-import reference
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import printed
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
-from strategies import on_sliders
 
+import reference
 from metapop_core import (
     ContinuousStages,
     DivergedError,
@@ -23,6 +21,8 @@ from metapop_core import (
 from metapop_core.models.probing import multipliers, spectral_radius
 from metapop_core.models.stages import two_patches
 from metapop_core.models.stages.fast_season import CASES
+from reference import printed
+from strategies import on_sliders
 
 
 def seasonal(delta, a, p=0.8, patches=2):

@@ -1,5 +1,7 @@
 """The Analyse page: a scenario, and three things to do with it."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 from metapop_app.live.visit import Visit
@@ -10,8 +12,9 @@ from metapop_app.pages.analyse.twin import TwinTab
 from metapop_app.pages.base import Page, checked_point
 from metapop_app.pages.scenario_controls import edited, scenario_fields
 from metapop_app.templating import render
-from metapop_core import Scenario
+from metapop_core import Scenario, Simulation
 from metapop_core.errors import unknown
+from metapop_core.io.tables import dataset_bytes
 
 _OPENING = Scenario(
     parameters={"shape": (20,), "alpha": 0.7, "dispersal": 0.007}, initial="random", seed=1
@@ -20,6 +23,7 @@ _OPENING = Scenario(
 
 class AnalysePage(Page):
     template, title = "analyse.html", "Analyse"
+    uploads = ("run", "capacity", "initial", "network")
 
     def __init__(self, visit: Visit, query: dict[str, str]) -> None:
         super().__init__(visit, query)
@@ -55,6 +59,22 @@ class AnalysePage(Page):
                 tab.suggest(scenario)
             tab.scenario_changed()
         self.refresh_soon()
+
+    @property
+    def simulation(self) -> Simulation:
+        runs = self.twin.player.runs
+        return runs[0].simulation if self.tab is self.twin and runs else super().simulation
+
+    def receive(self, content: Any) -> None:
+        if not isinstance(content, Scenario | Simulation):
+            super().receive(content)
+        self.load(content if isinstance(content, Scenario) else Scenario.of(content))
+
+    def export(self, name: str, suffix: str) -> Callable[[], bytes] | bytes:
+        result = getattr(self.tab, "result", None)
+        if name == "results" and suffix in ("csv", "nc") and result is not None:
+            return functools.partial(dataset_bytes, result, f".{suffix}")
+        return super().export(name, suffix)
 
     def on_tab(self, key: Any) -> None:
         if str(key) not in self.tabs:

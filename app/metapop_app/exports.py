@@ -1,0 +1,73 @@
+"""What a page can hand out. Each function runs in a worker and returns the file's bytes."""
+
+import contextlib
+import io
+from collections.abc import Callable, Iterator
+
+from PIL import Image, ImageDraw
+
+from metapop_app.plots.pictures import INK, canvas, state_picture
+from metapop_core import DivergedError, Scenario, Simulation
+from metapop_core.charts import Chart
+from metapop_core.io.saved_runs import run_dataset
+from metapop_core.io.scenario_files import to_toml
+from metapop_core.io.scripts import replayed, to_script
+from metapop_core.io.tables import chart_csv, netcdf_bytes
+
+_FILM_FRAMES, _FILM_SECONDS = 80, 10
+
+
+def chart_file(chart: Chart, suffix: str) -> bytes:
+    if suffix == "csv":
+        return chart_csv(chart)
+    from metapop_app.plots.printing import pictures
+
+    return pictures([chart], [suffix])[0]
+
+
+def _moments(simulation: Simulation) -> Iterator[Simulation]:
+    """The run from its start or, if replaying that would take too long, its next steps."""
+    length = max(simulation.generation, _FILM_FRAMES - 1)
+    if simulation.journal.complete and length * simulation.model.step_cost() < _FILM_SECONDS:
+        yield from replayed(
+            simulation, [round(length * at / (_FILM_FRAMES - 1)) for at in range(_FILM_FRAMES)]
+        )
+        return
+    for _ in range(_FILM_FRAMES):
+        yield simulation
+        simulation.advance()
+
+
+def film(simulation: Simulation) -> bytes:
+    model, frames = simulation.model, list[Image.Image]()
+    with contextlib.suppress(DivergedError):
+        for moment in _moments(simulation):
+            picture = state_picture(model, moment.state[0], model.colour_scale(0)[1], 448)
+            frames.append(canvas(max(picture.width, 200), picture.height + 24))
+            frames[-1].paste(picture)
+            caption = f"{model.step_name} {moment.generation * model.step_time:,.10g}"
+            ImageDraw.Draw(frames[-1]).text((4, picture.height + 4), caption, INK, font_size=14)
+    frames[0].save(
+        buffer := io.BytesIO(), "GIF", save_all=True, append_images=frames[1:], duration=100, loop=0
+    )
+    return buffer.getvalue()
+
+
+def scenario_file(simulation: Simulation) -> bytes:
+    return to_toml(Scenario.of(simulation)).encode()
+
+
+def script_file(simulation: Simulation) -> bytes:
+    return to_script(simulation).encode()
+
+
+def saved_run(simulation: Simulation) -> bytes:
+    return netcdf_bytes(run_dataset(simulation))
+
+
+RUN_FILES: dict[str, Callable[[Simulation], bytes]] = {
+    "scenario.toml": scenario_file,
+    "run.py": script_file,
+    "run.nc": saved_run,
+    "run.gif": film,
+}

@@ -1,0 +1,55 @@
+"""The explorer inside a notebook."""
+
+import asyncio
+import html
+import threading
+from concurrent.futures import Future
+from typing import Any
+
+from metapop_app.server.lab import Lab
+from metapop_app.settings import Limits, Settings
+from metapop_core import Scenario, Simulation
+from metapop_core.models.base import Model
+
+
+class Explorer:
+    """A server on this machine alone, in a thread of its own. A notebook shows it as a frame."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        started: Future[str] = Future()
+        self._closing = threading.Event()
+
+        async def serve() -> None:
+            try:
+                lab = Lab(Settings(port=0, limits=Limits(patches=4096 * 4096)))
+                lab.start()
+                started.set_result(f"{lab.url}?{lab.host.query_for(scenario)}")
+            except Exception as error:
+                started.set_exception(error)
+                return
+            while not self._closing.is_set():
+                await asyncio.sleep(0.2)
+            lab.stop()
+
+        self._thread = threading.Thread(target=asyncio.run, args=(serve(),), daemon=True)
+        self._thread.start()
+        self.url = started.result()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+
+    def _repr_html_(self) -> str:
+        url = html.escape(self.url)
+        return f'<iframe src="{url}" title="Metapop Lab" style="width: 100%; height: 780px; border: 0"></iframe><a href="{url}">Open in a tab</a>'
+
+    def __repr__(self) -> str:
+        return f"Explorer({self.url})"
+
+
+def open_explorer(source: Any) -> Explorer:
+    if not isinstance(source, Scenario | Model | Simulation):
+        raise TypeError(
+            f"explore needs a model, a simulation or a scenario, not {type(source).__name__}."
+        )
+    return Explorer(source if isinstance(source, Scenario) else Scenario.of(source))

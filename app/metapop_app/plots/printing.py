@@ -1,0 +1,165 @@
+"""Charts as PNG, SVG or PDF, drawn by Matplotlib."""
+
+import io
+import math
+import string
+import textwrap
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from metapop_app.plots.colours import CLASSES, PALETTES, SERIES
+from metapop_core.charts import Chart, Layer
+
+_STYLE: Any = {
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "legend.fontsize": 7.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+    "axes.formatter.useoffset": False,
+    "legend.framealpha": 0.85,
+    "legend.edgecolor": "none",
+}
+_PANEL_INCHES = (3.6, 2.7)
+# Beyond this many points a vector file gets a layer as a picture.
+_MOST_VECTOR_POINTS = 3000
+
+
+def _text(label: str) -> str:
+    """Matplotlib would take what stands between dollar signs for mathematics."""
+    return label.replace("$", r"\$")
+
+
+def _draw_mapped(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
+    is_classes = layer.palette == "classes"
+    colours = ListedColormap(CLASSES[: len(layer.names)]) if is_classes else PALETTES[layer.palette]
+    style, data = {"cmap": colours, "vmin": layer.scale[0], "vmax": layer.scale[1]}, layer.data
+    if layer.kind == "image":
+        aspect = "equal" if chart.square else "auto"
+        drawn = axes.imshow(
+            data["value"],
+            extent=layer.extent,
+            origin="lower",
+            aspect=aspect,
+            interpolation="none",
+            **style,
+        )
+    else:
+        drawn = axes.scatter(
+            data["x"],
+            data["y"],
+            (0.5 * layer.size) ** 2,
+            data["value"],
+            edgecolors="grey",
+            zorder=2,
+            **style,
+        )
+    if is_classes:
+        present = set(np.unique(data["value"]))
+        return [
+            Patch(color=CLASSES[at], label=_text(name))
+            for at, name in enumerate(layer.names)
+            if at in present
+        ]
+    axes.figure.colorbar(drawn, ax=axes, label=_text(layer.label), fraction=0.05, pad=0.03)
+    return []
+
+
+def _draw(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
+    """Returns its entries for the legend."""
+    data, colour = layer.data, SERIES[layer.colour][0]
+    size = next(iter(data.values())).size
+    if layer.kind in ("image", "nodes"):
+        return _draw_mapped(axes, layer, chart)
+    if not size or not all(np.isfinite(each).any() for each in data.values()):
+        return []
+    style = {"color": colour, "label": _text(layer.label)}
+    stroke = {"linewidth": 0.7 * layer.size, "linestyle": "--" if layer.dashed else "-"}
+    match layer.kind:
+        case "line":
+            (drawn,) = axes.plot(data["x"], data["y"], **style, **stroke)
+        case "dots":
+            face = {"markerfacecolor": "none"} if layer.hollow else {"markeredgewidth": 0}
+            (drawn,) = axes.plot(
+                data["x"],
+                data["y"],
+                "o",
+                markersize=0.65 * layer.size,
+                rasterized=size > _MOST_VECTOR_POINTS,
+                **style,
+                **face,
+            )
+        case "area":
+            drawn = axes.fill_between(
+                data["x"], data["y1"], data["y2"], alpha=0.18, linewidth=0, **style
+            )
+        case "bars":
+            left, right, bottom, top = (data[side] for side in ("left", "right", "bottom", "top"))
+            corners = np.transpose([[left, left, right, right], [bottom, top, top, bottom]])
+            drawn = axes.add_collection(PolyCollection(corners, linewidth=0, **style))
+            drawn.sticky_edges.y.append(0)
+        case "rules":
+            drawn = axes.vlines(
+                data["x"], 0, 1, transform=axes.get_xaxis_transform(), **style, **stroke
+            )
+        case _:
+            ends = np.transpose([[data["x0"], data["x1"]], [data["y0"], data["y1"]]])
+            drawn = axes.add_collection(
+                LineCollection(list(ends), linewidth=0.6, zorder=1, **style)
+            )
+    return [drawn] * bool(layer.label)
+
+
+def _draw_chart(axes: Any, chart: Chart, letter: str) -> None:
+    axes.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
+    entries = [entry for layer in chart.layers for entry in _draw(axes, layer, chart)]
+    axes.autoscale_view()
+    axes.set(
+        xlabel=_text(chart.x_label),
+        ylabel=_text(chart.y_label),
+        xlim=chart.x_range,
+        ylim=chart.y_range,
+    )
+    axes.set_title(textwrap.fill(_text(letter + chart.title), 44), loc="left")
+    for axis, label in ((axes.xaxis, chart.x_label), (axes.yaxis, chart.y_label)):
+        if label.startswith(("patch", "row", "column")):
+            axis.set_major_locator(MaxNLocator(6, integer=True))
+    if not chart.axes:
+        axes.set_axis_off()
+    if entries:
+        axes.legend(
+            handles=entries, loc="best" if chart.layers[0].kind != "image" else "upper left"
+        )
+
+
+def pictures(charts: Sequence[Chart], formats: Sequence[str], columns: int = 2) -> list[bytes]:
+    """One figure with a lettered panel for each chart, in each format."""
+    columns = min(columns, len(charts))
+    rows, stretch = math.ceil(len(charts) / columns), 1.5 if len(charts) == 1 else 1
+    with rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
+        figure = Figure(
+            (stretch * columns * _PANEL_INCHES[0], stretch * rows * _PANEL_INCHES[1]),
+            layout="constrained",
+        )
+        for index, chart in enumerate(charts):
+            letter = f"({string.ascii_lowercase[index]}) " * (len(charts) > 1)
+            _draw_chart(figure.add_subplot(rows, columns, index + 1), chart, letter)
+        # The layout is the slow part, so it is worked out once for all formats.
+        figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+        figure.set_layout_engine(None)
+        files = []
+        for each in formats:
+            figure.savefig(buffer := io.BytesIO(), format=each, dpi=300)
+            files.append(buffer.getvalue())
+    return files

@@ -1,0 +1,63 @@
+"""What a visitor can bring. Files are parsed in a worker, where a slow one holds up nobody."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from metapop_app.settings import Limits
+from metapop_core import InputError, Scenario, Simulation
+from metapop_core.analysis.spectra import Spectrum, observed_spectrum
+from metapop_core.errors import unknown
+from metapop_core.io.inputs import read_for
+from metapop_core.io.saved_runs import from_netcdf
+from metapop_core.io.scenario_files import from_toml
+from metapop_core.io.series import parse_series
+from metapop_core.models.registry import MODELS
+from metapop_core.scenario import from_entries, from_preset, to_entries
+
+# Each kind's label, and the forms it takes.
+KINDS = {
+    "run": ("Scenario or saved run", "A .toml or .nc file from the Share dialog."),
+    "capacity": (
+        "Landscape",
+        "Carrying capacities, for long-range dispersal: CSV, text, .xlsx, .npy or ESRI .asc.",
+    ),
+    "initial": (
+        "Starting densities",
+        "A grid, or for several variables a row each; the same forms.",
+    ),
+    "network": ("Network", "For the predator-prey systems: a matrix, an edge list or GraphML."),
+    "series": (
+        "Observed time series",
+        "Its spectrum is drawn over the model's, one value to a step.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Upload:
+    content: Scenario | Simulation | Spectrum
+    understood: str
+
+
+def parse_upload(kind: str, content: bytes, present: Scenario, limits: Limits) -> Upload:
+    if kind not in KINDS:
+        raise unknown("kind of file", kind, KINDS)
+    if kind == "series":
+        values, understood = parse_series(content)
+        return Upload(observed_spectrum(values), understood)
+    if kind == "run" and content.startswith((b"CDF", b"\x89HDF")):
+        simulation = from_netcdf(content, limits.vet, limits.history)
+        return Upload(simulation, f"a saved run, paused after {simulation.generation:,} steps")
+    if kind == "run":
+        scenario = from_toml(content, limits.vet)
+        return Upload(scenario, f"a scenario for {MODELS[scenario.model].title.lower()}")
+    if not MODELS[present.model].takes_file(kind):
+        present = from_preset(next(each for each in MODELS.values() if each.takes_file(kind)))
+    given, understood = read_for(MODELS[present.model], kind, content, limits.patches)
+    entries: dict[str, Any] = to_entries(present, defaults=False)
+    if kind != "initial" and not isinstance(present.initial, str):
+        del entries["initial"]
+    scenario, problems = from_entries({**entries, **given}, limits.vet)
+    if problems:
+        raise InputError(next(iter(problems.values())))
+    return Upload(scenario, understood)

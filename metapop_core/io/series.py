@@ -1,0 +1,98 @@
+"""An observed time series."""
+
+import numpy as np
+
+from metapop_core.errors import InputError, quoted
+from metapop_core.files import PathLike
+from metapop_core.io.cells import Row, Sheet, is_number, numbers, read_sheet
+from metapop_core.io.decoding import read_bytes
+from metapop_core.io.grids import body_of, is_numpy, parse_grid
+from metapop_core.numerics.jit import Array
+
+FEWEST_VALUES, MOST_VALUES = 8, 2_000_000
+
+
+def _rises(cells: list[str]) -> bool:
+    try:
+        return bool((np.diff([float(cell.replace(",", ".")) for cell in cells]) > 0).all())
+    except ValueError:
+        return False
+
+
+def _column(sheet: Sheet) -> Array:
+    header, body = body_of(sheet)
+    if len(body) == 1:
+        return np.array(
+            numbers(sheet, ((body[0], at) for at in range(len(body[0].cells))), signed=True)
+        )
+    # Over an unnamed series, pandas writes the column number 0.
+    if (
+        header is None
+        and body[0].cells in (["", "0"], ["0"])
+        and len(body[0].cells) == len(body[1].cells)
+        and not body[1].cells[-1].isdecimal()
+    ):
+        body = body[1:]
+    whole = all(
+        len(row.cells) <= 2 and all(cell.lstrip("-").isdecimal() for cell in row.cells)
+        for row in body
+    )
+    if (
+        sheet.separator == ","
+        and whole
+        and not (header and len(header.cells) == 2)
+        and not _rises([row.cells[0] for row in body])
+    ):
+        # One column with decimal commas looks like two columns of whole numbers.
+        body, sheet.separator = [Row(row.line, [",".join(row.cells)]) for row in body], ";"
+        sheet.remarks = [each for each in sheet.remarks if each != "commas"]
+    width, column = max(len(row.cells) for row in body), 0
+    while column < width - 1:
+        cells = [row.cells[column] if column < len(row.cells) else "" for row in body]
+        if 2 * sum(map(is_number, cells)) > len(cells) and not _rises(cells):
+            break
+        if all(map(is_number, cells)):
+            _check_even(sheet, body, column)
+        column += 1
+    if width > 1:
+        name = (
+            header.cells[column - width] if header and len(header.cells) >= width - column else ""
+        )
+        sheet.remarks.append(f"column {quoted(name) if name else column + sheet.first_column}")
+    return np.array(numbers(sheet, ((row, column) for row in body), signed=True))
+
+
+def _check_even(sheet: Sheet, body: list[Row], column: int) -> None:
+    gaps = np.diff([float(row.cells[column].replace(",", ".")) for row in body])
+    for at in np.flatnonzero(~np.isclose(gaps, np.median(gaps), rtol=0.2))[:1]:
+        raise InputError(
+            f"{sheet.place(body[at + 1], column)}: the times jump here, and a spectrum needs even steps."
+        )
+
+
+def parse_series(content: bytes) -> tuple[Array, str]:
+    """The first column of numbers after any times, and what was understood."""
+    if is_numpy(content):
+        table = parse_grid(content, MOST_VALUES, signed=True)
+        if 1 not in table.values.shape:
+            raise InputError(
+                f"A series has one dimension, but this array has shape {table.values.shape}."
+            )
+        values, remarks = table.values.reshape(-1), table.remarks
+    else:
+        sheet = read_sheet(content, MOST_VALUES)
+        values, remarks = _column(sheet), sheet.remarks
+    if len(values) < FEWEST_VALUES or not 0 < np.ptp(values) < 1e100:
+        raise InputError(
+            f"A spectrum needs at least {FEWEST_VALUES} values, not all alike; found {len(values)}."
+        )
+    if np.ptp(np.diff(values)) == 0:
+        raise InputError(
+            "The only column of numbers rises in even steps, so it holds times and no observations."
+        )
+    return values, ", ".join([f"{len(values):,} values", *dict.fromkeys(remarks)])
+
+
+def read_series(path: PathLike) -> Array:
+    """A 1-D array: the first column of numbers after any column of times."""
+    return parse_series(read_bytes(path))[0]
