@@ -61,6 +61,13 @@ def timed(work: Callable[[], Any]) -> tuple[Any, float]:
     return work(), time.perf_counter() - began
 
 
+def run_here(job: Job[Result]) -> Result:
+    """Run a job in this thread, as a part of some larger one."""
+    for index in range(job.chunk_count):
+        job.accept(index, job.chunk(index)())
+    return job.result()
+
+
 def run_job(
     job: Job[Result],
     executor: Executor | None = None,

@@ -6,9 +6,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from metapop_core import InputError, LongRange, Occupancy, Scenario
-from metapop_core.models.registry import MODELS
-
 from metapop_core.models.parameters import Alias, Choice, Real, Whole
+from metapop_core.models.registry import MODELS
 
 
 def on_sliders(kind, **chosen):

@@ -9,6 +9,7 @@ from PIL import Image, ImageDraw
 from metapop_app.plots.pictures import INK, canvas, state_picture
 from metapop_core import DivergedError, Scenario, Simulation
 from metapop_core.charts import Chart
+from metapop_core.figures.base import Outcome
 from metapop_core.io.saved_runs import run_dataset
 from metapop_core.io.scenario_files import to_toml
 from metapop_core.io.scripts import replayed, to_script
@@ -18,11 +19,13 @@ _FILM_FRAMES, _FILM_SECONDS = 80, 10
 
 
 def chart_file(chart: Chart, suffix: str) -> bytes:
-    if suffix == "csv":
-        return chart_csv(chart)
+    return chart_csv(chart) if suffix == "csv" else figure_file(Outcome([chart], []), suffix)
+
+
+def figure_file(outcome: Outcome, suffix: str) -> bytes:
     from metapop_app.plots.printing import pictures
 
-    return pictures([chart], [suffix])[0]
+    return pictures(outcome.charts, [suffix], outcome.columns)[0]
 
 
 def _moments(simulation: Simulation) -> Iterator[Simulation]:

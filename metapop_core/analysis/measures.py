@@ -8,6 +8,7 @@ import numpy as np
 from metapop_core.analysis.census import CensusJob
 from metapop_core.analysis.spectra import is_constant, power_spectrum
 from metapop_core.errors import InputError
+from metapop_core.jobs import run_here
 from metapop_core.models.probing import lyapunov_exponent, period_of
 from metapop_core.simulation import Simulation
 
@@ -67,10 +68,7 @@ def _slope(run: Simulation, effort: Effort) -> float:
 
 
 def _attractors(run: Simulation, effort: Effort) -> float:
-    job = CensusJob(run.model, effort.trials, run.seed)
-    for index in range(job.chunk_count):
-        job.accept(index, job.chunk(index)())
-    return job.result().count
+    return run_here(CensusJob(run.model, effort.trials, run.seed)).count
 
 
 MEASURES = {

@@ -32,7 +32,7 @@ def regime_of(model: Model, state: Array, steps: int | None = None) -> Regime:
     if not period:
         exponent = lyapunov_exponent(model, ahead, min(steps, 1000))
         gaps = returns(model, ahead)[:, 0]
-        if exponent > _NEUTRAL and gaps.min() > 1e-3:
+        if exponent > _NEUTRAL:
             return Regime("chaotic", 0, exponent)
         if exponent >= -_NEUTRAL or gaps.min() > 1e-3:
             return Regime("undecided", 0, exponent)

@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from metapop_core.numerics.elementary import cosine_and_sine, exp_bounded, log
-from metapop_core.numerics.jit import Array, inline, kernel
+from metapop_core.numerics.jit import Array, inline, kernel, routine
 from metapop_core.numerics.simd import (
     WIDE,
     Pointer,
@@ -57,7 +57,7 @@ def _fraction(word: Vector) -> Vector:
     return reinterpret(((word & _LOW) << 20) | 0x3FF0000000080000) - 1.0
 
 
-@kernel
+@routine
 def fill_uniform(out: Pointer, count: int, seed: int, stream: int, position: int) -> int:
     """Write the groups that hold draws `position` to `position + count`; return where those begin.
 
@@ -77,7 +77,7 @@ def fill_uniform(out: Pointer, count: int, seed: int, stream: int, position: int
     return skipped
 
 
-@kernel
+@routine
 def fill_normal(out: Pointer, count: int, seed: int, stream: int, position: int) -> int:
     """As `fill_uniform`, then the Box-Muller transform."""
     skipped = fill_uniform(out, count, seed, stream, position)
@@ -92,7 +92,7 @@ def fill_normal(out: Pointer, count: int, seed: int, stream: int, position: int)
     return skipped
 
 
-@kernel
+@routine
 def fill_lognormal(out: Pointer, count: int, seed: int, position: int, deviation: float) -> int:
     """As `fill_normal` on the noise stream, then exp(deviation · z)."""
     skipped = fill_normal(out, count, seed, NOISE, position)

@@ -1,6 +1,9 @@
 """The one way in which kernels are compiled."""
 
+import functools
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -15,23 +18,41 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Serial and free of the interpreter lock: parallelism comes from running kernels side by side.
 # No fastmath, so that a run does not depend on what the compiler chose to reorder.
 OPTIONS = {"nogil": True, "error_model": "numpy"}
+_INTERNAL = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 # Below this a density is set to zero, since subnormal numbers are slow on many processors.
 NEGLIGIBLE = 1e-290
 
 
+@functools.cache
+def _shared_sources() -> str:
+    package = Path(__file__).parents[1]
+    paths = [
+        *package.glob("numerics/*.py"),
+        *package.glob("models/*/kernels.py"),
+        package / "space" / "halo.py",
+    ]
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sorted(paths))):08x}"
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result on disk if there is somewhere to write."""
+    # Numba notices a change to a kernel's own file only. This name changes with what it calls.
+    function.__qualname__ += f"_{_shared_sources()}"
     try:
         return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
     except RuntimeError:
         return cast(Function, numba.njit(**OPTIONS)(function))
 
 
+def routine(function: Function) -> Function:
+    """Compile for other kernels to call. It is stored on disk as a part of them."""
+    return cast(Function, numba.njit(**_INTERNAL)(function))
+
+
 def inline(function: Function) -> Function:
     """Compile into each kernel that calls it, so that constant arguments fold away."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options, **OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))
 
 
 @intrinsic

@@ -1,12 +1,12 @@
 """A small matrix product that, unlike BLAS, rounds the same way on every machine."""
 
-from metapop_core.numerics.jit import kernel
+from metapop_core.numerics.jit import routine
 from metapop_core.numerics.simd import WIDE, WIDTH, Pointer, fma, load, load_wide, shifted, store
 
 TILE_ROWS, TILE_COLUMNS = 4, 2 * WIDTH
 
 
-@kernel
+@routine
 def add_product(
     out: Pointer,
     left: Pointer,
@@ -57,7 +57,7 @@ def add_product(
                 store(tile, offset * pitch + WIDTH, second)
 
 
-@kernel
+@routine
 def add_row_product(out: Pointer, left: Pointer, right: Pointer, inner: int, pitch: int) -> None:
     """As `add_product` for a single row. `pitch` is a multiple of the wide vector."""
     for k in range(0, inner, TILE_ROWS):

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from metapop_core.numerics.elementary import round_up
-from metapop_core.numerics.jit import NEGLIGIBLE, Array, inline, kernel
+from metapop_core.numerics.jit import NEGLIGIBLE, Array, inline, routine
 from metapop_core.numerics.simd import WIDTH, Pointer, Vector, fma, load, pointer, shifted, store
 
 PERIODIC, ABSORBING, REFLECTING = range(3)
@@ -82,7 +82,7 @@ def fill_ghost_rows(cells: Pointer, halo: Halo) -> None:
             store(cells, row * halo.pitch + at, load(cells, source + at))
 
 
-@kernel
+@routine
 def copy_in(state: Array, cells: Pointer, halo: Halo) -> None:
     for row in range(halo.rows):
         source, target = state[row], shifted(cells, row * halo.pitch)
@@ -92,7 +92,7 @@ def copy_in(state: Array, cells: Pointer, halo: Halo) -> None:
     fill_ghost_rows(cells, halo)
 
 
-@kernel
+@routine
 def copy_out(cells: Pointer, halo: Halo, first_row: int, out: Array) -> None:
     for row in range(len(out)):
         source, target = shifted(cells, (first_row + row) * halo.pitch), out[row]

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
 import servers
 
 ASSETS = Path(__file__).parents[2] / "assets"

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from metapop_app.cli import work
+from metapop_app.cli import teaching, work
 from metapop_app.cli.serve import serve
 
 app = typer.Typer(
@@ -24,6 +24,8 @@ def _options(version: bool = typer.Option(False, "--version", help="Show the ver
 app.command()(serve)
 for command in (work.run, work.census, work.sweep):
     app.command(**work.TAKES_SCENARIO)(command)
+app.command()(teaching.figures)
+app.command()(teaching.lessons)
 app.command("models")(work.list_models)
 
 

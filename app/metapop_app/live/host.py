@@ -4,8 +4,10 @@ import secrets
 import time
 from collections import OrderedDict
 
+from metapop_app.lessons.reading import BUILT_IN, read_lessons
 from metapop_app.live.pace import Pace
 from metapop_app.live.queue import JobQueue
+from metapop_app.live.shelf import FigureShelf
 from metapop_app.live.visit import Visit
 from metapop_app.settings import Settings
 from metapop_core import Scenario
@@ -22,8 +24,13 @@ class Host:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.limits = settings, settings.limits
         self.vet = self.limits.vet
+        self.lessons = {
+            **read_lessons(BUILT_IN),
+            **(read_lessons(settings.lessons) if settings.lessons else {}),
+        }
         self.pace = Pace()
         self.jobs = JobQueue(settings, self.pace)
+        self.figures = FigureShelf(self.jobs, self.pace)
         self.visits: dict[str, Visit] = {}
         self._held: OrderedDict[str, Scenario] = OrderedDict()
 

@@ -3,12 +3,23 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from metapop_app.live.pace import LIGHT_WORK, Pace
 from metapop_app.live.run import LiveRun
-from metapop_core import DivergedError
+from metapop_core import DivergedError, InputError
+from metapop_core.errors import quoted
 
 DEFAULT_SPEED, TOP_SPEED = 30.0, 10_000.0
+
+
+def checked_speed(value: Any) -> float:
+    try:
+        if 1 <= float(value) <= TOP_SPEED:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"speed must be a number from 1 to {TOP_SPEED:,.0f}, not {quoted(value)}.")
 
 
 class Player:

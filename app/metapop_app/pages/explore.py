@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from metapop_app.live.player import DEFAULT_SPEED, TOP_SPEED, Player
+from metapop_app.live.player import DEFAULT_SPEED, TOP_SPEED, Player, checked_speed
 from metapop_app.live.run import LiveRun
 from metapop_app.live.visit import Visit
 from metapop_app.pages import fields
@@ -18,7 +18,7 @@ from metapop_app.pages.scenario_controls import edited, matching_preset, scenari
 from metapop_app.uploads import KINDS
 from metapop_core import InputError, Scenario, Simulation
 from metapop_core.analysis.spectra import Spectrum
-from metapop_core.errors import quoted, unknown
+from metapop_core.errors import unknown
 from metapop_core.models.base import Model
 from metapop_core.models.parameters import Real, same
 from metapop_core.models.registry import MODELS
@@ -26,15 +26,6 @@ from metapop_core.scenario import DEFAULT_MODEL, from_preset
 
 # The controls are brought up to date once a slider has rested this long.
 _SLIDER_REST = 0.25
-
-
-def checked_speed(value: Any) -> float:
-    try:
-        if 1 <= float(value) <= TOP_SPEED:
-            return float(value)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"speed must be a number from 1 to {TOP_SPEED:,.0f}, not {quoted(value)}.")
 
 
 class ExplorePage(Page):
@@ -57,11 +48,14 @@ class ExplorePage(Page):
             self.player.speed = checked_speed(query.pop("speed", DEFAULT_SPEED))
         except InputError as error:
             self.board.notify(f"Ignored in the address: {error}")
+        self.load(self.scenario_from(query, self.opening()))
+
+    def opening(self) -> Scenario:
         opening = from_preset(MODELS[DEFAULT_MODEL])
         if opening.build().patch_count > self.host.limits.patches:
             side = math.isqrt(self.host.limits.patches)
             opening = replace(opening, parameters={**opening.parameters, "shape": (side, side)})
-        self.load(self.scenario_from(query, opening))
+        return opening
 
     @property
     def run(self) -> LiveRun:
@@ -99,6 +93,7 @@ class ExplorePage(Page):
         self.take_up(scenario.simulation(history=self.host.limits.history))
 
     def take_up(self, simulation: Simulation) -> None:
+        self._edits = {}
         run = LiveRun(simulation)
         panels = Panels(self.visit, run)
         if self.player.runs:
@@ -108,7 +103,7 @@ class ExplorePage(Page):
                 run.variable, panels.featured = self.run.variable, self.panels.featured
         self.player.runs, self.panels = [run], panels
         panels.parameters_changed()
-        self._controls_due = 0
+        self.show_controls_soon()
 
     def on_set(self, name: Any, value: Any) -> None:
         name = str(name)
@@ -116,7 +111,7 @@ class ExplorePage(Page):
             self._edits[name] = value
             return
         self._apply_edits()
-        self._controls_due = 0
+        self.show_controls_soon()
         match name:
             case "model" | "preset":
                 self.load(scenario := edited(self.scenario, name, value))
@@ -151,7 +146,7 @@ class ExplorePage(Page):
         self.run.simulation.reset()
         self.run.disturbed()
         self.panels.state_changed()
-        self._controls_due = 0
+        self.show_controls_soon()
 
     def on_pick(self, chart: Any, x: Any, y: Any) -> None:
         x, y = checked_point(x, y)
@@ -202,6 +197,9 @@ class ExplorePage(Page):
 
     def control_fields(self) -> list[fields.Field]:
         return scenario_fields(self.scenario)
+
+    def show_controls_soon(self) -> None:
+        self._controls_due = 0
 
     def _show_controls(self) -> None:
         self._controls_due = math.inf

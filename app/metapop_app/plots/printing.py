@@ -121,7 +121,8 @@ def _draw(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
     return [drawn] * bool(layer.label)
 
 
-def _draw_chart(axes: Any, chart: Chart, letter: str) -> None:
+def _draw_chart(axes: Any, chart: Chart, letter: str) -> list[Any]:
+    """Returns the legend entries for which a panel filled to its edges has no room."""
     axes.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
     entries = [entry for layer in chart.layers for entry in _draw(axes, layer, chart)]
     axes.autoscale_view()
@@ -137,10 +138,11 @@ def _draw_chart(axes: Any, chart: Chart, letter: str) -> None:
             axis.set_major_locator(MaxNLocator(6, integer=True))
     if not chart.axes:
         axes.set_axis_off()
+    if chart.x_range and chart.y_range:
+        return entries
     if entries:
-        axes.legend(
-            handles=entries, loc="best" if chart.layers[0].kind != "image" else "upper left"
-        )
+        axes.legend(handles=entries)
+    return []
 
 
 def pictures(charts: Sequence[Chart], formats: Sequence[str], columns: int = 2) -> list[bytes]:
@@ -152,14 +154,18 @@ def pictures(charts: Sequence[Chart], formats: Sequence[str], columns: int = 2) 
             (stretch * columns * _PANEL_INCHES[0], stretch * rows * _PANEL_INCHES[1]),
             layout="constrained",
         )
+        shared = {}
         for index, chart in enumerate(charts):
             letter = f"({string.ascii_lowercase[index]}) " * (len(charts) > 1)
-            _draw_chart(figure.add_subplot(rows, columns, index + 1), chart, letter)
+            entries = _draw_chart(figure.add_subplot(rows, columns, index + 1), chart, letter)
+            shared.update({entry.get_label(): entry for entry in entries})
+        if shared:
+            figure.legend(handles=list(shared.values()), loc="outside lower center", ncols=5)
         # The layout is the slow part, so it is worked out once for all formats.
         figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
         figure.set_layout_engine(None)
         files = []
         for each in formats:
-            figure.savefig(buffer := io.BytesIO(), format=each, dpi=300)
+            figure.savefig(buffer := io.BytesIO(), format=each, dpi=200)
             files.append(buffer.getvalue())
     return files

@@ -20,6 +20,8 @@ from metapop_app.live.host import RECONNECT_SECONDS, Host
 from metapop_app.pages.analyse.page import AnalysePage
 from metapop_app.pages.base import Page
 from metapop_app.pages.explore import ExplorePage
+from metapop_app.pages.lesson import LessonPage
+from metapop_app.pages.papers import PapersPage
 from metapop_app.server.gate import Gate
 from metapop_app.server.routes import routes
 from metapop_app.server.warming import warm_first_view, warm_the_rest
@@ -28,7 +30,12 @@ from metapop_app.templating import templates
 from metapop_app.workers import load_models
 from metapop_core import InputError
 
-PAGES: dict[str, type[Page]] = {"/": ExplorePage, "/analyse": AnalysePage}
+PAGES: dict[str, type[Page]] = {
+    "/": ExplorePage,
+    "/analyse": AnalysePage,
+    "/papers": PapersPage,
+    "/lessons": LessonPage,
+}
 
 
 def _session(host: Host, page_class: type[Page]) -> Callable[[], Any]:

@@ -1,6 +1,10 @@
-"""Gets kernels and figures ready before visitors need them."""
+"""Gets kernels and figures ready before visitors need them.
+
+Run as a module, it fills the kernel cache, as the Docker image does when it is built.
+"""
 
 import functools
+import logging
 from collections.abc import Iterator
 
 from metapop_app.live.host import Host
@@ -8,7 +12,9 @@ from metapop_app.live.run import LiveRun
 from metapop_app.plots import run_charts
 from metapop_app.plots.blueprint import blueprint, outline_of
 from metapop_core import Scenario
+from metapop_core.analysis.census import CensusJob
 from metapop_core.charts import Chart
+from metapop_core.jobs import run_here
 from metapop_core.models.registry import MODELS
 from metapop_core.scenario import DEFAULT_MODEL, from_preset
 
@@ -35,7 +41,26 @@ def warm_first_view() -> None:
     _warm(from_preset(MODELS[DEFAULT_MODEL]))
 
 
+def compile_kernels(key: str) -> None:
+    """Fill the disk cache with every kernel that one model's presets, charts and analyses use."""
+    for preset in MODELS[key].presets:
+        scenario = from_preset(MODELS[key], preset)
+        list(_charts(scenario))
+    run_here(CensusJob(from_preset(MODELS[key]).build(), trials=4, seed=0, max_steps=2))
+
+
 async def warm_the_rest(host: Host) -> None:
-    for model in MODELS.values():
-        for preset in model.presets:
-            await host.pace.draw(functools.partial(_warm, from_preset(model, preset)))
+    """A worker compiles, since the compiler holds the interpreter; this process then only loads."""
+    for key, model in MODELS.items():
+        try:
+            if not host.settings.scheduler:
+                await host.jobs.compute(functools.partial(compile_kernels, key))
+            await host.pace.draw(functools.partial(_warm, from_preset(model)))
+        except Exception:
+            logging.getLogger("metapop").exception("The model %s failed its trial run", key)
+    print("All systems are ready.", flush=True)
+
+
+if __name__ == "__main__":
+    for each in MODELS:
+        compile_kernels(each)

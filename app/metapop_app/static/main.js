@@ -96,7 +96,13 @@ export function mountRegion(model) {
     if (focused) byId(focused)?.focus()
     if (latest.clock) handlers.clock(latest.clock)
   }
-  model.on("html", show)
+  model.on("html", () => {
+    show()
+    // What has just appeared is where a reader, or a keyboard, goes on from.
+    const next = root.querySelector("[data-draws-focus]")
+    if (next && document.activeElement.tagName !== "SELECT") next.focus()
+    if (next) root.lastElementChild.scrollIntoView({ block: "nearest" })
+  })
   show()
 }
 

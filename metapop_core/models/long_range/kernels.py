@@ -10,7 +10,15 @@ import numpy as np
 
 from metapop_core.numerics.draws import GROUP, NOISE, fill_normal
 from metapop_core.numerics.elementary import exp, power, round_up
-from metapop_core.numerics.jit import NEGLIGIBLE, Array, Indices, inline, keep_alive, kernel
+from metapop_core.numerics.jit import (
+    NEGLIGIBLE,
+    Array,
+    Indices,
+    inline,
+    keep_alive,
+    kernel,
+    routine,
+)
 from metapop_core.numerics.matrices import TILE_COLUMNS, TILE_ROWS, add_product, add_row_product
 from metapop_core.numerics.recording import note
 from metapop_core.numerics.simd import (
@@ -152,7 +160,7 @@ def axis_weights(length: int, pitch: int, spread: Spread) -> Array:
     return weights
 
 
-@kernel
+@routine
 def _spread_by_density(young: Array, spread: Spread, on_grid: bool, out: Array) -> None:
     rows, columns, pitch = spread.rows, spread.columns, out.shape[1]
     longest = max(rows, columns)

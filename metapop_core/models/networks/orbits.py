@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metapop_core.numerics.jit import inline, kernel
+from metapop_core.numerics.jit import inline, kernel, routine
 
 
 class Cycle(NamedTuple):
@@ -53,7 +53,7 @@ def _rates(
     return out
 
 
-@kernel
+@routine
 def _runge_kutta(
     now: np.ndarray, length: float, cycle: Cycle, prey_loss: np.ndarray, predator_loss: np.ndarray
 ) -> np.ndarray:

@@ -105,7 +105,7 @@ class DisperserPool(NetworkModel):
         predators = self.prey_growth * (1 + self.handling_time * prey)
         return [prey, predators, self.emigration * predators / (self.immigration + self.pool_death)]
 
-    def hurwitz(self) -> tuple[float, float, float]:
+    def hurwitz(self, as_printed: bool = False) -> tuple[float, float, float]:
         """U, V and W of eq. 13, with the minus sign that the printed U lacks.
 
         If a lone patch is stable, a mode is unstable where U κ² + V κ + W > 0, with κ = -λm.
@@ -115,7 +115,7 @@ class DisperserPool(NetworkModel):
             self.handling_time,
             self.prey_growth * self._loss,
         )
-        u = -self.immigration * self.emigration / turnover + drive * time
+        u = (1 if as_printed else -1) * self.immigration * self.emigration / turnover + drive * time
         v = u * (turnover - u) + drive * turnover * time
         everything = turnover + self.predator_death + self.emigration
         return (

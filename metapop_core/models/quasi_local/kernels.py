@@ -11,7 +11,7 @@ import numpy as np
 
 from metapop_core.numerics.draws import GROUP, fill_lognormal
 from metapop_core.numerics.elementary import exp, power, total
-from metapop_core.numerics.jit import Array, Indices, inline, keep_alive, kernel
+from metapop_core.numerics.jit import Array, Indices, inline, keep_alive, kernel, routine
 from metapop_core.numerics.simd import (
     WIDTH,
     Pointer,
@@ -161,7 +161,7 @@ def _row_noise(
     return shifted(buffer, position - held[0])
 
 
-@kernel
+@routine
 def _generation(
     cells: Pointer,
     work: Pointer,
@@ -233,7 +233,7 @@ def _fastest_rate(cells: Pointer, halo: Halo, rule: Rule) -> float:
     return rule.growth * max(crowd, 1.0) + 2 * rule.dispersal
 
 
-@kernel
+@routine
 def _unit_of_time(
     cells: Pointer,
     work: Pointer,

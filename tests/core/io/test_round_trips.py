@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 import xarray
 from hypothesis import given, settings
-from strategies import scenarios
 
 import metapop_core
 from metapop_core import (
@@ -27,6 +26,7 @@ from metapop_core.io.scenario_files import from_toml, to_toml
 from metapop_core.io.scripts import replayed, to_script
 from metapop_core.models.registry import MODELS
 from metapop_core.scenario import from_preset
+from strategies import scenarios
 
 RELEASED = Path(__file__).parent / "released"
 

@@ -1,4 +1,4 @@
-"""Starts the real server for a test, on loopback."""
+"""Starts the real server on loopback, for benchmarks and tests."""
 
 import contextlib
 import os

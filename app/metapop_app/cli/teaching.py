@@ -1,0 +1,80 @@
+"""metapop figures and metapop lessons"""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from metapop_app.cli.serve import Models, Workers
+from metapop_app.cli.work import progress_bar
+
+
+def figures(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The folder to write to.", file_okay=False)
+    ],
+    paper: Annotated[
+        str,
+        typer.Option(help="Only doebeli-killingback, doebeli-ruxton, utz, jansen-lloyd or keymer."),
+    ] = "",
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Fewer starts and points than the papers used.")
+    ] = False,
+    vector: Annotated[
+        Literal["svg", "pdf"], typer.Option(help="The format written beside PNG.")
+    ] = "svg",
+    workers: Workers = 0,
+) -> None:
+    """Recompute the papers' figures and check their claims."""
+    from metapop_app.report import write_figures, write_report
+    from metapop_app.workers import executor_for
+    from metapop_core.errors import InputError, unknown
+    from metapop_core.figures import FIGURES
+    from metapop_core.figures.base import FigureJob
+
+    papers = dict.fromkeys(each.paper.key for each in FIGURES.values())
+    wanted = [key for key in papers if paper.lower().replace("_", "-") in key]
+    if not wanted:
+        raise unknown("paper", paper, papers)
+    try:
+        (output / "data").mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {output}: {error.strerror}.") from error
+    jobs = [FigureJob(each, quick) for each in FIGURES.values() if each.paper.key in wanted]
+    with (
+        executor_for(workers, "", ()) as pool,
+        progress_bar("Figures", sum(job.chunk_count + 1 for job in jobs)) as show,
+    ):
+        outcomes = write_figures(jobs, output, vector, pool, show)
+    tally = write_report(outcomes, output, quick)
+    print(
+        f"{len(jobs)} figures. Claims: {', '.join(f'{count} {verdict}' for verdict, count in tally.most_common())}."
+    )
+    print(f"The report is {output / 'index.html'}")
+
+
+def lessons(
+    folder: Annotated[
+        Path | None,
+        typer.Argument(
+            help="Your lessons; by default the built-in ones.", exists=True, file_okay=False
+        ),
+    ] = None,
+    models: Models = None,
+) -> None:
+    """Check lessons: read them, run their scenarios and test their stated outcomes."""
+    from metapop_app.lessons.outcomes import failures
+    from metapop_app.lessons.reading import BUILT_IN, read_lessons
+    from metapop_app.workers import load_models
+
+    load_models(models or ())
+    failed = False
+    for lesson in read_lessons(folder or BUILT_IN).values():
+        problems = [problem for step in lesson.steps for problem in failures(step)]
+        checks = sum(len(step.checks) for step in lesson.steps)
+        print(
+            "\n".join(problems)
+            or f"{lesson.title}: {len(lesson.steps)} steps, {checks} checks hold."
+        )
+        failed |= bool(problems)
+    raise typer.Exit(int(failed))

@@ -1,0 +1,45 @@
+"""Does what a step tells the student to do, and compares what happens with what it promises."""
+
+from collections.abc import Iterator
+
+from metapop_app.lessons.reading import Step
+from metapop_app.live.run import LiveRun
+from metapop_app.pages.scenario_controls import edited
+from metapop_core import DivergedError, InputError, Scenario, Simulation
+from metapop_core.analysis.measures import MEASURES, Effort
+
+# How long the run has gone while the student reads.
+_READING_SECONDS = 10
+_LONGEST_WINDOW = 16_384
+
+
+def _measure(name: str, simulation: Simulation, steps: int) -> float:
+    if name == "empty":
+        return int((simulation.state[0] < 1e-3 * simulation.model.typical()[0]).sum())
+    window = min(max(steps // 2, 8), _LONGEST_WINDOW)
+    onward = Simulation(simulation.model, simulation.seed, simulation.state, history=window)
+    onward.advance(window)
+    return MEASURES[name].take(onward, Effort(0, window, trials=3000))
+
+
+def failures(step: Step) -> Iterator[str]:
+    """The checks follow one another on the same run."""
+    run = LiveRun(step.scenario.simulation())
+    for number, check in enumerate(step.checks):
+        try:
+            run.simulation.advance(round(_READING_SECONDS * step.speed) * (number == 0))
+            for name, value in check.changes.items():
+                declared = run.simulation.model.declared().get(name)
+                if declared is None or declared.control.restarts:
+                    run = LiveRun(edited(Scenario.of(run.simulation), name, value).simulation())
+                else:
+                    run.change({name: value})
+            run.simulation.advance(check.steps)
+            verdict = run.simulation.model.verdict(run.observe()).text
+            if check.verdict not in verdict:
+                yield f"{check.place}: expected '{check.verdict}' in the verdict, which is: {verdict}"
+            for name, (low, high) in check.ranges.items():
+                if not low <= (value := _measure(name, run.simulation, check.steps)) <= high:
+                    yield f"{check.place}: expected {name} from {low:g} to {high:g}, but it is {value:.4g}."
+        except (InputError, DivergedError) as error:
+            yield f"{check.place}: {error}"

@@ -1,0 +1,229 @@
+"""Reads a lesson file. docs/teaching.md describes the format."""
+
+import re
+import tomllib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from markdown_it import MarkdownIt
+
+from metapop_app.live.player import DEFAULT_SPEED, checked_speed
+from metapop_core import InputError, Scenario
+from metapop_core.analysis.measures import MEASURES
+from metapop_core.errors import unknown
+from metapop_core.io.decoding import decode, read_bytes
+from metapop_core.models.parameters import whole_number
+from metapop_core.scenario import from_entries
+
+BUILT_IN = Path(__file__).parent / "built_in"
+PARTS = ("predict", "try", "explain")
+RANGES = (*MEASURES, "empty")
+# HTML in a lesson is shown as text.
+_MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table")
+_OPTION = re.compile(r"[-*] \[([ xX])\] +(.*)")
+
+
+@dataclass(frozen=True)
+class Check:
+    """Set some controls, take some steps, and expect an outcome."""
+
+    place: str
+    changes: dict[str, Any]
+    steps: int
+    verdict: str
+    ranges: dict[str, tuple[float, float]]
+
+
+@dataclass
+class Step:
+    title: str
+    scenario: Scenario
+    controls: list[str]
+    speed: float
+    chart: str
+    html: dict[str, str] = field(default_factory=dict)  # "setting", then the PARTS
+    options: list[str] = field(default_factory=list)
+    answer: int = -1
+    checks: list[Check] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Lesson:
+    key: str
+    title: str
+    introduction: str
+    steps: list[Step]
+
+
+class _Reader:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            self.lines = decode(read_bytes(path, 10**6))[0].split("\n")
+        except InputError as error:
+            raise self.fault(0, error) from None
+        tokens = _MARKDOWN.parse("\n".join(self.lines))
+        self.marks = [
+            each for each in tokens if each.level == 0 and each.type in ("heading_open", "fence")
+        ]
+        self.titles = {
+            each.map[0]: tokens[at + 1].content
+            for at, each in enumerate(tokens)
+            if each.type == "heading_open" and each.map
+        }
+        self.blocks = [
+            each for each in self.marks if each.info.strip().lower() in ("scenario", "check")
+        ]
+
+    def fault(self, line: int, problem: object) -> InputError:
+        return InputError(f"{self.path}:{line + 1}: {problem}")
+
+    def sections(self, tag: str, start: int, stop: int) -> list[tuple[int, int]]:
+        firsts = [
+            each.map[0]
+            for each in self.marks
+            if each.tag == tag and each.map and start <= each.map[0] < stop
+        ]
+        return list(zip(firsts, [*firsts[1:], stop], strict=False))
+
+    def prose(self, start: int, stop: int) -> list[str]:
+        hidden = {line for each in self.blocks for line in range(*each.map or (0, 0))}
+        return [self.lines[line] for line in range(start, stop) if line not in hidden]
+
+    def tables(self, kind: str, start: int, stop: int) -> list[tuple[int, dict[str, Any]]]:
+        found = []
+        for block in self.blocks:
+            if block.map and start <= block.map[0] < stop and block.info.strip().lower() == kind:
+                try:
+                    found.append((block.map[0], tomllib.loads(block.content)))
+                except tomllib.TOMLDecodeError as error:
+                    within = re.search(r" \(at line (\d+).*", str(error))
+                    raise self.fault(
+                        block.map[0] + int(within[1] if within else 1), str(error).split(" (at ")[0]
+                    ) from None
+        return found
+
+    def line_of(self, name: str, start: int) -> int:
+        pattern = re.compile(rf"\s*{re.escape(name)}\s*=")
+        return next(
+            (line for line in range(start, len(self.lines)) if pattern.match(self.lines[line])),
+            start,
+        )
+
+    def lesson(self) -> Lesson:
+        heads, steps = (
+            self.sections("h1", 0, len(self.lines)),
+            self.sections("h2", 0, len(self.lines)),
+        )
+        if not heads or not steps:
+            raise self.fault(0, "A lesson needs a title (# Title) and at least one step (## Step).")
+        introduction = _MARKDOWN.render("\n".join(self.prose(heads[0][0] + 1, steps[0][0])))
+        key = re.sub(r"^\d+[-_ ]*(?=.)", "", self.path.stem)
+        return Lesson(
+            key, self.titles[heads[0][0]], introduction, [self.step(*each) for each in steps]
+        )
+
+    def step(self, start: int, stop: int) -> Step:
+        scenarios, parts = self.tables("scenario", start, stop), self.sections("h3", start, stop)
+        if len(scenarios) != 1:
+            raise self.fault(start, "A step needs exactly one ```scenario block.")
+        if tuple(self.titles[first].lower() for first, _ in parts) != PARTS:
+            raise self.fault(
+                start,
+                "A step needs the headings ### Predict, ### Try and ### Explain, in that order.",
+            )
+        step = self.setting(self.titles[start], *scenarios[0])
+        step.html["setting"] = _MARKDOWN.render("\n".join(self.prose(start + 1, parts[0][0])))
+        for name, (first, last) in zip(PARTS, parts, strict=True):
+            lines = self.prose(first + 1, last)
+            if name == "predict":
+                options = [found for line in lines if (found := _OPTION.fullmatch(line))]
+                right = [at for at, each in enumerate(options) if each[1] != " "]
+                if len(options) < 2 or len(right) != 1:
+                    raise self.fault(
+                        first,
+                        "Predict needs two or more options (- [ ] text), with one marked - [x].",
+                    )
+                step.options, step.answer = (
+                    [_MARKDOWN.renderInline(each[2]) for each in options],
+                    right[0],
+                )
+                lines = [line for line in lines if not _OPTION.fullmatch(line)]
+            step.html[name] = _MARKDOWN.render("\n".join(lines))
+        step.checks = [self.check(step, *each) for each in self.tables("check", start, stop)]
+        return step
+
+    def setting(self, title: str, line: int, table: dict[str, Any]) -> Step:
+        controls, speed, chart = (
+            table.pop("controls", []),
+            table.pop("speed", DEFAULT_SPEED),
+            table.pop("chart", ""),
+        )
+        scenario, problems = from_entries(table)
+        for name, problem in problems.items():
+            raise self.fault(self.line_of(name, line), problem)
+        model, name = scenario.build(), "controls"
+        try:
+            known = [*model.declared(), "initial", "seed"]
+            for control in controls if isinstance(controls, list) else [None]:
+                if control not in known:
+                    raise unknown("control", control, known)
+            name, views = "chart", [view.key for view in model.views()]
+            if chart and chart not in views:
+                raise unknown("chart", chart, views)
+            name = "speed"
+            return Step(title, scenario, controls, checked_speed(speed), chart)
+        except InputError as error:
+            raise self.fault(self.line_of(name, line), error) from None
+
+    def check(self, step: Step, line: int, table: dict[str, Any]) -> Check:
+        changes, steps, verdict = (
+            table.pop("set", {}),
+            table.pop("steps", 1000),
+            table.pop("verdict", ""),
+        )
+        if not isinstance(changes, dict) or not set(changes) <= set(step.controls):
+            raise self.fault(
+                self.line_of("set", line),
+                "set must be a table of this step's controls, such as { alpha = 0.5 }.",
+            )
+        for name, ends in table.items():
+            if name not in RANGES:
+                raise self.fault(self.line_of(name, line), unknown("outcome", name, RANGES))
+            if not (
+                isinstance(ends, list)
+                and len(ends) == 2
+                and all(isinstance(each, int | float) for each in ends)
+            ):
+                raise self.fault(self.line_of(name, line), f"{name} must be [least, greatest].")
+        if not (verdict or table):
+            raise self.fault(line, "A check must expect something: a verdict or a range.")
+        try:
+            steps = whole_number("steps", steps, 1, 10**7)
+        except InputError as error:
+            raise self.fault(self.line_of("steps", line), error) from None
+        return Check(f"{self.path}:{line + 1}", changes, steps, str(verdict), table)
+
+
+def read_lessons(folder: Path) -> dict[str, Lesson]:
+    """Every .md file but a README. All the faulty ones are reported at once."""
+    lessons, faults = {}, []
+    for path in sorted(folder.iterdir()):
+        if (
+            path.suffix.lower() == ".md"
+            and path.stem.lower() != "readme"
+            and not path.name.startswith(".")
+        ):
+            try:
+                lesson = _Reader(path).lesson()
+                if lesson.key in lessons:
+                    raise InputError(
+                        f"{path}:1: Another file is also called {lesson.key}, apart from its number."
+                    )
+                lessons[lesson.key] = lesson
+            except InputError as error:
+                faults.append(str(error))
+    if faults or not lessons:
+        raise InputError("\n".join(faults) or f"There is no lesson (.md file) in {folder}.")
+    return lessons

@@ -1,0 +1,105 @@
+"""A lesson beside the live explorer: predict, try, explain."""
+
+import itertools
+from typing import Any
+from urllib.parse import urlencode
+
+from metapop_app.lessons.reading import Step
+from metapop_app.live.visit import Visit
+from metapop_app.pages import fields
+from metapop_app.pages.explore import ExplorePage
+from metapop_app.templating import render
+from metapop_core import InputError
+from metapop_core.errors import unknown
+from metapop_core.models.parameters import whole_number
+
+
+class LessonPage(ExplorePage):
+    template, title = "lessons.html", "Lessons"
+    uploads = ()
+
+    def __init__(self, visit: Visit, query: dict[str, str]) -> None:
+        self.lesson = next(iter(visit.host.lessons.values()))
+        self.number, self.prediction, self.explained = 1, -1, False
+        super().__init__(visit, query)
+
+    def begin(self, query: dict[str, str]) -> None:
+        self.chooser, self.before, self.after = (
+            self.form("chooser"),
+            self.region("before"),
+            self.region("after"),
+        )
+        try:
+            self._choose(query.get("lesson", self.lesson.key))
+            self.number = whole_number("step", query.get("step", 1), 1, len(self.lesson.steps))
+        except InputError as error:
+            self.board.notify(f"Ignored in the address: {error}")
+        self.on_go(self.number)
+
+    @property
+    def step(self) -> Step:
+        return self.lesson.steps[self.number - 1]
+
+    def _choose(self, key: Any) -> None:
+        if str(key) not in self.host.lessons:
+            raise unknown("lesson", key, self.host.lessons)
+        self.lesson = self.host.lessons[key]
+
+    def on_set(self, name: Any, value: Any) -> None:
+        if name == "lesson":
+            self.on_lesson(value)
+        else:
+            super().on_set(name, value)
+
+    def on_lesson(self, key: Any) -> None:
+        self._choose(key)
+        self.on_go(1)
+
+    def on_go(self, number: Any) -> None:
+        self.number = whole_number("step", number, 1, len(self.lesson.steps))
+        self.prediction, self.explained, step = -1, False, self.step
+        try:
+            self.load(step.scenario)
+        except InputError as error:
+            self.board.notify(f"This step's scenario cannot run here. {error}")
+            self.load(self.opening())
+        self.player.speed, self.player.playing, self.panels.featured = step.speed, True, step.chart
+        self.panels.parameters_changed()
+        self._show_text()
+
+    def on_predict(self, option: Any) -> None:
+        self.prediction = whole_number("option", option, 0, len(self.step.options) - 1)
+        self.show_controls_soon()
+        self._show_text()
+
+    def on_explain(self) -> None:
+        self.explained = self.prediction >= 0
+        self._show_text()
+
+    def control_fields(self) -> list[fields.Field]:
+        offered = (
+            {each["name"]: each for each in super().control_fields()}
+            if self.prediction >= 0
+            else {}
+        )
+        return [
+            {**offered[name], "advanced": False} for name in self.step.controls if name in offered
+        ]
+
+    def show_address(self, query: str) -> None:
+        place = urlencode({"lesson": self.lesson.key, "step": self.number})
+        self.board.set("address", {"query": place, "scenario": query})
+
+    def _show_text(self) -> None:
+        lessons = self.host.lessons
+        titles = {
+            key: f"{number}. {each.title}" for number, (key, each) in enumerate(lessons.items(), 1)
+        }
+        self.chooser.show(
+            [fields.select("lesson", "Lesson", "", self.lesson.key, titles, wide=True)]
+        )
+        following = dict(itertools.pairwise(lessons)).get(self.lesson.key)
+        self.before.html = render("lesson_before.html", page=self, step=self.step)
+        self.after.html = render(
+            "lesson_after.html", page=self, step=self.step, following=following
+        )

@@ -1,0 +1,164 @@
+"""A class on one server process, driven on loopback for a bounded time.
+
+    python benchmarks/classroom.py [one | class | mixed | most | visits | soak ...]
+
+Without arguments it runs all but the ten-minute soak.
+"""
+
+import asyncio
+import itertools
+import random
+import sys
+import time
+
+import numpy as np
+import psutil
+
+import servers
+from visitor import Visitor
+
+DEFAULT = "?noise_variance=0.0025&seed=1"
+LARGE = f"{DEFAULT}&shape=128x128"
+SECONDS_BETWEEN_SLIDES = 3
+
+
+class Room:
+    def __init__(self, server):
+        self.url, self.process, self.seats = server.url, psutil.Process(server.process.pid), []
+
+    def cpu(self):
+        return sum(self.process.cpu_times()[:2])
+
+    def megabytes(self):
+        return self.process.memory_info().rss / 1e6
+
+    async def admit(self, count, query):
+        seated = [await Visitor(self.url + query).open() for _ in range(count)]
+        for visitor in seated:
+            await visitor.until(lambda visitor=visitor: visitor.frames)
+        self.seats += seated
+        return seated
+
+    async def empty(self):
+        while self.seats:
+            self.seats.pop().close()
+        await asyncio.sleep(1)
+
+    async def watch(self, visitors, seconds=15, slides=True):
+        """Each visitor moves a slider every few seconds."""
+        delays, chance = [], random.Random(0)
+
+        async def fidget(visitor):
+            for alpha in itertools.cycle((0.55, 0.6, 0.45)):
+                await asyncio.sleep(chance.uniform(0, 2 * SECONDS_BETWEEN_SLIDES))
+                delays.append(await visitor.slide(alpha))
+
+        await asyncio.sleep(2)
+        tasks = [asyncio.create_task(fidget(each)) for each in visitors if slides]
+        before, used, began = (
+            np.array([(each.frames, each.bytes) for each in visitors]),
+            self.cpu(),
+            time.monotonic(),
+        )
+        await asyncio.sleep(seconds)
+        elapsed, used = time.monotonic() - began, self.cpu() - used
+        frames, sent = (
+            np.array([(each.frames, each.bytes) for each in visitors]) - before
+        ).T / elapsed
+        for task in tasks:
+            task.cancel()
+        result = {
+            "slowest": frames.min(),
+            "core": used / elapsed,
+            "ms a frame": 1000 * used / elapsed / max(frames.sum(), 1e-9),
+        }
+        text = f"slowest {frames.min():.1f} frames/s, {used / elapsed:.0%} of a core, {sent.mean() / 1e3:.0f} kB/s each, {self.megabytes():.0f} MB"
+        return result, text + (
+            f", slider 95% within {1000 * np.percentile(delays, 95):.0f} ms" if delays else ""
+        )
+
+
+async def one(room):
+    result, text = await room.watch(await room.admit(1, LARGE), slides=False)
+    print(f"One visitor at 128x128: {result['ms a frame']:.1f} ms of CPU a frame; {text}")
+
+
+async def whole_class(room):
+    visitors = await room.admit(30, LARGE)
+    print("30 at 128x128:", (await room.watch(visitors, 30))[1])
+    for each in visitors:
+        each.act("play")
+    print("The same, paused:", (await room.watch(visitors, 5, slides=False))[1])
+    await room.empty()
+    print("30 on the default view:", (await room.watch(await room.admit(30, DEFAULT)))[1])
+
+
+async def mixed(room):
+    others = await room.admit(27, LARGE)
+    stalled, _largest = await room.admit(1, LARGE) + await room.admit(
+        1, f"{DEFAULT}&shape=512x512&speed=10000"
+    )
+    stalled.acknowledges = False
+    room.seats.append(
+        counting := await Visitor(f"{room.url}analyse?shape=100&alpha=0.7&dispersal=0.007").open()
+    )
+    counting.act("set", name="trials", value=100_000)
+    counting.act("start")
+    await counting.reads("progress", "left")
+    print("27 beside one stalled, one at 512x512 and a census:", (await room.watch(others))[1])
+
+
+async def most(room):
+    held = 0
+    for count in range(30, 151, 10):
+        await room.admit(count - len(room.seats), DEFAULT)
+        result, text = await room.watch(room.seats, 8)
+        print(f"{count} on the default view: {text}")
+        if result["slowest"] < 9:
+            break
+        held = count
+    print(f"The most that hold 9 frames a second, in steps of ten: {held}")
+
+
+async def visits(room):
+    sizes, used = [room.megabytes()], room.cpu()
+    for _ in range(6):
+        for _ in range(50):
+            (await room.admit(1, DEFAULT)).pop()
+            room.seats.pop().close()
+        await asyncio.sleep(6)
+        sizes.append(room.megabytes())
+    print(
+        f"300 visits, {1000 * (room.cpu() - used) / 300:.0f} ms of CPU each; MB after every 50:",
+        *(f"{each:.0f}" for each in sizes),
+    )
+
+
+async def soak(room):
+    visitors = await room.admit(30, LARGE)
+    for minute in range(1, 11):
+        print(f"Minute {minute}:", (await room.watch(visitors, 58))[1], flush=True)
+
+
+PARTS = {
+    "one": one,
+    "class": whole_class,
+    "mixed": mixed,
+    "most": most,
+    "visits": visits,
+    "soak": soak,
+}
+
+
+async def main(names):
+    for name in names:
+        with servers.running("--max-visitors", "200") as server:
+            servers.wait_for(lambda server=server: "ready" in server.log, 600)
+            room = Room(server)
+            await PARTS[name](room)
+            await room.empty()
+            assert "Traceback" not in server.log, server.log
+
+
+if __name__ == "__main__":
+    asyncio.run(main(sys.argv[1:] or list(PARTS)[:-1]))

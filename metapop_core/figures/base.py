@@ -1,0 +1,105 @@
+"""What a figure is: a scenario, work in independent pieces, and what follows from their results."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from metapop_core import charts
+from metapop_core.analysis.census import Census, CensusJob
+from metapop_core.charts import Chart
+from metapop_core.jobs import Job, run_here
+from metapop_core.numerics.jit import Array
+from metapop_core.scenario import Scenario
+from metapop_core.simulation import Simulation
+
+Tasks: TypeAlias = dict[Any, Callable[[], Any]]
+Results: TypeAlias = dict[Any, Any]
+
+
+class Paper(NamedTuple):
+    key: str
+    citation: str
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`holds` says whether it does so as the paper has it; `holds_changed`, whether it does after `change`."""
+
+    text: str
+    paper: str
+    ours: str
+    holds: bool
+    holds_changed: bool = False
+    change: str = ""
+
+    @property
+    def verdict(self) -> Literal["reproduced", "reproduced with a stated change", "differs"]:
+        if self.holds:
+            return "reproduced"
+        return (
+            "reproduced with a stated change" if self.holds_changed and self.change else "differs"
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    charts: list[Chart]
+    claims: list[Claim]
+    effort: str = ""  # the sizes used, where the quick setting is smaller
+
+    @property
+    def columns(self) -> int:
+        return {3: 3, 5: 3, 6: 3, 8: 4}.get(len(self.charts), 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    paper: Paper
+    number: int
+    title: str
+    caption: str
+    given: str  # the parameters that the paper states
+    chosen: str  # those that it does not
+    scenario: Scenario
+    tasks: Callable[[Scenario, bool], Tasks]  # given whether to be quick
+    finish: Callable[[Scenario, Results], Outcome]
+
+    @property
+    def key(self) -> str:
+        return f"{self.paper.key}-{self.number}"
+
+
+class FigureJob(Job[Outcome]):
+    def __init__(self, figure: Figure, quick: bool) -> None:
+        super().__init__()
+        self.figure, self._tasks = figure, list(figure.tasks(figure.scenario, quick).items())
+        self.chunk_count = len(self._tasks)
+        self._results: Results = {}
+
+    def chunk(self, index: int) -> Callable[[], Any]:
+        return self._tasks[index][1]
+
+    def absorb(self, part: Any) -> None:
+        self._results[self._tasks[len(self._results)][0]] = part
+
+    def result(self) -> Outcome:
+        return self.figure.finish(self.figure.scenario, self._results)
+
+
+def varied(scenario: Scenario, **values: Any) -> Scenario:
+    return replace(scenario, parameters=scenario.build().changed(**values).values())
+
+
+def after(scenario: Scenario, steps: int, history: int = 1) -> Simulation:
+    simulation = scenario.simulation(history=history)
+    simulation.advance(steps)
+    return simulation
+
+
+def census_of(scenario: Scenario, trials: int, max_steps: int = 100_000) -> Census:
+    return run_here(CensusJob(scenario.build(), trials, scenario.seed, max_steps))
+
+
+def profile(title: str, values: Array, label: str, top: float) -> Chart:
+    layer = charts.bars(range(len(values)), values)
+    return Chart(title, "patch", label, [layer], "", (-0.6, len(values) - 0.4), (0, top))

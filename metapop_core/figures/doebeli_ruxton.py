@@ -1,0 +1,394 @@
+"""Doebeli & Ruxton (1998), Figs 1 to 5."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from metapop_core import charts
+from metapop_core.charts import Chart
+from metapop_core.figures.base import Claim, Figure, Outcome, Paper, Results, Tasks, after, varied
+from metapop_core.models.long_range.model import DENSITY_DEPENDENT, LongRange
+from metapop_core.models.long_range.two_patch import UNEQUAL
+from metapop_core.models.probing import lyapunov_exponent
+from metapop_core.numerics.jit import Array
+from metapop_core.scenario import Scenario
+
+PAPER = Paper("doebeli-ruxton", "Doebeli & Ruxton 1998")
+_UNEVEN = Scenario("long_range", {"capacity_spread": 0.5}, seed=1)
+_HABITAT = "c = −2, λ = 2, K from 500 to 1,500, periodic edges"
+_TOTALS_KEPT = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    """The last totals at each value of a parameter, and how far the worst patch moved in the last step."""
+
+    values: Array
+    totals: Array
+    moves: Array
+
+    @property
+    def stationary(self) -> np.ndarray:
+        return self.moves < 0.01
+
+    def stationary_from(self) -> float:
+        """The least value from which all are stationary; inf if the last is not."""
+        restless = np.flatnonzero(~self.stationary)
+        return float(np.append(self.values, np.inf)[restless[-1] + 1 if len(restless) else 0])
+
+    def chart(self, title: str, label: str) -> Chart:
+        shown = ~self.stationary[:, None] | (np.arange(_TOTALS_KEPT) == 0)
+        places = np.broadcast_to(self.values[:, None], self.totals.shape)
+        calm = np.broadcast_to(self.stationary[:, None], self.totals.shape)
+        layers = [
+            charts.dots(places[~calm], self.totals[~calm] / 1000, size=2),
+            charts.dots(
+                places[calm & shown],
+                self.totals[calm & shown] / 1000,
+                "every patch at rest",
+                "orange",
+                size=4,
+            ),
+        ]
+        return Chart(title, label, "total in thousands", layers)
+
+
+def _diagram(scenario: Scenario, name: str, values: Array, steps: int) -> Diagram:
+    totals, moves = [], []
+    for value in values:
+        run = after(varied(scenario, **{name: value}), steps, _TOTALS_KEPT)
+        before = run.state
+        run.advance()
+        totals.append(run.observe().means[:, 0] * before.size)
+        moves.append(np.abs(run.state - before).max())
+    return Diagram(values, np.array(totals), np.array(moves))
+
+
+def _lone_exponent(scenario: Scenario, **values: Any) -> float:
+    rates = {name: scenario.parameters[name] for name in ("growth", "slope")}
+    return lyapunov_exponent(
+        LongRange(shape=(1,), **{**rates, **values}), np.array([[700.0]]), 1000
+    )
+
+
+def _sigmas(quick: bool) -> Array:
+    return np.linspace(0.002, 0.2, 50 if quick else 200)
+
+
+def _tasks_1(scenario: Scenario, quick: bool) -> Tasks:
+    return {
+        "uneven": partial(_diagram, scenario, "sigma", _sigmas(quick), 1000 if quick else 5000),
+        "even": partial(
+            _diagram, varied(scenario, capacity_spread=0), "sigma", np.array([0.2]), 1000
+        ),
+        "lone": partial(_lone_exponent, scenario),
+    }
+
+
+def _finish_1(_: Scenario, results: Results) -> Outcome:
+    diagram, even = results["uneven"], results["even"].stationary[0]
+    distinct = len(np.unique(diagram.totals[0].round(2)))
+    claims = [
+        Claim(
+            "A lone patch is chaotic",
+            "yes",
+            f"Lyapunov exponent {results['lone']:.2f}",
+            results["lone"] > 0.01,
+        ),
+        Claim(
+            "With short dispersal the total wanders in a band",
+            "yes",
+            f"{distinct} different totals in {_TOTALS_KEPT} generations",
+            distinct == _TOTALS_KEPT,
+        ),
+        Claim(
+            "Long dispersal brings every patch to rest",
+            "yes",
+            f"from σ = {diagram.stationary_from():.3f} on this landscape",
+            diagram.stationary[-1],
+        ),
+        Claim(
+            "That needs uneven habitat",
+            "yes",
+            f"even habitat {'rests' if even else 'keeps moving'} at σ = 0.2",
+            not even,
+        ),
+    ]
+    return Outcome(
+        [diagram.chart("Total population", "dispersal distance σ")],
+        claims,
+        f"{len(diagram.values)} values of σ",
+    )
+
+
+def _wave(scenario: Scenario) -> tuple[Array, float]:
+    run = after(scenario, 1500)
+    before = run.state
+    run.advance()
+    return run.state[0], float(np.abs(run.state - before).max())
+
+
+def _tasks_2(scenario: Scenario, _: bool) -> Tasks:
+    larger = varied(scenario, shape=(60, 60), landscape=2).build().patch_values("capacity").copy()
+    larger[:30, :30] = scenario.build().patch_values("capacity")
+    cases = {
+        "As given": scenario,
+        "λ = 1.2": varied(scenario, growth=1.2),
+        "σ = 0.2": varied(scenario, sigma=0.2),
+        "Another landscape": varied(scenario, landscape=1),
+        "60x60": varied(scenario, shape=(60, 60), capacity=larger),
+    }
+    return {title: partial(_wave, case) for title, case in cases.items()}
+
+
+def _finish_2(_: Scenario, results: Results) -> Outcome:
+    waves = {title: wave for title, (wave, _move) in results.items()}
+    reach = max(np.abs(wave - wave.mean()).max() for wave in waves.values())
+
+    def panel(title: str, wave: Array, half: float) -> Chart:
+        return charts.lattice_map(
+            title, [charts.image(wave, "density", (wave.mean() - half, wave.mean() + half))]
+        )
+
+    large, spread = waves["60x60"], {title: wave.std() for title, wave in waves.items()}
+    panels = [
+        *(panel(title, wave, reach) for title, wave in waves.items()),
+        panel("60x60, on a finer scale", large, np.abs(large - large.mean()).max()),
+    ]
+    moves, alike = (
+        max(move for _wave, move in results.values()),
+        np.corrcoef(waves["As given"].ravel(), waves["Another landscape"].ravel())[0, 1],
+    )
+    flatter = [
+        Claim(
+            f"The wave is flatter with {cause}",
+            "yes",
+            f"s.d. {spread[title]:.1f} against {spread['As given']:.1f}",
+            spread[title] < spread["As given"],
+        )
+        for title, cause in (
+            ("λ = 1.2", "slower growth"),
+            ("σ = 0.2", "longer dispersal"),
+            ("60x60", "a larger lattice"),
+        )
+    ]
+    claims = [
+        Claim(
+            "Every panel is stationary",
+            "yes",
+            f"no patch moves more than {moves:.1g}",
+            moves < 0.01,
+        ),
+        Claim(
+            "The shape depends on the landscape",
+            "yes",
+            f"correlation {alike:.2f}",
+            abs(alike) < 0.9,
+        ),
+    ]
+    return Outcome(panels, claims + flatter)
+
+
+def _tasks_3(scenario: Scenario, quick: bool) -> Tasks:
+    growths, steps = np.linspace(1.05, 4, 50 if quick else 200), 1000 if quick else 5000
+    return {
+        "noisy": partial(
+            _diagram, varied(scenario, slope=-2, noise=0.1), "sigma", _sigmas(quick), steps // 2
+        ),
+        "literal": partial(
+            _diagram,
+            varied(scenario, slope=-2, noise=0.1, noise_form="variance"),
+            "sigma",
+            _sigmas(quick),
+            steps // 2,
+        ),
+        "periodic": partial(_diagram, scenario, "growth", growths, steps),
+        "absorbing": partial(
+            _diagram, varied(scenario, boundary="absorbing"), "growth", growths, steps
+        ),
+        "lone": partial(_lone_exponent, scenario, growth=4),
+    }
+
+
+def _finish_3(_: Scenario, results: Results) -> Outcome:
+    def calming(diagram: Diagram) -> float:
+        swings = diagram.totals.std(axis=1)
+        return float(swings.max() / swings[-10:].mean())
+
+    def span(diagram: Diagram) -> tuple[float, float]:
+        alive = diagram.values[diagram.stationary & (diagram.totals[:, -1] > 1000)]
+        return (alive.min(), alive.max()) if len(alive) else (np.nan, np.nan)
+
+    periodic, absorbing = span(results["periodic"]), span(results["absorbing"])
+    literal, proportional = calming(results["literal"]), calming(results["noisy"])
+    ratio = (absorbing[1] - absorbing[0]) / (periodic[1] - periodic[0])
+    claims = [
+        Claim(
+            "Under noise, long dispersal still calms the total (here: at least fivefold)",
+            "yes",
+            f"{literal:.1f}-fold as worded; {proportional:.0f}-fold as drawn",
+            literal >= 5,
+            proportional >= 5,
+            "the standard deviation, not the variance, is 10% of the mean",
+        ),
+        Claim(
+            "Only low growth rates give rest",
+            "yes",
+            f"up to λ = {periodic[1]:.2f}",
+            periodic[1] < results["periodic"].values[-1],
+        ),
+        Claim(
+            "Absorbing edges allow rest at higher growth",
+            "yes",
+            f"up to λ = {absorbing[1]:.2f}",
+            absorbing[1] > periodic[1],
+        ),
+        Claim(
+            "That range is much greater (here: at least twice)",
+            "much greater",
+            f"{ratio:.1f} times; below λ = {absorbing[0]:.2f} the population dies out",
+            ratio >= 2,
+        ),
+        Claim(
+            "A lone patch is chaotic at every λ",
+            "yes",
+            f"Lyapunov exponent {results['lone']:.2f} at λ = 4",
+            results["lone"] > 0.01,
+        ),
+    ]
+    panels = [
+        results["noisy"].chart("With noise", "dispersal distance σ"),
+        results["periodic"].chart("Periodic edges", "growth λ"),
+        results["absorbing"].chart("Absorbing edges", "growth λ"),
+    ]
+    return Outcome(panels, claims, f"{len(results['periodic'].values)} values on each axis")
+
+
+def _tasks_4(scenario: Scenario, quick: bool) -> Tasks:
+    values, steps = (np.linspace(0, 0.3, 11), 250) if quick else (np.linspace(0, 0.3, 61), 2000)
+    tasks: Tasks = {
+        at: partial(_diagram, scenario, "sigma_at_capacity", values[at : at + 1], steps)
+        for at in range(len(values))
+    }
+    tasks["lossless"] = partial(
+        _diagram, varied(scenario, boundary="periodic"), "sigma_at_capacity", values[-1:], steps
+    )
+    return {**tasks, "lone": partial(_lone_exponent, scenario)}
+
+
+def _finish_4(_: Scenario, results: Results) -> Outcome:
+    pieces = [vars(each).values() for key, each in results.items() if isinstance(key, int)]
+    diagram = Diagram(*(np.concatenate(each) for each in zip(*pieces, strict=True)))
+    lossless = "also rests" if results["lossless"].stationary[0] else "does not rest"
+    claims = [
+        Claim(
+            "A lone patch is chaotic",
+            "yes",
+            f"Lyapunov exponent {results['lone']:.2f}",
+            results["lone"] > 0.01,
+        ),
+        Claim(
+            "Dispersal that rises with density brings even habitat to rest",
+            "yes",
+            f"from {diagram.stationary_from():.3g}; with periodic edges, which lose nobody, it {lossless}",
+            diagram.stationary[-1],
+        ),
+    ]
+    return Outcome(
+        [diagram.chart("Total population", "dispersal distance at K, σ₁K")],
+        claims,
+        f"{len(diagram.values)} values",
+    )
+
+
+def _finish_5(_: Scenario, results: Results) -> Outcome:
+    diagram = results[0]
+    restless = 1 - diagram.stationary.mean()
+    aperiodic = np.mean([len(np.unique(each.round(2))) > 32 for each in diagram.totals])
+    claims = [
+        Claim(
+            "Each patch rests when alone",
+            "yes",
+            "rests" if diagram.stationary[0] else "moves",
+            diagram.stationary[0],
+        ),
+        Claim(
+            "Together they keep moving over a wide range of μ",
+            "a wide range",
+            f"{restless:.0%} of it; {aperiodic:.0%} with no short cycle",
+            restless > 1 / 3 and aperiodic > 0,
+        ),
+    ]
+    return Outcome(
+        [diagram.chart("Total population", "migration μ")],
+        claims,
+        f"{len(diagram.values)} values of μ",
+    )
+
+
+FIGURES = [
+    Figure(
+        PAPER,
+        1,
+        "Dispersal tames chaos",
+        "The total population over the last generations of a run, for each dispersal distance. One point means rest, two a cycle, a band chaos.",
+        f"{_HABITAT}, 15x15",
+        "the random landscape",
+        _UNEVEN,
+        _tasks_1,
+        _finish_1,
+    ),
+    Figure(
+        PAPER,
+        2,
+        "Standing waves",
+        "The densities at rest. The first five panels share one colour range about their own means. The 60x60 lattice holds the first landscape in a corner.",
+        f"{_HABITAT}, 30x30, σ = 0.12",
+        "the random landscapes; σ stays a share of the side at 60x60",
+        varied(_UNEVEN, shape=(30, 30)),
+        _tasks_2,
+        _finish_2,
+    ),
+    Figure(
+        PAPER,
+        3,
+        "Noise and growth",
+        "Fig. 1 with noisy fitness; then the total against the growth rate, with periodic and with absorbing edges.",
+        "c = −2.5 and σ = 0.18 where λ varies; K from 500 to 1,500; 15x15; noise of 10%",
+        "the random landscape; the range of λ; noise as a standard deviation",
+        varied(_UNEVEN, slope=-2.5, sigma=0.18),
+        _tasks_3,
+        _finish_3,
+    ),
+    Figure(
+        PAPER,
+        4,
+        "Density-dependent dispersal",
+        "Identical chaotic patches come to rest when crowded ones send their offspring far enough. The rest depends on losing many of them over the edges.",
+        "λ = 10, c = −3, K = 1,000, σ₀ = 0.005, 40x40, absorbing edges",
+        "the kernel sums to 1 over an endless lattice; a random start",
+        replace(
+            varied(Scenario("long_range", DENSITY_DEPENDENT, seed=1), sigma_at_capacity=0.2),
+            initial="random",
+        ),
+        _tasks_4,
+        _finish_4,
+    ),
+    Figure(
+        PAPER,
+        5,
+        "Coupling can unsettle",
+        "Two patches that would each rest alone, but differ in capacity, against the share of offspring that they exchange.",
+        "λ = 1.2, c = −0.85, K₁ = 1,000, K₂ = K₁ / 3",
+        "a start at the capacities",
+        Scenario("two_patch", {**UNEQUAL, "migration": 0.1}),
+        lambda scenario, quick: {
+            0: partial(
+                _diagram, scenario, "migration", np.linspace(0, 1, 201 if quick else 1001), 3000
+            )
+        },
+        _finish_5,
+    ),
+]
