@@ -49,7 +49,8 @@ def main():
         {"ours": partial(full_census, model, 30_000), "plain": plain}, rounds=3
     )
     print(
-        f"Ring of 20, 30,000 starts: {times['ours']:.2f} s, a plain loop {times['plain']:.2f} s: {times['plain'] / times['ours']:.1f}x."
+        f"Ring of 20, 30,000 starts: {times['ours']:.2f} s, a plain loop {times['plain']:.2f} "
+        f"s: {times['plain'] / times['ours']:.1f}x."
     )
     measuring.heading("Ring", "Starts", "Attractors", "Classes", "Seconds", "Peak MB")
     for patches, trials in [(20, 30_000), (20, 300_000), (100, 3000), (100, 30_000)]:

@@ -72,7 +72,10 @@ class Room:
             "core": used / elapsed,
             "ms a frame": 1000 * used / elapsed / max(frames.sum(), 1e-9),
         }
-        text = f"slowest {frames.min():.1f} frames/s, {used / elapsed:.0%} of a core, {sent.mean() / 1e3:.0f} kB/s each, {self.megabytes():.0f} MB"
+        text = (
+            f"slowest {frames.min():.1f} frames/s, {used / elapsed:.0%} of a core, "
+            f"{sent.mean() / 1e3:.0f} kB/s each, {self.megabytes():.0f} MB"
+        )
         return result, text + (
             f", slider 95% within {1000 * np.percentile(delays, 95):.0f} ms" if delays else ""
         )

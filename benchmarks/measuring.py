@@ -25,7 +25,9 @@ def seconds(work):
 
 
 def best_times(works, rounds=5):
-    """The least time of each piece of work. They take turns, so that a slow spell hits all alike."""
+    """The least time of each piece of work. They take turns, so that a slow spell hits all
+    alike.
+    """
     times = [{name: seconds(work) for name, work in works.items()} for _ in range(rounds)]
     return {name: min(each[name] for each in times) for name in works}
 

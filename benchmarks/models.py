@@ -114,7 +114,8 @@ def modes_against_the_full_jacobian(patches=500):
     np.testing.assert_allclose(by_modes(), whole(), atol=1e-9)
     times = measuring.best_times({"modes": by_modes, "whole": whole}, rounds=2)
     print(
-        f"\nStability on {patches} patches: {times['modes']:.3f} s by modes, eigenvalues of C included; "
+        f"\nStability on {patches} patches: {times['modes']:.3f} s by modes, "
+        "eigenvalues of C included; "
         f"{times['whole']:.2f} s from the full Jacobian: {times['whole'] / times['modes']:.0f}x."
     )
 

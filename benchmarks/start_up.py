@@ -55,7 +55,8 @@ def main():
     print(f"metapop --help: {statistics.median(seconds('--help') for _ in range(7)):.2f} s")
     picture, controls, cost = map(statistics.median, zip(*first_pictures(), strict=True))
     print(
-        f"A new browser profile: first live picture {picture:.1f} s, controls {controls:.1f} s, {1000 * cost:.0f} ms of server CPU"
+        f"A new browser profile: first live picture {picture:.1f} s, controls {controls:.1f} "
+        f"s, {1000 * cost:.0f} ms of server CPU"
     )
     with tempfile.TemporaryDirectory() as folder:
         print(

@@ -1,7 +1,7 @@
 """Plots described as plain data, so that one description serves the page, files and figures."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +16,7 @@ Palette: TypeAlias = Literal["density", "habitat", "signed", "classes"]
 SERIES_COLOURS: tuple[Colour, ...] = ("blue", "orange", "green", "pink", "sky", "red")
 
 
-@dataclass(frozen=True)
-class Layer:
+class Layer(NamedTuple):
     """One set of marks. Make it with `line`, `dots`, `image` and the like."""
 
     kind: Kind
@@ -50,11 +49,12 @@ class Chart:
 
 
 def _columns(**columns: ArrayLike) -> dict[str, Array]:
-    arrays = [np.asarray(each, dtype=float) for each in columns.values()]
-    if any(each.shape != arrays[0].shape for each in arrays):
-        arrays = list(np.broadcast_arrays(*arrays))
-    flat = (each if each.ndim == 1 else each.reshape(-1) for each in arrays)
-    return dict(zip(columns, flat, strict=True))
+    arrays = {name: np.asarray(each, dtype=float) for name, each in columns.items()}
+    shapes = {each.shape for each in arrays.values()}
+    if len(shapes) == 1 == len(shapes.pop()):
+        return arrays
+    spread = np.broadcast_arrays(*arrays.values())
+    return {name: each.reshape(-1) for name, each in zip(arrays, spread, strict=True)}
 
 
 def line(

@@ -13,7 +13,7 @@ class History:
 
     def __init__(self, length: int, variables: int, watched: Indices) -> None:
         self.length, self.watched = length, watched
-        self._buffer = np.empty((0, variables, 1 + len(watched)))
+        self._buffer: Array = np.empty((0, variables, 1 + len(watched)))
         self._end = 0
 
     @property

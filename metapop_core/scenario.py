@@ -111,7 +111,7 @@ def from_entries(
     except InputError:
         # Values that are fine alone do not fit together: keep as many as do. A second round
         # admits those that only needed a later one.
-        model, kept = kind(), {}
+        model, kept = kind(), dict[str, Any]()
         for name in 2 * sorted(values, key=lambda name: isinstance(kind.declaration(name), Alias)):
             try:
                 model = built({**kept, name: values[name]})

@@ -53,7 +53,7 @@ class Simulation:
         self.history_length = whole_number("history", history, 1, 10**9)
         self._initial = checked_start(model, initial)
         self._probes: tuple[int, ...] = ()
-        self._state = np.empty(0)
+        self._state: Array = np.empty(0)
         self.reset()
 
     @property
@@ -198,7 +198,8 @@ class Simulation:
             self._run(steps - steps // 2, recorded)
         else:
             raise DivergedError(
-                f"The population grows without bound; the run stops after step {self._generation:,}."
+                "The population grows without bound; the run stops after step "
+                f"{self._generation:,}."
             )
 
     def _follow_model(self) -> None:

@@ -79,7 +79,10 @@ class Tab:
     def figure(self, key, expression):
         """The value of a JavaScript expression in `figure`, once the chart is drawn."""
         self.page.locator(f"[data-chart={key}]").scroll_into_view_if_needed()
-        script = f"async key => {{ const figure = {_CARD}?.figure; return figure?.data ? [{expression}] : null }}"
+        script = (
+            "async key => "
+            f"{{ const figure = {_CARD}?.figure; return figure?.data ? [{expression}] : null }}"
+        )
         return self.until(lambda: self.page.evaluate(script, key))[0]
 
     def column(self, key, layer, name):
@@ -112,6 +115,7 @@ class Tab:
 
     def download(self, name, folder):
         link = self.page.locator(f"a[href$='/{name}']")
+        link.wait_for(state="attached")
         if not link.is_visible():
             link.locator("xpath=ancestor::details/summary").click()
         with self.page.expect_download(timeout=90_000) as started:

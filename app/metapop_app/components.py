@@ -37,7 +37,7 @@ class Form(JSComponent):
 
     _esm = _mount("mountForm")
 
-    def show(self, fields: list[dict[str, Any]]) -> None:
+    def offer(self, fields: list[dict[str, Any]]) -> None:
         values = {field["name"]: field["value"] for field in fields}
         bare = [{key: each for key, each in field.items() if key != "value"} for field in fields]
         changes = {"fields": bare} if bare != self.fields else {}

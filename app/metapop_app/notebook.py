@@ -41,7 +41,10 @@ class Explorer:
 
     def _repr_html_(self) -> str:
         url = html.escape(self.url)
-        return f'<iframe src="{url}" title="Metapop Lab" style="width: 100%; height: 780px; border: 0"></iframe><a href="{url}">Open in a tab</a>'
+        return (
+            f'<iframe src="{url}" title="Metapop Lab" style="width: 100%; height: 780px; '
+            f'border: 0"></iframe><a href="{url}">Open in a tab</a>'
+        )
 
     def __repr__(self) -> str:
         return f"Explorer({self.url})"

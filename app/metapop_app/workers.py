@@ -73,7 +73,8 @@ def connect(address: str, models: tuple[Path, ...] = ()) -> Any:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TimeoutError):
         raise InputError(
-            f"No Dask scheduler answers at {address}. Check the address, and that `dask scheduler` is running."
+            f"No Dask scheduler answers at {address}. Check the address, and that `dask "
+            "scheduler` is running."
         ) from None
 
     class LoadModels(WorkerPlugin):

@@ -156,7 +156,10 @@ class Census:
             return f"{count:,} {one if count == 1 else many}"
 
         found = counted(self.count, "attractor", "attractors")
-        text = f"{found} in {counted(len(self.classes), 'class', 'classes')} from {counted(self.trials, 'start', 'starts')}"
+        text = (
+            f"{found} in {counted(len(self.classes), 'class', 'classes')} from "
+            f"{counted(self.trials, 'start', 'starts')}"
+        )
         if self.unresolved:
             text += f"; {self.unresolved:,} did not come to rest"
         if self.unseen_share >= 0.001:

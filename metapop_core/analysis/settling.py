@@ -15,6 +15,7 @@ from metapop_core.numerics.jit import Array, Indices
 # that closes in by only 0.002% a step.
 AT_REST, SAME = 1e-10, 1e-5
 _RESTLESS = 1e-3
+_TRACE = 1e-90
 _STEPS_BETWEEN_LOOKS = 100
 _FIRST_LOOK_FOR_CYCLES = 800
 
@@ -41,7 +42,7 @@ class _Runs:
         self.model, self.unit, self.max_steps = model, units(model), max_steps
         self.ends, count = starts, starts.shape[1]
         self.periods, self.clocks = np.zeros(count, np.int64), np.zeros(count, np.int64)
-        self.outcomes = np.full(count, -1)
+        self.outcomes, self.inhabited = np.full(count, -1), starts > 0
         self.found, self.found_periods = np.empty((0, len(starts))), np.empty(0, np.int64)
 
     def settle(self, trials: Indices) -> None:
@@ -54,9 +55,15 @@ class _Runs:
             # A run that rests on something unstable may only have stalled beside a saddle.
             trials = resting[(self.outcomes[resting] < 0) & (self.clocks[resting] < self.max_steps)]
             patience = max(4 * patience, 400)
+            # Or a patch underflowed to zero in a long transient, and could now recover.
+            self.ends[:, trials] = np.maximum(
+                self.ends[:, trials], _TRACE * self.inhabited[:, trials]
+            )
 
     def _run_to_rest(self, trials: Indices, patience: int) -> None:
-        """Run until each trial rests, cycles or is given up; the first look is after `patience` steps."""
+        """Run until each trial rests, cycles or is given up; the first look is after `patience`
+        steps.
+        """
         model, budget = self.model, self.max_steps - int(self.clocks[trials].min())
         steps, next_search = min(patience, budget), _FIRST_LOOK_FOR_CYCLES
         states, strikes = advance_flat(model, self.ends[:, trials], steps), np.zeros(len(trials))
@@ -121,7 +128,7 @@ class _Runs:
 
 def _absorb(model: Model, seeds: list[int], starts: Array, max_steps: int) -> dict[str, Any]:
     """Where chance is the rule, an attractor is a state that can never be left."""
-    states, outcomes = [], []
+    states, outcomes = list[Array](), []
     for seed, state in zip(seeds, starts, strict=True):
         done = 0
         while done < max_steps and not model.absorbed(state):

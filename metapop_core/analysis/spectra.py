@@ -35,7 +35,9 @@ class Spectrum:
 
     @property
     def is_lines(self) -> bool:
-        """Whether the power sits in a few bins, as a cycle's does, so that a slope means nothing."""
+        """Whether the power sits in a few bins, as a cycle's does, so that a slope means
+        nothing.
+        """
         return bool(np.median(self.power) < 1e-12 * self.power.max())
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+import numpy as np
+
 from metapop_core import charts
 from metapop_core.analysis.census import Census, CensusJob
 from metapop_core.charts import Chart
@@ -23,12 +25,14 @@ class Paper(NamedTuple):
 
 @dataclass(frozen=True)
 class Claim:
-    """`holds` says whether it does so as the paper has it; `holds_changed`, whether it does after `change`."""
+    """`holds` says whether it does so as the paper has it; `holds_changed`, whether it does
+    after `change`.
+    """
 
     text: str
     paper: str
     ours: str
-    holds: bool
+    holds: bool | np.bool
     holds_changed: bool = False
     change: str = ""
 

@@ -36,7 +36,9 @@ def _scenario(initial: str = "random", **values: Any) -> Scenario:
 
 
 def _threshold_panel(scenario: Scenario) -> tuple[Chart, Claim, float]:
-    """The chart, a test of the printed threshold between it and the true one, and the true one at d = 0."""
+    """The chart, a test of the printed threshold between it and the true one, and the true one
+    at d = 0.
+    """
     model: Any = scenario.build()
     k, true = model.space.neighbours, model.critical_alpha()
     printed = float(theory.printed_threshold(model, np.array(model.dispersal)))
@@ -200,7 +202,7 @@ def _finish_3(scenario: Scenario, results: Results) -> Outcome:
     def curves(cases: dict[str, tuple[int, bool]]) -> list[charts.Layer]:
         pairs = zip(cases.items(), SERIES_COLOURS, strict=False)
         return [
-            replace(results[case]["curve"], label=label, colour=colour)
+            results[case]["curve"]._replace(label=label, colour=colour)
             for (label, case), colour in pairs
         ]
 
@@ -223,10 +225,13 @@ def _finish_3(scenario: Scenario, results: Results) -> Outcome:
         as_printed: [results[patches, as_printed]["unseen"] for patches in (50, 100)]
         for as_printed in (True, False)
     }
-    found = f"{printed['count']} as printed; with {ours}, {ring['common']} common ones and {ring['count'] - ring['common']} rare"
-    still = "as printed {:.0%} and {:.0%} of starts are new; with {}, {:.0%} and {:.0%}".format(
-        *unseen[True], ours, *unseen[False]
+    found = (
+        f"{printed['count']} as printed; with {ours}, {ring['common']} common ones and "
+        f"{ring['count'] - ring['common']} rare"
     )
+    new = {key: f"{low:.0%} and {high:.0%}" for key, (low, high) in unseen.items()}
+    still = f"as printed {new[True]} of starts are new; with {ours}, {new[False]}"
+    growing = {key: 0.01 < low < high for key, (low, high) in unseen.items()}
     claims = [
         Claim(
             "A ring of 20 has this many attractors",
@@ -240,7 +245,8 @@ def _finish_3(scenario: Scenario, results: Results) -> Outcome:
             "Rings of 50 and 100 keep giving new ones, the longer faster",
             "yes",
             still,
-            *(0.01 < low < high for low, high in unseen.values()),
+            growing[True],
+            growing[False],
             change,
         ),
     ]
@@ -297,7 +303,9 @@ def _finish_6(_: Scenario, results: Results) -> Outcome:
             charts.dots(list(counts), list(counts.values()), colour=colour),
         ]
     periodic, absorbing, dispersing, larger = (sum(counts.values()) for counts in curves.values())
-    count, _, trials, estimate = results.get("many", results[next(iter(_CURVES_6)), 0.6])
+    count, _, trials, estimate = results[
+        "many" if "many" in results else (next(iter(_CURVES_6)), 0.6)
+    ]
     many = f"{count:,} from {trials:,} starts; at least about {estimate:,.0f} in all"
     four = [results[boundary][0] for boundary in ("absorbing", "periodic")]
     claims = [
@@ -314,10 +322,10 @@ def _finish_6(_: Scenario, results: Results) -> Outcome:
             absorbing < periodic,
         ),
         Claim(
-            "Absorbing edges give fewer, with four neighbours",
+            "Absorbing edges give fewer (here: by a tenth), with four neighbours",
             "fewer",
             "{:,} against {:,} at α = 0.6".format(*four),
-            four[0] < four[1],
+            four[0] < 0.9 * four[1],
         ),
         Claim(
             "Dispersal gives fewer",
@@ -333,7 +341,10 @@ def _finish_6(_: Scenario, results: Results) -> Outcome:
         ),
     ]
     points = [each for key, each in results.items() if isinstance(key, tuple)]
-    effort = f"{points[0][2]:,} starts for each point; {sum(each[1] for each in points):,} in all were unresolved after 5,000 generations"
+    effort = (
+        f"{points[0][2]:,} starts for each point; {sum(each[1] for each in points):,} in all "
+        "were unresolved after 5,000 generations"
+    )
     return Outcome(
         [Chart("Attractors found", "competition α", "attractors", layers)], claims, effort
     )
@@ -465,8 +476,10 @@ FIGURES = [
         PAPER,
         1,
         "The threshold on a chain",
-        "Above the curve, competition between neighbours breaks up the uniform state. The dashed curve is the paper's eq. 21, "
-        "which rests on an upper bound for the leading eigenvalue and so lies too low once there is dispersal.",
+        "Above the curve, competition between neighbours breaks up the uniform state. The "
+        "dashed curve is the paper's eq. 21, "
+        "which rests on an upper bound for the leading eigenvalue and so lies too low "
+        "once there is dispersal.",
         "λ = e^2.3",
         "a ring of 20",
         _scenario("near_uniform", shape=(20,), alpha=0.62),
@@ -477,7 +490,8 @@ FIGURES = [
         PAPER,
         2,
         "Patterns on a ring",
-        "Stable patterns reached from random starts. The last two are one pattern at different places on the ring.",
+        "Stable patterns reached from random starts. The last two are one pattern at "
+        "different places on the ring.",
         "λ = e^2.3, α = 0.9, d = 0.05, 20 patches",
         "starts uniform between 0 and K",
         _scenario(shape=(20,), alpha=0.9),
@@ -488,7 +502,8 @@ FIGURES = [
         PAPER,
         3,
         "How many attractors?",
-        "Distinct stable states against the number of random starts. At the printed d = 0.07 the uniform state is stable, since α* = 0.72.",
+        "Distinct stable states against the number of random starts. At the printed d = 0.07 "
+        "the uniform state is stable, since α* = 0.72.",
         "λ = e^2.3, α = 0.7, d = 0.07, 30,000 starts",
         "d = 0.007 as well; common means more than 0.1% of starts",
         _scenario(shape=(20,), alpha=0.7, dispersal=0.007),
@@ -499,7 +514,8 @@ FIGURES = [
         PAPER,
         4,
         "The threshold on a grid",
-        "As Fig. 1, for four and eight neighbours. No wave can be out of step with all eight neighbours at once, so eight do no better than four.",
+        "As Fig. 1, for four and eight neighbours. No wave can be out of step with all eight "
+        "neighbours at once, so eight do no better than four.",
         "λ = e^2.3",
         "a 10x10 lattice",
         _scenario("near_uniform", shape=(10, 10), alpha=0.2, **_MOORE),
@@ -513,7 +529,8 @@ FIGURES = [
         PAPER,
         5,
         "Patterns on a grid",
-        "Stable patterns of a 7x7 lattice. The last two are one pattern, shifted, mirrored or turned.",
+        "Stable patterns of a 7x7 lattice. The last two are one pattern, "
+        "shifted, mirrored or turned.",
         "λ = e^2.3, α = 0.7, d = 0.05, 7x7",
         "eight neighbours, periodic edges (four give a single pattern and its copies)",
         _scenario(shape=(7, 7), alpha=0.7, **_MOORE),
@@ -524,7 +541,8 @@ FIGURES = [
         PAPER,
         6,
         "Attractors against competition",
-        "How many different stable states random starts reach, for several lattices. No count can exceed the number of starts.",
+        "How many different stable states random starts reach, for several lattices. No count "
+        "can exceed the number of starts.",
         "λ = e^2.3, 10,000 starts, α in steps of 0.05",
         "eight neighbours, the lattice sizes, d = 0.05, α from 0.2 to 0.7",
         _scenario(shape=(7, 7), alpha=0.6, dispersal=0, **_MOORE),
@@ -535,7 +553,8 @@ FIGURES = [
         PAPER,
         7,
         "Wandering among attractors",
-        "Noise carries the lattice from one pattern to another, so a patch jumps between high and low while the total hardly moves.",
+        "Noise carries the lattice from one pattern to another, so a patch jumps between high "
+        "and low while the total hardly moves.",
         _NOISY_GIVEN,
         "eight neighbours; a switch runs between 15% and 60% of K",
         _NOISY,
@@ -546,7 +565,8 @@ FIGURES = [
         PAPER,
         8,
         "Red spectra",
-        "Power spectra of the runs of Fig. 7. White noise goes in; a patch's slow switching comes out as power at low frequencies.",
+        "Power spectra of the runs of Fig. 7. White noise goes in; a patch's slow switching "
+        "comes out as power at low frequencies.",
         _NOISY_GIVEN + ", 200 segments of 1,024",
         "eight neighbours; least squares on logarithms over all frequencies",
         _NOISY,

@@ -23,7 +23,9 @@ _TOTALS_KEPT = 48
 
 @dataclass(frozen=True, eq=False)
 class Diagram:
-    """The last totals at each value of a parameter, and how far the worst patch moved in the last step."""
+    """The last totals at each value of a parameter, and how far the worst patch moved in the
+    last step.
+    """
 
     values: Array
     totals: Array
@@ -292,7 +294,8 @@ def _finish_4(_: Scenario, results: Results) -> Outcome:
         Claim(
             "Dispersal that rises with density brings even habitat to rest",
             "yes",
-            f"from {diagram.stationary_from():.3g}; with periodic edges, which lose nobody, it {lossless}",
+            f"from {diagram.stationary_from():.3g}; with periodic edges, which lose "
+            f"nobody, it {lossless}",
             diagram.stationary[-1],
         ),
     ]
@@ -333,7 +336,8 @@ FIGURES = [
         PAPER,
         1,
         "Dispersal tames chaos",
-        "The total population over the last generations of a run, for each dispersal distance. One point means rest, two a cycle, a band chaos.",
+        "The total population over the last generations of a run, for each dispersal distance. "
+        "One point means rest, two a cycle, a band chaos.",
         f"{_HABITAT}, 15x15",
         "the random landscape",
         _UNEVEN,
@@ -344,7 +348,8 @@ FIGURES = [
         PAPER,
         2,
         "Standing waves",
-        "The densities at rest. The first five panels share one colour range about their own means. The 60x60 lattice holds the first landscape in a corner.",
+        "The densities at rest. The first five panels share one colour range about their own "
+        "means. The 60x60 lattice holds the first landscape in a corner.",
         f"{_HABITAT}, 30x30, σ = 0.12",
         "the random landscapes; σ stays a share of the side at 60x60",
         varied(_UNEVEN, shape=(30, 30)),
@@ -355,7 +360,8 @@ FIGURES = [
         PAPER,
         3,
         "Noise and growth",
-        "Fig. 1 with noisy fitness; then the total against the growth rate, with periodic and with absorbing edges.",
+        "Fig. 1 with noisy fitness; then the total against the growth rate, with periodic "
+        "and with absorbing edges.",
         "c = −2.5 and σ = 0.18 where λ varies; K from 500 to 1,500; 15x15; noise of 10%",
         "the random landscape; the range of λ; noise as a standard deviation",
         varied(_UNEVEN, slope=-2.5, sigma=0.18),
@@ -366,7 +372,8 @@ FIGURES = [
         PAPER,
         4,
         "Density-dependent dispersal",
-        "Identical chaotic patches come to rest when crowded ones send their offspring far enough. The rest depends on losing many of them over the edges.",
+        "Identical chaotic patches come to rest when crowded ones send their offspring far "
+        "enough. The rest depends on losing many of them over the edges.",
         "λ = 10, c = −3, K = 1,000, σ₀ = 0.005, 40x40, absorbing edges",
         "the kernel sums to 1 over an endless lattice; a random start",
         replace(
@@ -380,7 +387,8 @@ FIGURES = [
         PAPER,
         5,
         "Coupling can unsettle",
-        "Two patches that would each rest alone, but differ in capacity, against the share of offspring that they exchange.",
+        "Two patches that would each rest alone, but differ in capacity, against the share of "
+        "offspring that they exchange.",
         "λ = 1.2, c = −0.85, K₁ = 1,000, K₂ = K₁ / 3",
         "a start at the capacities",
         Scenario("two_patch", {**UNEQUAL, "migration": 0.1}),

@@ -22,11 +22,8 @@ _CHAINS = {"Two patches": 2, "Three patches": 3, "An endless chain": 0}
 def _regions(scenario: Scenario, cells: int) -> dict[str, Any]:
     """From the eigenvalues of each mode, beside what eq. 13 says as printed and as corrected."""
     middles = (np.arange(cells) + 0.5) / cells
-    migration, maps, wrong = (
-        _MOST_MIGRATION * middles,
-        {title: [] for title in _CHAINS},
-        np.zeros(2),
-    )  # type: ignore[var-annotated]
+    migration, wrong = _MOST_MIGRATION * middles, np.zeros(2)
+    maps: dict[str, list[np.ndarray]] = {title: [] for title in _CHAINS}
     for time in np.interp(middles, (0, 1), _TIMES):
         model: Any = varied(scenario, handling_time=time, migration=1).build()
 
@@ -105,7 +102,9 @@ def _critical(scenario: Scenario, loss: float) -> orbits.Cycle:
 
 
 def _final_trough(scenario: Scenario, offset: float) -> tuple[float, float]:
-    """ln of the fewest prey at the end of a two-patch run that starts `offset` from the critical orbit, and of that orbit."""
+    """ln of the fewest prey at the end of a two-patch run that starts `offset` from the
+    critical orbit, and of that orbit.
+    """
     critical = _critical(scenario, scenario.parameters["predator_migration"])
     start = np.array([[np.exp(critical.log_trough + offset)] * 2, [critical.growth] * 2]) * [
         1,
@@ -151,7 +150,8 @@ def _finish_2(_: Scenario, results: Results) -> Outcome:
         Claim(
             "A wider flat orbit is unstable and shrinks",
             "yes",
-            f"ln of the trough goes from {critical - 0.5:.2f} to {wider:.2f}; the bound is {critical:.2f}",
+            f"ln of the trough goes from {critical - 0.5:.2f} to {wider:.2f}; the "
+            f"bound is {critical:.2f}",
             wider > critical,
         ),
         Claim(
@@ -177,7 +177,9 @@ def _finish_2(_: Scenario, results: Results) -> Outcome:
 
 
 def _widest_stable(scenario: Scenario) -> orbits.Cycle:
-    """The most restrictive mode decides. The curve of Fig. 2 has one turn, so the search stops after it."""
+    """The most restrictive mode decides. The curve of Fig. 2 has one turn, so the search stops
+    after it.
+    """
     model: Any = scenario.build()
     best = None
     for eigenvalue in model.space.modes[0][:0:-1]:
@@ -239,7 +241,10 @@ def _finish_3(_: Scenario, results: Results) -> Outcome:
             Chart(f"Predator migration {rate:g}", "patches in the chain", "ln prey density", layers)
         )
         closed = (troughs[-1] - troughs[0]) / (limit.log_trough - troughs[0])
-        ours = f"ln of the trough from {troughs[0]:.2f} to {troughs[-1]:.2f}; the limit is {limit.log_trough:.2f}"
+        ours = (
+            f"ln of the trough from {troughs[0]:.2f} to {troughs[-1]:.2f}; the limit is "
+            f"{limit.log_trough:.2f}"
+        )
         claims.append(
             Claim(
                 f"At rate {rate:g}, longer chains approach {name}",
@@ -258,7 +263,8 @@ FIGURES = [
         PAPER,
         1,
         "Migration can destabilise",
-        "Stability of the flat equilibrium of predators with a disperser pool, on chains of patches. The whole effect lies within 0.002 of handling time.",
+        "Stability of the flat equilibrium of predators with a disperser pool, on chains of "
+        "patches. The whole effect lies within 0.002 of handling time.",
         "r = e = 1, ι = s = 0.2, d = 1.5",
         "the ranges of both axes",
         Scenario("disperser_pool", {"migration": 0.6}, seed=1),
@@ -269,7 +275,8 @@ FIGURES = [
         PAPER,
         2,
         "Space bounds the cycles",
-        "Two Lotka-Volterra patches stay in step only on orbits inside this band. It is a bound, not the final size: a wider orbit shrinks to well within it.",
+        "Two Lotka-Volterra patches stay in step only on orbits inside this band. It is a "
+        "bound, not the final size: a wider orbit shrinks to well within it.",
         "r = 1, μ = 2",
         "the range of migration; runs at rate 1",
         _WIDE_ORBIT,
@@ -280,7 +287,8 @@ FIGURES = [
         PAPER,
         3,
         "Longer chains, tighter bounds",
-        "The widest orbit on which a chain stays in step. It need not narrow with each added patch, because what counts is the mode nearest the best rate.",
+        "The widest orbit on which a chain stays in step. It need not narrow with each added "
+        "patch, because what counts is the mode nearest the best rate.",
         "r = 1, μ = 2, predator migration 10 and 0.25",
         "natural logarithms; the lengths",
         varied(_WIDE_ORBIT, patches=5, predator_migration=10),

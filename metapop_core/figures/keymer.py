@@ -1,4 +1,6 @@
-"""Keymer, Marquet & Johnson (1998), Figs 2 to 7, under the printed rescue rule and the inferred one."""
+"""Keymer, Marquet & Johnson (1998), Figs 2 to 7, under the printed rescue rule and the inferred
+one.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -165,7 +167,7 @@ def _finish_4(_: Scenario, results: Results) -> Outcome:
     times, chance = np.arange(400), 1.96 / np.sqrt(statistics.PAPER_STEPS - 500)
     rescued = [
         charts.line(times, results[rule, 1][:400], _NAMES[rule], colour, size=1)
-        for rule, colour in zip(_RULES, ("orange", "blue"), strict=True)
+        for rule, colour in zip(_RULES, charts.SERIES_COLOURS[1::-1], strict=True)
     ]
     panels = [
         Chart(
@@ -281,7 +283,10 @@ def _finish_6(_: Scenario, results: Results) -> Outcome:
             4 if radius == 1 else 2
         )
 
-    sides = ((_INFERRED, -0.045, "blue"), (_PRINTED, 0.045, "orange"))
+    sides: tuple[tuple[str, float, charts.Colour], ...] = (
+        (_INFERRED, -0.045, "blue"),
+        (_PRINTED, 0.045, "orange"),
+    )
     panels = [
         Chart(
             f"r = {radius}",
@@ -292,7 +297,7 @@ def _finish_6(_: Scenario, results: Results) -> Outcome:
                 for rule, shift, colour in sides
             ],
             x_range=(0, 1),
-        )  # type: ignore[arg-type]
+        )
         for radius in _RADII
     ]
     claims = [
@@ -379,7 +384,8 @@ FIGURES = [
         PAPER,
         2,
         "The rescue effect",
-        "An occupied patch's chance of emptying against the occupied share of its neighbours, under the printed rule and under the all-or-none rule that we infer was run.",
+        "An occupied patch's chance of emptying against the occupied share of its neighbours, "
+        "under the printed rule and under the all-or-none rule that we infer was run.",
         "eq. 8",
         "e = 0.6, r = 25",
         varied(_RING, rescue=_PRINTED, radius=25),
@@ -390,9 +396,11 @@ FIGURES = [
         PAPER,
         3,
         "Which runs converge",
-        "Large points became all full or all empty at least once. The printed rule converges far more often than the paper reports; all or none matches it.",
+        "Large points became all full or all empty at least once. The printed rule converges "
+        "far more often than the paper reports; all or none matches it.",
         _SURVEY,
-        f"{_START}; that reading of convergence, since equal counts on two steps always come by chance",
+        f"{_START}; that reading of convergence, since equal counts on two steps "
+        "always come by chance",
         _RING,
         # Runs near the critical line converge late, so a shorter run would change the answer.
         lambda scenario, _: _survey_tasks(scenario, quick=False),
@@ -402,7 +410,8 @@ FIGURES = [
         PAPER,
         4,
         "Memory from local rescue",
-        "The first 400 steps, and the autocorrelation of the whole run. Under the printed rule the ring with r = 1 fills and stays full.",
+        "The first 400 steps, and the autocorrelation of the whole run. Under the printed rule "
+        "the ring with r = 1 fills and stays full.",
         "101 patches, c = 0.4, e = 0.6",
         _START,
         _RING,
@@ -417,7 +426,9 @@ FIGURES = [
         PAPER,
         5,
         "Long-run occupancy",
-        "Mean occupancy over the second half of each run. With the printed rule a wide neighbourhood gives min(1, c / e), as the paper's own appendix says, and not c / (c + e).",
+        "Mean occupancy over the second half of each run. With the printed rule a wide "
+        "neighbourhood gives min(1, c / e), as the paper's own appendix says, and not c / (c + "
+        "e).",
         _SURVEY,
         _START,
         varied(_RING, radius=25),
@@ -439,7 +450,8 @@ FIGURES = [
         PAPER,
         7,
         "Patterns in space and time",
-        "The first 200 steps under all-or-none rescue, with time running down. The middle case lies close to the critical line, so its clusters come in all sizes.",
+        "The first 200 steps under all-or-none rescue, with time running down. The middle case "
+        "lies close to the critical line, so its clusters come in all sizes.",
         "r, c and e as in the titles",
         f"101 patches; {_START}",
         varied(_RING, extinction=0.5),

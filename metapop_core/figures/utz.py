@@ -49,7 +49,10 @@ def _finish_1(_: Scenario, results: Results) -> Outcome:
     cycling = [delta for delta, each in zip(results, region["cycles"], strict=True) if each.any()]
 
     def strips(name: str) -> str:
-        return f"{name} stable in {region[name].sum() / max(patterned.sum(), 1):.1%} as many cells as hold a pattern"
+        return (
+            f"{name} stable in {region[name].sum() / max(patterned.sum(), 1):.1%} as many "
+            "cells as hold a pattern"
+        )
 
     claims = [
         Claim(
@@ -145,7 +148,8 @@ FIGURES = [
         PAPER,
         1,
         "Where two patches form a pattern",
-        "Which state is stable: the uniform one, the pattern with one patch empty, both, or neither. In the region marked cycles even a lone patch oscillates.",
+        "Which state is stable: the uniform one, the pattern with one patch empty, both, or "
+        "neither. In the region marked cycles even a lone patch oscillates.",
         _COMMON,
         "the values of δ and the range of a",
         replace(varied(_TEN, patches=2), initial="near_uniform"),
@@ -156,7 +160,8 @@ FIGURES = [
         PAPER,
         2,
         "Patterns of ten patches",
-        "One example of each class of stable pattern that random starts reach, with its share of them.",
+        "One example of each class of stable pattern that random starts reach, "
+        "with its share of them.",
         f"δ = 0.1, a = 1, p = 0.8, {_COMMON}",
         "random starts below three times the uniform state",
         _TEN,

@@ -131,13 +131,14 @@ def _workbook_sheet(content: bytes, most: int) -> Sheet:
             )
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            filled, room = {}, 2 * most + 1000
+            filled, room = dict[str, list[Row]](), 2 * most + 1000
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
                 for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
                     if (room := room - len(values) - 1) < 0:
                         raise too_many(most)
-                    # An exponent marks a stored number as such, so 1.234 is never taken for thousands.
+                    # An exponent marks a stored number as such, so 1.234 is never taken for
+                    # thousands.
                     cells = [
                         f"{each:.17e}"
                         if isinstance(each, float)
@@ -219,13 +220,16 @@ def _decimal_mark(sheet: Sheet, cells: list[tuple[Row, int]]) -> str:
         return mark
     row, index = unsure[mark]
     raise InputError(
-        f"{sheet.place(row, index)}: {quoted(row.cells[index])} could have a decimal mark or a thousands mark. "
+        f"{sheet.place(row, index)}: {quoted(row.cells[index])} could have a decimal "
+        "mark or a thousands mark. "
         "Save the file without thousands marks, or with other than three decimals."
     )
 
 
 def numbers(sheet: Sheet, cells: Iterable[tuple[Row, int]], signed: bool = False) -> list[float]:
-    """The values of these cells, all read with one decimal mark. A bad one is named with its place."""
+    """The values of these cells, all read with one decimal mark. A bad one is named with its
+    place.
+    """
     cells = list(cells)
     for row, index in cells:
         cell = row.cells[index] if index < len(row.cells) else ""

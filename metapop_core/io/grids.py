@@ -70,7 +70,9 @@ def _unlike_counting(cells: list[str], count: int) -> bool:
 
 
 def body_of(sheet: Sheet) -> tuple[Row | None, list[Row]]:
-    """The row of column labels, if they are words, and the rows of data. Titles and footnotes go."""
+    """The row of column labels, if they are words, and the rows of data. Titles and footnotes
+    go.
+    """
     numeric = [
         row
         for row in sheet.rows
@@ -139,7 +141,8 @@ def _numbered_header(sheet: Sheet, body: list[Row]) -> bool:
         return top[0] == "0" or len(top) > 3
     if len(top) > 3 and top[0] == "0" and side[0] != str(len(top)):
         raise InputError(
-            f"{sheet.place(body[0], 0)} begins a row 0, 1, 2, … that could be column labels or data. "
+            f"{sheet.place(body[0], 0)} begins a row 0, 1, 2, … that could be "
+            "column labels or data. "
             "Delete it if it is labels; write 0.0 if it is data."
         )
     return False
@@ -164,7 +167,8 @@ def _has_row_labels(sheet: Sheet, header: Row | None, body: list[Row]) -> bool:
         and _unlike_counting([cell for row in body for cell in row.cells[1:]], len(side))
     ):
         raise InputError(
-            f"{sheet.place(body[0], 0)} begins a column {side[0]}, {side[1]}, {side[2]}, … that could be row labels "
+            f"{sheet.place(body[0], 0)} begins a column {side[0]}, {side[1]}, {side[2]}, … "
+            "that could be row labels "
             f"or data. Delete it if it is labels; write {side[0]}.0 if it is data."
         )
     return False
@@ -250,7 +254,8 @@ def _numpy_table(content: bytes, most: int, signed: bool) -> Table:
         )(stream)
         if kind.kind not in "biuf":
             raise InputError(
-                "This .npy file holds objects or text, not plain numbers. Pickled data is never loaded."
+                "This .npy file holds objects or text, not plain numbers. Pickled "
+                "data is never loaded."
             )
         if math.prod(shape) > most:
             raise too_many(most)
@@ -262,7 +267,8 @@ def _numpy_table(content: bytes, most: int, signed: bool) -> Table:
     values = values[0] if values.ndim == 3 and len(values) == 1 else values
     if values.ndim not in (1, 2) or not values.size:
         raise InputError(
-            f"The array has shape {values.shape}; a grid needs one or two dimensions, and some values."
+            f"The array has shape {values.shape}; a grid needs one or two "
+            "dimensions, and some values."
         )
     values = np.atleast_2d(values)
     for row, column in np.argwhere(~(np.isfinite(values) & ((values >= 0) | signed)))[:1]:
@@ -287,5 +293,7 @@ def parse_grid(content: bytes, most: int = MOST_CELLS, signed: bool = False) -> 
 
 
 def read_grid(path: PathLike) -> Array:
-    """A 2-D array from CSV, TSV, plain text, .xlsx, .npy or an ESRI ASCII grid, whose NODATA is 0."""
+    """A 2-D array from CSV, TSV, plain text, .xlsx, .npy or an ESRI ASCII grid, whose NODATA is
+    0.
+    """
     return parse_grid(read_bytes(path)).values

@@ -39,7 +39,8 @@ def _from_links(names: list[str], links: list[Link], one_way: bool) -> Network:
         if source == target or not np.isnan(rates[source, target]):
             fault = "joins a patch to itself" if source == target else "is given twice"
             raise InputError(
-                f"{link.place}: the link from {quoted(link.source)} to {quoted(link.target)} {fault}."
+                f"{link.place}: the link from {quoted(link.source)} to "
+                f"{quoted(link.target)} {fault}."
             )
         rates[source, target] = 1.0 if link.rate is None else link.rate
         if not one_way:
@@ -135,7 +136,8 @@ def _matrix(table: Table) -> tuple[Network, str]:
         values = values[:, [across.index(name) for name in down]]
     if len(values) != values.shape[1]:
         raise InputError(
-            f"This is a table of {len(values)} x {values.shape[1]} numbers. A network is a square matrix, "
+            f"This is a table of {len(values)} x {values.shape[1]} numbers. A network "
+            "is a square matrix, "
             "or a list of links with the columns from, to and, if you like, rate."
         )
     names = next(
@@ -181,7 +183,9 @@ def _graphml(text: str) -> tuple[Network, str]:
     network = _from_links(list(names.values()), links, graph.is_directed())
     return (
         network,
-        f"{network.size} patches, {counted(len(links), 'one-way link' if graph.is_directed() else 'two-way link')}, GraphML",
+        f"{network.size} patches, "
+        f"{counted(len(links), 'one-way link' if graph.is_directed() else 'two-way link')}, "
+        "GraphML",
     )
 
 

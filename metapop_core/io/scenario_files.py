@@ -22,7 +22,8 @@ def check_version(found: Any, known: int, kind: str) -> None:
         raise InputError(f"format_version must be a whole number from 1, not {quoted(found)}.")
     if found > known:
         raise InputError(
-            f"This {kind} has format version {found}, but this release reads up to version {known}. "
+            f"This {kind} has format version {found}, but this release reads up "
+            f"to version {known}. "
             "Update Metapop Lab to open it."
         )
 

@@ -11,7 +11,7 @@ from metapop_core.journal import Change, Stroke
 from metapop_core.models.parameters import same
 from metapop_core.simulation import Simulation
 
-_FROM_FILE = '''"""This run was changed by hand too often to list. Download the saved run beside this script."""
+_FROM_FILE = '''"""This run had too many changes to list. Put its saved run beside this."""
 
 from metapop_core import load_run
 
@@ -41,13 +41,10 @@ def to_script(simulation: Simulation) -> str:
     )
     lines += ["", f"model = {kind.__name__}("]
     first = kind(**journal.first_values)
-    for name, value in first.values().items():
-        if not same(value, kind.declaration(name).default) or (
-            value is not None and not kind.declaration(name).control.advanced
-        ):
-            lines.append(
-                f"    {name}={_literal(value if name == 'shape' else kind.declaration(name).plain(value))},"
-            )
+    for name, value in first.plain_values().items():
+        declared, stored = kind.declaration(name), getattr(first, name)
+        if not same(stored, declared.default) or not declared.control.advanced:
+            lines.append(f"    {name}={_literal(stored if name == 'shape' else value)},")
     lines += [
         ")",
         f"sim = Simulation(model, seed={simulation.seed}, initial={_literal(simulation.initial)})",
@@ -60,7 +57,8 @@ def to_script(simulation: Simulation) -> str:
             lines.append(f"model.{event.name} = {_literal(event.value)}")
         elif isinstance(event, Stroke):
             lines.append(
-                f"sim.paint({_literal(list(event.patches))}, {event.value!r}, variable={event.variable})"
+                f"sim.paint({_literal(list(event.patches))}, {event.value!r}, "
+                f"variable={event.variable})"
             )
         else:
             lines.append("sim.ripple()")

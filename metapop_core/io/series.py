@@ -66,7 +66,8 @@ def _check_even(sheet: Sheet, body: list[Row], column: int) -> None:
     gaps = np.diff([float(row.cells[column].replace(",", ".")) for row in body])
     for at in np.flatnonzero(~np.isclose(gaps, np.median(gaps), rtol=0.2))[:1]:
         raise InputError(
-            f"{sheet.place(body[at + 1], column)}: the times jump here, and a spectrum needs even steps."
+            f"{sheet.place(body[at + 1], column)}: the times jump here, and a "
+            "spectrum needs even steps."
         )
 
 

@@ -129,7 +129,9 @@ class Model(param.Parameterized):
 
     @property
     def largest_value(self) -> float:
-        """A run that passes this is taken to grow without bound. By default, squaring would overflow."""
+        """A run that passes this is taken to grow without bound. By default, squaring would
+        overflow.
+        """
         return 1e150
 
     def default_probes(self) -> tuple[int, ...]:
@@ -156,8 +158,9 @@ class Model(param.Parameterized):
         if name == "alternating":
             odd = np.indices(self.shape).sum(axis=0) % 2
             return self.everywhere(self.typical()) * np.where(odd, 0.01, 1.0)
-        state, middle = np.zeros(shape), tuple(side // 2 for side in self.shape)
-        state[:, *middle] = self.typical()
+        state = np.zeros(shape)
+        middle = np.ravel_multi_index([side // 2 for side in self.shape], self.shape)
+        state.reshape(len(state), -1)[:, middle] = self.typical()
         return state
 
     def random_starts(self, draws: Draws, first: int, count: int) -> Array:

@@ -264,7 +264,9 @@ class PerPatch(Real):
 
 
 class Links(Declared):
-    """A network of the user's own: a square matrix of rates, or a table of `rates`, `names` and `sizes`."""
+    """A network of the user's own: a square matrix of rates, or a table of `rates`, `names` and
+    `sizes`.
+    """
 
     __slots__ = ()
 

@@ -142,5 +142,5 @@ def lyapunov_exponent(model: Model, state: Array, steps: int = 1000) -> float:
         apart = (twin - base) / unit
         # Twins that have merged to the last digit keep the old direction.
         direction = apart if apart.any() else direction
-        logs.append(np.log(max(np.linalg.norm(apart), 1e-17) / before))
+        logs.append(np.log(max(float(np.linalg.norm(apart)), 1e-17) / before))
     return float(np.mean(logs[-rounds:]) / stride / model.step_time)

@@ -23,7 +23,9 @@ class Regime:
 
 
 def regime_of(model: Model, state: Array, steps: int | None = None) -> Regime:
-    """Of a map without its noise, after `steps` more steps; by default a tenth of a second's worth."""
+    """Of a map without its noise, after `steps` more steps; by default a tenth of a second's
+    worth.
+    """
     steps = steps or int(np.clip(_LOOKAHEAD_SECONDS / model.step_cost(), 40, 3000))
     ahead = advance_flat(model, state.reshape(-1, 1), steps)
     if ahead.max() < 1e-9 * model.typical().min():

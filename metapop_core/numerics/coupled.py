@@ -57,7 +57,9 @@ def _migrate(moving: Array, coupling: Coupling, out: Array) -> None:
 
 @inline
 def _relative_error(state: Array, trial: Array, slopes: Array, length: float) -> float:
-    """In units of the tolerance. It is relative, so that a crash to 1e-40 is followed faithfully."""
+    """In units of the tolerance. It is relative, so that a crash to 1e-40 is followed
+    faithfully.
+    """
     worst = 0.0
     for variable in range(len(state)):
         floor = 1e-6 * max(state[variable].max(), trial[variable].max()) + NEGLIGIBLE

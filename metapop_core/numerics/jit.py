@@ -11,7 +11,7 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -57,5 +57,7 @@ def inline(function: Function) -> Function:
 
 @intrinsic
 def keep_alive(_: Any, arrays: Any) -> Any:
-    """Use arrays to no effect. Numba frees one after its last use, whatever still points into it."""
+    """Use arrays to no effect. Numba frees one after its last use, whatever still points into
+    it.
+    """
     return numba.types.void(arrays), lambda *_: None

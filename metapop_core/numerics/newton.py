@@ -39,7 +39,9 @@ def follow(
     stop: float,
     stride: float,
 ) -> Iterator[tuple[float, Array]]:
-    """Points of the branch through `root` up to `stop`. It ends early where the branch turns back."""
+    """Points of the branch through `root` up to `stop`. It ends early where the branch turns
+    back.
+    """
     at, slope, length = start, np.zeros_like(root), stride / 4
     while at < stop and length > 1e-7 * stride:
         ahead = min(at + length, stop)

@@ -36,8 +36,11 @@ class Lattice:
         return 2 if self.is_chain else 8 if self.neighbourhood == "moore" else 4
 
     def patch_name(self, patch: int) -> str:
-        place = ", ".join(str(index) for index in np.unravel_index(patch, self.shape))
-        return f"patch {place}"
+        return (
+            f"patch {patch}"
+            if self.is_chain
+            else "patch {}, {}".format(*divmod(patch, self.shape[1]))
+        )
 
     def within(self, patch: int, radius: float) -> Indices:
         """The patches under a round brush."""
@@ -134,10 +137,11 @@ def shared_lattice(shape: tuple[int, ...], neighbourhood: str, boundary: str) ->
 def _matches_shifted(field: Array, shifts: Indices, target: Array, near: float) -> bool:
     """Whether `field`, read from any of the origins in `shifts`, equals `target`."""
     shape = field.shape[1:]
+    axes: tuple[Indices, ...] = np.indices(shape, sparse=True)
     for block in np.array_split(shifts, 1 + len(shifts) * field.size // 100_000):
         places = tuple(
             (block[:, axis].reshape(-1, *[1] * len(shape)) + index) % shape[axis]
-            for axis, index in enumerate(np.indices(shape, sparse=True))
+            for axis, index in enumerate(axes)
         )
         gaps = np.abs(np.moveaxis(field[:, *places], 1, 0) - target)
         if (gaps.reshape(len(block), field.size).max(axis=1) <= near).any():

@@ -44,7 +44,9 @@ class Network:
 
     @classmethod
     def from_rates(cls, rates: Any, names: Any = (), sizes: Any = None) -> Self:
-        """A diagonal of zeros is filled in so that no migrant is lost. `sizes` are the patches' areas."""
+        """A diagonal of zeros is filled in so that no migrant is lost. `sizes` are the patches'
+        areas.
+        """
         matrix = _numbers("rates", rates)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
             raise InputError(
@@ -135,20 +137,25 @@ class Network:
 
     @cached_property
     def modes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The eigenvalues of C, 0 first, and in rows the pattern over the patches that goes with each."""
+        """The eigenvalues of C, 0 first, and in rows the pattern over the patches that goes
+        with each.
+        """
         matrix = self.connectivity
         surplus = matrix.sum(axis=0)
         if np.abs(surplus).max() > 1e-9 * np.abs(matrix).max():
             worst = int(np.abs(surplus).argmax())
             raise InputError(
-                f"This network has no flat solution: at equal densities {quoted(self.patch_name(worst))} "
-                f"{'gains' if surplus[worst] > 0 else 'loses'} migrants on balance. Each column of C must sum to zero."
+                "This network has no flat solution: at equal densities "
+                f"{quoted(self.patch_name(worst))} "
+                f"{'gains' if surplus[worst] > 0 else 'loses'} migrants on balance. Each "
+                "column of C must sum to zero."
             )
         symmetric = np.array_equal(matrix, matrix.T)
         values, vectors = np.linalg.eigh(matrix) if symmetric else np.linalg.eig(matrix.T)
         if not symmetric and np.linalg.cond(vectors) > 1e6:
             raise InputError(
-                "This network's matrix cannot be diagonalised, so it does not split into independent modes."
+                "This network's matrix cannot be diagonalised, so it does not split "
+                "into independent modes."
             )
         order = np.argsort(-values.real, kind="stable")
         values = values[order]
@@ -168,7 +175,9 @@ class Network:
         return np.sort(state, axis=1)
 
     def congruent(self, state: Array, target: Array, near: float) -> bool:
-        """Whether a relabelling that keeps every rate takes `state` to within `near` of `target`."""
+        """Whether a relabelling that keeps every rate takes `state` to within `near` of
+        `target`.
+        """
         import networkx
 
         graphs = [
@@ -191,7 +200,9 @@ def _circle(count: int, turn: float = 1.0) -> Array:
 
 @lru_cache(maxsize=16)
 def laid_out(layout: str, size: int) -> Network:
-    """Every link has the rate 1 / (most links of any patch), and at most ½ as in the paper's chain."""
+    """Every link has the rate 1 / (most links of any patch), and at most ½ as in the paper's
+    chain.
+    """
     joined, patch, places = np.zeros((size, size), dtype=bool), np.arange(size), _circle(size)
     if layout == "complete":
         joined[:] = True

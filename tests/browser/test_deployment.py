@@ -68,7 +68,8 @@ def proxy(folder, labs):
     )
     logging = f"log_format to $upstream_addr; access_log {folder}/access to;"
     (folder / "nginx.conf").write_text(
-        f"daemon off; master_process off; pid {folder}/pid; events {{}} http {{ {scratch} {logging}\n{site} }}"
+        f"daemon off; master_process off; pid {folder}/pid; events {{}} http "
+        f"{{ {scratch} {logging}\n{site} }}"
     )
     with subprocess.Popen([nginx, "-e", folder / "errors", "-c", folder / "nginx.conf"]) as process:
         try:

@@ -29,7 +29,7 @@ def test_a_lesson_from_first_step_to_last(visit):
 def test_a_figure_is_computed_shared_and_opened_live(visit):
     tab = visit("papers")
     tab.page.locator("#figure-doebeli-killingback-4").click()
-    tab.shows("#claims tr:has-text('8 neighbours without')", "0.2500differs", 90)
+    tab.shows("#claims tr:has-text('8 neighbours without')", "0.2500 differs", 90)
     assert np.isclose(tab.column("doebeli-killingback-4b", 1, "y")[0], 0.25)
     tab.press("Compute at full size")
     tab.shows("#heading", "Full setting", 60)

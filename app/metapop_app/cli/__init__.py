@@ -8,7 +8,8 @@ from metapop_app.cli import teaching, work
 from metapop_app.cli.serve import serve
 
 app = typer.Typer(
-    help="Metapop Lab: see, teach and study spatial population dynamics. Alone, it serves the dashboard.",
+    help="Metapop Lab: see, teach and study spatial population dynamics. Alone, it "
+    "serves the dashboard.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,

@@ -48,7 +48,8 @@ def figures(
         outcomes = write_figures(jobs, output, vector, pool, show)
     tally = write_report(outcomes, output, quick)
     print(
-        f"{len(jobs)} figures. Claims: {', '.join(f'{count} {verdict}' for verdict, count in tally.most_common())}."
+        f"{len(jobs)} figures. Claims: "
+        f"{', '.join(f'{count} {verdict}' for verdict, count in tally.most_common())}."
     )
     print(f"The report is {output / 'index.html'}")
 

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 TAKES_SCENARIO: dict[str, Any] = {
     "context_settings": {"allow_extra_args": True, "ignore_unknown_options": True},
     "options_metavar": "[SCENARIO.toml] [--PARAMETER VALUE ...] [OPTIONS]",
-    "epilog": "Any parameter is a flag too, as are --model, --initial and --seed: see `metapop models`.",
+    "epilog": "Any parameter is a flag too, as are --model, --initial and --seed: "
+    "see `metapop models`.",
 }
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="A .nc or .csv file to write.")]
 
@@ -182,7 +183,8 @@ def census(
     print(result.summary())
     for each in result.classes[:10]:
         print(
-            f"{each.share:7.2%} of starts: {len(each)} copies, period {each.period}, total {each.total:.7g}"
+            f"{each.share:7.2%} of starts: {len(each)} copies, period {each.period}, "
+            f"total {each.total:.7g}"
         )
 
 
@@ -269,5 +271,6 @@ def list_models(
         )
         flag = f"--{name.replace('_', '-')} {declared.control.symbol}"
         print(
-            f"  {flag:28}{declared.doc}\n  {'':28}{'; '.join(filter(None, [allowed, given]))}".rstrip()
+            f"  {flag:28}{declared.doc}\n  "
+            f"{'':28}{'; '.join(filter(None, [allowed, given]))}".rstrip()
         )

@@ -37,9 +37,14 @@ def failures(step: Step) -> Iterator[str]:
             run.simulation.advance(check.steps)
             verdict = run.simulation.model.verdict(run.observe()).text
             if check.verdict not in verdict:
-                yield f"{check.place}: expected '{check.verdict}' in the verdict, which is: {verdict}"
+                yield (
+                    f"{check.place}: expected '{check.verdict}' in the verdict, which is: {verdict}"
+                )
             for name, (low, high) in check.ranges.items():
                 if not low <= (value := _measure(name, run.simulation, check.steps)) <= high:
-                    yield f"{check.place}: expected {name} from {low:g} to {high:g}, but it is {value:.4g}."
+                    yield (
+                        f"{check.place}: expected {name} from {low:g} to {high:g}, but "
+                        f"it is {value:.4g}."
+                    )
         except (InputError, DivergedError) as error:
             yield f"{check.place}: {error}"

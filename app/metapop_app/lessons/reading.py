@@ -219,7 +219,8 @@ def read_lessons(folder: Path) -> dict[str, Lesson]:
                 lesson = _Reader(path).lesson()
                 if lesson.key in lessons:
                     raise InputError(
-                        f"{path}:1: Another file is also called {lesson.key}, apart from its number."
+                        f"{path}:1: Another file is also called {lesson.key}, apart "
+                        "from its number."
                     )
                 lessons[lesson.key] = lesson
             except InputError as error:

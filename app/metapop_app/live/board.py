@@ -1,17 +1,17 @@
 """What a page shows that changes quickly: charts, short texts and notices."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from metapop_app.live.frames import Frame
 from metapop_app.plots.blueprint import BUILT, Outline, outline_of
-from metapop_core.charts import Chart
+from metapop_core.charts import Chart, Layer
 
 
-def _description(chart: Chart) -> dict[str, Any]:
+def _look(chart: Chart) -> tuple[Any, ...]:
     """Everything about a chart but its arrays."""
-    layers = [{**vars(layer), "data": None} for layer in chart.layers]
-    return {**vars(chart), "layers": layers}
+    return ({**vars(chart), "layers": None}, [(layer.kind, *layer[2:]) for layer in chart.layers])
 
 
 class Board:
@@ -29,7 +29,7 @@ class Board:
         """Assume that the browser has nothing."""
         self._unsent_charts = dict.fromkeys(self.charts)
         self._unsent_values = dict(self._values)
-        self._descriptions: dict[str, dict[str, Any]] = {}
+        self._sent: dict[str, tuple[Any, list[Layer]]] = {}
         self._blueprints: dict[Outline, int] = {}
 
     def arrange(
@@ -46,7 +46,7 @@ class Board:
         self._unsent_charts[key] = None
 
     def remove(self, key: str) -> None:
-        for table in (self.charts, self._unsent_charts, self._descriptions):
+        for table in (self.charts, self._unsent_charts, self._sent):
             table.pop(key, None)
 
     def set(self, name: str, value: Any) -> None:
@@ -79,21 +79,30 @@ class Board:
             values=self._unsent_values, notices=self._notices, blueprints={}, charts={}
         )
         for key in self._unsent_charts:
-            chart = self.charts[key]
+            frame.header["charts"][key] = self._entry(key, frame)
+        self._unsent_charts, self._unsent_values, self._notices = {}, {}, []
+        return frame.to_bytes()
+
+    def _entry(self, key: str, frame: Frame) -> dict[str, Any]:
+        chart, entry = self.charts[key], dict[str, Any]()
+        look, (old_look, old_layers) = _look(chart), self._sent.get(key, (None, []))
+        if look != old_look:
             outline = outline_of(chart)
             if outline not in self._blueprints:
                 self._blueprints[outline] = len(self._blueprints)
                 frame.header["blueprints"][self._blueprints[outline]] = BUILT[outline]
-            data = [
-                {name: frame.add(values, self.moving) for name, values in layer.data.items()}
-                for layer in chart.layers
-            ]
-            entry = frame.header["charts"][key] = {
+            layers = [{**layer._asdict(), "data": None} for layer in chart.layers]
+            entry = {
                 "blueprint": self._blueprints[outline],
-                "data": data,
+                "description": {**look[0], "layers": layers},
             }
-            description = _description(chart)
-            if description != self._descriptions.get(key):
-                entry["description"] = self._descriptions[key] = description
-        self._unsent_charts, self._unsent_values, self._notices = {}, {}, []
-        return frame.to_bytes()
+            old_layers = []
+        # A layer that is the very one sent before needs no sending.
+        entry["data"] = [
+            None
+            if layer is old
+            else {name: frame.add(each, self.moving) for name, each in layer.data.items()}
+            for layer, old in itertools.zip_longest(chart.layers, old_layers)
+        ]
+        self._sent[key] = (look, chart.layers)
+        return entry

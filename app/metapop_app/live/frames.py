@@ -26,7 +26,7 @@ class Frame:
         if id(values) in self._added:
             return self._added[id(values)][1]
         packed, zero, unit = _packed(values, coarse=moving and values.ndim == 2)
-        entry = [packed.dtype.name, self._size, values.shape, zero, unit]
+        entry = [packed.dtype.char, self._size, values.shape, zero, unit]
         padding = -packed.nbytes % 8
         self._parts += [packed.tobytes(), bytes(padding)]
         self._size += packed.nbytes + padding
@@ -47,6 +47,8 @@ def _packed(values: Array, coarse: bool) -> tuple[np.ndarray, float, float]:
         kind, levels = (np.uint16, 65535) if values.size <= _FINE_UP_TO else (np.uint8, 255)
         low = float(values.min())
         unit = max((high - low) / levels, 1e-300)
-        return ((values - (low - unit / 2)) * (1 / unit)).astype(kind), low, unit
+        levels_up = values - (low - unit / 2)
+        levels_up *= 1 / unit
+        return levels_up.astype(kind), low, unit
     # Single precision holds whole numbers, such as generations, only up to 2²⁴.
     return (values.astype(np.float32) if 1e-20 < high < 2**24 else values), 0.0, 1.0

@@ -52,7 +52,9 @@ class Host:
                 visit.close()
 
     def query_for(self, scenario: Scenario) -> str:
-        """The scenario's query or, if that is too long, a ticket that this server honours for a while."""
+        """The scenario's query or, if that is too long, a ticket that this server honours for a
+        while.
+        """
         numbers = sum(
             getattr(each, "size", 0) for each in (scenario.initial, *scenario.parameters.values())
         )

@@ -9,6 +9,7 @@ from typing import TypeVar
 Result = TypeVar("Result")
 
 FRAME_PERIOD = 0.1
+_BEAT = FRAME_PERIOD / 4
 # Work for one frame that takes longer than this leaves the event loop.
 LIGHT_WORK = 0.004
 # Beyond this share of the event loop's time, everyone's frames slow down alike.
@@ -33,6 +34,16 @@ class Pace:
         if wall >= 1:
             self.period = min(max(self.period * used / wall / _FULL_LOAD, FRAME_PERIOD), 2.0)
             self._measured_at = (time.monotonic(), time.thread_time())
+
+    def next_beat(self, due: float, now: float) -> float:
+        """When a visit's next frame is due. It keeps its rhythm, but never hurries to catch up."""
+        beat = (
+            max(due + self.period, now + self.period / 2)
+            if now - due < self.period
+            else now + self.period
+        )
+        # Visits served back to back find the processor's caches warm, so they share a few beats.
+        return round(beat / _BEAT) * _BEAT
 
     async def step(self, work: Callable[[float], Result]) -> Result:
         """Run `work` in the stepping thread, telling it how many seconds are its fair share."""

@@ -61,7 +61,8 @@ class JobQueue:
         allowed = self._settings.limits.job_seconds
         if job.estimated_seconds > allowed:
             raise InputError(
-                f"This would take about {job.estimated_seconds:,.0f} s of one core, and this server "
+                f"This would take about {job.estimated_seconds:,.0f} s of one "
+                "core, and this server "
                 f"allows {allowed:,} s. Ask for less, or use the command line."
             )
 

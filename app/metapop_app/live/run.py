@@ -1,4 +1,6 @@
-"""A simulation as a page runs it: timing its steps, measuring spectra and noticing when it rests."""
+"""A simulation as a page runs it: timing its steps, measuring spectra and noticing when it
+rests.
+"""
 
 import math
 import time

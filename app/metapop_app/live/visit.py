@@ -160,12 +160,7 @@ class Visit:
                 await self._wake.wait()
             await asyncio.sleep(due - time.monotonic())
             now = time.monotonic()
-            # Keep to the beat after a small delay, but never hurry to catch up a long one.
-            due = (
-                max(due + pace.period, now + pace.period / 2)
-                if now - due < pace.period
-                else now + pace.period
-            )
+            due = pace.next_beat(due, now)
             while self._inbox:
                 with self._reporting():
                     outcome = self._inbox.popleft()()

@@ -84,16 +84,19 @@ class Page:
         if "&held=" in link:
             link = ""
             warnings.append(
-                "A link cannot carry this scenario's map, network or start. Pass on the saved run or the scenario file."
+                "A link cannot carry this scenario's map, network or start. Pass on the saved "
+                "run or the scenario file."
             )
         elif self.simulation.journal.events:
             warnings.append(
-                "The link starts afresh with the present parameters. It cannot carry painted patches "
+                "The link starts afresh with the present parameters. It cannot "
+                "carry painted patches "
                 "or changes made during the run; the saved run does."
             )
         if link and base.hostname in ("localhost", "127.0.0.1", "::1"):
             warnings.append(
-                "This address works on this computer only. For a class, serve with --address 0.0.0.0 and open the page by this computer's name."
+                "This address works on this computer only. For a class, serve with --address "
+                "0.0.0.0 and open the page by this computer's name."
             )
         code = (
             segno.make_qr(link, error="l").png_data_uri(border=3)

@@ -203,7 +203,7 @@ class ExplorePage(Page):
 
     def _show_controls(self) -> None:
         self._controls_due = math.inf
-        self.controls.show(self.control_fields())
+        self.controls.offer(self.control_fields())
         model, speed = self.model, self.player.speed
         tools = [
             fields.field(
@@ -229,7 +229,7 @@ class ExplorePage(Page):
             tools.append(
                 fields.select("variable", "Show", "The variable in the main charts.", shown, names)
             )
-        self.tools.show(tools)
+        self.tools.offer(tools)
         self.board.set("painting", self.pointer.brush != "probe")
         self.show_address(self.host.query_for(self.scenario))
 

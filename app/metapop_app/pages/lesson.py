@@ -95,7 +95,7 @@ class LessonPage(ExplorePage):
         titles = {
             key: f"{number}. {each.title}" for number, (key, each) in enumerate(lessons.items(), 1)
         }
-        self.chooser.show(
+        self.chooser.offer(
             [fields.select("lesson", "Lesson", "", self.lesson.key, titles, wide=True)]
         )
         following = dict(itertools.pairwise(lessons)).get(self.lesson.key)

@@ -15,7 +15,7 @@ from metapop_core.models.base import Model
 from metapop_core.models.contract import Observed, View
 
 # Charts that change slowly are redrawn on one frame in this many.
-_SLOW_BEAT = 5
+_SLOW_BEAT = 8
 
 
 def _other_variable(index: int, model: Model, run: Observed) -> Any:
@@ -113,7 +113,9 @@ class Panels:
                 self._behind.discard(key)
 
     def _snapshot(self) -> Model:
-        """A copy of the model for other threads, renewed only on a change so that it keeps its results."""
+        """A copy of the model for other threads, renewed only on a change so that it keeps its
+        results.
+        """
         model = self.run.simulation.model
         if self._copy is None or self._copy[0] is not model.values():
             self._copy = (model.values(), model.changed())

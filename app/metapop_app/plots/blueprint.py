@@ -72,12 +72,12 @@ def _element(kind: str, palette: str, classes: int) -> Any:
 
 
 def _range(fixed: bool) -> Any:
-    return models.Range1d(1, 2) if fixed else models.DataRange1d(range_padding=0.06)
+    return models.Range1d(start=1, end=2) if fixed else models.DataRange1d(range_padding=0.06)
 
 
 def _build(outline: Outline) -> str:
     renderer = _renderer()
-    bare = {"default_tools": [], "tools": [], "active_tools": []}
+    bare: dict[str, Any] = {"default_tools": [], "tools": [], "active_tools": []}
     overlay = hv.Overlay([_element(*layer).opts(**bare) for layer in outline.layers]).opts(
         logx=outline.log_x,
         logy=outline.log_y,
@@ -130,7 +130,7 @@ def _build(outline: Outline) -> str:
             **small,
         )
         axis.ticker.desired_num_ticks = 5
-    for bar in figure.select(models.ColorBar):
+    for bar in figure.right:
         bar.update(
             width=12,
             padding=6,

@@ -84,7 +84,7 @@ def _draw(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
         return _draw_mapped(axes, layer, chart)
     if not size or not all(np.isfinite(each).any() for each in data.values()):
         return []
-    style = {"color": colour, "label": _text(layer.label)}
+    style: dict[str, Any] = {"color": colour, "label": _text(layer.label)}
     stroke = {"linewidth": 0.7 * layer.size, "linestyle": "--" if layer.dashed else "-"}
     match layer.kind:
         case "line":
@@ -107,7 +107,7 @@ def _draw(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
         case "bars":
             left, right, bottom, top = (data[side] for side in ("left", "right", "bottom", "top"))
             corners = np.transpose([[left, left, right, right], [bottom, top, top, bottom]])
-            drawn = axes.add_collection(PolyCollection(corners, linewidth=0, **style))
+            drawn = axes.add_collection(PolyCollection(list(corners), linewidth=0, **style))
             drawn.sticky_edges.y.append(0)
         case "rules":
             drawn = axes.vlines(

@@ -1,5 +1,6 @@
 """The charts that every model gets: its state, its time series and their spectra."""
 
+import functools
 import math
 from collections.abc import Iterable, Mapping
 
@@ -17,16 +18,27 @@ SERIES_LENGTH = 400
 SPACE_TIME_LENGTH = 150
 _PROBE_COLOURS: tuple[Colour, ...] = ("red", "blue", "pink")
 NOTHING = np.empty(0)
+_NO_LINES = [charts.line(NOTHING, NOTHING, colour=colour) for colour in _PROBE_COLOURS]
 
 
 def _probe_marks(
-    run: Observed, x: np.ndarray, y: np.ndarray, size: float = 10, hollow: bool = False
+    x: np.ndarray, y: np.ndarray, size: float = 10, hollow: bool = False
 ) -> list[Layer]:
     """Always as many layers, so that a new probe needs no new figure."""
     return [
         charts.dots(x[slot : slot + 1], y[slot : slot + 1], colour=colour, size=size, hollow=hollow)
         for slot, colour in enumerate(_PROBE_COLOURS)
     ]
+
+
+@functools.lru_cache(maxsize=512)
+def _grid_marks(probes: tuple[int, ...], columns: int) -> list[Layer]:
+    return _probe_marks(*np.divmod(probes, columns)[::-1])
+
+
+@functools.lru_cache(maxsize=512)
+def _change_marks(times: tuple[float, ...]) -> Layer:
+    return charts.rules(times, "change")
 
 
 def roomy(scale: Range, values: Iterable[float]) -> Range:
@@ -46,17 +58,16 @@ def state_chart(model: Model, run: Observed) -> Chart:
         places = space.positions
         names = tuple(space.patch_name(patch) for patch in range(space.size))
         patches = charts.nodes(places, values, name, scale, names=names)
-        rings = _probe_marks(run, *places[probes].T, patches.size + 8, hollow=True)
+        rings = _probe_marks(places[probes, 0], places[probes, 1], patches.size + 8, hollow=True)
         return charts.graph(title, places[space.edges], [patches, *rings])
     if values.ndim == 2:
-        rows, columns = np.divmod(probes, values.shape[1])
         return charts.lattice_map(
-            title, [charts.image(values, name, scale), *_probe_marks(run, columns, rows)]
+            title, [charts.image(values, name, scale), *_grid_marks(run.probes, values.shape[1])]
         )
     patches = charts.bars(
         np.arange(len(values)), values, 0.8 if len(values) < 200 else 1, colour="green"
     )
-    layers = [patches, *_probe_marks(run, probes, values[probes])]
+    layers = [patches, *_probe_marks(probes, values[probes])]
     return Chart(
         title, "patch", name, layers, "", (-0.5, len(values) - 0.5), roomy(scale, [values.max()])
     )
@@ -79,15 +90,15 @@ def space_time_chart(model: Model, run: Observed) -> Chart:
 def series_chart(model: Model, run: Observed, changed_at: Iterable[int]) -> Chart:
     generations = run.generations[-SERIES_LENGTH:]
     times = generations * model.step_time
-    layers = [charts.line(NOTHING, NOTHING, colour=colour) for colour in _PROBE_COLOURS]
+    layers = list(_NO_LINES)
     for slot, patch in enumerate(run.probes[:MOST_PROBES]):
         series, name = run.series(patch)[-SERIES_LENGTH:], model.space.patch_name(patch)
         layers[slot] = charts.line(times, series, name, _PROBE_COLOURS[slot], size=1.25)
     layers.append(charts.line(times, run.means[-SERIES_LENGTH:, run.variable], "mean", "ink"))
-    peaks = [np.fmax.reduce(layer.data["y"], initial=0) for layer in layers]
+    peak = np.fmax.reduce(np.concatenate([layer.data["y"] for layer in layers]))
     marks = [each * model.step_time for each in changed_at if each >= generations[0]]
-    layers.append(charts.rules(marks, "change"))
-    y_range = roomy(model.colour_scale(run.variable), peaks)
+    layers.append(_change_marks(tuple(marks)))
+    y_range = roomy(model.colour_scale(run.variable), [peak])
     return Chart(
         "Time series", model.step_name, model.variables[run.variable], layers, y_range=y_range
     )
@@ -98,7 +109,7 @@ def spectrum_layers(
 ) -> list[Layer]:
     """A spectrum and its fitted line, with the slope in the label."""
     if spectrum is None or not spectrum.power.any():
-        return [charts.line(NOTHING, NOTHING)] * 2
+        return _NO_LINES[:2]
     frequency = spectrum.frequency / unit
     power = np.maximum(spectrum.power, 1e-14 * spectrum.power.max()) * unit
     if spectrum.is_lines:

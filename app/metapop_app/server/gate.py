@@ -100,13 +100,15 @@ class Gate:
         foreign = {
             "status": 403,
             "heading": "Refused",
-            "text": "This request came from another site. Behind a proxy, start the server with --origin.",
+            "text": "This request came from another site. Behind a proxy, start the "
+            "server with --origin.",
         }
         full = {
             "status": 503,
             "heading": "The lab is full",
             "retry": 15,
-            "text": f"All {self.host.limits.visitors} places are taken. This page tries again by itself.",
+            "text": f"All {self.host.limits.visitors} places are taken. This page "
+            "tries again by itself.",
         }
         rules = [
             Rule(When(lambda request: request.path in alive), Liveness),
@@ -116,4 +118,4 @@ class Gate:
                 When(lambda request: request.path in self.pages and self.host.full), Refusal, full
             ),
         ]
-        application.add_handlers(r".*", rules)  # type: ignore[arg-type]
+        application.add_handlers(r".*", rules)

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import errno
+import functools
 import logging
 import secrets
 import signal
@@ -38,6 +39,11 @@ PAGES: dict[str, type[Page]] = {
 }
 
 
+def _end_visit(host: Host, token: str, _: Any) -> None:
+    if token in host.visits:
+        host.visits[token].close()
+
+
 def _session(host: Host, page_class: type[Page]) -> Callable[[], Any]:
     def build() -> Any:
         document = pn.state.curdoc
@@ -52,8 +58,7 @@ def _session(host: Host, page_class: type[Page]) -> Callable[[], Any]:
             page.template_values(), token=visit.token, page=page.title
         )
         document.config.update(reconnect_session=True, notify_connection_status=False)
-        token = visit.token
-        document.on_session_destroyed(lambda _: token in host.visits and host.visits[token].close())
+        document.on_session_destroyed(functools.partial(_end_visit, host, visit.token))
         return page.screen()
 
     return build

@@ -4,6 +4,7 @@ Run as a module, it fills the kernel cache, as the Docker image does when it is 
 """
 
 import functools
+import gc
 import logging
 from collections.abc import Iterator
 
@@ -39,6 +40,9 @@ def _warm(scenario: Scenario) -> None:
 
 def warm_first_view() -> None:
     _warm(from_preset(MODELS[DEFAULT_MODEL]))
+    # What exists now stays for good. Frozen, it no longer slows every garbage collection.
+    gc.collect()
+    gc.freeze()
 
 
 def compile_kernels(key: str) -> None:

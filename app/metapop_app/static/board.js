@@ -41,7 +41,8 @@ export class Board {
     Object.assign(this.blueprints, blueprints)
     const changed = [...this.cards.values()].filter((card) => card.key in charts)
     for (const card of changed) {
-      card.receive({ ...charts[card.key], blueprint: this.blueprints[charts[card.key].blueprint] })
+      const { blueprint, description, data } = charts[card.key]
+      card.receive(this.blueprints[blueprint], description, data)
     }
     for (const card of changed) await card.draw()
   }

@@ -28,7 +28,9 @@ export class Card {
     listenForPicks(this)
   }
 
-  receive({ blueprint, description, data }) {
+  /** Whatever is missing is as it was. */
+  receive(blueprint = this.blueprint, description, layers) {
+    const data = layers.map((layer, index) => layer ?? this.data[index])
     Object.assign(this, { blueprint, data, chart: description ?? this.chart, stale: true })
     const { chart } = this
     this.node.classList.remove("waiting")

@@ -104,8 +104,10 @@ export class Figure {
   }
 
   fill(data) {
+    const previous = this.data
     this.data = data
     this.chart.layers.forEach((layer, index) => {
+      if (data[index] === previous?.[index]) return
       const { glyph, data_source } = this.named(`layer${index}`)
       const isEmpty = Object.values(data[index])[0].values.length === 0
       if (!isEmpty || data_source.get_length()) data_source.data = columns(layer, data[index], glyph)

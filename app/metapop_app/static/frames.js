@@ -1,5 +1,5 @@
 // Reads what live/frames.py writes.
-const TYPES = { uint8: Uint8Array, uint16: Uint16Array, float32: Float32Array, float64: Float64Array }
+const TYPES = { B: Uint8Array, H: Uint16Array, f: Float32Array, d: Float64Array }
 
 export function readFrame(buffer) {
   const length = new DataView(buffer).getUint32(0, true)

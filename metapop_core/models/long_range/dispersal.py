@@ -63,7 +63,9 @@ def radial_matrix(spread: Spread) -> Matrices:
 
 
 def radial_shares(spread: Spread) -> Array:
-    """What a source sends to each offset, on a torus large enough that absorbing edges stay apart."""
+    """What a source sends to each offset, on a torus large enough that absorbing edges stay
+    apart.
+    """
     decay = math.sqrt(3) / max(spread.width, 1e-6)
     sides = [side if spread.periodic else 2 * side for side in (spread.rows, spread.columns)]
     weights = np.exp(

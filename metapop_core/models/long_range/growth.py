@@ -130,7 +130,8 @@ class SlatkinModel(BatchedModel):
                 stretch.note(step, state)
 
     def growth_equations(self) -> list[str]:
-        fitness = rf"f_i = \frac{{{tex(self.growth)}}}{{1 + {tex(self.growth - 1)}\,(N_i / K_i)^{{{tex(self.exponent)}}}}}"
+        crowding = rf"{tex(self.growth - 1)}\,(N_i / K_i)^{{{tex(self.exponent)}}}"
+        fitness = rf"f_i = \frac{{{tex(self.growth)}}}{{1 + {crowding}}}"
         scatter = (
             rf"{tex(self.noise)}\, f_i"
             if self.noise_form == "deviation"

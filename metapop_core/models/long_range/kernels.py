@@ -204,7 +204,9 @@ def run_long_range(
     watched: Indices,
     record: Array,
 ) -> None:
-    """Advance `states` in place. `down` and `across` are the `axis_weights`; a chain has no `down`."""
+    """Advance `states` in place. `down` and `across` are the `axis_weights`; a chain has no
+    `down`.
+    """
     rows, columns, pitch = spread.rows, spread.columns, pitch_of(spread)
     tall, on_grid = round_up(rows, TILE_ROWS), len(down) > 0
     offspring, halfway, out = (

@@ -41,7 +41,8 @@ class LongRange(SlatkinModel):
     """Doebeli & Ruxton (1998). Each generation reproduces, then spreads by a kernel.
 
     `sigma` is the kernel's standard deviation along an axis, as a share of the longer side.
-    `capacity` is a number, scattered by `capacity_spread`, or an array, in which 0 is uninhabitable.
+    `capacity` is a number, scattered by `capacity_spread`, or an array, in which 0 is
+    uninhabitable.
     """
 
     key = "long_range"
@@ -165,7 +166,8 @@ class LongRange(SlatkinModel):
         return self.capacity * (1 + self.capacity_spread * (2 * chance - 1))
 
     def colour_scale(self, variable: int) -> Range:
-        # With nothing lost over the edges, densities stay near K, and a wave is a few per cent high.
+        # With nothing lost over the edges, densities stay near K, and a wave is a few per cent
+        # high.
         top = float(self.typical()[0])
         return (
             (top / 2.5, top * 0.9)
@@ -229,7 +231,8 @@ class LongRange(SlatkinModel):
         return [
             *self.growth_equations(),
             r"N_i \leftarrow \textstyle\sum_j w_{ji}\, G_j",
-            rf"w_{{ji}} \propto {shape}, \quad s = {tex(self.sigma * side)}{crowded} \text{{ patches}}",
+            rf"w_{{ji}} \propto {shape}, \quad s = "
+            rf"{tex(self.sigma * side)}{crowded} \text{{ patches}}",
         ]
 
     def views(self) -> list[View]:
@@ -296,7 +299,10 @@ def _multiplier_chart(model: LongRange, _: Observed) -> Chart:
     try:
         result = model.stability()
         modes, leading = result.modes, result.leading
-        note = f"The largest has size {abs(leading):.3f}, so the equilibrium is {'stable' if result.stable else 'unstable'}."
+        note = (
+            f"The largest has size {abs(leading):.3f}, so the equilibrium is "
+            f"{'stable' if result.stable else 'unstable'}."
+        )
     except InputError as error:
         modes, note = np.empty(0), str(error)
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 97))

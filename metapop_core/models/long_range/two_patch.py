@@ -118,7 +118,10 @@ class TwoPatch(SlatkinModel):
 
     def equations(self) -> list[str]:
         stay, move = tex(1 - self.migration), tex(self.migration)
-        exchange = rf"N_1 \leftarrow {stay}\, G_1 + {move}\, G_2, \quad N_2 \leftarrow {stay}\, G_2 + {move}\, G_1"
+        exchange = (
+            rf"N_1 \leftarrow {stay}\, G_1 + {move}\, G_2, \quad N_2 \leftarrow "
+            rf"{stay}\, G_2 + {move}\, G_1"
+        )
         return [*self.growth_equations(), exchange]
 
     def views(self) -> list[View]:

@@ -27,7 +27,9 @@ _CURVE_POINTS = 80
 
 @dataclass(frozen=True, eq=False)
 class ModeGrowth:
-    """Growth rates of disturbances to `subject`: of the network's modes, and along the real axis."""
+    """Growth rates of disturbances to `subject`: of the network's modes, and along the real
+    axis.
+    """
 
     subject: str
     own: Array
@@ -157,12 +159,14 @@ class NetworkModel(RuleModel):
         rate = growth.own[fastest]
         if subject == "equilibrium" and growth.own[0] > 1e-8:
             return Verdict(
-                f"Unstable even in a lone patch, where disturbances grow at the rate {growth.own[0]:.3g}.",
+                "Unstable even in a lone patch, where disturbances grow at the rate "
+                f"{growth.own[0]:.3g}.",
                 "restless",
             )
         if fastest and rate > 1e-8:
             return Verdict(
-                f"Flat {subject} unstable: migration makes mode {fastest} grow, at the rate {rate:.3g}.",
+                f"Flat {subject} unstable: migration makes mode {fastest} grow, at "
+                f"the rate {rate:.3g}.",
                 "pattern",
             )
         if not fastest:
@@ -172,11 +176,15 @@ class NetworkModel(RuleModel):
                 f"Flat {subject} neutral: differences between patches neither grow nor fade."
             )
         return Verdict(
-            f"Flat {subject} stable: differences between patches fade, the slowest at the rate {-rate:.3g}."
+            f"Flat {subject} stable: differences between patches fade, the slowest at "
+            f"the rate {-rate:.3g}."
         )
 
     def migration_equation(self) -> str:
-        return r"\Delta v_j = \textstyle\sum_i c_{ij}\, v_i, \quad c_{ij} = \text{rate from } i \text{ to } j"
+        return (
+            r"\Delta v_j = \textstyle\sum_i c_{ij}\, v_i, \quad c_{ij} = \text{rate "
+            r"from } i \text{ to } j"
+        )
 
     def views(self) -> list[View]:
         return [

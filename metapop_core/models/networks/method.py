@@ -67,7 +67,9 @@ class Modes:
     def carry(
         self, point: Array, vectors: np.ndarray, eigenvalues: np.ndarray, span: float
     ) -> tuple[Array, np.ndarray]:
-        """The flat solution and each mode's disturbances, shaped (modes, species, any), `span` later."""
+        """The flat solution and each mode's disturbances, shaped (modes, species, any), `span`
+        later.
+        """
         if not self.continuous:
             for _ in range(round(span)):
                 point, vectors = self.local(point), self.matrices(point, eigenvalues) @ vectors
@@ -92,7 +94,8 @@ class Modes:
         end, monodromy = self.carry(point, identity, eigenvalues, period)
         if not np.abs(end - point).max() <= 1e-4 * np.abs(point).max():
             raise InputError(
-                f"The state does not come back after {period:g}, so it is on no cycle of that period."
+                f"The state does not come back after {period:g}, so it is on no "
+                "cycle of that period."
             )
         return np.linalg.eigvals(monodromy)
 
@@ -121,7 +124,8 @@ def check_migration(migration: Array, network: Network, continuous: bool) -> Non
     leaving = -float(migration.max() * network.connectivity.diagonal().min())
     if not continuous and leaving > 1 + 1e-12:
         raise InputError(
-            f"In discrete time a patch cannot lose more than it has, but migration takes {leaving:.0%} of one."
+            "In discrete time a patch cannot lose more than it has, but migration takes "
+            f"{leaving:.0%} of one."
         )
 
 

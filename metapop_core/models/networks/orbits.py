@@ -98,7 +98,9 @@ def floquet(
 
 
 def critical_cycle(growth: float, death: float, loss: float) -> Cycle:
-    """The smallest orbit on which a mode that loses predators at the rate `loss` has a multiplier of -1."""
+    """The smallest orbit on which a mode that loses predators at the rate `loss` has a
+    multiplier of -1.
+    """
     from scipy.optimize import brentq
 
     def margin(depth: float) -> float:

@@ -99,7 +99,8 @@ class DisperserPool(NetworkModel):
     def equilibrium(self) -> list[float]:
         if self._loss * self.handling_time >= 1:
             raise InputError(
-                f"No equilibrium: from a handling time of {1 / self._loss:.3g} predators cannot eat enough to live."
+                f"No equilibrium: from a handling time of {1 / self._loss:.3g} predators "
+                "cannot eat enough to live."
             )
         prey = self._loss / (1 - self._loss * self.handling_time)
         predators = self.prey_growth * (1 + self.handling_time * prey)
@@ -144,8 +145,12 @@ class DisperserPool(NetworkModel):
     def equations(self) -> list[str]:
         time, growth, _, emigration, immigration, _ = map(tex, self.constants())
         return [
-            rf"G_j = \frac{{H_j P_j}}{{1 + {time}\, H_j}}, \quad \frac{{dH_j}}{{dt}} = {growth}\, H_j - G_j",
-            rf"\frac{{dP_j}}{{dt}} = G_j - {tex(self.predator_death + self.emigration)}\, P_j + {immigration}\, Q_j",
-            rf"\frac{{dQ_j}}{{dt}} = {emigration}\, P_j - {tex(self.immigration + self.pool_death)}\, Q_j + {tex(self.migration)}\, \Delta Q_j",
+            rf"G_j = \frac{{H_j P_j}}{{1 + {time}\, H_j}}, \quad \frac{{dH_j}}{{dt}} = "
+            rf"{growth}\, H_j - G_j",
+            rf"\frac{{dP_j}}{{dt}} = G_j - {tex(self.predator_death + self.emigration)}\, "
+            rf"P_j + {immigration}\, Q_j",
+            rf"\frac{{dQ_j}}{{dt}} = {emigration}\, P_j - "
+            rf"{tex(self.immigration + self.pool_death)}\, Q_j + {tex(self.migration)}\, "
+            r"\Delta Q_j",
             self.migration_equation(),
         ]

@@ -106,23 +106,26 @@ class LotkaVolterra(NetworkModel):
     def growth_rates(self, eigenvalues: np.ndarray, state: Array) -> tuple[str, Array]:
         """On the orbit through the mean of the patches."""
         prey, predators = state.mean(axis=1)
-        if not (1e-30 < min(prey, predators) and max(prey, predators) < 500):
+        if not (min(prey, predators) > 1e-30 and max(prey, predators) < 500):
             raise InputError(
                 "There is no cycle to test: one species is all but gone, or past counting."
             )
         cycle = orbits.cycle_through(self.prey_growth, self.predator_death, prey, predators)
         losses = -np.multiply.outer(self.migration_rates(), eigenvalues)
-        period, multipliers = orbits.floquet(cycle, *losses, fineness=0.15)
+        period, multipliers = orbits.floquet(cycle, losses[0], losses[1], fineness=0.15)
         rates = np.log(np.maximum(np.abs(multipliers).max(axis=1), 1e-300)) / period
         # Without migration both multipliers are exactly 1, which rounding would blur.
         return "cycle", np.where(np.abs(losses).max(axis=0) > 1e-12, rates, 0.0)
 
     def equations(self) -> list[str]:
         return [
-            rf"\frac{{dH_j}}{{dt}} = H_j\,({tex(self.prey_growth)} - P_j) + {tex(self.prey_migration)}\, \Delta H_j",
-            rf"\frac{{dP_j}}{{dt}} = P_j\,(H_j - {tex(self.predator_death)}) + {tex(self.predator_migration)}\, \Delta P_j",
+            rf"\frac{{dH_j}}{{dt}} = H_j\,({tex(self.prey_growth)} - P_j) + "
+            rf"{tex(self.prey_migration)}\, \Delta H_j",
+            rf"\frac{{dP_j}}{{dt}} = P_j\,(H_j - {tex(self.predator_death)}) + "
+            rf"{tex(self.predator_migration)}\, \Delta P_j",
             self.migration_equation(),
-            rf"V = \textstyle\sum_j (H_j - {tex(self.predator_death)} \ln H_j + P_j - {tex(self.prey_growth)} \ln P_j)",
+            rf"V = \textstyle\sum_j (H_j - {tex(self.predator_death)} \ln H_j + P_j - "
+            rf"{tex(self.prey_growth)} \ln P_j)",
         ]
 
     def views(self) -> list[View]:
@@ -243,7 +246,9 @@ class PredatorPreyMap(NetworkModel):
 
     def equations(self) -> list[str]:
         return [
-            rf"N'_j = N_j\, e^{{{tex(self.prey_growth)}\,(1 - N_j - P_j)}}, \quad P'_j = {tex(self.conversion)}\, N_j P_j",
-            rf"N_j \leftarrow N'_j + {tex(self.prey_migration)}\, \Delta N'_j, \quad P_j \leftarrow P'_j + {tex(self.predator_migration)}\, \Delta P'_j",
+            rf"N'_j = N_j\, e^{{{tex(self.prey_growth)}\,(1 - N_j - P_j)}}, \quad P'_j = "
+            rf"{tex(self.conversion)}\, N_j P_j",
+            rf"N_j \leftarrow N'_j + {tex(self.prey_migration)}\, \Delta N'_j, \quad P_j "
+            rf"\leftarrow P'_j + {tex(self.predator_migration)}\, \Delta P'_j",
             self.migration_equation(),
         ]

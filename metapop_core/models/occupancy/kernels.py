@@ -38,7 +38,7 @@ def run_ring(
         leaving, entering = shifted(old, size - radius), shifted(old, reach + 1)
         window, occupied = now[size - radius : size + reach + 1].sum(), 0
         for patch in range(size):
-            filled = np.int64(luck[patch] < table[old[patch] * (options - 1) + window])
+            filled = int(luck[patch] < table[old[patch] * (options - 1) + window])
             new[patch] = new[patch + size] = filled
             occupied += filled
             window += entering[patch] - leaving[patch]

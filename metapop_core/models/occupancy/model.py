@@ -206,7 +206,8 @@ class Occupancy(Model):
         )
         average = _settled(run).mean()
         return Verdict(
-            f"{lead}: occupancy averages {average:.2f}; the mean field predicts {self.mean_field():.2f}.",
+            f"{lead}: occupancy averages {average:.2f}; the mean field predicts "
+            f"{self.mean_field():.2f}.",
             "pattern",
         )
 

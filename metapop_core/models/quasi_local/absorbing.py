@@ -116,7 +116,8 @@ def critical_alpha(model: "QuasiLocal", largest: float) -> float:
     if dies_out(model):
         return np.inf
     branch = Branch(model)
-    safe, safe_density = 0.0, np.empty(0)
+    safe_density: Array = np.empty(0)
+    safe = 0.0
     for alpha, density in branch.points(largest):
         if not branch.stability(density, alpha).stable:
             break

@@ -46,10 +46,11 @@ def verdict(model: "QuasiLocal", run: Observed) -> Verdict:
         )
     if follows_edges(model):
         subject, critical = "Edge-adjusted equilibrium", model.critical_alpha()
-    else:
-        away = " away from the edges" if model.boundary == "absorbing" else ""
-        subject = f"Uniform state{away}"
+    elif model.boundary == "absorbing":
+        subject = "Uniform state away from the edges"
         critical = float(theory.threshold(model, _sums(model), model.dispersal))
+    else:
+        subject, critical = "Uniform state", model.critical_alpha()
     if critical == np.inf and follows_edges(model):
         return Verdict(
             f"{subject} stable: on this lattice it changes smoothly with α, with no threshold."
@@ -90,7 +91,10 @@ def equations(model: "QuasiLocal") -> list[str]:
     noise = rf"x_i \sim \mathcal{{N}}(0,\ {tex(model.noise_variance)})"
     crowd = rf"C_i = N_i + {tex(model.alpha)} {around} N_j"
     if model.continuous:
-        flow = rf"\frac{{dN_i}}{{dt}} = {tex(model.rate)}\, N_i (1 - {a}\, C_i) - {tex(d)}\, N_i + {arrivals} N_j"
+        flow = (
+            rf"\frac{{dN_i}}{{dt}} = {tex(model.rate)}\, N_i (1 - {a}\, C_i) - "
+            rf"{tex(d)}\, N_i + {arrivals} N_j"
+        )
         kicks = rf"N_i \leftarrow N_i\, e^{{x_i}} \text{{ each unit of time}}, \quad {noise}"
         return [crowd, flow, *[kicks] * model.noisy]
     growth = tex(model.growth)

@@ -143,6 +143,7 @@ class QuasiLocal(Model):
     def continuous(self) -> bool:
         return self.law == "continuous"
 
+    @derived
     def typical(self) -> Array:
         return np.array([theory.lone_equilibrium(self) or 1 / self.crowding])
 

@@ -47,7 +47,9 @@ def mode_growth(model: "QuasiLocal", sums: Array) -> Array:
 
 
 def threshold(model: "QuasiLocal", sums: Array, dispersal: Array | float) -> Array:
-    """α* at each dispersal rate: the least α at which one of these modes grows; inf if none does."""
+    """α* at each dispersal rate: the least α at which one of these modes grows; inf if none
+    does.
+    """
     k = model.space.neighbours
     lost = np.multiply.outer(dispersal, 1 - sums / k)
     if not model.continuous and model.growth <= 1:

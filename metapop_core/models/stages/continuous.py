@@ -140,7 +140,9 @@ class ContinuousStages(ForagingRing, RuleModel):
         )
 
     def _resident(self, occupied: list[int]) -> Array:
-        """Adults and juveniles at equilibrium in the first patch of a small ring; zeros if they die out."""
+        """Adults and juveniles at equilibrium in the first patch of a small ring; zeros if they
+        die out.
+        """
         from scipy.optimize import brentq
 
         per_adult = np.array([1, self.adult_death / self.maturation])
@@ -214,7 +216,9 @@ class ContinuousStages(ForagingRing, RuleModel):
         hunger = rf"\frac{{{tex(self.juvenile_sensitivity)}}}{{{tex(self.half_saturation)} + R_i}}"
         return [
             self.mix_equation(),
-            rf"R_i = \frac{{1}}{{1 + \langle x \rangle_i + {tex(self.juvenile_consumption)}\, y_i}}, \quad "
+            r"R_i = "
+            rf"\frac{{1}}{{1 + \langle x \rangle_i + {tex(self.juvenile_consumption)}\, y_i}}, "
+            r"\quad "
             rf"\frac{{dx_i}}{{dt}} = {tex(self.maturation)}\, y_i - {tex(self.adult_death)}\, x_i",
             rf"\frac{{dy_i}}{{dt}} = {tex(self.fecundity)}\, x_i \langle R \rangle_i - "
             rf"\left({tex(self.maturation + self.juvenile_death)} + {hunger}\right) y_i",

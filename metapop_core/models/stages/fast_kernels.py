@@ -25,7 +25,9 @@ class Rates(NamedTuple):
 def _juveniles_fed_by_neighbours(
     adults: Array, young: Array, resource: Array, rates: Rates
 ) -> None:
-    """Case 2 has no closed form, and can have several equilibria: follow the season from no juveniles."""
+    """Case 2 has no closed form, and can have several equilibria: follow the season from no
+    juveniles.
+    """
     size, gain = len(adults), rates.birth / (rates.starving - rates.relief)
     pace = 1 / (1 + gain * rates.consumption * adults.max())
     young[:] = 0

@@ -151,7 +151,9 @@ class FastSeason(ForagingRing, BatchedModel):
         return states[0, 0] / adults
 
     def _resident(self, neighbours: list[float]) -> float:
-        """The density at which a patch beside these just replaces itself: 0 or inf if there is none."""
+        """The density at which a patch beside these just replaces itself: 0 or inf if there is
+        none.
+        """
         from scipy.optimize import brentq
 
         def excess(adults: float) -> float:
@@ -170,14 +172,18 @@ class FastSeason(ForagingRing, BatchedModel):
         return self._resident([])
 
     def invasion(self) -> Invasion:
-        """The paper's test of the two-patch pattern. The factor is NaN if the resident has no equilibrium."""
+        """The paper's test of the two-patch pattern. The factor is NaN if the resident has no
+        equilibrium.
+        """
         resident = self._resident([1e-100])
         return Invasion(
             resident, self._factors([resident, 1e-100])[1] if 0 < resident < np.inf else np.nan
         )
 
     def reduction(self) -> QuasiLocal:
-        """The same map as quasi-local competition (section 6), valid while ⟨x⟩ ≤ 1 / consumption."""
+        """The same map as quasi-local competition (section 6), valid while ⟨x⟩ ≤ 1 /
+        consumption.
+        """
         if self.case != "adults_juveniles" or self.adult_survival or self.foraging > 0.995:
             raise InputError(
                 "The reduction needs case 1, no adult survival, and a foraging time below 1."
@@ -201,7 +207,8 @@ class FastSeason(ForagingRing, BatchedModel):
     def stability(self) -> Stability:
         if self._uniform() == np.inf:
             raise InputError(
-                "There is no uniform equilibrium: even with the resource gone, the population grows."
+                "There is no uniform equilibrium: even with the resource gone, the "
+                "population grows."
             )
         state = self.everywhere([self._uniform()])
         return Stability(state, multipliers(self, state))
@@ -220,7 +227,10 @@ class FastSeason(ForagingRing, BatchedModel):
                 "restless",
             )
         outcome = "neutral" if abs(factor - 1) < 1e-9 else "stable" if factor < 1 else "unstable"
-        text = f"Two-patch pattern {outcome}: invaders of the empty patch multiply by {factor:.4g} a year."
+        text = (
+            f"Two-patch pattern {outcome}: invaders of the empty patch multiply by "
+            f"{factor:.4g} a year."
+        )
         return Verdict(text, "pattern" if outcome == "stable" else "calm")
 
     def equations(self) -> list[str]:
@@ -237,7 +247,8 @@ class FastSeason(ForagingRing, BatchedModel):
         return [
             self.mix_equation(),
             rf"R_i = \max(0,\ {eaten})" if self._rates().least_resource == 0 else f"R_i = {eaten}",
-            rf"y_i = \frac{{{births}}}{{{deaths}}}, \quad x_i \leftarrow {tex(self.juvenile_survival)}\, y_i + {tex(self.adult_survival)}\, x_i",
+            rf"y_i = \frac{{{births}}}{{{deaths}}}, \quad x_i \leftarrow "
+            rf"{tex(self.juvenile_survival)}\, y_i + {tex(self.adult_survival)}\, x_i",
         ]
 
     def views(self) -> list[View]:

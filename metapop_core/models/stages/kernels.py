@@ -60,7 +60,9 @@ def _integrate(
 
 @kernel
 def run_season(crowd: Array, juveniles: Array, season: Season, span: float) -> Array:
-    """For each patch after the time `span`: the share of juveniles alive, and ∫ R e^(-μ(span - t)) dt."""
+    """For each patch after the time `span`: the share of juveniles alive, and ∫ R e^(-μ(span -
+    t)) dt.
+    """
     size = len(crowd)
     work = np.zeros((2, round_up(size, WIDTH)))
     work[0, :size], work[1, :size] = crowd, juveniles

@@ -60,14 +60,20 @@ class ForagingRing(Model):
         return self.patches % 2 == 0 and self.patches <= PATTERN_UP_TO
 
     def mix_equation(self) -> str:
-        return rf"\langle v \rangle_i = {tex(1 - self.foraging)}\, v_i + {tex(self.foraging / 2)}\,(v_{{i-1}} + v_{{i+1}})"
+        return (
+            rf"\langle v \rangle_i = {tex(1 - self.foraging)}\, v_i + "
+            rf"{tex(self.foraging / 2)}\,(v_{{i-1}} + v_{{i+1}})"
+        )
 
 
 def describe(result: Stability) -> str:
     size = result.leading.real if result.continuous else abs(result.leading)
     if abs(size - (not result.continuous)) < 1e-7:
         return "neutral"
-    return f"{'stable' if result.stable else 'unstable'} ({'rate' if result.continuous else 'factor'} {size:.4g})"
+    return (
+        f"{'stable' if result.stable else 'unstable'} "
+        f"({'rate' if result.continuous else 'factor'} {size:.4g})"
+    )
 
 
 def two_tests(uniform: Stability, pattern: Stability | None) -> Verdict:

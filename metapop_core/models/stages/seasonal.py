@@ -165,7 +165,9 @@ class StageStructured(ForagingRing, BatchedModel):
         )
 
     def season(self, crowd: Array, juveniles: Array, span: float = 1.0) -> Array:
-        """Patch by patch: the share of juveniles alive after `span`, and the resource that has become eggs."""
+        """Patch by patch: the share of juveniles alive after `span`, and the resource that has
+        become eggs.
+        """
         return run_season(
             np.ascontiguousarray(crowd), np.ascontiguousarray(juveniles), self._season(), span
         )
@@ -223,10 +225,13 @@ class StageStructured(ForagingRing, BatchedModel):
         hunger = rf"\frac{{{tex(self.juvenile_sensitivity)}}}{{{tex(self.half_saturation)} + R_i}}"
         return [
             self.mix_equation(),
-            rf"R_i = \frac{{1}}{{1 + \langle x \rangle_i + {tex(self.juvenile_consumption)}\, y_i}}",
-            rf"\frac{{dE_i}}{{dt}} = {tex(self.fecundity)}\, x_i \langle R \rangle_i - {tex(self.egg_death)}\, E_i, \quad "
+            r"R_i = "
+            rf"\frac{{1}}{{1 + \langle x \rangle_i + {tex(self.juvenile_consumption)}\, y_i}}",
+            rf"\frac{{dE_i}}{{dt}} = {tex(self.fecundity)}\, x_i \langle R \rangle_i - "
+            rf"{tex(self.egg_death)}\, E_i, \quad "
             rf"\frac{{dy_i}}{{dt}} = -\left({hunger} + {tex(self.juvenile_death)}\right) y_i",
-            rf"x_i \leftarrow {tex(self.juvenile_survival)}\, y_i(1) + {tex(self.adult_survival)}\, x_i, \quad "
+            rf"x_i \leftarrow {tex(self.juvenile_survival)}\, y_i(1) + "
+            rf"{tex(self.adult_survival)}\, x_i, \quad "
             rf"y_i \leftarrow {tex(self.egg_survival)}\, E_i(1)",
         ]
 
@@ -287,7 +292,7 @@ def _season_chart(model: StageStructured, run: Observed) -> Chart:
     }
     layers = [
         charts.line(times, curve / (curve.max() or 1), f"{name} (peak {curve.max():.3g})", colour)
-        for (name, curve), colour in zip(curves.items(), ("green", "orange", "blue"), strict=True)
+        for (name, curve), colour in zip(curves.items(), charts.SERIES_COLOURS[2::-1], strict=True)
     ]
     return Chart(
         f"One season in patch {patch}",

@@ -18,7 +18,9 @@ _NUDGE = 1e-5
 
 
 def _slopes(year: Year, point: Array) -> Array:
-    """The Jacobians in logarithms, shaped (points, 2, 2). At an equilibrium they have the true eigenvalues."""
+    """The Jacobians in logarithms, shaped (points, 2, 2). At an equilibrium they have the true
+    eigenvalues.
+    """
     nudges = np.exp(_NUDGE * np.eye(2))[:, :, None]
     columns = [np.log(year(point * nudge) / year(point / nudge)) / (2 * _NUDGE) for nudge in nudges]
     return np.transpose(columns, (2, 1, 0))
@@ -50,7 +52,9 @@ def _radius(matrices: Array) -> Array:
 
 
 def analytic_adults(offspring: float, foraging: Array) -> Array:
-    """The occupied patch of the pattern when δ = a = 0 (eq. 16); at p = 0, the uniform state too."""
+    """The occupied patch of the pattern when δ = a = 0 (eq. 16); at p = 0, the uniform state
+    too.
+    """
     overlap = foraging * (1 - foraging)
     linear = 1 - 2 * overlap * offspring
     # The root of the quadratic in the form that has no 0/0 at p = 0 and 1.
@@ -65,7 +69,9 @@ def _first_guess(model: "StageStructured", foraging: Array) -> Array:
 
 
 def _resident_year(model: "StageStructured", foraging: Array, point: Array) -> Array:
-    """One patch's year beside an empty one. With p = 0 it is a lone patch, and so the uniform state."""
+    """One patch's year beside an empty one. With p = 0 it is a lone patch, and so the uniform
+    state.
+    """
     adults, juveniles = point
     alive, food = model.season((1 - foraging) * adults, juveniles)
     food_next_door = model.season(foraging * adults, 0 * adults)[1]

@@ -58,6 +58,11 @@ def test_an_unstable_equilibrium_is_not_counted_but_a_run_stalled_beside_it_goes
     np.testing.assert_allclose(invaded.attractors[0, 0], [8.974182, 0, 8.974182, 0], atol=1e-6)
 
 
+def test_a_patch_that_underflows_in_a_long_transient_can_still_recover():
+    model = QuasiLocal(shape=(7, 7), alpha=0.6, dispersal=0, boundary="absorbing")
+    assert census(model, trials=500).unresolved == 0
+
+
 def test_a_cycle_counts_once_whatever_its_phase():
     result = census(QuasiLocal(shape=(1,), law="ricker", growth=13), trials=50)
     assert (result.count, result.periods.tolist(), result.unresolved) == (1, [4], 0)

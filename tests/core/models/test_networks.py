@@ -314,7 +314,7 @@ def test_the_predator_prey_map():
     assert [
         stability(each).leading for each in (refuge, refuge.changed(prey_migration=0.6))
     ] == printed("1.0592130 0.9641907")
-    start = stability(refuge).equilibrium + [[1e-9, 0, 0], [0, 0, 0]]
+    start = stability(refuge).equilibrium + np.array([[1e-9, 0, 0], [0, 0, 0]])
     assert list(after(refuge, 5000, start).ravel()) == printed(
         "0.6666667 0.5921142 0.6666667 0.5864945 0.0000000 0.5864945"
     )

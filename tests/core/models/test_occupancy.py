@@ -130,7 +130,7 @@ def test_clusters_wrap_round_the_ring():
 
 
 def test_a_patch_is_empty_or_occupied():
-    with pytest.raises(InputError, match="not 0.5"):
+    with pytest.raises(InputError, match=r"not 0\.5"):
         Simulation(Occupancy(patches=2), initial=[1, 0.5])
 
 

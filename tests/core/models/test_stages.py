@@ -111,7 +111,8 @@ def test_a_lone_patch_can_cycle(delta, a, fixed, cycle):
     assert [*low, *high] == printed(cycle)
 
 
-# Figure 1: δ, p, and the values of a at which the pattern, and then the uniform state, change stability.
+# Figure 1: δ, p, and the values of a at which the pattern, and then the uniform state, change
+# stability.
 @pytest.mark.parametrize(
     ("delta", "p", "pattern", "differences"),
     [

@@ -20,7 +20,8 @@ class CensusTab(JobTab):
     title = "Census"
     introduction = (
         "Runs the model from many random starts, without noise, and counts the different stable "
-        "patterns and cycles in which it ends. Small lattices are quickest: try the preset Ring of 20."
+        "patterns and cycles in which it ends. Small lattices are quickest: try "
+        "the preset Ring of 20."
     )
 
     def suggest(self, scenario: Scenario) -> None:
@@ -47,7 +48,8 @@ class CensusTab(JobTab):
         most = _MOST_NUMBERS // (model.patch_count * len(model.variables) + 30)
         if trials > most:
             raise InputError(
-                f"This server allows {most:,} starts at this size. The command line has no such limit."
+                f"This server allows {most:,} starts at this size. The command line "
+                "has no such limit."
             )
         return CensusJob(model, trials, scenario.seed)
 

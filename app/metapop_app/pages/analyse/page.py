@@ -127,10 +127,10 @@ class AnalysePage(Page):
         tab, self._refresh_due = self.tab, False
         if self._forms_due:
             self._forms_due = False
-            self.controls.show(
+            self.controls.offer(
                 [{**each, "restarts": True} for each in scenario_fields(self._scenario)]
             )
-            self.settings.show(tab.fields())
+            self.settings.offer(tab.fields())
             query = self.host.query_for(self._scenario)
             self.board.set("address", {"query": f"{query}&tab={self.tab_key}", "scenario": query})
         job = tab if isinstance(tab, JobTab) else None

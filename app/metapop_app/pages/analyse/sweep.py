@@ -136,7 +136,8 @@ class SweepTab(JobTab):
         )
         if job.size > _MOST_RUNS:
             raise InputError(
-                f"That is {job.size:,} runs; this page allows {_MOST_RUNS:,}. The command line allows more."
+                f"That is {job.size:,} runs; this page allows {_MOST_RUNS:,}. The "
+                "command line allows more."
             )
         return job
 

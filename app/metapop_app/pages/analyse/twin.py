@@ -26,7 +26,10 @@ _COLOURS: dict[str, Colour] = {"A": "blue", "B": "orange"}
 
 class TwinTab(Tab):
     title = "Twin run"
-    introduction = "Two runs feel the very same noise, so whatever sets them apart comes from the one difference."
+    introduction = (
+        "Two runs feel the very same noise, so whatever sets them apart comes "
+        "from the one difference."
+    )
 
     def __init__(self, page: "AnalysePage") -> None:
         super().__init__(page)
