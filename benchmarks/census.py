@@ -53,7 +53,7 @@ def main():
         f"s: {times['plain'] / times['ours']:.1f}x."
     )
     measuring.heading("Ring", "Starts", "Attractors", "Classes", "Seconds", "Peak MB")
-    for patches, trials in [(20, 30_000), (20, 300_000), (100, 3000), (100, 30_000)]:
+    for patches, trials in [(20, 30_000), (20, 300_000), (100, 1000), (100, 10_000)]:
         work = partial(full_census, model.changed(shape=(patches,)), trials)
         seconds = measuring.seconds(work)
         tracemalloc.start()

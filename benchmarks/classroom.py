@@ -115,7 +115,7 @@ async def most(room):
     held = 0
     for count in range(30, 151, 10):
         await room.admit(count - len(room.seats), DEFAULT)
-        result, text = await room.watch(room.seats, 8)
+        result, text = await room.watch(room.seats, 6)
         print(f"{count} on the default view: {text}")
         if result["slowest"] < 9:
             break

@@ -2,8 +2,10 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 
 # Text or a control that pokes out of its box, or a page that scrolls sideways.
-OVERFLOWING = """() => [document.documentElement, ...document.querySelectorAll("aside, .card, .field, .toolbar")]
-  .filter((node) => node.scrollWidth > node.clientWidth + 1).map((node) => node.className || node.tagName)"""
+OVERFLOWING = """() =>
+  [document.documentElement, ...document.querySelectorAll("aside, .card, .field, .toolbar")]
+    .filter((node) => node.scrollWidth > node.clientWidth + 1)
+    .map((node) => node.className || node.tagName)"""
 
 
 def findings(tab):
