@@ -56,7 +56,7 @@ def check_agreement(name, model, start, theirs, steps):
 
 def compare(model, compiling):
     start = np.random.default_rng(1).uniform(1, 8, model.shape)
-    steps = max(16, 2**22 // start.size) if start.size < 10**6 else 16
+    steps = int(np.clip(2**22 // start.size, 8, 2000))
     sim = Simulation(model, 1, start)
     sim.advance()
     works = {OURS: partial(sim.advance, steps)}

@@ -125,5 +125,21 @@ def plus_neighbours(
 
 
 @inline
+def rows_of(cells: Pointer, index: int, halo: Halo) -> Rows:
+    """As `rows_around`, but pointing at the real rows that ghost rows would repeat."""
+    above, below, last = index - 1, index + 1, halo.rows - 1
+    if halo.boundary != ABSORBING:
+        wraps = halo.boundary == PERIODIC
+        above = above if above >= 0 else last * wraps
+        below = below if below <= last else last * (not wraps)
+    pitch = halo.pitch
+    return (
+        shifted(cells, above * pitch),
+        shifted(cells, index * pitch),
+        shifted(cells, below * pitch),
+    )
+
+
+@inline
 def rows_around(row: Pointer, halo: Halo) -> Rows:
     return shifted(row, -halo.pitch), row, shifted(row, halo.pitch)

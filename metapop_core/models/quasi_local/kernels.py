@@ -1,6 +1,6 @@
 """The lattice map and its continuous-time counterpart, compiled.
 
-A generation is one pass down the lattice, in place: while row r + 2 reproduces, row r receives
+On a wide grid a generation is one pass down the lattice, in place: while row r + 2 reproduces, row r receives
 its migrants, so the divider and the adders work at the same time and only four rows of offspring
 are ever held.
 """
@@ -38,6 +38,7 @@ from metapop_core.space.halo import (
     padded_size,
     plus_neighbours,
     rows_around,
+    rows_of,
     source_row,
     write_floor,
 )
@@ -47,6 +48,7 @@ BEVERTON_HOLT, RICKER, BELLOWS, CONTINUOUS = range(4)
 
 # Noise is drawn for about this many patches at a time, which stay in the fastest cache.
 _NOISE_BATCH = 1024
+_FUSED_FROM = 48
 # Runge-Kutta steps last this share of the fastest time scale.
 _STEP_SHARE = 0.25
 
@@ -119,9 +121,8 @@ def _fused_row(
 
 @inline
 def _grow_row(
-    row: Pointer, born: Pointer, noise: Pointer, halo: Halo, rule: Rule, law: int, neighbours: int
+    parents: Rows, born: Pointer, noise: Pointer, halo: Halo, rule: Rule, law: int, neighbours: int
 ) -> None:
-    parents = rows_around(row, halo)
     for at in range(0, halo.length, WIDTH):
         offspring = _grow(parents, at, rule, law, neighbours, halo.lanes)
         store(born, at, offspring * load(noise, at) if rule.deviation else offspring)
@@ -161,8 +162,41 @@ def _row_noise(
     return shifted(buffer, position - held[0])
 
 
+@inline
+def _two_passes(
+    cells: Pointer,
+    work: Pointer,
+    held: Pointer,
+    step: int,
+    own_rows: int,
+    halo: Halo,
+    rule: Rule,
+    band: Band,
+    law: int,
+    neighbours: int,
+) -> float:
+    """One generation of any law on any lattice; returns the population of the band's own rows."""
+    pitch = halo.pitch
+    floor, buffer = shifted(work, 4 * pitch), shifted(work, 5 * pitch)
+    young, noise = shifted(cells, (halo.rows + 2 * GHOST_ROWS) * pitch), buffer
+    for index in range(halo.rows):
+        if rule.deviation:
+            noise = _row_noise(buffer, held, index, step, halo, rule, band)
+        born = shifted(young, index * pitch)
+        _grow_row(rows_of(cells, index, halo), born, noise, halo, rule, law, neighbours)
+        fill_ends(born, halo)
+    population = splat(0.0)
+    for index in range(halo.rows):
+        row = shifted(cells, index * pitch)
+        summed = _disperse_row(row, rows_of(young, index, halo), floor, halo, rule, neighbours)
+        fill_ends(row, halo)
+        if band.first_own <= index < band.first_own + own_rows:
+            population = population + summed
+    return total(population)
+
+
 @routine
-def _generation(
+def _one_pass(
     cells: Pointer,
     work: Pointer,
     held: Pointer,
@@ -172,54 +206,42 @@ def _generation(
     rule: Rule,
     band: Band,
 ) -> float:
-    """One generation of the map; returns the population of the band's own rows."""
-    pitch = halo.pitch
+    """As `_two_passes`, for Beverton-Holt on a grid with rows long enough to repay the set-up."""
+    pitch, k = halo.pitch, halo.neighbours
     floor, buffer = shifted(work, 4 * pitch), shifted(work, 5 * pitch)
     young, born = rows_around(shifted(work, pitch), halo), shifted(work, 3 * pitch)
     noise, population = buffer, splat(0.0)
-    if halo.neighbours == 2:
-        if rule.deviation:
-            noise = _row_noise(buffer, held, 0, step, halo, rule, band)
-        if rule.law == BEVERTON_HOLT:
-            _grow_row(cells, young[1], noise, halo, rule, BEVERTON_HOLT, 2)
-        else:
-            _grow_row(cells, young[1], noise, halo, rule, rule.law, 2)
-        fill_ends(young[1], halo)
-        population = _disperse_row(cells, young, floor, halo, rule, 2)
-        fill_ends(cells, halo)
-        return total(population)
-
-    fusable = rule.law == BEVERTON_HOLT and halo.lanes == 1
     for index in range(-3, halo.rows):
         row, summed = shifted(cells, index * pitch), splat(0.0)
-        grows, disperses = index + 2 <= halo.rows, index >= 0
-        if grows and rule.deviation:
+        if rule.deviation and index + 2 <= halo.rows:
             noise = _row_noise(buffer, held, index + 2, step, halo, rule, band)
-        if grows and disperses and fusable:
-            if halo.neighbours == 4 and rule.deviation:
-                summed = _fused_row(row, young, born, floor, noise, halo, rule, 4, True)
-            elif halo.neighbours == 4:
-                summed = _fused_row(row, young, born, floor, noise, halo, rule, 4, False)
-            elif rule.deviation:
-                summed = _fused_row(row, young, born, floor, noise, halo, rule, 8, True)
-            else:
-                summed = _fused_row(row, young, born, floor, noise, halo, rule, 8, False)
+        if index < 0:
+            parents = rows_around(shifted(row, 2 * pitch), halo)
+            _grow_row(parents, born, noise, halo, rule, BEVERTON_HOLT, k)
+        elif index + 2 > halo.rows:
+            summed = _disperse_row(row, young, floor, halo, rule, k)
+        elif k == 4 and rule.deviation:
+            summed = _fused_row(row, young, born, floor, noise, halo, rule, 4, True)
+        elif k == 4:
+            summed = _fused_row(row, young, born, floor, noise, halo, rule, 4, False)
+        elif rule.deviation:
+            summed = _fused_row(row, young, born, floor, noise, halo, rule, 8, True)
         else:
-            parents = shifted(row, 2 * pitch)
-            if grows and rule.law == BEVERTON_HOLT:
-                _grow_row(parents, born, noise, halo, rule, BEVERTON_HOLT, halo.neighbours)
-            elif grows:
-                _grow_row(parents, born, noise, halo, rule, rule.law, halo.neighbours)
-            if disperses:
-                summed = _disperse_row(row, young, floor, halo, rule, halo.neighbours)
+            summed = _fused_row(row, young, born, floor, noise, halo, rule, 8, False)
         fill_ends(born, halo)
-        if disperses:
+        if index >= 0:
             fill_ends(row, halo)
         if band.first_own <= index < band.first_own + own_rows:
             population = population + summed
         young, born = (young[1], young[2], born), young[0]
     fill_ghost_rows(cells, halo)
     return total(population)
+
+
+@inline
+def _is_fused(halo: Halo, rule: Rule) -> bool:
+    on_grid = halo.neighbours > 2 and halo.lanes == 1
+    return rule.law == BEVERTON_HOLT and on_grid and halo.length >= _FUSED_FROM
 
 
 @inline
@@ -244,7 +266,7 @@ def _unit_of_time(
     rule: Rule,
     band: Band,
 ) -> float:
-    """As `_generation`, for the differential equations: classical Runge-Kutta, then the noise."""
+    """As `_two_passes`, for the differential equations: classical Runge-Kutta, then the noise."""
     pitch, k = halo.pitch, halo.neighbours
     floor, buffer = shifted(work, 4 * pitch), shifted(work, 5 * pitch)
     apart = (halo.rows + 2 * GHOST_ROWS) * pitch
@@ -305,8 +327,8 @@ def run_band(
     gets the population of the own rows and then the density of each `watched` patch of `state`.
     """
     halo = make_halo(state.shape[0], state.shape[1], lanes, rule.boundary, rule.neighbours)
-    # Runge-Kutta keeps two stages and the summed slopes after the lattice itself.
-    copies = 4 if rule.law == CONTINUOUS else 1
+    # After the lattice itself come its offspring, or Runge-Kutta's two stages and summed slopes.
+    copies = 4 if rule.law == CONTINUOUS else 1 if _is_fused(halo, rule) else 2
     lattice_size = padded_size(halo, copies * (halo.rows + 2 * GHOST_ROWS))
     memory = np.zeros(lattice_size + padded_size(halo, 6) + _NOISE_BATCH + 3 * GROUP)
     held = np.zeros(2, dtype=np.int64)
@@ -317,10 +339,17 @@ def run_band(
 
     copy_in(state, cells, halo)
     for step in range(steps):
+        given = (cells, work, pointer(held), step, len(out), halo, rule, band)
         if rule.law == CONTINUOUS:
-            population = _unit_of_time(cells, work, pointer(held), step, len(out), halo, rule, band)
+            population = _unit_of_time(*given)
+        elif _is_fused(halo, rule):
+            population = _one_pass(*given)
+        elif rule.law != BEVERTON_HOLT or rule.neighbours == 2:
+            population = _two_passes(*given, rule.law, rule.neighbours)
+        elif rule.neighbours == 4:
+            population = _two_passes(*given, BEVERTON_HOLT, 4)
         else:
-            population = _generation(cells, work, pointer(held), step, len(out), halo, rule, band)
+            population = _two_passes(*given, BEVERTON_HOLT, 8)
         if len(record):
             record[step, 0] = population
             for index in range(len(places)):

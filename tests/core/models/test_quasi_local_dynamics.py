@@ -18,7 +18,7 @@ def models(laws=MAPS, noise=(0.0, 0.04)):
         QuasiLocal,
         shape=st.tuples(sides)
         | st.tuples(sides, sides)
-        | st.sampled_from([(1500,), (37, 41), (700, 2)]),
+        | st.sampled_from([(1500,), (37, 41), (700, 2), (1, 50), (2, 49), (31, 55)]),
         growth=st.floats(0.5, 20),
         alpha=st.floats(0, 1.5),
         dispersal=st.floats(0, 1),

@@ -1,0 +1,76 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import json
+import re
+import shlex
+import shutil
+import subprocess
+import urllib.request
+from pathlib import Path
+
+import pytest
+
+from metapop_app.lessons.outcomes import failures
+from metapop_app.lessons.reading import read_lessons
+from metapop_core.io.scenario_files import from_toml
+from servers import METAPOP
+
+ROOT = Path(__file__).parents[1]
+
+
+def blocks(page, language, fence="```"):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    found = re.findall(rf"^{fence}{language}\n(.*?)^{fence}$", text, re.DOTALL | re.MULTILINE)
+    assert found
+    return found
+
+
+@pytest.fixture
+def in_a_copy(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "assets" / "samples", tmp_path / "assets" / "samples")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_python_examples(page, in_a_copy):
+    exec("\n".join(blocks(page, "python")), {})
+
+
+def test_commands(in_a_copy):
+    for line in blocks("docs/python.md", "sh")[0].splitlines():
+        assert subprocess.check_output([*METAPOP, *shlex.split(line)[1:]])
+    assert all(map(Path.exists, map(Path, ["wave.csv", "attractors.csv", "phases.nc"])))
+
+
+def test_the_scenario_the_lesson_and_the_model(tmp_path):
+    assert from_toml(blocks("docs/files.md", "toml")[0]).parameters["alpha"] == 0.7
+    (tmp_path / "ring.md").write_text(blocks("docs/teaching.md", "markdown", "````")[0], "utf-8")
+    assert list(failures(read_lessons(tmp_path)["ring"].steps[0])) == []
+    # The browser tests serve this file.
+    assert blocks("docs/architecture.md", "python") == [(ROOT / "assets/own_model.py").read_text()]
+
+
+def test_the_notebook():
+    cells = json.loads((ROOT / "assets" / "example.ipynb").read_text())["cells"]
+    names, shown = {}, []
+    for cell in cells[1:]:
+        exec("".join(cell["source"][:-1]), names)
+        shown.append(eval(cell["source"][-1], names))
+    model, run, result, explorer = shown
+    try:
+        assert "0.993" in model._repr_markdown_() and "**500**" in run._repr_markdown_()
+        assert "88.09876" in result._repr_markdown_()
+        assert "dispersal=0.007" in explorer._repr_html_()
+        assert b"Metapop Lab" in urllib.request.urlopen(explorer.url).read()
+    finally:
+        explorer.close()
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text("utf-8").lower()
