@@ -14,11 +14,13 @@ _BEAT = FRAME_PERIOD / 4
 LIGHT_WORK = 0.004
 # Beyond this share of the event loop's time, everyone's frames slow down alike.
 _FULL_LOAD = 0.85
+# Before that, from this share on, the lattice keeps its rate and the other charts give way.
+_CROWDED_LOAD = 0.5
 
 
 class Pace:
     def __init__(self) -> None:
-        self.period = FRAME_PERIOD
+        self.period, self.crowded = FRAME_PERIOD, False
         self._stepping = ThreadPoolExecutor(1, "stepping")
         self._theory = ThreadPoolExecutor(1, "theory")
         self._drawing = ThreadPoolExecutor(1, "drawing")
@@ -32,6 +34,7 @@ class Pace:
             time.thread_time() - self._measured_at[1],
         )
         if wall >= 1:
+            self.crowded = used / wall > _CROWDED_LOAD
             self.period = min(max(self.period * used / wall / _FULL_LOAD, FRAME_PERIOD), 2.0)
             self._measured_at = (time.monotonic(), time.thread_time())
 

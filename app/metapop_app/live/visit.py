@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import contextvars
 import functools
-import inspect
 import logging
 import secrets
 import time
@@ -54,6 +53,7 @@ class Visit:
         self.alone_since: float | None = time.monotonic()
         self.ever_connected = False
         self.transfers = 0
+        self.on_close: Callable[[], None] = lambda: None
         self._in_flight, self._hidden = 0, False
         self._inbox: deque[Callable[[], Any]] = deque()
         self._tasks: set[asyncio.Task[None]] = set()
@@ -72,6 +72,7 @@ class Visit:
         self.page = self.line = None
         self.board = Board()
         self._inbox.clear()
+        self.on_close()
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
         """Start background work that ends with the visit, and whose errors reach its visitor."""
@@ -163,9 +164,7 @@ class Visit:
             due = pace.next_beat(due, now)
             while self._inbox:
                 with self._reporting():
-                    outcome = self._inbox.popleft()()
-                    if inspect.isawaitable(outcome):
-                        await outcome
+                    self._inbox.popleft()()
             if self._watched:
                 with self._reporting():
                     await self.page.tick(

@@ -24,7 +24,7 @@ def _other_variable(index: int, model: Model, run: Observed) -> Any:
 
 class Panels:
     def __init__(self, visit: Visit, run: LiveRun) -> None:
-        self.board, self.run = visit.board, run
+        self.board, self.run, self._pace = visit.board, run, visit.host.pace
         self.observed_spectrum: Spectrum | None = None
         self.featured = ""  # the view to put beside the lattice, if not the model's first
         self.views: dict[str, View] = {}
@@ -81,13 +81,14 @@ class Panels:
         """Redraw what is quick. This may run in the stepping thread."""
         live, board = self.run, self.board
         model, run = live.simulation.model, live.observe()
-        on_beat = next(self._frames) % _SLOW_BEAT == 0 or live.settled
+        frame, stride = next(self._frames), 2 if self._pace.crowded else 1
+        on_beat = frame % (stride * _SLOW_BEAT) == 0 or live.settled
         board.show("state", run_charts.state_chart(model, run))
         if run_charts.has_space_time(model, run):
             board.show("past", run_charts.space_time_chart(model, run))
-        board.show(
-            "series", run_charts.series_chart(model, run, live.simulation.journal.changed_at())
-        )
+        if on_beat or "state" in self._urgent or frame % stride == 0:
+            changes = live.simulation.journal.changed_at()
+            board.show("series", run_charts.series_chart(model, run, changes))
         if on_beat or "state" in self._urgent:
             spectra = live.spectra if run.probes else {"mean": live.spectra["mean"]}
             chart = run_charts.spectrum_chart(

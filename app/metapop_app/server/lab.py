@@ -44,6 +44,12 @@ def _end_visit(host: Host, token: str, _: Any) -> None:
         host.visits[token].close()
 
 
+def _expire(context: Any) -> None:
+    """Bokeh would keep an ended visit's document for as long as it waits for a reconnection."""
+    if context.session is not None:
+        context.session.request_expiration()
+
+
 def _session(host: Host, page_class: type[Page]) -> Callable[[], Any]:
     def build() -> Any:
         document = pn.state.curdoc
@@ -52,6 +58,7 @@ def _session(host: Host, page_class: type[Page]) -> Callable[[], Any]:
         arguments = pn.state.session_args
         query = {key: values[-1].decode(errors="replace") for key, values in arguments.items()}
         visit = host.admit()
+        visit.on_close = functools.partial(_expire, document.session_context)
         visit.open(page := page_class(visit, query))
         document.template = templates.get_template(page.template)
         document.template_variables.update(

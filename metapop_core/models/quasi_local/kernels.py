@@ -1,8 +1,8 @@
 """The lattice map and its continuous-time counterpart, compiled.
 
-On a wide grid a generation is one pass down the lattice, in place: while row r + 2 reproduces, row r receives
-its migrants, so the divider and the adders work at the same time and only four rows of offspring
-are ever held.
+On a wide grid a generation is one pass down the lattice, in place: while row r + 2 reproduces,
+row r receives its migrants, so the divider and the adders work at the same time and only four rows
+of offspring are ever held.
 """
 
 from typing import NamedTuple
