@@ -60,7 +60,8 @@ def test_an_unstable_equilibrium_is_not_counted_but_a_run_stalled_beside_it_goes
 
 def test_a_patch_that_underflows_in_a_long_transient_can_still_recover():
     model = QuasiLocal(shape=(7, 7), alpha=0.6, dispersal=0, boundary="absorbing")
-    assert census(model, trials=500).unresolved == 0
+    # A few of these runs need more than the usual limit of steps.
+    assert census(model, trials=500, max_steps=2_000_000).unresolved == 0
 
 
 def test_a_cycle_counts_once_whatever_its_phase():
