@@ -104,9 +104,11 @@ class Tab:
         self.page.mouse.click(*self.place(key, x, y))
 
     def drag(self, key, start, end):
-        self.page.mouse.move(*self.place(key, *start))
+        # Bokeh takes 300 ms of holding still for a long press, so find both places first.
+        start, end = self.place(key, *start), self.place(key, *end)
+        self.page.mouse.move(*start)
         self.page.mouse.down()
-        self.page.mouse.move(*self.place(key, *end), steps=8)
+        self.page.mouse.move(*end, steps=8)
         self.page.mouse.up()
 
     def upload(self, kind, path):
