@@ -112,6 +112,7 @@ class Tab:
         self.page.mouse.up()
 
     def upload(self, kind, path):
+        self.until(lambda: self.generation >= 0)
         self.press("Open")
         self.page.locator(f"#upload-{kind}").set_input_files(path)
 
