@@ -8,16 +8,16 @@ import numpy as np
 from metapop_core import charts
 from metapop_core.charts import Chart, Range
 from metapop_core.errors import InputError
-from metapop_core.models.base import Model, derived
+from metapop_core.models.base import derived
 from metapop_core.models.contract import Observed, Preset, Stability, Stretch, Verdict, View
 from metapop_core.models.occupancy import statistics
 from metapop_core.models.occupancy.kernels import run_ring
 from metapop_core.models.parameters import Choice, Real, Whole
 from metapop_core.models.registry import register
+from metapop_core.models.ring import RingModel
 from metapop_core.models.wording import tex
 from metapop_core.numerics.draws import START, Draws
 from metapop_core.numerics.jit import Array
-from metapop_core.space.lattice import Lattice
 
 _INFERRED = {"rescue": "all_or_none"}
 # The first steps after a change are left out of averages.
@@ -25,7 +25,7 @@ _TRANSIENT = 20
 
 
 @register
-class Occupancy(Model):
+class Occupancy(RingModel):
     """Keymer, Marquet & Johnson (1998). All patches update at once.
 
     An empty patch fills with probability c; an occupied one empties with probability e(1 - q).
@@ -91,14 +91,6 @@ class Occupancy(Model):
         slider=(3, 501),
         restarts=True,
     )
-
-    @property
-    def shape(self) -> tuple[int, ...]:  # type: ignore[override]
-        return (self.patches,)
-
-    @property
-    def space(self) -> Lattice:
-        return Lattice(self.shape)
 
     @property
     def neighbours(self) -> int:

@@ -10,6 +10,7 @@ from metapop_core.models.batched import RuleModel
 from metapop_core.models.contract import Observed, Preset, Stability, Verdict, View
 from metapop_core.models.parameters import Real
 from metapop_core.models.registry import register
+from metapop_core.models.stages.juveniles import background_death, hunger_deaths, hunger_offset
 from metapop_core.models.stages.ring import PATTERN_UP_TO, ForagingRing, two_tests
 from metapop_core.models.wording import tex
 from metapop_core.numerics.jit import Array
@@ -47,15 +48,7 @@ class ContinuousStages(ForagingRing, RuleModel):
         bounds=(0, 10),
         slider=(0, 2),
     )
-    juvenile_sensitivity = Real(
-        0.0,
-        "Juvenile frailty",
-        "How strongly hunger kills juveniles.",
-        symbol="a",
-        bounds=(0, 20),
-        slider=(0, 14),
-        step=0.05,
-    )
+    juvenile_sensitivity = hunger_deaths(0.0)
     fecundity = Real(
         10.0,
         "Fecundity",
@@ -83,24 +76,8 @@ class ContinuousStages(ForagingRing, RuleModel):
         slider=(0.1, 3),
         advanced=True,
     )
-    half_saturation = Real(
-        1.0,
-        "Hunger offset",
-        "Hunger kills at the rate a / (b + R).",
-        symbol="b",
-        bounds=(0.25, 10),
-        slider=(0.5, 3),
-        advanced=True,
-    )
-    juvenile_death = Real(
-        1.0,
-        "Juvenile death",
-        "The rate apart from hunger.",
-        symbol="c",
-        bounds=(0, 10),
-        slider=(0, 3),
-        advanced=True,
-    )
+    half_saturation = hunger_offset()
+    juvenile_death = background_death()
 
     @staticmethod
     def rule(x: Array, constants: Array, out: Array) -> None:

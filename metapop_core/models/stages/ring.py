@@ -4,18 +4,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from metapop_core.models.base import Model
 from metapop_core.models.contract import Stability, Verdict
 from metapop_core.models.parameters import Real, Whole
+from metapop_core.models.ring import RingModel
 from metapop_core.models.wording import tex
 from metapop_core.numerics.jit import Array
-from metapop_core.space.lattice import Lattice
 
 # The pattern's stability is worked out from a dense Jacobian.
 PATTERN_UP_TO = 100
 
 
-class ForagingRing(Model):
+class ForagingRing(RingModel):
     paper = "Utz, Kisdi & Doebeli 2007"
     sweep_axes: ClassVar[tuple[str, ...]] = ("foraging",)
 
@@ -36,14 +35,6 @@ class ForagingRing(Model):
         slider=(1, 60),
         restarts=True,
     )
-
-    @property
-    def shape(self) -> tuple[int, ...]:  # type: ignore[override]
-        return (self.patches,)
-
-    @property
-    def space(self) -> Lattice:
-        return Lattice(self.shape)
 
     def mix(self, values: Array) -> Array:
         """Along the last axis."""

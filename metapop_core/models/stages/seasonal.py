@@ -16,6 +16,7 @@ from metapop_core.models.parameters import Real
 from metapop_core.models.probing import multipliers
 from metapop_core.models.registry import register
 from metapop_core.models.stages import two_patches
+from metapop_core.models.stages.juveniles import background_death, hunger_deaths, hunger_offset
 from metapop_core.models.stages.kernels import Season, Winter, run_season, run_years
 from metapop_core.models.stages.ring import PATTERN_UP_TO, ForagingRing, two_tests
 from metapop_core.models.wording import tex
@@ -77,15 +78,7 @@ class StageStructured(ForagingRing, BatchedModel):
         slider=(0, 1),
         step=0.001,
     )
-    juvenile_sensitivity = Real(
-        1.0,
-        "Juvenile frailty",
-        "How strongly hunger kills juveniles.",
-        symbol="a",
-        bounds=(0, 20),
-        slider=(0, 14),
-        step=0.05,
-    )
+    juvenile_sensitivity = hunger_deaths(1.0)
     lifetime_offspring = Real(
         5.5,
         "Lifetime offspring",
@@ -96,24 +89,8 @@ class StageStructured(ForagingRing, BatchedModel):
         step=0.1,
         advanced=True,
     )
-    half_saturation = Real(
-        1.0,
-        "Hunger offset",
-        "Hunger kills at the rate a / (b + R).",
-        symbol="b",
-        bounds=(0.25, 10),
-        slider=(0.5, 3),
-        advanced=True,
-    )
-    juvenile_death = Real(
-        1.0,
-        "Juvenile death",
-        "The rate apart from hunger.",
-        symbol="c",
-        bounds=(0, 10),
-        slider=(0, 3),
-        advanced=True,
-    )
+    half_saturation = hunger_offset()
+    juvenile_death = background_death()
     egg_death = Real(
         0.2,
         "Egg death",

@@ -1,78 +1,24 @@
-"""Doebeli & Ruxton (1998), Figs 1 to 5."""
+"""Figs 1 to 3: long dispersal in uneven habitat."""
 
-from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from metapop_core import charts
 from metapop_core.charts import Chart
-from metapop_core.figures.base import Claim, Figure, Outcome, Paper, Results, Tasks, after, varied
-from metapop_core.models.long_range.model import DENSITY_DEPENDENT, LongRange
-from metapop_core.models.long_range.two_patch import UNEQUAL
-from metapop_core.models.probing import lyapunov_exponent
+from metapop_core.figures.base import Claim, Figure, Outcome, Results, Tasks, after, varied
+from metapop_core.figures.doebeli_ruxton.paper import (
+    PAPER,
+    TOTALS_KEPT,
+    Diagram,
+    lone_exponent,
+    run_diagram,
+)
 from metapop_core.numerics.jit import Array
 from metapop_core.scenario import Scenario
 
-PAPER = Paper("doebeli-ruxton", "Doebeli & Ruxton 1998")
 _UNEVEN = Scenario("long_range", {"capacity_spread": 0.5}, seed=1)
 _HABITAT = "c = −2, λ = 2, K from 500 to 1,500, periodic edges"
-_TOTALS_KEPT = 48
-
-
-@dataclass(frozen=True, eq=False)
-class Diagram:
-    """The last totals at each value of a parameter, and how far the worst patch moved in the
-    last step.
-    """
-
-    values: Array
-    totals: Array
-    moves: Array
-
-    @property
-    def stationary(self) -> np.ndarray:
-        return self.moves < 0.01
-
-    def stationary_from(self) -> float:
-        """The least value from which all are stationary; inf if the last is not."""
-        restless = np.flatnonzero(~self.stationary)
-        return float(np.append(self.values, np.inf)[restless[-1] + 1 if len(restless) else 0])
-
-    def chart(self, title: str, label: str) -> Chart:
-        shown = ~self.stationary[:, None] | (np.arange(_TOTALS_KEPT) == 0)
-        places = np.broadcast_to(self.values[:, None], self.totals.shape)
-        calm = np.broadcast_to(self.stationary[:, None], self.totals.shape)
-        layers = [
-            charts.dots(places[~calm], self.totals[~calm] / 1000, size=2),
-            charts.dots(
-                places[calm & shown],
-                self.totals[calm & shown] / 1000,
-                "every patch at rest",
-                "orange",
-                size=4,
-            ),
-        ]
-        return Chart(title, label, "total in thousands", layers)
-
-
-def _diagram(scenario: Scenario, name: str, values: Array, steps: int) -> Diagram:
-    totals, moves = [], []
-    for value in values:
-        run = after(varied(scenario, **{name: value}), steps, _TOTALS_KEPT)
-        before = run.state
-        run.advance()
-        totals.append(run.observe().means[:, 0] * before.size)
-        moves.append(np.abs(run.state - before).max())
-    return Diagram(values, np.array(totals), np.array(moves))
-
-
-def _lone_exponent(scenario: Scenario, **values: Any) -> float:
-    rates = {name: scenario.parameters[name] for name in ("growth", "slope")}
-    return lyapunov_exponent(
-        LongRange(shape=(1,), **{**rates, **values}), np.array([[700.0]]), 1000
-    )
 
 
 def _sigmas(quick: bool) -> Array:
@@ -81,11 +27,11 @@ def _sigmas(quick: bool) -> Array:
 
 def _tasks_1(scenario: Scenario, quick: bool) -> Tasks:
     return {
-        "uneven": partial(_diagram, scenario, "sigma", _sigmas(quick), 1000 if quick else 5000),
+        "uneven": partial(run_diagram, scenario, "sigma", _sigmas(quick), 1000 if quick else 5000),
         "even": partial(
-            _diagram, varied(scenario, capacity_spread=0), "sigma", np.array([0.2]), 1000
+            run_diagram, varied(scenario, capacity_spread=0), "sigma", np.array([0.2]), 1000
         ),
-        "lone": partial(_lone_exponent, scenario),
+        "lone": partial(lone_exponent, scenario),
     }
 
 
@@ -102,8 +48,8 @@ def _finish_1(_: Scenario, results: Results) -> Outcome:
         Claim(
             "With short dispersal the total wanders in a band",
             "yes",
-            f"{distinct} different totals in {_TOTALS_KEPT} generations",
-            distinct == _TOTALS_KEPT,
+            f"{distinct} different totals in {TOTALS_KEPT} generations",
+            distinct == TOTALS_KEPT,
         ),
         Claim(
             "Long dispersal brings every patch to rest",
@@ -197,20 +143,20 @@ def _tasks_3(scenario: Scenario, quick: bool) -> Tasks:
     growths, steps = np.linspace(1.05, 4, 50 if quick else 200), 1000 if quick else 5000
     return {
         "noisy": partial(
-            _diagram, varied(scenario, slope=-2, noise=0.1), "sigma", _sigmas(quick), steps // 2
+            run_diagram, varied(scenario, slope=-2, noise=0.1), "sigma", _sigmas(quick), steps // 2
         ),
         "literal": partial(
-            _diagram,
+            run_diagram,
             varied(scenario, slope=-2, noise=0.1, noise_form="variance"),
             "sigma",
             _sigmas(quick),
             steps // 2,
         ),
-        "periodic": partial(_diagram, scenario, "growth", growths, steps),
+        "periodic": partial(run_diagram, scenario, "growth", growths, steps),
         "absorbing": partial(
-            _diagram, varied(scenario, boundary="absorbing"), "growth", growths, steps
+            run_diagram, varied(scenario, boundary="absorbing"), "growth", growths, steps
         ),
-        "lone": partial(_lone_exponent, scenario, growth=4),
+        "lone": partial(lone_exponent, scenario, growth=4),
     }
 
 
@@ -268,69 +214,6 @@ def _finish_3(_: Scenario, results: Results) -> Outcome:
     return Outcome(panels, claims, f"{len(results['periodic'].values)} values on each axis")
 
 
-def _tasks_4(scenario: Scenario, quick: bool) -> Tasks:
-    values, steps = (np.linspace(0, 0.3, 11), 250) if quick else (np.linspace(0, 0.3, 61), 2000)
-    tasks: Tasks = {
-        at: partial(_diagram, scenario, "sigma_at_capacity", values[at : at + 1], steps)
-        for at in range(len(values))
-    }
-    tasks["lossless"] = partial(
-        _diagram, varied(scenario, boundary="periodic"), "sigma_at_capacity", values[-1:], steps
-    )
-    return {**tasks, "lone": partial(_lone_exponent, scenario)}
-
-
-def _finish_4(_: Scenario, results: Results) -> Outcome:
-    pieces = [vars(each).values() for key, each in results.items() if isinstance(key, int)]
-    diagram = Diagram(*(np.concatenate(each) for each in zip(*pieces, strict=True)))
-    lossless = "also rests" if results["lossless"].stationary[0] else "does not rest"
-    claims = [
-        Claim(
-            "A lone patch is chaotic",
-            "yes",
-            f"Lyapunov exponent {results['lone']:.2f}",
-            results["lone"] > 0.01,
-        ),
-        Claim(
-            "Dispersal that rises with density brings even habitat to rest",
-            "yes",
-            f"from {diagram.stationary_from():.3g}; with periodic edges, which lose "
-            f"nobody, it {lossless}",
-            diagram.stationary[-1],
-        ),
-    ]
-    return Outcome(
-        [diagram.chart("Total population", "dispersal distance at K, σ₁K")],
-        claims,
-        f"{len(diagram.values)} values",
-    )
-
-
-def _finish_5(_: Scenario, results: Results) -> Outcome:
-    diagram = results[0]
-    restless = 1 - diagram.stationary.mean()
-    aperiodic = np.mean([len(np.unique(each.round(2))) > 32 for each in diagram.totals])
-    claims = [
-        Claim(
-            "Each patch rests when alone",
-            "yes",
-            "rests" if diagram.stationary[0] else "moves",
-            diagram.stationary[0],
-        ),
-        Claim(
-            "Together they keep moving over a wide range of μ",
-            "a wide range",
-            f"{restless:.0%} of it; {aperiodic:.0%} with no short cycle",
-            restless > 1 / 3 and aperiodic > 0,
-        ),
-    ]
-    return Outcome(
-        [diagram.chart("Total population", "migration μ")],
-        claims,
-        f"{len(diagram.values)} values of μ",
-    )
-
-
 FIGURES = [
     Figure(
         PAPER,
@@ -367,36 +250,5 @@ FIGURES = [
         varied(_UNEVEN, slope=-2.5, sigma=0.18),
         _tasks_3,
         _finish_3,
-    ),
-    Figure(
-        PAPER,
-        4,
-        "Density-dependent dispersal",
-        "Identical chaotic patches come to rest when crowded ones send their offspring far "
-        "enough. The rest depends on losing many of them over the edges.",
-        "λ = 10, c = −3, K = 1,000, σ₀ = 0.005, 40x40, absorbing edges",
-        "the kernel sums to 1 over an endless lattice; a random start",
-        replace(
-            varied(Scenario("long_range", DENSITY_DEPENDENT, seed=1), sigma_at_capacity=0.2),
-            initial="random",
-        ),
-        _tasks_4,
-        _finish_4,
-    ),
-    Figure(
-        PAPER,
-        5,
-        "Coupling can unsettle",
-        "Two patches that would each rest alone, but differ in capacity, against the share of "
-        "offspring that they exchange.",
-        "λ = 1.2, c = −0.85, K₁ = 1,000, K₂ = K₁ / 3",
-        "a start at the capacities",
-        Scenario("two_patch", {**UNEQUAL, "migration": 0.1}),
-        lambda scenario, quick: {
-            0: partial(
-                _diagram, scenario, "migration", np.linspace(0, 1, 201 if quick else 1001), 3000
-            )
-        },
-        _finish_5,
     ),
 ]

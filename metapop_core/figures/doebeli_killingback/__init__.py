@@ -1,0 +1,8 @@
+"""Doebeli & Killingback (2003), Figs 1 to 8."""
+
+from metapop_core.figures.doebeli_killingback import counts, noise, patterns, thresholds
+
+FIGURES = sorted(
+    [*thresholds.FIGURES, *patterns.FIGURES, *counts.FIGURES, *noise.FIGURES],
+    key=lambda figure: figure.number,
+)

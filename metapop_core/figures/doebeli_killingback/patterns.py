@@ -1,0 +1,117 @@
+"""Figs 2 and 5: examples of stable patterns."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from metapop_core import charts
+from metapop_core.figures.base import (
+    Claim,
+    Figure,
+    Outcome,
+    Results,
+    Tasks,
+    after,
+    census_of,
+    profile,
+    varied,
+)
+from metapop_core.figures.doebeli_killingback.paper import MOORE, PAPER, seeded_scenario
+from metapop_core.models.probing import period_of
+from metapop_core.scenario import Scenario
+
+
+def _gallery(scenario: Scenario, trials: int) -> dict[str, Any]:
+    result = census_of(scenario, trials)
+    twins = next(
+        (each.members[:2] for each in result.classes if len(each) > 2),
+        result.classes[0].members[[0, -1]],
+    )
+    examples = [each.state[0] for each in result.classes if each.members[0] != twins[0]][:2]
+    restless = result.unresolved + int(result.hits[result.periods > 1].sum())
+    return {
+        "states": [*examples, *result.attractors[twins, 0]],
+        "summary": result.summary(),
+        "count": result.count,
+        "restless": restless,
+        "trials": trials,
+    }
+
+
+def _gallery_outcome(scenario: Scenario, found: dict[str, Any], *more: Claim) -> Outcome:
+    top, states = float(scenario.build().typical()[0]), found["states"]
+    titles = [*["An attractor", "Another"][: len(states) - 2], "A further one", "The same, moved"]
+    panels = [
+        profile(title, state, "density", top)
+        if state.ndim == 1
+        else charts.lattice_map(title, [charts.image(state, "density", (0, top))])
+        for title, state in zip(titles, states, strict=True)
+    ]
+    apart = np.abs(states[-1] - states[-2]).max()
+    claims = [
+        Claim("Several stable patterns coexist", "many", found["summary"], found["count"] > 2),
+        Claim(
+            "A patch can differ greatly between two copies of one pattern",
+            "yes",
+            f"by up to {apart:.1f}, where K = {top:.1f}",
+            apart > top / 3,
+        ),
+        Claim(
+            "Every run comes to rest at these parameters",
+            "all",
+            f"{found['trials'] - found['restless']:,} of {found['trials']:,}",
+            not found["restless"],
+        ),
+    ]
+    return Outcome(panels, [*claims, *more], f"{found['trials']:,} starts")
+
+
+def _period(scenario: Scenario) -> int:
+    run = after(scenario, 20_000)
+    return period_of(run.model, run.state)
+
+
+def _tasks_2(scenario: Scenario, quick: bool) -> Tasks:
+    return {
+        "found": partial(_gallery, scenario, 1000 if quick else 30_000),
+        "period": partial(_period, varied(scenario, dispersal=0.9, alpha=1)),
+    }
+
+
+def _finish_2(scenario: Scenario, results: Results) -> Outcome:
+    never = Claim(
+        "The dynamics are never periodic",
+        "never",
+        f"period {results['period']} at d = 0.9, α = 1",
+        results["period"] == 1,
+    )
+    return _gallery_outcome(scenario, results["found"], never)
+
+
+FIGURES = [
+    Figure(
+        PAPER,
+        2,
+        "Patterns on a ring",
+        "Stable patterns reached from random starts. The last two are one pattern at "
+        "different places on the ring.",
+        "λ = e^2.3, α = 0.9, d = 0.05, 20 patches",
+        "starts uniform between 0 and K",
+        seeded_scenario(shape=(20,), alpha=0.9),
+        _tasks_2,
+        _finish_2,
+    ),
+    Figure(
+        PAPER,
+        5,
+        "Patterns on a grid",
+        "Stable patterns of a 7x7 lattice. The last two are one pattern, "
+        "shifted, mirrored or turned.",
+        "λ = e^2.3, α = 0.7, d = 0.05, 7x7",
+        "eight neighbours, periodic edges (four give a single pattern and its copies)",
+        seeded_scenario(shape=(7, 7), alpha=0.7, **MOORE),
+        lambda scenario, quick: {0: partial(_gallery, scenario, 300 if quick else 10_000)},
+        lambda scenario, results: _gallery_outcome(scenario, results[0]),
+    ),
+]

@@ -1,0 +1,118 @@
+"""Figs 1 and 4: where the uniform state gives way."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from metapop_core.charts import Chart
+from metapop_core.figures.base import (
+    Claim,
+    Figure,
+    Outcome,
+    Results,
+    after,
+    varied,
+)
+from metapop_core.figures.doebeli_killingback.paper import MOORE, PAPER, seeded_scenario
+from metapop_core.models.quasi_local import display, theory
+from metapop_core.scenario import Scenario
+
+
+def _threshold_panel(scenario: Scenario) -> tuple[Chart, Claim, float]:
+    """The chart, a test of the printed threshold between it and the true one, and the true one
+    at d = 0.
+    """
+    model: Any = scenario.build()
+    k, true = model.space.neighbours, model.critical_alpha()
+    printed = float(theory.printed_threshold(model, np.array(model.dispersal)))
+    between = (printed + true) / 2
+    flat = (
+        np.ptp(
+            after(replace(varied(scenario, alpha=between), initial="near_uniform"), 20_000).state
+        )
+        < 1e-6
+    )
+    ours = f"{true:.4f}; a run at α = {between:.3f} ends {'uniform' if flat else 'patterned'}"
+    claim = Claim(
+        f"The threshold for {k} neighbours at d = {model.dispersal:g}",
+        f"{printed:.4f}",
+        ours,
+        abs(true - printed) < 1e-3,
+    )
+    chart = display.threshold_chart(model)
+    chart = replace(
+        chart, title=f"{k} neighbours", layers=chart.layers[:3], note="", x_range=(0, 0.3)
+    )
+    return chart, claim, model.changed(dispersal=0).critical_alpha()
+
+
+def _finish_1(_: Scenario, results: Results) -> Outcome:
+    (chart, claim, at_rest), true = results[2], results[2][0].layers[1].data["y"][:50]
+    return Outcome(
+        [chart],
+        [
+            Claim(
+                "The threshold without dispersal",
+                "0.5",
+                f"{at_rest:.4f}",
+                abs(at_rest - 0.5) < 1e-6,
+            ),
+            Claim(
+                "A little dispersal raises the threshold",
+                "yes",
+                f"from {true[0]:.2f} to {true[25]:.2f} at d = 0.1",
+                bool((np.diff(true[:26]) > 0).all()),
+            ),
+            claim,
+        ],
+    )
+
+
+def _finish_4(_: Scenario, results: Results) -> Outcome:
+    at_rest = [
+        Claim(
+            f"The threshold for {k} neighbours without dispersal",
+            f"{1 / k:g}",
+            f"{result[2]:.4f}",
+            abs(result[2] - 1 / k) < 1e-6,
+        )
+        for k, result in results.items()
+    ]
+    return Outcome(
+        [each[0] for each in results.values()], [*at_rest, *(each[1] for each in results.values())]
+    )
+
+
+FIGURES = [
+    Figure(
+        PAPER,
+        1,
+        "The threshold on a chain",
+        "Above the curve, competition between neighbours breaks up the uniform state. The "
+        "dashed curve is the paper's eq. 21, "
+        "which rests on an upper bound for the leading eigenvalue and so lies too low "
+        "once there is dispersal.",
+        "λ = e^2.3",
+        "a ring of 20",
+        seeded_scenario("near_uniform", shape=(20,), alpha=0.62),
+        lambda scenario, _: {2: partial(_threshold_panel, scenario)},
+        _finish_1,
+    ),
+    Figure(
+        PAPER,
+        4,
+        "The threshold on a grid",
+        "As Fig. 1, for four and eight neighbours. No wave can be out of step with all eight "
+        "neighbours at once, so eight do no better than four.",
+        "λ = e^2.3",
+        "a 10x10 lattice",
+        seeded_scenario("near_uniform", shape=(10, 10), alpha=0.2, **MOORE),
+        lambda scenario, _: {
+            4: partial(_threshold_panel, varied(scenario, neighbourhood="von_neumann")),
+            8: partial(_threshold_panel, scenario),
+        },
+        _finish_4,
+    ),
+]

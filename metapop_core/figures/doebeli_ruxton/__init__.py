@@ -1,0 +1,5 @@
+"""Doebeli & Ruxton (1998), Figs 1 to 5."""
+
+from metapop_core.figures.doebeli_ruxton import coupling, habitat
+
+FIGURES = sorted([*habitat.FIGURES, *coupling.FIGURES], key=lambda figure: figure.number)
