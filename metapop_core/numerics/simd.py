@@ -15,6 +15,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 4
+# A cache line: one register where the processor has AVX-512, else two or four.
+LINE = 8
 # Several vectors as one. A long chain of dependent operations then has others to overlap with.
 WIDE = 16
 
@@ -178,14 +180,16 @@ def shifted(_: Any, address: Any, offset: Any) -> Any:
     return address(address, types.int64), generate
 
 
+def _read(builder: Any, vector_type: Any, address: Any, offset: Any) -> Any:
+    place = builder.gep(address, [offset])
+    return builder.load(builder.bitcast(place, vector_type.as_pointer()), align=8)
+
+
 def _loader(kind: _VectorType) -> Any:
     @intrinsic
     def load(_: Any, address: Any, offset: Any) -> Any:
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            place = builder.gep(values[0], [values[1]])
-            return builder.load(
-                builder.bitcast(place, context.get_value_type(kind).as_pointer()), align=8
-            )
+            return _read(builder, context.get_value_type(kind), *values)
 
         return kind(address, types.int64), generate
 
@@ -193,7 +197,59 @@ def _loader(kind: _VectorType) -> Any:
 
 
 load = _loader(_FLOATS)
+load_line = _loader(_VectorType(types.float64, LINE))
 load_wide = _loader(_VectorType(types.float64, WIDE))
+
+
+@intrinsic
+def load_like(_: Any, like: Any, address: Any, offset: Any) -> Any:
+    """As `load`, with as many lanes as `like` has."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return _read(builder, values[0].type, *values[1:])
+
+    return like(like, address, types.int64), generate
+
+
+def _window(builder: Any, first: Any, second: Any, start: int, width: int) -> Any:
+    """Consecutive lanes of two vectors laid end to end."""
+    lanes = ir.VectorType(_INDEX, width)(list(range(start, start + width)))
+    return builder.shuffle_vector(first, second, lanes)
+
+
+@intrinsic
+def sum_either_side(_: Any, like: Any, address: Any, offset: Any, reach: Any) -> Any:
+    """The vector `reach` before an offset plus the one `reach` after, each as wide as `like`.
+
+    For a line, `reach` must be 1. It is cut from whole lines, since a load across two is slow.
+    """
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        pattern, base, at, step = values
+
+        def read(distance: Any) -> Any:
+            return _read(builder, pattern.type, base, builder.add(at, distance))
+
+        if like.width != LINE:
+            return builder.fadd(read(builder.neg(step)), read(step))
+        before, here, after = (read(at.type(distance)) for distance in (-LINE, 0, LINE))
+        return builder.fadd(
+            _window(builder, before, here, LINE - 1, LINE), _window(builder, here, after, 1, LINE)
+        )
+
+    return like(like, address, types.int64, types.int64), generate
+
+
+@intrinsic
+def halves(_: Any, line: Any) -> Any:
+    """A line as two vectors."""
+    pair = types.UniTuple(_FLOATS, 2)
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        parts = [_window(builder, values[0], values[0], start, WIDTH) for start in (0, WIDTH)]
+        return context.make_tuple(builder, pair, parts)
+
+    return pair(line), generate
 
 
 @intrinsic

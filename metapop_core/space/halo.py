@@ -1,6 +1,6 @@
 """A lattice in memory with a rim of ghost cells, so that stencil loops need no edge cases.
 
-A row holds `lanes` replicates of each patch side by side, and starts on a vector boundary.
+A row holds `lanes` replicates of each patch side by side, and starts on a cache line.
 """
 
 from typing import NamedTuple, TypeAlias
@@ -9,7 +9,19 @@ import numpy as np
 
 from metapop_core.numerics.elementary import round_up
 from metapop_core.numerics.jit import NEGLIGIBLE, Array, inline, routine
-from metapop_core.numerics.simd import WIDTH, Pointer, Vector, fma, load, pointer, shifted, store
+from metapop_core.numerics.simd import (
+    LINE,
+    WIDTH,
+    Pointer,
+    Vector,
+    fma,
+    load,
+    load_like,
+    pointer,
+    shifted,
+    store,
+    sum_either_side,
+)
 
 PERIODIC, ABSORBING, REFLECTING = range(3)
 # Growth in the first ghost row looks at the second.
@@ -31,20 +43,20 @@ class Halo(NamedTuple):
 @inline
 def make_halo(rows: int, length: int, lanes: int, boundary: int, neighbours: int) -> Halo:
     lead = round_up(lanes, WIDTH)
-    pitch = lead + round_up(length + lanes, WIDTH)
+    pitch = round_up(length, LINE) + round_up(2 * lanes, LINE)
     return Halo(rows, length, lanes, boundary, neighbours, lead, pitch)
 
 
 @inline
 def padded_size(halo: Halo, rows: int) -> int:
-    """The room for `rows` rows, ghosts included, with slack for alignment and for the last load."""
-    return rows * halo.pitch + halo.lead + 4 * WIDTH
+    """The room for `rows` rows, ghosts included, with slack for alignment and the outer loads."""
+    return rows * halo.pitch + halo.lead + 5 * LINE
 
 
 @inline
 def first_patch(memory: Array, halo: Halo, row: int) -> Pointer:
-    misalignment = np.int64(memory.ctypes.data) // 8 % WIDTH
-    return shifted(pointer(memory), WIDTH - misalignment + row * halo.pitch + halo.lead)
+    misalignment = np.int64(memory.ctypes.data) // 8 + halo.lead
+    return shifted(pointer(memory), 2 * LINE - misalignment % LINE + row * halo.pitch + halo.lead)
 
 
 @inline
@@ -103,7 +115,7 @@ def copy_out(cells: Pointer, halo: Halo, first_row: int, out: Array) -> None:
 @inline
 def write_floor(floor: Pointer, halo: Halo) -> None:
     """The least value that each place in a row keeps: none past the end, where vectors overrun."""
-    for at in range(round_up(halo.length, WIDTH)):
+    for at in range(round_up(halo.length, LINE)):
         floor[at] = NEGLIGIBLE if at < halo.length else np.inf
 
 
@@ -114,14 +126,15 @@ def plus_neighbours(
     """base + weight · S, where `rows` are the row above, the row itself and the row below."""
     above, row, below = rows
     # Opposite neighbours are added first, so that mirror images stay exact mirror images.
-    sides = load(row, at - lanes) + load(row, at + lanes)
+    sides = sum_either_side(base, row, at, lanes)
     if neighbours == 2:
         return fma(sides, weight, base)
-    result = fma(sides, weight, fma(load(above, at) + load(below, at), weight, base))
+    vertical = load_like(base, above, at) + load_like(base, below, at)
+    result = fma(sides, weight, fma(vertical, weight, base))
     if neighbours == 4:
         return result
-    upper = load(above, at - lanes) + load(above, at + lanes)
-    return fma(upper + (load(below, at - lanes) + load(below, at + lanes)), weight, result)
+    corners = sum_either_side(base, above, at, lanes) + sum_either_side(base, below, at, lanes)
+    return fma(corners, weight, result)
 
 
 @inline

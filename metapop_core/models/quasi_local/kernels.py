@@ -13,13 +13,17 @@ from metapop_core.numerics.draws import GROUP, fill_lognormal
 from metapop_core.numerics.elementary import exp, power, total
 from metapop_core.numerics.jit import Array, Indices, inline, keep_alive, kernel, routine
 from metapop_core.numerics.simd import (
+    LINE,
     WIDTH,
     Pointer,
     Vector,
     fma,
+    halves,
     if_less,
     lane,
     load,
+    load_like,
+    load_line,
     pointer,
     shifted,
     splat,
@@ -76,8 +80,9 @@ class Band(NamedTuple):
 
 
 @inline
-def _grow(parents: Rows, at: int, rule: Rule, law: int, neighbours: int, lanes: int) -> Vector:
-    density = load(parents[1], at)
+def _grow(
+    density: Vector, parents: Rows, at: int, rule: Rule, law: int, neighbours: int, lanes: int
+) -> Vector:
     own = fma(density, rule.crowding, 1.0 if law == BEVERTON_HOLT else 0.0)
     crowd = plus_neighbours(own, rule.alpha * rule.crowding, parents, at, lanes, neighbours)
     if law == BEVERTON_HOLT:
@@ -89,11 +94,11 @@ def _grow(parents: Rows, at: int, rule: Rule, law: int, neighbours: int, lanes: 
 
 @inline
 def _disperse(
-    young: Rows, floor: Pointer, at: int, rule: Rule, neighbours: int, lanes: int
+    here: Vector, young: Rows, floor: Pointer, at: int, rule: Rule, neighbours: int, lanes: int
 ) -> Vector:
-    stayers = load(young[1], at) * (1 - rule.dispersal)
+    stayers = here * (1 - rule.dispersal)
     density = plus_neighbours(stayers, rule.dispersal / neighbours, young, at, lanes, neighbours)
-    return if_less(density, load(floor, at), 0.0, density)
+    return if_less(density, load_like(here, floor, at), 0.0, density)
 
 
 @inline
@@ -110,12 +115,15 @@ def _fused_row(
 ) -> Vector:
     """The common case, Beverton-Holt on a grid, with nothing left to decide inside the loop."""
     parents, summed = rows_around(shifted(row, 2 * halo.pitch), halo), splat(0.0)
-    for at in range(0, halo.length, WIDTH):
-        offspring = _grow(parents, at, rule, BEVERTON_HOLT, neighbours, 1)
-        density = _disperse(young, floor, at, rule, neighbours, 1)
+    for at in range(0, halo.length, LINE):
+        adults = load_line(parents[1], at)
+        offspring = _grow(adults, parents, at, rule, BEVERTON_HOLT, neighbours, 1)
+        density = _disperse(load_line(young[1], at), young, floor, at, rule, neighbours, 1)
         store(row, at, density)
-        store(born, at, offspring * load(noise, at) if noisy else offspring)
-        summed = summed + density
+        store(born, at, offspring * load_line(noise, at) if noisy else offspring)
+        # In the order of `_disperse_row`, so that both record the same mean.
+        first, second = halves(density)
+        summed = summed + first + second
     return summed
 
 
@@ -124,7 +132,7 @@ def _grow_row(
     parents: Rows, born: Pointer, noise: Pointer, halo: Halo, rule: Rule, law: int, neighbours: int
 ) -> None:
     for at in range(0, halo.length, WIDTH):
-        offspring = _grow(parents, at, rule, law, neighbours, halo.lanes)
+        offspring = _grow(load(parents[1], at), parents, at, rule, law, neighbours, halo.lanes)
         store(born, at, offspring * load(noise, at) if rule.deviation else offspring)
 
 
@@ -134,7 +142,7 @@ def _disperse_row(
 ) -> Vector:
     summed = splat(0.0)
     for at in range(0, halo.length, WIDTH):
-        density = _disperse(young, floor, at, rule, neighbours, halo.lanes)
+        density = _disperse(load(young[1], at), young, floor, at, rule, neighbours, halo.lanes)
         store(row, at, density)
         summed = summed + density
     return summed

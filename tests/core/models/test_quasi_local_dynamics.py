@@ -67,6 +67,23 @@ def test_kernel_equals_numpy(boundary, model, seed):
     np.testing.assert_array_equal(seen.values[-1, 0], sim.state.reshape(-1)[seen.watched])
 
 
+@pytest.mark.parametrize("boundary", reference.PAD_MODES)
+@pytest.mark.parametrize("neighbourhood", ["von_neumann", "moore"])
+def test_a_wide_row_may_end_anywhere_in_a_vector(boundary, neighbourhood):
+    for columns in range(48, 57):
+        model = QuasiLocal(
+            shape=(5, columns), boundary=boundary, neighbourhood=neighbourhood, noise_variance=0.04
+        )
+        sim = Simulation(model, columns, "random")
+        expected = sim.state[0]
+        for generation in range(4):
+            normal = reference.noise(columns, generation, model.shape)
+            expected = reference.quasi_local_step(model, expected, normal)
+        sim.advance(4)
+        np.testing.assert_allclose(sim.state[0], expected, rtol=1e-10)
+        assert sim.observe().means[-1, 0] == pytest.approx(expected.mean(), rel=1e-10)
+
+
 @given(models(["continuous"], noise=[0.0]), st.floats(0.05, 3))
 def test_continuous_time_equals_dop853(model, rate):
     model.rate = rate
