@@ -10,7 +10,8 @@ RUN python3 -m venv /opt/metapop \
  && /opt/metapop/bin/pip install --no-cache-dir --find-links /source/wheels \
       -c /source/constraints.txt "/source${EXTRAS}" \
  && /opt/metapop/bin/pip uninstall --yes pip setuptools \
- && find /opt/metapop -name "*.js.map" -delete
+ && find /opt/metapop -name "*.js.map" -delete \
+ && find /opt/metapop -type d -name tests -not -path "*/numpy/*" -prune -exec rm -r {} +
 
 FROM ${BASE}
 COPY --from=build /opt/metapop /opt/metapop
