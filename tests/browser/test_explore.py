@@ -33,6 +33,7 @@ def test_raising_alpha_turns_a_flat_lattice_into_a_pattern(visit):
     tab.shows("#verdict", "Uniform state stable")
     tab.shows("#clock", "at rest")
     tab.shows("[data-chart=spectrum]", "Nothing to measure")
+    assert tab.figure("spectrum", "figure.plot.left[0].major_label_text_alpha") == 0
     assert np.ptp(tab.lattice()) < 1e-6
     tab.page.get_by_role("slider", name="Competition").fill("0.6")
     tab.shows("#verdict", "unstable: α = 0.60")
@@ -85,6 +86,16 @@ def test_bad_values_are_named_and_the_rest_applies(visit):
     tab.set("dispersal", "<b>2</b>")
     tab.shows("#notices", "not '<b>2</b>'")
     tab.holds("dispersal", 0.1)
+
+
+def test_a_press_before_the_script_has_loaded_counts(visit):
+    tab, held = visit("?shape=10x10&noise_variance=0.01"), []
+    tab.lattice()
+    tab.page.route("**/main.js", lambda route: held.append(route))
+    tab.page.reload(wait_until="domcontentloaded")
+    tab.press("Pause")
+    tab.until(lambda: held)[0].continue_()
+    tab.shows("#play", "Play")
 
 
 def test_clicks_probe_paint_and_set_parameters(visit):

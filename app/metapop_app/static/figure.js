@@ -1,6 +1,7 @@
 // One Bokeh figure, embedded from a blueprint and filled from frames.
 const colourOf = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim()
 const equal = (a, b) => JSON.stringify(a) === JSON.stringify(b)
+const isEmpty = (layerData) => Object.values(layerData)[0].values.length === 0
 // Room that the axes and the colour bar take beside and below a heatmap, in pixels.
 const SQUARE_MARGINS = { width: 112, height: 46 }
 
@@ -109,9 +110,12 @@ export class Figure {
     this.chart.layers.forEach((layer, index) => {
       if (data[index] === previous?.[index]) return
       const { glyph, data_source } = this.named(`layer${index}`)
-      const isEmpty = Object.values(data[index])[0].values.length === 0
-      if (!isEmpty || data_source.get_length()) data_source.data = columns(layer, data[index], glyph)
+      if (!isEmpty(data[index]) || data_source.get_length()) data_source.data = columns(layer, data[index], glyph)
     })
+    // With neither data nor a range, Bokeh numbers an axis arbitrarily.
+    const blank = this.chart.layers.every((_, index) => isEmpty(data[index]))
+    this.plot.below[0].major_label_text_alpha = blank && !this.chart.x_range ? 0 : 1
+    this.plot.left[0].major_label_text_alpha = blank && !this.chart.y_range ? 0 : 1
   }
 
   /** Sizes the figure to its card; a lattice gets square cells. */

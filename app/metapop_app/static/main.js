@@ -124,3 +124,7 @@ byId("theme").onclick = () => {
   localStorage.setItem("theme", dataset.theme)
   board.repaint()
 }
+
+const { earlyPresses } = window
+delete window.earlyPresses
+for (const button of earlyPresses) button?.click()
