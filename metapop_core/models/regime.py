@@ -13,6 +13,8 @@ from metapop_core.numerics.jit import Array
 # A Lyapunov exponent from a short run cannot be told from zero below this.
 _NEUTRAL = 0.01
 _LOOKAHEAD_SECONDS = 0.1
+# A state that comes back this closely looks, on a chart, as if it repeats.
+_CLOSE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ def regime_of(model: Model, state: Array, steps: int | None = None) -> Regime:
             return Regime("chaotic", 0, exponent)
         if exponent >= -_NEUTRAL or gaps.min() > 1e-3:
             return Regime("undecided", 0, exponent)
-        period = int(np.argmax(gaps < 1e-2) + 1)
+        period = int(np.argmax(gaps < _CLOSE) + 1)
     return Regime("stationary" if period == 1 else "periodic", period, exponent)
 
 
@@ -46,6 +48,9 @@ def regime_verdict(model: Model, state: Array, stationary: str) -> Verdict:
     """`stationary` says what a state of rest looks like in this model."""
     regime = regime_of(model, state)
     aside = " Noise blurs this." if model.noisy else ""
+    if regime.period and not model.noisy:
+        gaps = returns(model, state.reshape(-1, 1))[regime.period - 1 :: regime.period]
+        aside = " The run is not there yet." if gaps.max() > _CLOSE else ""
     match regime.kind:
         case "extinct":
             return Verdict("Extinction: the population dies out everywhere.", "empty")

@@ -130,6 +130,9 @@ def _build(outline: Outline) -> str:
             **small,
         )
         axis.ticker.desired_num_ticks = 5
+        if isinstance(axis.formatter, models.BasicTickFormatter):
+            # 0.0005 reads better than 5.000e-4.
+            axis.formatter.update(power_limit_low=-6, power_limit_high=6)
     for bar in figure.right:
         bar.update(
             width=12,

@@ -116,7 +116,9 @@ def threshold_chart(model: "QuasiLocal", _: Observed | None = None) -> Chart:
     true = np.minimum(theory.threshold(model, sums, _DISPERSALS), 2 * top)
     printed = np.full_like(_DISPERSALS, np.nan)
     note = "The paper prints a curve for Beverton-Holt growth only."
-    if model.law == "beverton_holt" and model.growth > 1:
+    if model.patch_count == 1:
+        note = "A lone patch has no threshold."
+    elif model.law == "beverton_holt" and model.growth > 1:
         printed = np.minimum(theory.printed_threshold(model, _DISPERSALS), 2 * top)
         note = "The printed α* is too low: it only bounds growth."
         if model.space.neighbours == 8:

@@ -9,7 +9,7 @@ PRESETS = (
     Preset("Just below the threshold", {"alpha": 0.3, "noise_variance": 0.0025}),
     Preset("Eight neighbours", {**_MOORE, "alpha": 0.45, "noise_variance": 0.0025}),
     Preset(
-        "Ring of 20: 62 attractors", {"shape": (20,), "alpha": 0.7, "dispersal": 0.007}, "random"
+        "Ring of 20: many outcomes", {"shape": (20,), "alpha": 0.7, "dispersal": 0.007}, "random"
     ),
     Preset("Long ring with noise", {"shape": (100,), "alpha": 0.8, "noise_variance": 0.02}),
     Preset("7x7: many outcomes", {"shape": (7, 7), "alpha": 0.6, "dispersal": 0.0}, "random"),

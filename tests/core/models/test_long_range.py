@@ -216,3 +216,10 @@ def test_a_map_sets_the_size_and_a_misfit_is_named():
     assert LongRange(capacity=np.ones((4, 6))).shape == (4, 6)
     with pytest.raises(InputError, match=r"shape \(4, 6\) but the lattice \(5, 5\)"):
         LongRange(shape=(5, 5), capacity=np.ones((4, 6)))
+
+
+def test_the_verdict_tells_a_transient_from_its_end():
+    sim = Simulation(TwoPatch())
+    assert "Stationary" in (early := sim.model.verdict(sim.observe()).text)
+    sim.advance(5000)
+    assert early == sim.model.verdict(sim.observe()).text + " The run is not there yet."
