@@ -92,7 +92,7 @@ def two_cores():
         measuring.use_cores(cores)
         sim.advance(32)
 
-    times = measuring.best_times({cores: partial(on, cores) for cores in (1, 2)}, rounds=3)
+    times = measuring.best_times({cores: partial(on, cores) for cores in (1, 2)}, rounds=12)
     return times[1] / times[2]
 
 

@@ -262,6 +262,20 @@ def store(_: Any, address: Any, offset: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, address: Any, offset: Any) -> Any:
+    """Start to bring a line into the second-level cache. Any address is safe."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        place = builder.bitcast(builder.gep(values[0], [values[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [place.type, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for_reading, locality, is_data = map(_INDEX, (0, 2, 1))
+        builder.call(function, [place, for_reading, locality, is_data])
+
+    return types.void(address, types.int64), generate
+
+
+@intrinsic
 def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     """c0 + c1·x + ..., by Horner's rule."""
 

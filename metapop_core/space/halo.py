@@ -95,13 +95,12 @@ def fill_ghost_rows(cells: Pointer, halo: Halo) -> None:
 
 
 @routine
-def copy_in(state: Array, cells: Pointer, halo: Halo) -> None:
-    for row in range(halo.rows):
-        source, target = state[row], shifted(cells, row * halo.pitch)
+def copy_in(state: Array, cells: Pointer, halo: Halo, first_row: int) -> None:
+    for row in range(len(state)):
+        source, target = state[row], shifted(cells, (first_row + row) * halo.pitch)
         for at in range(halo.length):
             target[at] = source[at]
         fill_ends(target, halo)
-    fill_ghost_rows(cells, halo)
 
 
 @routine

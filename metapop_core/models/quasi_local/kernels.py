@@ -25,6 +25,7 @@ from metapop_core.numerics.simd import (
     load_like,
     load_line,
     pointer,
+    prefetch,
     shifted,
     splat,
     store,
@@ -52,6 +53,7 @@ BEVERTON_HOLT, RICKER, BELLOWS, CONTINUOUS = range(4)
 
 # Noise is drawn for about this many patches at a time, which stay in the fastest cache.
 _NOISE_BATCH = 1024
+_NOISE_PIECE = 8 * GROUP
 _FUSED_FROM = 48
 # Runge-Kutta steps last this share of the fastest time scale.
 _STEP_SHARE = 0.25
@@ -148,9 +150,28 @@ def _disperse_row(
     return summed
 
 
+@routine
+def _draw_noise(
+    buffer: Pointer, first: int, count: int, seed: int, deviation: float, upcoming: Pointer
+) -> None:
+    """Drawing leaves the memory bus idle, so the `upcoming` patches are fetched meanwhile."""
+    for done in range(0, count, _NOISE_PIECE):
+        piece = min(_NOISE_PIECE, count - done)
+        for at in range(done, done + piece, LINE):
+            prefetch(upcoming, at)
+        fill_lognormal(shifted(buffer, done), piece, seed, first + done, deviation)
+
+
 @inline
 def _row_noise(
-    buffer: Pointer, held: Pointer, row: int, step: int, halo: Halo, rule: Rule, band: Band
+    cells: Pointer,
+    buffer: Pointer,
+    held: Pointer,
+    row: int,
+    step: int,
+    halo: Halo,
+    rule: Rule,
+    band: Band,
 ) -> Pointer:
     """The factors of one row. `held` is the range of draws that the buffer has at present."""
     lattice_row = band.first_row + source_row(halo, row)
@@ -165,8 +186,9 @@ def _row_noise(
         else:
             rows = 1 if row < 0 or row >= halo.rows else halo.rows - row
             first, count = position, min(rows, max(_NOISE_BATCH // halo.length, 1)) * halo.length
-        held[0] = first - fill_lognormal(buffer, count, band.seed, first, rule.deviation)
-        held[1] = first + count
+        held[0], held[1] = first - first % GROUP, first + count
+        upcoming = shifted(cells, (row + 1) * halo.pitch)
+        _draw_noise(buffer, held[0], held[1] - held[0], band.seed, rule.deviation, upcoming)
     return shifted(buffer, position - held[0])
 
 
@@ -189,7 +211,7 @@ def _two_passes(
     young, noise = shifted(cells, (halo.rows + 2 * GHOST_ROWS) * pitch), buffer
     for index in range(halo.rows):
         if rule.deviation:
-            noise = _row_noise(buffer, held, index, step, halo, rule, band)
+            noise = _row_noise(cells, buffer, held, index, step, halo, rule, band)
         born = shifted(young, index * pitch)
         _grow_row(rows_of(cells, index, halo), born, noise, halo, rule, law, neighbours)
         fill_ends(born, halo)
@@ -222,7 +244,7 @@ def _one_pass(
     for index in range(-3, halo.rows):
         row, summed = shifted(cells, index * pitch), splat(0.0)
         if rule.deviation and index + 2 <= halo.rows:
-            noise = _row_noise(buffer, held, index + 2, step, halo, rule, band)
+            noise = _row_noise(cells, buffer, held, index + 2, step, halo, rule, band)
         if index < 0:
             parents = rows_around(shifted(row, 2 * pitch), halo)
             _grow_row(parents, born, noise, halo, rule, BEVERTON_HOLT, k)
@@ -308,7 +330,7 @@ def _unit_of_time(
     for index in range(own_rows):
         row = shifted(cells, index * pitch)
         if rule.deviation:
-            noise = _row_noise(buffer, held, index, step, halo, rule, band)
+            noise = _row_noise(cells, buffer, held, index, step, halo, rule, band)
             for at in range(halo.length):
                 row[at] *= noise[at]
             fill_ends(row, halo)
@@ -320,7 +342,9 @@ def _unit_of_time(
 
 @kernel
 def run_band(
+    above: Array,
     state: Array,
+    below: Array,
     out: Array,
     lanes: int,
     steps: int,
@@ -329,12 +353,14 @@ def run_band(
     watched: Indices,
     record: Array,
 ) -> None:
-    """Advance `state`, shaped (rows, patches in a row × lanes), and write its own rows to `out`.
+    """Advance `state`, shaped (rows, patches in a row × lanes), into `out`, which may be it.
 
-    `lanes` is 1 or a multiple of the vector width. Each row of `record`, which may have none,
-    gets the population of the own rows and then the density of each `watched` patch of `state`.
+    The rows `above` and `below`, if any, run along as its neighbours. `lanes` is 1 or a multiple
+    of the vector width. Each row of `record`, which may have none, gets the population and then
+    the density of each `watched` patch, numbered from the start of `above`.
     """
-    halo = make_halo(state.shape[0], state.shape[1], lanes, rule.boundary, rule.neighbours)
+    rows = len(above) + len(state) + len(below)
+    halo = make_halo(rows, state.shape[1], lanes, rule.boundary, rule.neighbours)
     # After the lattice itself come its offspring, or Runge-Kutta's two stages and summed slopes.
     copies = 4 if rule.law == CONTINUOUS else 1 if _is_fused(halo, rule) else 2
     lattice_size = padded_size(halo, copies * (halo.rows + 2 * GHOST_ROWS))
@@ -345,7 +371,10 @@ def run_band(
     write_floor(shifted(work, 4 * halo.pitch), halo)
     places = watched // halo.length * halo.pitch + watched % halo.length
 
-    copy_in(state, cells, halo)
+    copy_in(above, cells, halo, 0)
+    copy_in(state, cells, halo, len(above))
+    copy_in(below, cells, halo, len(above) + len(state))
+    fill_ghost_rows(cells, halo)
     for step in range(steps):
         given = (cells, work, pointer(held), step, len(out), halo, rule, band)
         if rule.law == CONTINUOUS:

@@ -89,7 +89,8 @@ def run_replicates(states: Array, rows: int, lanes: int, steps: int, rule: Rule)
                 for lane in range(0, count, WIDTH):
                     _chain_generation(shifted(pointer(tile), lane), patches, lanes, rule)
         else:
-            run_band(lattice, lattice, lanes, steps, rule, band, unwatched, unrecorded)
+            none = lattice[:0]
+            run_band(none, lattice, none, lattice, lanes, steps, rule, band, unwatched, unrecorded)
         _copy_lanes(pointer(tile), lanes, shifted(pointer(out), first), replicates, patches, count)
     keep_alive((states, tile))
     return out

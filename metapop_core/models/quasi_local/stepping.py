@@ -1,6 +1,7 @@
 """Hands a lattice to the kernels: whole if it is small, else in bands on several cores."""
 
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,17 +17,28 @@ _BAND_ROWS = 512
 # A band runs this many generations alone. It takes along two rows on each side for each
 # generation, which is how far the effect of its false edges travels.
 _GENERATIONS_ALONE = 8
+_MARGIN = 2 * _GENERATIONS_ALONE
+
+
+class _Turn(NamedTuple):
+    """What a band hands on. Its neighbours get copies of its rims, so it can run in place."""
+
+    populations: Array
+    upper_rim: Array
+    lower_rim: Array
 
 
 def advance_lattice(lattice: Array, rule: Rule, stretch: Stretch) -> Array:
     """The lattice, shaped (rows, columns), after a stretch."""
     record = stretch.record.reshape(-1, stretch.record.shape[-1])
     rows = len(lattice)
-    if lattice.size >= _BANDED_FROM and rows >= _BAND_ROWS and rule.law != CONTINUOUS:
+    is_large = lattice.size >= _BANDED_FROM and rows >= _BAND_ROWS
+    if is_large and stretch.steps and rule.law != CONTINUOUS:
         out = _advance_in_bands(lattice, rule, stretch, record)
     else:
         out, band = np.empty_like(lattice), Band(stretch.seed, stretch.generation, rows, 0, 0)
-        run_band(lattice, out, 1, stretch.steps, rule, band, stretch.watched, record)
+        none = out[:0]
+        run_band(none, lattice, none, out, 1, stretch.steps, rule, band, stretch.watched, record)
     record[:, 0] /= lattice.size
     return out
 
@@ -35,29 +47,42 @@ def _advance_in_bands(lattice: Array, rule: Rule, stretch: Stretch, record: Arra
     rows, columns = lattice.shape
     count = 2 * max(1, round(rows / _BAND_ROWS / 2))
     edges = [rows * index // count for index in range(count + 1)]
-    spare = [np.empty_like(lattice) for _ in range(2)]
+    out = np.empty_like(lattice)
 
-    def run(first: int, last: int, done: int, steps: int, source: Array, target: Array) -> Array:
+    def run(index: int, done: int, earlier: dict[int, Future[_Turn]]) -> _Turn:
+        first, last = edges[index : index + 2]
+        steps = min(_GENERATIONS_ALONE, stretch.steps - done)
         top, bottom = first - 2 * steps, last + 2 * steps
         if rule.boundary != PERIODIC:
             top, bottom = max(top, 0), min(bottom, rows)
-        inside = top >= 0 and bottom <= rows
-        taken = source[top:bottom] if inside else source[np.arange(top, bottom) % rows]
+        own, source = out[first:last], (out if earlier else lattice)[first:last]
+        if earlier:
+            upper, _, lower = (earlier[(index + side) % count].result() for side in (-1, 0, 1))
+            above = upper.lower_rim[_MARGIN + top - first :]
+            below = lower.upper_rim[: bottom - last]
+        else:
+            above, below = lattice[np.arange(top, first)], lattice[np.arange(last, bottom) % rows]
         mine = (stretch.watched >= first * columns) & (stretch.watched < last * columns)
         noted = np.empty((steps if len(record) else 0, 1 + mine.sum()))
         band = Band(stretch.seed, stretch.generation + done, rows, top, first - top)
         watched = stretch.watched[mine] - top * columns
-        run_band(taken, target[first:last], 1, steps, rule, band, watched, noted)
+        run_band(above, source, below, own, 1, steps, rule, band, watched, noted)
         record[done : done + steps, 1 + np.flatnonzero(mine)] = noted[:, 1:]
-        return noted[:, 0]
+        return _Turn(noted[:, 0], own[:_MARGIN].copy(), own[-_MARGIN:].copy())
 
+    def collect(done: int, bands: dict[int, Future[_Turn]]) -> None:
+        populations = (bands[index].result().populations for index in range(count))
+        record[done : done + _GENERATIONS_ALONE, 0] = sum(populations)
+
+    # A band waits for its two neighbours only. Each turn begins one band further on, whose
+    # neighbours were early in the turn before, so a core seldom idles behind a slower one.
     with ThreadPoolExecutor(min(core_count(), count)) as pool:
+        earlier: dict[int, Future[_Turn]] = {}
         for turn, done in enumerate(range(0, stretch.steps, _GENERATIONS_ALONE)):
-            steps, target = min(_GENERATIONS_ALONE, stretch.steps - done), spare[turn % 2]
-            bands = [
-                pool.submit(run, edges[index], edges[index + 1], done, steps, lattice, target)
-                for index in range(count)
-            ]
-            record[done : done + steps, 0] = sum(band.result() for band in bands)
-            lattice = target
-    return lattice
+            order = [(turn + place) % count for place in range(count)]
+            bands = {index: pool.submit(run, index, done, earlier) for index in order}
+            if earlier:
+                collect(done - _GENERATIONS_ALONE, earlier)
+            earlier = bands
+        collect(done, earlier)
+    return out

@@ -120,12 +120,11 @@ def test_replicates_in_lanes_equal_single_runs(model, count):
 
 
 @pytest.mark.parametrize("boundary", reference.PAD_MODES)
-def test_bands_on_any_number_of_cores_equal_the_whole_lattice(boundary, monkeypatch):
-    model = QuasiLocal(
-        shape=(1027, 515), boundary=boundary, neighbourhood="moore", noise_variance=0.01
-    )
+@pytest.mark.parametrize("shape", [(1027, 515), (3001, 177)])
+def test_bands_on_any_number_of_cores_equal_the_whole_lattice(shape, boundary, monkeypatch):
+    model = QuasiLocal(shape=shape, boundary=boundary, neighbourhood="moore", noise_variance=0.01)
     runs = []
-    for threads in ("1", "2"):
+    for threads in ("1", "2", "5"):
         monkeypatch.setenv("METAPOP_THREADS", threads)
         runs.append(Simulation(model, 3, "random"))
         runs[-1].probes = [0, 515 * 513, 515 * 1027 - 1]
@@ -134,8 +133,8 @@ def test_bands_on_any_number_of_cores_equal_the_whole_lattice(boundary, monkeypa
     whole = Simulation(model, 3, "random")
     whole.probes = runs[0].probes
     whole.advance(21)
-    np.testing.assert_array_equal(runs[0].observe().means, runs[1].observe().means)
     for run in runs:
+        np.testing.assert_array_equal(run.observe().means, runs[0].observe().means)
         np.testing.assert_array_equal(run.state, whole.state)
         np.testing.assert_array_equal(run.observe().values, whole.observe().values)
         np.testing.assert_allclose(run.observe().means, whole.observe().means, rtol=1e-12)
