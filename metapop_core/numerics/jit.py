@@ -29,7 +29,7 @@ def _shared_sources() -> str:
     package = Path(__file__).parents[1]
     paths = [
         *package.glob("numerics/*.py"),
-        *package.glob("models/*/kernels.py"),
+        *package.glob("models/*/*kernels.py"),
         package / "space" / "halo.py",
     ]
     return f"{zlib.crc32(b''.join(path.read_bytes() for path in sorted(paths))):08x}"
@@ -61,3 +61,13 @@ def keep_alive(_: Any, arrays: Any) -> Any:
     it.
     """
     return numba.types.void(arrays), lambda *_: None
+
+
+@intrinsic
+def keep_apart(_: Any) -> Any:
+    """Stop the calling routine from being inlined, so that its loops have all the registers."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, _values: Any) -> None:
+        builder.function.attributes.add("noinline")
+
+    return numba.types.void(), generate

@@ -10,9 +10,9 @@ from metapop_core.models.base import Model, derived
 from metapop_core.models.contract import Observed, Stability, Stretch, Verdict, View
 from metapop_core.models.parameters import Alias, Choice, Real, Shape
 from metapop_core.models.quasi_local import absorbing, display, theory
-from metapop_core.models.quasi_local.kernels import LAWS, Rule
 from metapop_core.models.quasi_local.presets import PRESETS
 from metapop_core.models.quasi_local.replicates import run_replicates
+from metapop_core.models.quasi_local.row_kernels import LAWS, Rule
 from metapop_core.models.quasi_local.stepping import advance_lattice
 from metapop_core.models.registry import register
 from metapop_core.numerics.jit import Array

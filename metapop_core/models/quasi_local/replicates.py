@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from metapop_core.models.quasi_local.kernels import BEVERTON_HOLT, Band, Rule, run_band
+from metapop_core.models.quasi_local.kernels import run_band
+from metapop_core.models.quasi_local.row_kernels import BEVERTON_HOLT, Band, Rule
 from metapop_core.numerics.jit import NEGLIGIBLE, Array, inline, keep_alive, kernel
 from metapop_core.numerics.simd import (
     WIDTH,

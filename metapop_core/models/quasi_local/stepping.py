@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from metapop_core.models.contract import Stretch
-from metapop_core.models.quasi_local.kernels import CONTINUOUS, Band, Rule, run_band
+from metapop_core.models.quasi_local.kernels import run_band
+from metapop_core.models.quasi_local.row_kernels import CONTINUOUS, Band, Rule
 from metapop_core.numerics.cores import core_count
 from metapop_core.numerics.jit import Array
 from metapop_core.space.halo import PERIODIC
