@@ -93,12 +93,11 @@ def fill_normal(out: Pointer, count: int, seed: int, stream: int, position: int)
 
 
 @routine
-def fill_lognormal(out: Pointer, count: int, seed: int, position: int, deviation: float) -> int:
-    """As `fill_normal` on the noise stream, then exp(deviation · z)."""
+def fill_lognormal(out: Pointer, count: int, seed: int, position: int, deviation: float) -> None:
+    """Fills `out` as `fill_normal` does on the noise stream, then takes exp(deviation · z)."""
     skipped = fill_normal(out, count, seed, NOISE, position)
     for at in range(0, skipped + count, WIDE):
         store(out, at, exp_bounded(load_wide(out, at) * deviation))
-    return skipped
 
 
 @kernel

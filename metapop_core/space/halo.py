@@ -55,8 +55,8 @@ def padded_size(halo: Halo, rows: int) -> int:
 
 @inline
 def first_patch(memory: Array, halo: Halo, row: int) -> Pointer:
-    misalignment = np.int64(memory.ctypes.data) // 8 + halo.lead
-    return shifted(pointer(memory), 2 * LINE - misalignment % LINE + row * halo.pitch + halo.lead)
+    misalignment = (np.int64(memory.ctypes.data) // 8 + halo.lead) % LINE
+    return shifted(pointer(memory), 2 * LINE - misalignment + row * halo.pitch + halo.lead)
 
 
 @inline

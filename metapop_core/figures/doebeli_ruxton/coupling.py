@@ -6,7 +6,13 @@ from functools import partial
 import numpy as np
 
 from metapop_core.figures.base import Claim, Figure, Outcome, Results, Tasks, varied
-from metapop_core.figures.doebeli_ruxton.paper import PAPER, Diagram, lone_exponent, run_diagram
+from metapop_core.figures.doebeli_ruxton.paper import (
+    PAPER,
+    Diagram,
+    lone_exponent,
+    lone_patch_is_chaotic,
+    run_diagram,
+)
 from metapop_core.models.long_range.model import DENSITY_DEPENDENT
 from metapop_core.models.long_range.two_patch import UNEQUAL
 from metapop_core.scenario import Scenario
@@ -29,12 +35,7 @@ def _finish_4(_: Scenario, results: Results) -> Outcome:
     diagram = Diagram(*(np.concatenate(each) for each in zip(*pieces, strict=True)))
     lossless = "also rests" if results["lossless"].stationary[0] else "does not rest"
     claims = [
-        Claim(
-            "A lone patch is chaotic",
-            "yes",
-            f"Lyapunov exponent {results['lone']:.2f}",
-            results["lone"] > 0.01,
-        ),
+        lone_patch_is_chaotic(results["lone"]),
         Claim(
             "Dispersal that rises with density brings even habitat to rest",
             "yes",

@@ -12,6 +12,7 @@ from metapop_core.figures.doebeli_ruxton.paper import (
     TOTALS_KEPT,
     Diagram,
     lone_exponent,
+    lone_patch_is_chaotic,
     run_diagram,
 )
 from metapop_core.numerics.jit import Array
@@ -39,12 +40,7 @@ def _finish_1(_: Scenario, results: Results) -> Outcome:
     diagram, even = results["uneven"], results["even"].stationary[0]
     distinct = len(np.unique(diagram.totals[0].round(2)))
     claims = [
-        Claim(
-            "A lone patch is chaotic",
-            "yes",
-            f"Lyapunov exponent {results['lone']:.2f}",
-            results["lone"] > 0.01,
-        ),
+        lone_patch_is_chaotic(results["lone"]),
         Claim(
             "With short dispersal the total wanders in a band",
             "yes",

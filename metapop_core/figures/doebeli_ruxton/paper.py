@@ -7,7 +7,7 @@ import numpy as np
 
 from metapop_core import charts
 from metapop_core.charts import Chart
-from metapop_core.figures.base import Paper, after, varied
+from metapop_core.figures.base import Claim, Paper, after, varied
 from metapop_core.models.long_range.model import LongRange
 from metapop_core.models.probing import lyapunov_exponent
 from metapop_core.numerics.jit import Array
@@ -68,4 +68,10 @@ def lone_exponent(scenario: Scenario, **values: Any) -> float:
     rates = {name: scenario.parameters[name] for name in ("growth", "slope")}
     return lyapunov_exponent(
         LongRange(shape=(1,), **{**rates, **values}), np.array([[700.0]]), 1000
+    )
+
+
+def lone_patch_is_chaotic(exponent: float) -> Claim:
+    return Claim(
+        "A lone patch is chaotic", "yes", f"Lyapunov exponent {exponent:.2f}", exponent > 0.01
     )

@@ -4,12 +4,11 @@ While row r + 2 reproduces, row r receives its migrants, so the divider and the 
 same time and only four rows of offspring are ever held.
 """
 
-from typing import TypeAlias
-
 from metapop_core.models.quasi_local.row_kernels import (
     BEVERTON_HOLT,
     Band,
     Rule,
+    Span,
     disperse,
     disperse_row,
     grow,
@@ -17,11 +16,7 @@ from metapop_core.models.quasi_local.row_kernels import (
     row_noise,
 )
 from metapop_core.numerics.elementary import total
-from metapop_core.numerics.jit import (
-    inline,
-    keep_apart,
-    routine,
-)
+from metapop_core.numerics.jit import inline, keep_apart, routine
 from metapop_core.numerics.simd import (
     LINE,
     Pointer,
@@ -32,18 +27,10 @@ from metapop_core.numerics.simd import (
     splat,
     store,
 )
-from metapop_core.space.halo import (
-    Halo,
-    Rows,
-    fill_ends,
-    fill_ghost_rows,
-    rows_around,
-)
+from metapop_core.space.halo import Halo, Rows, fill_ends, fill_ghost_rows, rows_around
 
 # Shorter rows do not repay the set-up.
 _FUSED_FROM = 48
-
-Span: TypeAlias = tuple[int, int]  # the first row, and one past the last
 
 
 @inline
@@ -140,7 +127,7 @@ def one_pass(
     work: Pointer,
     held: Pointer,
     step: int,
-    own_rows: int,
+    own: Span,
     halo: Halo,
     rule: Rule,
     band: Band,
@@ -148,7 +135,6 @@ def one_pass(
     """One generation; returns the population of the band's own rows."""
     pitch, k = halo.pitch, halo.neighbours
     floor, buffer = shifted(work, 4 * pitch), shifted(work, 5 * pitch)
-    own = (band.first_own, band.first_own + own_rows)
     noise, population, index = buffer, splat(0.0), -3
     while index < halo.rows:
         row, following = shifted(cells, index * pitch), index + 1

@@ -9,20 +9,14 @@ from metapop_core.models.quasi_local.row_kernels import (
     NOISE_BATCH,
     Band,
     Rule,
+    Span,
     disperse_row,
     grow_row,
     row_noise,
 )
 from metapop_core.numerics.draws import GROUP
 from metapop_core.numerics.elementary import total
-from metapop_core.numerics.jit import (
-    Array,
-    Indices,
-    inline,
-    keep_alive,
-    kernel,
-    routine,
-)
+from metapop_core.numerics.jit import Array, Indices, inline, keep_alive, kernel, routine
 from metapop_core.numerics.simd import (
     WIDTH,
     Pointer,
@@ -61,7 +55,7 @@ def _two_passes(
     work: Pointer,
     held: Pointer,
     step: int,
-    own_rows: int,
+    own: Span,
     halo: Halo,
     rule: Rule,
     band: Band,
@@ -83,7 +77,7 @@ def _two_passes(
         row = shifted(cells, index * pitch)
         summed = disperse_row(row, rows_of(young, index, halo), floor, halo, rule, neighbours)
         fill_ends(row, halo)
-        if band.first_own <= index < band.first_own + own_rows:
+        if own[0] <= index < own[1]:
             population = population + summed
     return total(population)
 
@@ -105,7 +99,7 @@ def _unit_of_time(
     work: Pointer,
     held: Pointer,
     step: int,
-    own_rows: int,
+    own: Span,
     halo: Halo,
     rule: Rule,
     band: Band,
@@ -141,7 +135,7 @@ def _unit_of_time(
             fill_ghost_rows(target, halo)
             source = target
     population = 0.0
-    for index in range(own_rows):
+    for index in range(own[0], own[1]):
         row = shifted(cells, index * pitch)
         if rule.deviation:
             noise = row_noise(cells, buffer, held, index, step, halo, rule, band)
@@ -173,8 +167,8 @@ def run_band(
     of the vector width. Each row of `record`, which may have none, gets the population and then
     the density of each `watched` patch, numbered from the start of `above`.
     """
-    rows = len(above) + len(state) + len(below)
-    halo = make_halo(rows, state.shape[1], lanes, rule.boundary, rule.neighbours)
+    own = (len(above), len(above) + len(state))
+    halo = make_halo(own[1] + len(below), state.shape[1], lanes, rule.boundary, rule.neighbours)
     # After the lattice itself come its offspring, or Runge-Kutta's two stages and summed slopes.
     copies = 4 if rule.law == CONTINUOUS else 1 if is_fused(halo, rule) else 2
     lattice_size = padded_size(halo, copies * (halo.rows + 2 * GHOST_ROWS))
@@ -186,11 +180,11 @@ def run_band(
     places = watched // halo.length * halo.pitch + watched % halo.length
 
     copy_in(above, cells, halo, 0)
-    copy_in(state, cells, halo, len(above))
-    copy_in(below, cells, halo, len(above) + len(state))
+    copy_in(state, cells, halo, own[0])
+    copy_in(below, cells, halo, own[1])
     fill_ghost_rows(cells, halo)
     for step in range(steps):
-        given = (cells, work, pointer(held), step, len(out), halo, rule, band)
+        given = (cells, work, pointer(held), step, own, halo, rule, band)
         if rule.law == CONTINUOUS:
             population = _unit_of_time(*given)
         elif is_fused(halo, rule):
@@ -205,5 +199,5 @@ def run_band(
             record[step, 0] = population
             for index in range(len(places)):
                 record[step, 1 + index] = cells[places[index]]
-    copy_out(cells, halo, band.first_own, out)
+    copy_out(cells, halo, own[0], out)
     keep_alive((memory, held))

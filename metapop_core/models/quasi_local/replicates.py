@@ -78,7 +78,7 @@ def run_replicates(states: Array, rows: int, lanes: int, steps: int, rule: Rule)
     patches, replicates = states.shape
     out, tile = np.empty_like(states), np.zeros((patches, lanes))
     lattice = tile.reshape(rows, -1)
-    band, unwatched, unrecorded = Band(0, 0, rows, 0, 0), np.empty(0, np.int64), np.empty((0, 1))
+    band, unwatched, unrecorded = Band(0, 0, rows, 0), np.empty(0, np.int64), np.empty((0, 1))
     in_registers = rule.neighbours == 2 and rule.law == BEVERTON_HOLT and lanes > 1 and patches > 3
     for first in range(0, replicates, lanes):
         count = min(lanes, replicates - first)

@@ -1,13 +1,10 @@
 """Growth, dispersal and noise for one row of a lattice."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from metapop_core.numerics.draws import GROUP, fill_lognormal
 from metapop_core.numerics.elementary import exp, power
-from metapop_core.numerics.jit import (
-    inline,
-    routine,
-)
+from metapop_core.numerics.jit import inline, routine
 from metapop_core.numerics.simd import (
     LINE,
     WIDTH,
@@ -22,12 +19,7 @@ from metapop_core.numerics.simd import (
     splat,
     store,
 )
-from metapop_core.space.halo import (
-    Halo,
-    Rows,
-    plus_neighbours,
-    source_row,
-)
+from metapop_core.space.halo import Halo, Rows, plus_neighbours, source_row
 
 LAWS = ("beverton_holt", "ricker", "bellows", "continuous")
 BEVERTON_HOLT, RICKER, BELLOWS, CONTINUOUS = range(4)
@@ -35,6 +27,8 @@ BEVERTON_HOLT, RICKER, BELLOWS, CONTINUOUS = range(4)
 # Noise is drawn for about this many patches at a time, which stay in the fastest cache.
 NOISE_BATCH = 1024
 _NOISE_PIECE = 8 * GROUP
+
+Span: TypeAlias = tuple[int, int]  # the first row, and one past the last
 
 
 class Rule(NamedTuple):
@@ -56,7 +50,6 @@ class Band(NamedTuple):
     generation: int
     lattice_rows: int
     first_row: int  # of the lattice
-    first_own: int  # rows before this one are only there to be neighbours
 
 
 @inline

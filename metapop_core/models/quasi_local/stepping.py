@@ -37,7 +37,7 @@ def advance_lattice(lattice: Array, rule: Rule, stretch: Stretch) -> Array:
     if is_large and stretch.steps and rule.law != CONTINUOUS:
         out = _advance_in_bands(lattice, rule, stretch, record)
     else:
-        out, band = np.empty_like(lattice), Band(stretch.seed, stretch.generation, rows, 0, 0)
+        out, band = np.empty_like(lattice), Band(stretch.seed, stretch.generation, rows, 0)
         none = out[:0]
         run_band(none, lattice, none, out, 1, stretch.steps, rule, band, stretch.watched, record)
     record[:, 0] /= lattice.size
@@ -65,7 +65,7 @@ def _advance_in_bands(lattice: Array, rule: Rule, stretch: Stretch, record: Arra
             above, below = lattice[np.arange(top, first)], lattice[np.arange(last, bottom) % rows]
         mine = (stretch.watched >= first * columns) & (stretch.watched < last * columns)
         noted = np.empty((steps if len(record) else 0, 1 + mine.sum()))
-        band = Band(stretch.seed, stretch.generation + done, rows, top, first - top)
+        band = Band(stretch.seed, stretch.generation + done, rows, top)
         watched = stretch.watched[mine] - top * columns
         run_band(above, source, below, own, 1, steps, rule, band, watched, noted)
         record[done : done + steps, 1 + np.flatnonzero(mine)] = noted[:, 1:]

@@ -51,16 +51,22 @@ def test_check_trajectories(shape, neighbourhood, boundary, total, first):
     assert (sim.state.sum(), sim.state.flat[0]) == pytest.approx((total, first), abs=1e-10)
 
 
+def advance_beside_numpy(sim, steps):
+    """Returns the lattice that NumPy reaches."""
+    expected = sim.state[0]
+    for generation in range(steps):
+        normal = reference.noise(sim.seed, generation, sim.model.shape)
+        expected = reference.quasi_local_step(sim.model, expected, normal)
+    sim.advance(steps)
+    return expected
+
+
 @pytest.mark.parametrize("boundary", reference.PAD_MODES)
 @given(model=models(), seed=st.integers(0, 2**63 - 1))
 def test_kernel_equals_numpy(boundary, model, seed):
     model.boundary = boundary
     sim = Simulation(model, seed, "random")
-    expected = sim.state[0]
-    for generation in range(3):
-        normal = reference.noise(seed, generation, model.shape)
-        expected = reference.quasi_local_step(model, expected, normal)
-    sim.advance(3)
+    expected = advance_beside_numpy(sim, 3)
     np.testing.assert_allclose(sim.state[0], expected, rtol=1e-10, atol=1e-280)
     seen = sim.observe()
     assert seen.means[-1, 0] == pytest.approx(expected.mean(), rel=1e-10)
@@ -75,11 +81,7 @@ def test_a_wide_row_may_end_anywhere_in_a_vector(boundary, neighbourhood):
             shape=(5, columns), boundary=boundary, neighbourhood=neighbourhood, noise_variance=0.04
         )
         sim = Simulation(model, columns, "random")
-        expected = sim.state[0]
-        for generation in range(4):
-            normal = reference.noise(columns, generation, model.shape)
-            expected = reference.quasi_local_step(model, expected, normal)
-        sim.advance(4)
+        expected = advance_beside_numpy(sim, 4)
         np.testing.assert_allclose(sim.state[0], expected, rtol=1e-10)
         assert sim.observe().means[-1, 0] == pytest.approx(expected.mean(), rel=1e-10)
 
