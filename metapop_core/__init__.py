@@ -3,16 +3,26 @@
 The names in `__all__` keep working in every later release. Submodules may change.
 """
 
+from importlib.metadata import version
+
 from metapop_core.analysis.census import census
 from metapop_core.analysis.spectra import power_spectrum
 from metapop_core.analysis.stability import stability
 from metapop_core.analysis.sweep import sweep
+from metapop_core.display import charts
+from metapop_core.display.base import Display, Preset, View
 from metapop_core.errors import DivergedError, InputError
 from metapop_core.io.grids import read_grid
 from metapop_core.io.networks import read_network
 from metapop_core.io.saved_runs import load_run, save_run
 from metapop_core.io.scenario_files import load_scenario, save_scenario
 from metapop_core.io.series import read_series
+from metapop_core.modelling.lattice_model import LatticeModel
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.network_model import NetworkModel
+from metapop_core.modelling.network_modes import network_stability
+from metapop_core.modelling.parameters import Choice, Real, Whole
+from metapop_core.modelling.registry import register
 from metapop_core.models import (
     ContinuousStages,
     DisperserPool,
@@ -26,33 +36,40 @@ from metapop_core.models import (
     StageStructured,
     TwoPatch,
 )
-from metapop_core.models.networks.base import NetworkModel
-from metapop_core.models.networks.method import network_stability
-from metapop_core.models.parameters import Real
 from metapop_core.models.quasi_local.model import critical_alpha
-from metapop_core.models.registry import register
-from metapop_core.scenario import Scenario
-from metapop_core.simulation import Simulation
+from metapop_core.running.scenario import Scenario
+from metapop_core.running.simulation import Simulation
+
+__version__ = version("metapop-lab")
 
 __all__ = [
+    "Choice",
     "ContinuousStages",
     "DisperserPool",
+    "Display",
     "DivergedError",
     "FastSeason",
     "InputError",
+    "LatticeModel",
     "LongRange",
     "LotkaVolterra",
     "MeanField",
+    "Model",
     "NetworkModel",
     "Occupancy",
     "PredatorPreyMap",
+    "Preset",
     "QuasiLocal",
     "Real",
     "Scenario",
     "Simulation",
     "StageStructured",
     "TwoPatch",
+    "View",
+    "Whole",
+    "__version__",
     "census",
+    "charts",
     "critical_alpha",
     "load_run",
     "load_scenario",

@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw
 
 from metapop_app.plots.pictures import INK, canvas, state_picture
 from metapop_core import DivergedError, Scenario, Simulation
-from metapop_core.charts import Chart
+from metapop_core.display.charts import Chart
 from metapop_core.figures.base import Outcome
 from metapop_core.io.saved_runs import run_dataset
 from metapop_core.io.scenario_files import to_toml

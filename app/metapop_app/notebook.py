@@ -9,7 +9,7 @@ from typing import Any
 from metapop_app.server.lab import Lab
 from metapop_app.settings import Limits, Settings
 from metapop_core import Scenario, Simulation
-from metapop_core.models.base import Model
+from metapop_core.modelling.model import Model
 
 
 class Explorer:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from metapop_core.models.base import Model
+    from metapop_core.modelling.model import Model
 
 _LONGEST_STEP_SECONDS = 0.5
 
@@ -21,7 +21,7 @@ class Limits:
     history: int = 2048
     upload_megabytes: int = 32
 
-    def vet(self, model: "Model") -> None:
+    def check_model(self, model: "Model") -> None:
         """Refuse a model that is too much for this server, before anything is allocated for it."""
         from metapop_core import InputError
 

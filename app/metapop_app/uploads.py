@@ -11,8 +11,8 @@ from metapop_core.io.inputs import read_for
 from metapop_core.io.saved_runs import from_netcdf
 from metapop_core.io.scenario_files import from_toml
 from metapop_core.io.series import parse_series
-from metapop_core.models.registry import MODELS
-from metapop_core.scenario import from_entries, from_preset, to_entries
+from metapop_core.modelling.registry import MODELS
+from metapop_core.running.scenario import from_entries, from_preset, to_entries
 
 # Each kind's label, and the forms it takes.
 KINDS = {
@@ -46,10 +46,10 @@ def parse_upload(kind: str, content: bytes, present: Scenario, limits: Limits) -
         values, understood = parse_series(content)
         return Upload(observed_spectrum(values), understood)
     if kind == "run" and content.startswith((b"CDF", b"\x89HDF")):
-        simulation = from_netcdf(content, limits.vet, limits.history)
+        simulation = from_netcdf(content, limits.check_model, limits.history)
         return Upload(simulation, f"a saved run, paused after {simulation.generation:,} steps")
     if kind == "run":
-        scenario = from_toml(content, limits.vet)
+        scenario = from_toml(content, limits.check_model)
         return Upload(scenario, f"a scenario for {MODELS[scenario.model].title.lower()}")
     if not MODELS[present.model].takes_file(kind):
         present = from_preset(next(each for each in MODELS.values() if each.takes_file(kind)))
@@ -57,7 +57,7 @@ def parse_upload(kind: str, content: bytes, present: Scenario, limits: Limits) -
     entries: dict[str, Any] = to_entries(present, defaults=False)
     if kind != "initial" and not isinstance(present.initial, str):
         del entries["initial"]
-    scenario, problems = from_entries({**entries, **given}, limits.vet)
+    scenario, problems = from_entries({**entries, **given}, limits.check_model)
     if problems:
         raise InputError(next(iter(problems.values())))
     return Upload(scenario, understood)

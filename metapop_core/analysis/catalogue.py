@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from metapop_core.analysis.settling import SAME
-from metapop_core.models.base import Model
-from metapop_core.models.probing import advance_flat, units
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.probing import advance_flat, units
 from metapop_core.numerics.jit import Array
 
 _PROJECTIONS = 4

@@ -12,15 +12,16 @@ import numpy as np
 from metapop_core.analysis.catalogue import Catalogue
 from metapop_core.analysis.datasets import provenance
 from metapop_core.analysis.settling import settle
-from metapop_core.checkpoint import Checkpoint
 from metapop_core.errors import InputError
 from metapop_core.files import PathLike
-from metapop_core.jobs import CHUNK_SECONDS, Job, run_job
-from metapop_core.models.base import Model
-from metapop_core.models.parameters import densities, whole_number
-from metapop_core.models.probing import spectral_radius
+from metapop_core.modelling.checking import densities, whole_number
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.probing import spectral_radius
+from metapop_core.modelling.registry import described_key
 from metapop_core.numerics.jit import Array, Indices
-from metapop_core.simulation import checked_seed
+from metapop_core.running.checkpoint import Checkpoint
+from metapop_core.running.jobs import CHUNK_SECONDS, Job, run_job
+from metapop_core.running.simulation import checked_seed
 
 if TYPE_CHECKING:
     import xarray
@@ -220,7 +221,7 @@ class CensusJob(Job[Census]):
     def identity(self) -> Any:
         return [
             "census",
-            self.model.key,
+            described_key(self.model),
             self.model.plain_values(),
             self.seed,
             self.trials,

@@ -6,14 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from metapop_core.models.base import Model
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.registry import described_key
 
 FORMAT_VERSION = 1
 
 
 def provenance(kind: str, model: Model, initial: Any, seed: int) -> dict[str, Any]:
     start = initial.tolist() if isinstance(initial, np.ndarray) else initial
-    scenario = {"model": model.key, **model.plain_values(), "initial": start, "seed": seed}
+    scenario = {
+        "model": described_key(model),
+        **model.plain_values(),
+        "initial": start,
+        "seed": seed,
+    }
     return {
         "metapop_format": kind,
         "format_version": FORMAT_VERSION,

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from metapop_core import charts
 from metapop_core.analysis.census import Census
 from metapop_core.analysis.measures import MEASURES
-from metapop_core.charts import Chart, Colour, Layer
+from metapop_core.display import charts
+from metapop_core.display.charts import Chart, Colour, Layer
 
 if TYPE_CHECKING:
     import xarray

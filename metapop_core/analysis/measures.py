@@ -8,9 +8,9 @@ import numpy as np
 from metapop_core.analysis.census import CensusJob
 from metapop_core.analysis.spectra import is_constant, power_spectrum
 from metapop_core.errors import InputError
-from metapop_core.jobs import run_here
-from metapop_core.models.probing import lyapunov_exponent, period_of
-from metapop_core.simulation import Simulation
+from metapop_core.modelling.probing import lyapunov_exponent, period_of
+from metapop_core.running.jobs import run_here
+from metapop_core.running.simulation import Simulation
 
 _SNAPSHOTS = 8
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from metapop_core.models.base import Model
-from metapop_core.models.contract import Stretch
-from metapop_core.models.probing import advance_flat, are_stable, returns, units
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.probing import advance_flat, are_stable, returns, units
+from metapop_core.modelling.values import StepRequest
 from metapop_core.numerics.draws import START, Draws, child_seed
 from metapop_core.numerics.jit import Array, Indices
 
@@ -133,7 +133,7 @@ def _absorb(model: Model, seeds: list[int], starts: Array, max_steps: int) -> di
         done = 0
         while done < max_steps and not model.absorbed(state):
             steps = min(max(done, 64), max_steps - done)
-            state, done = model.advance(state, Stretch(steps, done, seed)), done + steps
+            state, done = model.advance(state, StepRequest(steps, done, seed)), done + steps
         outcomes.append(len(states) if model.absorbed(state) else -1)
         states += [state] * model.absorbed(state)
     flat = np.reshape(states, (len(states), starts[0].size))

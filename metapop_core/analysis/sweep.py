@@ -10,15 +10,17 @@ import numpy as np
 
 from metapop_core.analysis.datasets import provenance
 from metapop_core.analysis.measures import MEASURES, Effort
-from metapop_core.checkpoint import Checkpoint
 from metapop_core.errors import DivergedError, InputError, unknown
 from metapop_core.files import PathLike
-from metapop_core.jobs import CHUNK_SECONDS, Job, run_job
-from metapop_core.models.base import Model
-from metapop_core.models.parameters import Whole, whole_number
+from metapop_core.modelling.checking import whole_number
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.parameters import Whole
+from metapop_core.modelling.registry import described_key
 from metapop_core.numerics.draws import child_seed
 from metapop_core.numerics.jit import Array
-from metapop_core.simulation import Simulation, checked_seed, checked_start
+from metapop_core.running.checkpoint import Checkpoint
+from metapop_core.running.jobs import CHUNK_SECONDS, Job, run_job
+from metapop_core.running.simulation import Simulation, checked_seed, checked_start
 
 if TYPE_CHECKING:
     import xarray
@@ -73,7 +75,7 @@ def _axis(model: Model, name: str, given: Iterable[Any]) -> np.ndarray:
     values = np.array(
         list(given) if isinstance(given, Iterable) and not isinstance(given, str) else []
     )
-    if values.ndim != 1 or not len(values) or values.dtype.kind not in "iufU":
+    if values.ndim != 1 or not len(values) or values.dtype.kind not in "biufU":
         raise InputError(f"The values of {name} must be a list of numbers or names.")
     if len(np.unique(values)) < len(values):
         raise InputError(f"The values of {name} must differ from each other.")
@@ -122,7 +124,7 @@ class SweepJob(Job["xarray.Dataset"]):
 
     def identity(self) -> Any:
         settings = [self.measure, self.shape, self.seed, self.initial, vars(self.effort)]
-        return ["sweep", self.model.key, self.model.plain_values(), self.axes, *settings]
+        return ["sweep", described_key(self.model), self.model.plain_values(), self.axes, *settings]
 
     def chunk(self, index: int) -> Callable[[], Any]:
         points = []

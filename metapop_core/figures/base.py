@@ -6,13 +6,13 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from metapop_core import charts
 from metapop_core.analysis.census import Census, CensusJob
-from metapop_core.charts import Chart
-from metapop_core.jobs import Job, run_here
+from metapop_core.display import charts
+from metapop_core.display.charts import Chart
 from metapop_core.numerics.jit import Array
-from metapop_core.scenario import Scenario
-from metapop_core.simulation import Simulation
+from metapop_core.running.jobs import Job, run_here
+from metapop_core.running.scenario import Scenario
+from metapop_core.running.simulation import Simulation
 
 Tasks: TypeAlias = dict[Any, Callable[[], Any]]
 Results: TypeAlias = dict[Any, Any]

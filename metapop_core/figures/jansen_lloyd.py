@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from metapop_core import charts
-from metapop_core.charts import Chart
+from metapop_core.display import charts
+from metapop_core.display.charts import Chart
 from metapop_core.figures.base import Claim, Figure, Outcome, Paper, Results, Tasks, after, varied
 from metapop_core.models.networks import orbits
 from metapop_core.numerics.jit import Array
-from metapop_core.scenario import Scenario
+from metapop_core.running.scenario import Scenario
 
 PAPER = Paper("jansen-lloyd", "Jansen & Lloyd 2000")
 _REGIONS = ("stable", "unstable in space", "unstable alone")

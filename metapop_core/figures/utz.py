@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from metapop_core import charts
+from metapop_core.display import charts
 from metapop_core.figures.base import (
     Claim,
     Figure,
@@ -19,7 +19,7 @@ from metapop_core.figures.base import (
     varied,
 )
 from metapop_core.models.stages.seasonal import REGIONS, regions_layer
-from metapop_core.scenario import Scenario
+from metapop_core.running.scenario import Scenario
 
 PAPER = Paper("utz", "Utz, Kisdi & Doebeli 2007")
 _APPETITES = (0, 0.005, 0.01, 0.015, 0.05, 0.1, 0.5, 1)

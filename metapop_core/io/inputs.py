@@ -4,15 +4,15 @@ from typing import Any
 
 from metapop_core.io.grids import MOST_CELLS, parse_grid
 from metapop_core.io.networks import parse_network
-from metapop_core.models.base import Model
-from metapop_core.models.parameters import Links
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.parameters import NetworkRates
 
 
 def read_for(
     model: type[Model], name: str, content: bytes, most: int = MOST_CELLS
 ) -> tuple[dict[str, Any], str]:
     """The scenario's entries that the file gives, its size among them, and what was understood."""
-    if isinstance(model.declared().get(name), Links):
+    if isinstance(model.declared().get(name), NetworkRates):
         network, understood = parse_network(content)
         return {name: network}, understood
     table = parse_grid(content, most)

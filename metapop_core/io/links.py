@@ -8,8 +8,8 @@ from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
 from metapop_core.errors import InputError
-from metapop_core.models.base import Model
-from metapop_core.scenario import Scenario, from_entries, to_entries
+from metapop_core.modelling.model import Model
+from metapop_core.running.scenario import Scenario, from_entries, to_entries
 
 # Marks an array or table: compressed JSON in base 64. The digit is the version of that packing.
 _PACKED = "z1."
@@ -44,7 +44,7 @@ def to_query(scenario: Scenario) -> str:
 
 
 def from_query(
-    query: str | Mapping[str, str], vet: Callable[[Model], None] = lambda _: None
+    query: str | Mapping[str, str], check_model: Callable[[Model], None] = lambda _: None
 ) -> tuple[Scenario, list[str]]:
     """The scenario made of the usable values of a query, and a message for each of the others."""
     texts = dict(parse_qsl(query, keep_blank_values=True)) if isinstance(query, str) else query
@@ -54,5 +54,5 @@ def from_query(
             entries[name] = _from_text(name, text)
         except InputError as error:
             damaged.append(str(error))
-    scenario, problems = from_entries(entries, vet)
+    scenario, problems = from_entries(entries, check_model)
     return scenario, [*damaged, *problems.values()]

@@ -13,10 +13,10 @@ from metapop_core.files import PathLike, write_whole
 from metapop_core.io.decoding import read_bytes
 from metapop_core.io.scenario_files import check_version
 from metapop_core.io.tables import csv_bytes, netcdf_bytes
-from metapop_core.journal import Journal
-from metapop_core.models.base import Model
-from metapop_core.scenario import from_entries
-from metapop_core.simulation import Simulation
+from metapop_core.modelling.model import Model
+from metapop_core.running.journal import Journal
+from metapop_core.running.scenario import check_storable, from_entries
+from metapop_core.running.simulation import Simulation
 
 if TYPE_CHECKING:
     import xarray
@@ -29,6 +29,7 @@ def run_dataset(simulation: Simulation) -> "xarray.Dataset":
     import xarray
 
     model, run = simulation.model, simulation.observe()
+    check_storable(model)
     variables: dict[str, Any] = {
         "state": (("variable", *model.dimensions), run.state),
         "history_mean": (("generation", "variable"), run.means),
@@ -66,13 +67,13 @@ def run_csv(simulation: Simulation) -> bytes:
 
 
 def _restored(
-    dataset: "xarray.Dataset", vet: Callable[[Model], None], history: int | None
+    dataset: "xarray.Dataset", check_model: Callable[[Model], None], history: int | None
 ) -> Simulation:
     about = dataset.attrs
     if about.get("metapop_format") != "run":
         raise InputError("This NetCDF file is not a run saved by Metapop Lab.")
     check_version(np.asarray(about["format_version"]).item(), FORMAT_VERSION, "saved run")
-    scenario, problems = from_entries(json.loads(about["scenario"]), vet)
+    scenario, problems = from_entries(json.loads(about["scenario"]), check_model)
     if problems:
         raise InputError(next(iter(problems.values())))
     # Checked first, so that a small file cannot ask for a vast lattice.
@@ -90,7 +91,9 @@ def _restored(
 
 
 def from_netcdf(
-    content: bytes, vet: Callable[[Model], None] = lambda _: None, history: int | None = None
+    content: bytes,
+    check_model: Callable[[Model], None] = lambda _: None,
+    history: int | None = None,
 ) -> Simulation:
     import xarray
 
@@ -100,7 +103,7 @@ def from_netcdf(
         )
     try:
         with xarray.open_dataset(io.BytesIO(content), engine="scipy") as dataset:
-            return _restored(dataset, vet, history)
+            return _restored(dataset, check_model, history)
     except InputError:
         raise
     except Exception as error:  # The NetCDF reader fails in many ways on a damaged file.

@@ -10,8 +10,8 @@ import tomli_w
 from metapop_core.errors import InputError, quoted, unknown
 from metapop_core.files import PathLike, write_whole
 from metapop_core.io.decoding import decode, read_bytes
-from metapop_core.models.base import Model
-from metapop_core.scenario import Scenario, from_entries, to_entries
+from metapop_core.modelling.model import Model
+from metapop_core.running.scenario import Scenario, check_storable, from_entries, to_entries
 
 FORMAT_VERSION = 1
 _HEAD = ("format_version", "model", "initial", "seed")
@@ -29,6 +29,7 @@ def check_version(found: Any, known: int, kind: str) -> None:
 
 
 def to_toml(scenario: Scenario) -> str:
+    check_storable(scenario.build())
     entries = {"format_version": FORMAT_VERSION, **to_entries(scenario)}
     head = {name: entries.pop(name) for name in _HEAD}
     # Matrices read better a row to a line than a number to a line.
@@ -45,7 +46,9 @@ def _line_of(name: str, text: str) -> str:
     return f"Line {text.count(chr(10), 0, found.start()) + 1}: " if found else ""
 
 
-def from_toml(content: bytes | str, vet: Callable[[Model], None] = lambda _: None) -> Scenario:
+def from_toml(
+    content: bytes | str, check_model: Callable[[Model], None] = lambda _: None
+) -> Scenario:
     text = content if isinstance(content, str) else decode(content)[0]
     try:
         table = tomllib.loads(text)
@@ -63,7 +66,7 @@ def from_toml(content: bytes | str, vet: Callable[[Model], None] = lambda _: Non
     check_version(entries.pop("format_version", 1), FORMAT_VERSION, "scenario file")
     if not entries:
         raise InputError("The scenario file names no model and no parameter.")
-    scenario, problems = from_entries(entries, vet)
+    scenario, problems = from_entries(entries, check_model)
     # With the model unknown, complaints about its parameters would only mislead.
     names = ["model"] if "model" in problems else list(problems)[:5]
     if names:

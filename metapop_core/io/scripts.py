@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from metapop_core import models
-from metapop_core.journal import Change, Stroke
-from metapop_core.models.parameters import same
-from metapop_core.simulation import Simulation
+from metapop_core.modelling.checking import same
+from metapop_core.running.journal import Change, Stroke
+from metapop_core.running.simulation import Simulation
 
 _FROM_FILE = '''"""This run had too many changes to list. Put its saved run beside this."""
 

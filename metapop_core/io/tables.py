@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from metapop_core.charts import Chart, Layer
+from metapop_core.display.charts import Chart, Layer
 from metapop_core.errors import InputError
 from metapop_core.files import PathLike
 
@@ -119,7 +119,7 @@ def chart_csv(chart: Chart) -> bytes:
     rows = [
         (label, *point)
         for label, layer in layers
-        if layer.kind != "links"
+        if layer.kind != "segments"
         for point in _points(layer)
     ]
     header = ["series", chart.x_label or "x", chart.y_label or "y", "value", "name"]

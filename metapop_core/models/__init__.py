@@ -1,6 +1,7 @@
 """The built-in models. Importing one registers it, and this is their order on the page."""
 
 # isort: off
+import metapop_core.models.quasi_local.display  # noqa: F401
 from metapop_core.models.quasi_local.model import QuasiLocal
 from metapop_core.models.long_range.model import LongRange
 from metapop_core.models.long_range.two_patch import TwoPatch

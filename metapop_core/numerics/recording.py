@@ -3,7 +3,7 @@ from metapop_core.numerics.jit import Array, Indices, inline
 
 @inline
 def note(record: Array, step: int, state: Array, watched: Indices) -> None:
-    """`Stretch.note` for kernels; `state` is shaped (variables, patches)."""
+    """`StepRequest.note` for kernels; `state` is shaped (variables, patches)."""
     if len(record):
         for variable in range(len(state)):
             record[step, variable, 0] = state[variable].mean()

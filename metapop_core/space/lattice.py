@@ -18,6 +18,8 @@ BOUNDARIES = ("periodic", "absorbing", "reflecting")
 
 @dataclass(frozen=True)
 class Lattice:
+    """A chain or a rectangular grid of patches, with its neighbourhood and its boundary."""
+
     shape: tuple[int, ...]
     neighbourhood: str = "von_neumann"
     boundary: str = "periodic"
@@ -48,6 +50,30 @@ class Lattice:
         axes = np.indices(self.shape, sparse=True)
         squared = sum((axis - middle) ** 2 for axis, middle in zip(axes, centre, strict=True))
         return np.flatnonzero(np.asarray(squared) <= radius**2)
+
+    def neighbour_sum(self, values: Array) -> Array:
+        """S applied to `values`, shaped (..., *shape): the sum over each patch's neighbours."""
+        sideways = self._either_side(values, axis=-1)
+        if self.is_chain:
+            return sideways
+        in_other_rows = values + sideways if self.neighbours == 8 else values
+        return sideways + self._either_side(in_other_rows, axis=-2)
+
+    def _either_side(self, values: Array, axis: int) -> Array:
+        line = values.swapaxes(axis, 0)
+        before, after = line[:1], line[-1:]
+        if self.boundary == "periodic":
+            before, after = after, before
+        elif self.boundary == "absorbing":
+            before = after = np.zeros_like(before)
+        sums = np.empty_like(line)
+        np.add(line[:-2], line[2:], out=sums[1:-1])
+        if len(line) == 1:
+            sums[:] = before + after
+        else:
+            sums[:1] = before + line[1:2]
+            sums[-1:] = line[-2:-1] + after
+        return sums.swapaxes(axis, 0)
 
     def neighbour_matrix(self) -> "csr_array":
         """S as a sparse matrix: (S v)[i] sums v over the neighbours of patch i."""
@@ -89,15 +115,38 @@ class Lattice:
     def distinct_sums(self) -> Array:
         return np.unique(self.mode_sums.round(13))
 
-    def mode_power(self, field: Array) -> Array:
-        """How the variance of a field is shared among the modes, laid out like `mode_sums`."""
+    def wavenumber_of(self, sums: Array) -> Array:
+        """The q at which a wave has each s in `sums`.
+
+        The wave runs along a chain, along a grid's diagonal, or with eight neighbours along a row.
+        """
+        k = self.neighbours
+        return np.arccos(np.clip((sums - 2) / 6 if k == 8 else sums / k, -1, 1))
+
+    def sums_at(self, wavenumbers: Array) -> Array:
+        """The reverse of `wavenumber_of`."""
+        cosines = np.cos(wavenumbers)
+        return 2 + 6 * cosines if self.neighbours == 8 else self.neighbours * cosines
+
+    def to_modes(self, field: Array) -> np.ndarray:
+        """The weight of each mode in `field`, laid out like `mode_sums`."""
         from scipy import fft
 
-        centred = field - field.mean()
-        transform = {"periodic": fft.fftn, "reflecting": fft.dctn}.get(self.boundary)
-        if transform is None:
-            return fft.dstn(centred, type=1, norm="ortho") ** 2
-        return np.abs(transform(centred, norm="ortho")) ** 2
+        if self.boundary == "absorbing":
+            return fft.dstn(field, type=1, norm="ortho")
+        return (fft.fftn if self.boundary == "periodic" else fft.dctn)(field, norm="ortho")
+
+    def from_modes(self, weights: np.ndarray) -> Array:
+        """The reverse of `to_modes`."""
+        from scipy import fft
+
+        if self.boundary == "absorbing":
+            return fft.idstn(weights, type=1, norm="ortho")
+        return (fft.ifftn if self.boundary == "periodic" else fft.idctn)(weights, norm="ortho").real
+
+    def mode_power(self, field: Array) -> Array:
+        """How the variance of a field is shared among the modes, laid out like `mode_sums`."""
+        return np.abs(self.to_modes(field - field.mean())) ** 2
 
     def signature(self, field: Array) -> Array:
         """Features that `congruent` fields share, and that differ by no more than the fields do."""

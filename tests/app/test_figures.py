@@ -9,7 +9,7 @@ from PIL import Image
 from metapop_core import load_scenario
 from metapop_core.figures import FIGURES
 from metapop_core.figures.base import FigureJob, varied
-from metapop_core.jobs import run_here
+from metapop_core.running.jobs import run_here
 from servers import METAPOP
 
 LETTERS = {"reproduced": "R", "reproduced with a stated change": "C", "differs": "D"}

@@ -174,8 +174,8 @@ def test_one_visitors_error_is_theirs_alone_and_sigterm_ends_everything(tmp_path
     (file := tmp_path / "faulty.py").write_text(
         "from metapop_core import QuasiLocal, register\n"
         "@register\nclass Faulty(QuasiLocal):\n    key, presets = 'faulty', ()\n"
-        "    def advance(self, state, stretch):\n"
-        "        return 1 / 0 if stretch.generation > 5 else super().advance(state, stretch)\n"
+        "    def advance(self, state, request):\n"
+        "        return 1 / 0 if request.generation > 5 else super().advance(state, request)\n"
     )
     with servers.running("--models", file) as server:
 

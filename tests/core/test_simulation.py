@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from metapop_core import DivergedError, InputError, QuasiLocal, Simulation
-from metapop_core.models.base import Model
+from metapop_core.modelling.model import Model
 from metapop_core.space import Lattice
 
 

@@ -10,9 +10,9 @@ from metapop_core.io.decoding import read_bytes
 from metapop_core.io.inputs import read_for
 from metapop_core.io.saved_runs import load_run
 from metapop_core.io.scenario_files import from_toml
-from metapop_core.models.parameters import same
-from metapop_core.models.registry import model_class
-from metapop_core.scenario import DEFAULT_MODEL, from_entries, to_entries
+from metapop_core.modelling.checking import same
+from metapop_core.modelling.registry import model_class
+from metapop_core.running.scenario import DEFAULT_MODEL, from_entries, to_entries
 
 
 def _split(arguments: list[str]) -> tuple[Path | None, dict[str, str]]:

@@ -11,8 +11,8 @@ import typer
 from metapop_app.cli.serve import Models, Scheduler, Workers
 
 if TYPE_CHECKING:
-    from metapop_core.jobs import Job
-    from metapop_core.models.base import Model
+    from metapop_core.modelling.model import Model
+    from metapop_core.running.jobs import Job
 
 TAKES_SCENARIO: dict[str, Any] = {
     "context_settings": {"allow_extra_args": True, "ignore_unknown_options": True},
@@ -54,10 +54,10 @@ def _complete(
     import signal
 
     from metapop_app.workers import executor_for
-    from metapop_core.checkpoint import Checkpoint
     from metapop_core.files import write_whole
     from metapop_core.io.tables import dataset_bytes
-    from metapop_core.jobs import run_job
+    from metapop_core.running.checkpoint import Checkpoint
+    from metapop_core.running.jobs import run_job
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -191,7 +191,7 @@ def census(
 def _axis(model: "Model", text: str) -> tuple[str, Any]:
     from metapop_core import InputError
     from metapop_core.analysis.sweep import spaced
-    from metapop_core.models.parameters import Choice
+    from metapop_core.modelling.parameters import Choice
 
     name, _, values = text.partition("=")
     name = name.replace("-", "_")
@@ -250,8 +250,8 @@ def list_models(
 ) -> None:
     """List the models, or one model's parameters."""
     from metapop_core.io.links import to_text
-    from metapop_core.models.parameters import Alias, Choice, Real
-    from metapop_core.models.registry import MODELS, model_class
+    from metapop_core.modelling.parameters import Alias, Choice, Numeric
+    from metapop_core.modelling.registry import MODELS, model_class
 
     _prepare(None, models)
     if key is None:
@@ -263,7 +263,9 @@ def list_models(
     for name, declared in model.declared().items():
         default = declared.plain(getattr(model, name))
         allowed = ", ".join(declared.options) if isinstance(declared, Choice) else ""
-        allowed = "{:g} to {:g}".format(*declared.limits) if isinstance(declared, Real) else allowed
+        allowed = (
+            "{:g} to {:g}".format(*declared.limits) if isinstance(declared, Numeric) else allowed
+        )
         given = (
             ""
             if default is None or isinstance(declared, Alias)

@@ -13,8 +13,8 @@ from metapop_core import InputError, Scenario
 from metapop_core.analysis.measures import MEASURES
 from metapop_core.errors import unknown
 from metapop_core.io.decoding import decode, read_bytes
-from metapop_core.models.parameters import whole_number
-from metapop_core.scenario import from_entries
+from metapop_core.modelling.checking import whole_number
+from metapop_core.running.scenario import from_entries
 
 BUILT_IN = Path(__file__).parent / "built_in"
 PARTS = ("predict", "try", "explain")

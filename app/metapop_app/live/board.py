@@ -6,7 +6,7 @@ from typing import Any
 
 from metapop_app.live.frames import Frame
 from metapop_app.plots.blueprint import BUILT, Outline, outline_of
-from metapop_core.charts import Chart, Layer
+from metapop_core.display.charts import Chart, Layer
 
 
 def _look(chart: Chart) -> tuple[Any, ...]:

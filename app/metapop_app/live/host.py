@@ -23,7 +23,7 @@ _HELD_SCENARIOS = 64
 class Host:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.limits = settings, settings.limits
-        self.vet = self.limits.vet
+        self.check_model = self.limits.check_model
         self.lessons = {
             **read_lessons(BUILT_IN),
             **(read_lessons(settings.lessons) if settings.lessons else {}),

@@ -14,8 +14,8 @@ from metapop_app.live.pace import Pace
 from metapop_app.settings import Settings
 from metapop_app.workers import LocalPool, connect
 from metapop_core import InputError
-from metapop_core.jobs import Job, timed
 from metapop_core.numerics.cores import core_count
+from metapop_core.running.jobs import Job, timed
 
 # A cancelled chunk gets this long to finish before its process is ended and replaced.
 _GRACE_SECONDS = 1.0

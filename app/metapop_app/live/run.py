@@ -11,7 +11,7 @@ import numpy as np
 
 from metapop_core import Simulation
 from metapop_core.analysis.spectra import RunningSpectrum
-from metapop_core.models.contract import Observed, Stretch
+from metapop_core.modelling.values import Observed, StepRequest
 
 _FRAMES_BETWEEN_CHECKS = 10
 
@@ -68,7 +68,7 @@ class LiveRun:
             return model.absorbed(state)
         if not self.spectra["mean"].at_rest and state.max() > 1e-12 * model.typical().min():
             return False
-        change = model.advance(state, Stretch(1)) - state
+        change = model.advance(state, StepRequest(1)) - state
         # A patch that is tiny but growing is not at rest; one that is tiny and shrinking is.
         return bool(
             (change <= 1e-12 * state).all() and -change.min() <= 1e-12 * model.typical().max()

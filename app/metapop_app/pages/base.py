@@ -122,7 +122,7 @@ class Page:
             )
         if not values:
             return otherwise
-        scenario, problems = from_query(values, self.host.vet)
+        scenario, problems = from_query(values, self.host.check_model)
         for problem in problems:
             self.board.notify(f"Ignored in the address: {problem}")
         return scenario

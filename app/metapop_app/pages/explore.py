@@ -19,10 +19,11 @@ from metapop_app.uploads import KINDS
 from metapop_core import InputError, Scenario, Simulation
 from metapop_core.analysis.spectra import Spectrum
 from metapop_core.errors import unknown
-from metapop_core.models.base import Model
-from metapop_core.models.parameters import Real, same
-from metapop_core.models.registry import MODELS
-from metapop_core.scenario import DEFAULT_MODEL, from_preset
+from metapop_core.modelling.checking import same
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.parameters import Numeric
+from metapop_core.modelling.registry import MODELS
+from metapop_core.running.scenario import DEFAULT_MODEL, from_preset
 
 # The controls are brought up to date once a slider has rested this long.
 _SLIDER_REST = 0.25
@@ -89,7 +90,7 @@ class ExplorePage(Page):
         return super().shared_query()
 
     def load(self, scenario: Scenario) -> None:
-        self.host.vet(scenario.build())
+        self.host.check_model(scenario.build())
         self.take_up(scenario.simulation(history=self.host.limits.history))
 
     def take_up(self, simulation: Simulation) -> None:
@@ -154,7 +155,7 @@ class ExplorePage(Page):
         if view is not None and view.sets:
             for name, value in zip(view.sets, (x, y), strict=False):
                 declared = self.model.declaration(name)
-                assert isinstance(declared, Real) and declared.step is not None
+                assert isinstance(declared, Numeric) and declared.step is not None
                 stepped = round(round(value / declared.step) * declared.step, 10)
                 self._edits[name] = float(np.clip(stepped, *declared.limits))
         elif view is not None and view.paints:
@@ -173,7 +174,7 @@ class ExplorePage(Page):
         model = self.model
         for name, value in edits.items():
             try:
-                self.host.vet(candidate := model.changed(**{name: value}))
+                self.host.check_model(candidate := model.changed(**{name: value}))
                 model = candidate
             except InputError as error:
                 self.board.notify(str(error))

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from metapop_core.io.links import to_text
-from metapop_core.models.base import Model
-from metapop_core.models.parameters import Choice, Real, Shape
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.parameters import Choice, Numeric, Shape
 
 Field: TypeAlias = dict[str, Any]
 
@@ -43,10 +43,10 @@ def parameter_field(model: Model, name: str) -> Field | None:
     if replaced:
         return None
     if isinstance(declared, Choice):
-        return select(name, label, doc, value, declared.options, **more)
+        return select(name, label, doc, declared.option_for(value), declared.options, **more)
     if isinstance(declared, Shape):
         return text(name, label, doc, to_text(name, value), **more)
-    if isinstance(declared, Real):
+    if isinstance(declared, Numeric):
         if isinstance(value, np.ndarray):
             value, doc = float(value.mean()), "The mean of a map; a new value replaces the map."
         low, high = declared.slider

@@ -11,7 +11,7 @@ from metapop_app.pages.explore import ExplorePage
 from metapop_app.templating import render
 from metapop_core import InputError
 from metapop_core.errors import unknown
-from metapop_core.models.parameters import whole_number
+from metapop_core.modelling.checking import whole_number
 
 
 class LessonPage(ExplorePage):

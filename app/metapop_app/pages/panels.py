@@ -11,8 +11,9 @@ from metapop_app.live.run import LiveRun
 from metapop_app.live.visit import Latest, Visit
 from metapop_app.plots import run_charts
 from metapop_core.analysis.spectra import Spectrum
-from metapop_core.models.base import Model
-from metapop_core.models.contract import Observed, View
+from metapop_core.display.base import View
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.values import Observed
 
 # Charts that change slowly are redrawn on one frame in this many.
 _SLOW_BEAT = 8

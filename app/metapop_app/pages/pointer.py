@@ -6,7 +6,7 @@ import numpy as np
 
 from metapop_app.live.run import LiveRun
 from metapop_app.plots.run_charts import MOST_PROBES
-from metapop_core.models.base import Model
+from metapop_core.modelling.model import Model
 from metapop_core.numerics.jit import Indices
 from metapop_core.space import Network
 

@@ -5,11 +5,11 @@ from typing import Any
 
 from metapop_app.pages import fields
 from metapop_core import Scenario
+from metapop_core.display.base import Preset
 from metapop_core.errors import unknown
-from metapop_core.models.contract import Preset
-from metapop_core.models.parameters import same
-from metapop_core.models.registry import MODELS, model_class
-from metapop_core.scenario import from_preset
+from metapop_core.modelling.checking import same
+from metapop_core.modelling.registry import MODELS, model_class
+from metapop_core.running.scenario import from_preset
 
 
 def _is_preset(scenario: Scenario, preset: Preset) -> bool:

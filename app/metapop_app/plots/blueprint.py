@@ -16,7 +16,7 @@ from bokeh.core.json_encoder import serialize_json
 from bokeh.embed import json_item
 
 from metapop_app.plots.colours import CLASSES, PALETTES
-from metapop_core.charts import Chart
+from metapop_core.display.charts import Chart
 
 
 class Outline(NamedTuple):
@@ -66,7 +66,7 @@ def _element(kind: str, palette: str, classes: int) -> Any:
             return hv.Rectangles([(1, 1, 2, 2)]).opts(line_alpha=0, fill_alpha=0.85)
         case "rules":
             return hv.VLines(two)
-        case "links":
+        case "segments":
             return hv.Segments([(1, 1, 2, 2)]).opts(line_alpha=0.6)
     return hv.Curve((two, two))
 

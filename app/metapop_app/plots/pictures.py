@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from PIL import Image, ImageDraw
 
 from metapop_app.plots.colours import PALETTES
-from metapop_core.models.base import Model
+from metapop_core.modelling.model import Model
 from metapop_core.numerics.jit import Array
 from metapop_core.space import Network
 

@@ -17,7 +17,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from metapop_app.plots.colours import CLASSES, PALETTES, SERIES
-from metapop_core.charts import Chart, Layer
+from metapop_core.display.charts import Chart, Layer
 
 _STYLE: Any = {
     "font.size": 8.5,

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from metapop_core import charts
 from metapop_core.analysis.spectra import RunningSpectrum, Spectrum
-from metapop_core.charts import SERIES_COLOURS, Chart, Colour, Layer, Range
-from metapop_core.models.base import Model
-from metapop_core.models.contract import Observed
+from metapop_core.display import charts
+from metapop_core.display.charts import SERIES_COLOURS, Chart, Colour, Layer, Range
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.values import Observed
 from metapop_core.space import Network
 
 MOST_PROBES = 3

@@ -14,10 +14,10 @@ from metapop_app.plots import run_charts
 from metapop_app.plots.blueprint import blueprint, outline_of
 from metapop_core import Scenario
 from metapop_core.analysis.census import CensusJob
-from metapop_core.charts import Chart
-from metapop_core.jobs import run_here
-from metapop_core.models.registry import MODELS
-from metapop_core.scenario import DEFAULT_MODEL, from_preset
+from metapop_core.display.charts import Chart
+from metapop_core.modelling.registry import MODELS
+from metapop_core.running.jobs import run_here
+from metapop_core.running.scenario import DEFAULT_MODEL, from_preset
 
 
 def _charts(scenario: Scenario) -> Iterator[Chart]:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from metapop_core import charts
 from metapop_core.analysis.diagrams import discovery_curve
-from metapop_core.charts import SERIES_COLOURS, Chart
+from metapop_core.display import charts
+from metapop_core.display.charts import SERIES_COLOURS, Chart
 from metapop_core.figures.base import (
     Claim,
     Figure,
@@ -18,7 +18,7 @@ from metapop_core.figures.base import (
     varied,
 )
 from metapop_core.figures.doebeli_killingback.paper import MOORE, PAPER, seeded_scenario
-from metapop_core.scenario import Scenario
+from metapop_core.running.scenario import Scenario
 
 
 def _discovery(scenario: Scenario, trials: int) -> dict[str, Any]:

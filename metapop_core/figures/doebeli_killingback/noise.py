@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from metapop_core import charts
 from metapop_core.analysis.spectra import power_spectrum
-from metapop_core.charts import Chart
+from metapop_core.display import charts
+from metapop_core.display.charts import Chart
 from metapop_core.figures.base import (
     Claim,
     Figure,
@@ -19,7 +19,7 @@ from metapop_core.figures.base import (
     varied,
 )
 from metapop_core.figures.doebeli_killingback.paper import MOORE, PAPER, seeded_scenario
-from metapop_core.scenario import Scenario
+from metapop_core.running.scenario import Scenario
 
 _RED_BELOW = -0.3
 

@@ -5,7 +5,7 @@ from typing import Any
 from metapop_core.figures.base import (
     Paper,
 )
-from metapop_core.scenario import Scenario
+from metapop_core.running.scenario import Scenario
 
 PAPER = Paper("doebeli-killingback", "Doebeli & Killingback 2003")
 MOORE = {"neighbourhood": "moore"}

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from metapop_core import charts
+from metapop_core.display import charts
 from metapop_core.figures.base import (
     Claim,
     Figure,
@@ -18,8 +18,8 @@ from metapop_core.figures.base import (
     varied,
 )
 from metapop_core.figures.doebeli_killingback.paper import MOORE, PAPER, seeded_scenario
-from metapop_core.models.probing import period_of
-from metapop_core.scenario import Scenario
+from metapop_core.modelling.probing import period_of
+from metapop_core.running.scenario import Scenario
 
 
 def _gallery(scenario: Scenario, trials: int) -> dict[str, Any]:

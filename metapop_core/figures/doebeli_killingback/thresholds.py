@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from metapop_core.charts import Chart
+from metapop_core.display.charts import Chart
 from metapop_core.figures.base import (
     Claim,
     Figure,
@@ -17,7 +17,7 @@ from metapop_core.figures.base import (
 )
 from metapop_core.figures.doebeli_killingback.paper import MOORE, PAPER, seeded_scenario
 from metapop_core.models.quasi_local import display, theory
-from metapop_core.scenario import Scenario
+from metapop_core.running.scenario import Scenario
 
 
 def _threshold_panel(scenario: Scenario) -> tuple[Chart, Claim, float]:
@@ -26,7 +26,7 @@ def _threshold_panel(scenario: Scenario) -> tuple[Chart, Claim, float]:
     """
     model: Any = scenario.build()
     k, true = model.space.neighbours, model.critical_alpha()
-    printed = float(theory.printed_threshold(model, np.array(model.dispersal)))
+    printed = float(theory.printed_threshold(model.setting(), np.array(model.dispersal)))
     between = (printed + true) / 2
     flat = (
         np.ptp(

@@ -15,7 +15,7 @@ from metapop_core.figures.doebeli_ruxton.paper import (
 )
 from metapop_core.models.long_range.model import DENSITY_DEPENDENT
 from metapop_core.models.long_range.two_patch import UNEQUAL
-from metapop_core.scenario import Scenario
+from metapop_core.running.scenario import Scenario
 
 
 def _tasks_4(scenario: Scenario, quick: bool) -> Tasks:

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from metapop_core import charts
-from metapop_core.charts import Chart
+from metapop_core.display import charts
+from metapop_core.display.charts import Chart
 from metapop_core.figures.base import Claim, Figure, Outcome, Results, Tasks, after, varied
 from metapop_core.figures.doebeli_ruxton.paper import (
     PAPER,
@@ -16,7 +16,7 @@ from metapop_core.figures.doebeli_ruxton.paper import (
     run_diagram,
 )
 from metapop_core.numerics.jit import Array
-from metapop_core.scenario import Scenario
+from metapop_core.running.scenario import Scenario
 
 _UNEVEN = Scenario("long_range", {"capacity_spread": 0.5}, seed=1)
 _HABITAT = "c = −2, λ = 2, K from 500 to 1,500, periodic edges"

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from metapop_core import charts
-from metapop_core.charts import Chart
+from metapop_core.display import charts
+from metapop_core.display.charts import Chart
 from metapop_core.figures.base import Claim, Paper, after, varied
+from metapop_core.modelling.probing import lyapunov_exponent
 from metapop_core.models.long_range.model import LongRange
-from metapop_core.models.probing import lyapunov_exponent
 from metapop_core.numerics.jit import Array
-from metapop_core.scenario import Scenario
+from metapop_core.running.scenario import Scenario
 
 PAPER = Paper("doebeli-ruxton", "Doebeli & Ruxton 1998")
 TOTALS_KEPT = 48

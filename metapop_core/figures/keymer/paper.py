@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from metapop_core.figures.base import Claim, Paper
-from metapop_core.scenario import Scenario
+from metapop_core.running.scenario import Scenario
 
 PAPER = Paper("keymer", "Keymer, Marquet & Johnson 1998")
 PRINTED, INFERRED = RULES = ("proportional", "all_or_none")

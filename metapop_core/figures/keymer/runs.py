@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from metapop_core import charts
-from metapop_core.charts import Chart
+from metapop_core.display import charts
+from metapop_core.display.charts import Chart
 from metapop_core.figures.base import Claim, Figure, Outcome, Results, Tasks, after, varied
 from metapop_core.figures.keymer.paper import (
     HALF_OCCUPIED,
@@ -20,7 +20,7 @@ from metapop_core.figures.keymer.paper import (
 )
 from metapop_core.models.occupancy import statistics
 from metapop_core.numerics.jit import Array
-from metapop_core.scenario import Scenario
+from metapop_core.running.scenario import Scenario
 
 
 def _chances(scenario: Scenario) -> dict[tuple[str, int], Array]:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from metapop_core import charts
-from metapop_core.charts import Chart
+from metapop_core.display import charts
+from metapop_core.display.charts import Chart
 from metapop_core.figures.base import Figure, Outcome, Results, Tasks, varied
 from metapop_core.figures.keymer.paper import (
     HALF_OCCUPIED,
@@ -20,7 +20,7 @@ from metapop_core.figures.keymer.paper import (
 )
 from metapop_core.models.occupancy import statistics
 from metapop_core.numerics.draws import LANDSCAPE, Draws
-from metapop_core.scenario import Scenario
+from metapop_core.running.scenario import Scenario
 
 _RADII = (0, 1, 25, 50)
 _POINTS = Draws(0, LANDSCAPE).uniform

@@ -4,15 +4,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from metapop_core import charts
-from metapop_core.charts import Chart, Range
-from metapop_core.models.base import derived
-from metapop_core.models.batched import BatchedModel
-from metapop_core.models.contract import Observed, Stretch
+from metapop_core.display import charts
+from metapop_core.display.charts import Chart, Range
+from metapop_core.display.wording import tex
+from metapop_core.modelling.compiled import BatchedModel
+from metapop_core.modelling.declarative import derived
+from metapop_core.modelling.parameters import Choice, Real
+from metapop_core.modelling.values import Observed, StepRequest
 from metapop_core.models.long_range.dispersal import Convolution, Matrices
 from metapop_core.models.long_range.kernels import Growth, padded_arrays, reproduce, run_long_range
-from metapop_core.models.parameters import Choice, Real
-from metapop_core.models.wording import tex
 from metapop_core.numerics.draws import Draws
 from metapop_core.numerics.jit import Array
 
@@ -99,7 +99,7 @@ class SlatkinModel(BatchedModel):
             1.0 if np.ptp(capacities) else 0.99 + 0.02 * draws.uniform(capacities.shape)[0]
         )
 
-    def run_batch(self, states: Array, stretch: Stretch, quiet: bool) -> None:
+    def run_batch(self, states: Array, request: StepRequest, quiet: bool) -> None:
         growth = Growth(
             self.growth, self.exponent, 0.0 if quiet else self.noise, self.noise_form == "variance"
         )
@@ -113,21 +113,21 @@ class SlatkinModel(BatchedModel):
                 dispersal.spread,
                 dispersal.down,
                 dispersal.across,
-                stretch.steps,
-                stretch.seed,
-                stretch.generation,
-                stretch.watched,
-                stretch.record,
+                request.steps,
+                request.seed,
+                request.generation,
+                request.watched,
+                request.record,
             )
             return
         for state in states:
-            for step in range(stretch.steps):
+            for step in range(request.steps):
                 state[0] = dispersal(
                     reproduce(
-                        state[0], scarcity, growth, stretch.seed, stretch.generation + step, work
+                        state[0], scarcity, growth, request.seed, request.generation + step, work
                     )
                 )
-                stretch.note(step, state)
+                request.note(step, state)
 
     def growth_equations(self) -> list[str]:
         crowding = rf"{tex(self.growth - 1)}\,(N_i / K_i)^{{{tex(self.exponent)}}}"

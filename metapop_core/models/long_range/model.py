@@ -4,19 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from metapop_core import charts
-from metapop_core.charts import Chart, Range
+from metapop_core.display import charts
+from metapop_core.display.base import Preset, Verdict, View
+from metapop_core.display.charts import Chart, Range
+from metapop_core.display.regime import regime_verdict
+from metapop_core.display.wording import tex
 from metapop_core.errors import InputError
-from metapop_core.models.base import derived
-from metapop_core.models.contract import Observed, Preset, Stability, Verdict, View
+from metapop_core.modelling.declarative import derived
+from metapop_core.modelling.parameters import Alias, Choice, PerPatch, Real, Shape, Whole
+from metapop_core.modelling.probing import multipliers, relaxed
+from metapop_core.modelling.registry import register
+from metapop_core.modelling.values import Observed, Stability
 from metapop_core.models.long_range import dispersal
 from metapop_core.models.long_range.growth import SlatkinModel, cobweb_chart
 from metapop_core.models.long_range.kernels import Spread
-from metapop_core.models.parameters import Alias, Choice, PerPatch, Real, Shape, Whole
-from metapop_core.models.probing import multipliers, relaxed
-from metapop_core.models.regime import regime_verdict
-from metapop_core.models.registry import register
-from metapop_core.models.wording import tex
 from metapop_core.numerics.draws import LANDSCAPE, Draws
 from metapop_core.numerics.jit import Array
 from metapop_core.space.lattice import Lattice, shared_lattice

@@ -4,17 +4,18 @@ import itertools
 
 import numpy as np
 
-from metapop_core import charts
-from metapop_core.charts import Chart, Range
+from metapop_core.display import charts
+from metapop_core.display.base import Preset, Verdict, View
+from metapop_core.display.charts import Chart, Range
+from metapop_core.display.regime import regime_verdict
+from metapop_core.display.wording import tex
 from metapop_core.errors import InputError
-from metapop_core.models.base import derived
-from metapop_core.models.contract import Observed, Preset, Stability, Verdict, View
+from metapop_core.modelling.declarative import derived
+from metapop_core.modelling.parameters import Real
+from metapop_core.modelling.registry import register
+from metapop_core.modelling.values import Observed, Stability
 from metapop_core.models.long_range.dispersal import Matrices, from_matrix
 from metapop_core.models.long_range.growth import SlatkinModel, cobweb_chart
-from metapop_core.models.parameters import Real
-from metapop_core.models.regime import regime_verdict
-from metapop_core.models.registry import register
-from metapop_core.models.wording import tex
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.newton import newton
 from metapop_core.space.lattice import Lattice

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from metapop_core.display.base import Preset
+from metapop_core.display.wording import tex
 from metapop_core.errors import InputError
-from metapop_core.models.contract import Preset
-from metapop_core.models.networks.base import NetworkModel
-from metapop_core.models.parameters import Real
-from metapop_core.models.registry import register
-from metapop_core.models.wording import tex
+from metapop_core.modelling.network_model import NetworkModel
+from metapop_core.modelling.parameters import Real
+from metapop_core.modelling.registry import register
 from metapop_core.numerics.jit import Array
 
 

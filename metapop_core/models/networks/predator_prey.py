@@ -4,15 +4,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from metapop_core import charts
-from metapop_core.charts import Chart, Range
+from metapop_core.display import charts
+from metapop_core.display.base import Preset, View
+from metapop_core.display.charts import Chart, Range
+from metapop_core.display.wording import tex
 from metapop_core.errors import InputError
-from metapop_core.models.contract import Observed, Preset, View
+from metapop_core.modelling.network_model import NetworkModel
+from metapop_core.modelling.parameters import Real
+from metapop_core.modelling.registry import register
+from metapop_core.modelling.values import Observed
 from metapop_core.models.networks import orbits
-from metapop_core.models.networks.base import NetworkModel
-from metapop_core.models.parameters import Real
-from metapop_core.models.registry import register
-from metapop_core.models.wording import tex
 from metapop_core.numerics.draws import Draws
 from metapop_core.numerics.jit import Array
 

@@ -4,14 +4,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from metapop_core import charts
-from metapop_core.charts import Chart, Range
+from metapop_core.display import charts
+from metapop_core.display.base import Preset, Verdict, View
+from metapop_core.display.charts import Chart, Range
+from metapop_core.display.wording import tex
 from metapop_core.errors import InputError
-from metapop_core.models.batched import RuleModel
-from metapop_core.models.contract import Observed, Preset, Stability, Verdict, View
-from metapop_core.models.parameters import Choice, Real
-from metapop_core.models.registry import register
-from metapop_core.models.wording import tex
+from metapop_core.modelling.compiled import RuleModel
+from metapop_core.modelling.parameters import Choice, Real
+from metapop_core.modelling.registry import register
+from metapop_core.modelling.values import Observed, Stability
 from metapop_core.numerics.draws import Draws
 from metapop_core.numerics.jit import Array
 from metapop_core.space.lattice import Lattice

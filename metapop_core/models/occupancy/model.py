@@ -5,17 +5,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from metapop_core import charts
-from metapop_core.charts import Chart, Range
+from metapop_core.display import charts
+from metapop_core.display.base import Preset, Verdict, View
+from metapop_core.display.charts import Chart, Range
+from metapop_core.display.wording import tex
 from metapop_core.errors import InputError
-from metapop_core.models.base import derived
-from metapop_core.models.contract import Observed, Preset, Stability, Stretch, Verdict, View
+from metapop_core.modelling.compiled import CompiledModel
+from metapop_core.modelling.declarative import derived
+from metapop_core.modelling.parameters import Choice, Real, Whole
+from metapop_core.modelling.registry import register
+from metapop_core.modelling.ring import RingModel
+from metapop_core.modelling.values import Observed, Stability, StepRequest
 from metapop_core.models.occupancy import statistics
 from metapop_core.models.occupancy.kernels import run_ring
-from metapop_core.models.parameters import Choice, Real, Whole
-from metapop_core.models.registry import register
-from metapop_core.models.ring import RingModel
-from metapop_core.models.wording import tex
 from metapop_core.numerics.draws import START, Draws
 from metapop_core.numerics.jit import Array
 
@@ -25,7 +27,7 @@ _TRANSIENT = 20
 
 
 @register
-class Occupancy(RingModel):
+class Occupancy(RingModel, CompiledModel):
     """Keymer, Marquet & Johnson (1998). All patches update at once.
 
     An empty patch fills with probability c; an occupied one empties with probability e(1 - q).
@@ -132,7 +134,7 @@ class Occupancy(RingModel):
         share = np.arange(self.neighbours + 1) / max(self.neighbours, 1)
         return self.extinction * (1 - (share if self.rescue == "proportional" else np.floor(share)))
 
-    def advance(self, state: Array, stretch: Stretch) -> Array:
+    def run_kernel(self, state: Array, request: StepRequest) -> Array:
         survival = 1 - self.extinction_chances()
         chances = np.array([np.full_like(survival, self.colonisation), survival])
         radius = (self.neighbours + 1) // 2
@@ -140,11 +142,11 @@ class Occupancy(RingModel):
             state[0],
             chances,
             radius,
-            stretch.steps,
-            stretch.seed,
-            stretch.generation,
-            stretch.watched,
-            stretch.record,
+            request.steps,
+            request.seed,
+            request.generation,
+            request.watched,
+            request.record,
         )[None]
 
     def absorbed(self, state: Array) -> bool:
@@ -179,9 +181,9 @@ class Occupancy(RingModel):
 
     def occupancy_series(self, steps: int, seed: int) -> Array:
         """The occupied share after each step from a random start."""
-        stretch = Stretch(steps, seed=seed, record=np.empty((steps, 1, 1)))
-        self.advance(self.start("random", Draws(seed, START)), stretch)
-        return stretch.record[:, 0, 0]
+        request = StepRequest(steps, seed=seed, record=np.empty((steps, 1, 1)))
+        self.advance(self.start("random", Draws(seed, START)), request)
+        return request.record[:, 0, 0]
 
     def verdict(self, run: Observed) -> Verdict:
         if self.absorbed(run.state) and run.state.all():

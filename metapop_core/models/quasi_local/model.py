@@ -5,39 +5,49 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from metapop_core.charts import Range
-from metapop_core.models.base import Model, derived
-from metapop_core.models.contract import Observed, Stability, Stretch, Verdict, View
-from metapop_core.models.parameters import Alias, Choice, Real, Shape
-from metapop_core.models.quasi_local import absorbing, display, theory
-from metapop_core.models.quasi_local.presets import PRESETS
+from metapop_core.errors import InputError
+from metapop_core.modelling.compiled import CompiledModel
+from metapop_core.modelling.declarative import derived
+from metapop_core.modelling.lattice_model import LatticeModel
+from metapop_core.modelling.parameters import Alias, Choice, Real
+from metapop_core.modelling.registry import register
+from metapop_core.modelling.values import Stability, StepRequest
+from metapop_core.models.quasi_local import absorbing, theory
 from metapop_core.models.quasi_local.replicates import run_replicates
 from metapop_core.models.quasi_local.row_kernels import LAWS, Rule
 from metapop_core.models.quasi_local.stepping import advance_lattice
-from metapop_core.models.registry import register
 from metapop_core.numerics.jit import Array
-from metapop_core.space.lattice import BOUNDARIES, Lattice, shared_lattice
+from metapop_core.space.lattice import BOUNDARIES
 
 LARGEST_ALPHA = 100.0
 # Small lattices fill the vector lanes with replicates; larger ones fill them with patches.
-_LANES, _LANES_UP_TO = 16, 400
+_LANES = 16
+_LANES_UP_TO = 400
 
 
 @register
-class QuasiLocal(Model):
-    """Doebeli & Killingback (2003). With S the sum over a patch's k neighbours, a generation is
+class QuasiLocal(CompiledModel, LatticeModel):
+    """Quasi-local competition on a chain or a grid (Doebeli & Killingback 2003).
+
+    With S the sum over a patch's k neighbours, a generation is
 
         G = N · f(N + α S(N)) · exp(x),    N ← (1 - d) G + (d / k) S(G)
 
-    where f is the growth law and x is normal noise.
+    where f is the growth law and x is normal noise. A state is shaped (1, *shape).
+
+    Examples
+    --------
+    >>> from metapop_core import QuasiLocal, Simulation
+    >>> sim = Simulation(QuasiLocal(shape=(4,), alpha=0.9, dispersal=0), initial="alternating")
+    >>> sim.advance(500)
+    >>> sim.state.round(2)
+    array([[8.97, 0.  , 8.97, 0.  ]])
     """
 
     key = "quasi_local"
     title = "Quasi-local competition"
     paper = "Doebeli & Killingback 2003"
-    presets = PRESETS
     without_noise: ClassVar = {"noise_variance": 0.0}
-    sweep_axes = ("dispersal", "alpha")
 
     growth = Real(
         math.exp(2.3),
@@ -74,18 +84,6 @@ class QuasiLocal(Model):
         bounds=(0, 1),
         step=0.001,
     )
-    neighbourhood = Choice(
-        {"von_neumann": "4 (von Neumann)", "moore": "8 (Moore)"},
-        "Neighbours",
-        "Who competes and exchanges migrants.",
-        symbol="k",
-        when=lambda model: len(model.shape) == 2,
-    )
-    boundary = Choice(
-        {name: name.capitalize() for name in BOUNDARIES},
-        "Boundary",
-        "Edges wrap round, lose migrants or mirror.",
-    )
     noise_variance = Real(
         0.0,
         "Noise",
@@ -95,7 +93,6 @@ class QuasiLocal(Model):
         slider=(0, 0.2),
         step=0.0005,
     )
-    shape = Shape((64, 64), "Size", "64x64 for a grid, 20 for a chain.")
     law = Choice(
         dict(zip(LAWS, ("Beverton-Holt", "Ricker", "Bellows", "Continuous time"), strict=True)),
         "Growth law",
@@ -136,53 +133,60 @@ class QuasiLocal(Model):
     )
 
     @property
-    def space(self) -> Lattice:
-        return shared_lattice(self.shape, self.neighbourhood, self.boundary)
-
-    @property
     def continuous(self) -> bool:
         return self.law == "continuous"
 
     @derived
+    def setting(self) -> theory.Setting:
+        """The parameters as the theory takes them."""
+        return theory.Setting(
+            space=self.space,
+            law=self.law,
+            growth=self.growth,
+            rate=self.rate,
+            alpha=self.alpha,
+            dispersal=self.dispersal,
+            crowding=self.crowding,
+            exponent=self.exponent,
+        )
+
+    @derived
     def typical(self) -> Array:
-        return np.array([theory.lone_equilibrium(self) or 1 / self.crowding])
+        """K, the equilibrium of a lone patch, shaped (1,); 1 / crowding if that dies out."""
+        return np.array([theory.lone_equilibrium(self.setting()) or 1 / self.crowding])
 
     def uniform_state(self) -> Array:
         return self.everywhere(self.typical() / (1 + self.space.neighbours * self.alpha))
 
-    def colour_scale(self, variable: int) -> Range:
-        if self.law == "ricker" and self.growth > math.e:
-            # Overshoot carries a patch past K, up to the peak of the curve.
-            return (0.0, min(self.growth / math.e / self.crowding, 5 * float(self.typical()[0])))
-        overshoots = self.law == "bellows" and self.exponent > 1
-        return (0.0, float(self.typical()[0]) * (2 if overshoots else 1))
-
     @derived
     def _rule(self) -> Rule:
         return Rule(
-            LAWS.index(self.law),
-            self.space.neighbours,
-            BOUNDARIES.index(self.boundary),
-            self.rate if self.continuous else self.growth,
-            self.alpha,
-            self.dispersal,
-            self.crowding,
-            self.exponent,
-            math.sqrt(self.noise_variance),
+            law=LAWS.index(self.law),
+            neighbours=self.space.neighbours,
+            boundary=BOUNDARIES.index(self.boundary),
+            growth=self.rate if self.continuous else self.growth,
+            alpha=self.alpha,
+            dispersal=self.dispersal,
+            crowding=self.crowding,
+            exponent=self.exponent,
+            deviation=math.sqrt(self.noise_variance),
         )
 
-    def advance(self, state: Array, stretch: Stretch) -> Array:
+    def run_kernel(self, state: Array, request: StepRequest) -> Array:
         lattice = state.reshape(-1, self.shape[-1])
-        return advance_lattice(lattice, self._rule(), stretch).reshape(state.shape)
+        return advance_lattice(lattice, self._rule(), request).reshape(state.shape)
 
-    def advance_many(self, states: Array, steps: int) -> Array:
-        size, replicates = self.patch_count, states.shape[-1]
+    def run_kernel_many(self, states: Array, steps: int) -> Array:
+        size = self.patch_count
+        replicates = states.shape[-1]
         # In continuous time the lanes would share one step length, and so affect each other.
         side_by_side = size <= _LANES_UP_TO and replicates >= 4 and not self.continuous
-        flat = np.ascontiguousarray(states).reshape(size, replicates)
-        rule = self._rule()._replace(deviation=0.0)
         out = run_replicates(
-            flat, size // self.shape[-1], _LANES if side_by_side else 1, steps, rule
+            np.ascontiguousarray(states).reshape(size, replicates),
+            rows=size // self.shape[-1],
+            lanes=_LANES if side_by_side else 1,
+            steps=steps,
+            rule=self._rule()._replace(deviation=0.0),
         )
         return out.reshape(states.shape)
 
@@ -194,43 +198,56 @@ class QuasiLocal(Model):
 
     @derived
     def stability(self) -> Stability:
+        """Of the uniform state, with one multiplier for each wave in the lattice's shape.
+
+        With absorbing edges, of the equilibrium followed up from α = 0.
+        """
+        setting = self.setting()
         if self.boundary == "absorbing":
-            return absorbing.stability(self)
-        modes = theory.mode_growth(self, self.space.mode_sums)
-        if not theory.lone_equilibrium(self):
+            return absorbing.stability(setting)
+        modes = theory.mode_growth(setting, self.space.mode_sums)
+        if not theory.lone_equilibrium(setting):
             return Stability(self.everywhere([0]), modes, subject="the empty lattice")
         return Stability(self.uniform_state(), modes, self.continuous)
 
     @derived
     def critical_alpha(self) -> float:
+        """See `metapop_core.critical_alpha`."""
+        if self.replaces_step:
+            raise InputError(
+                f"{type(self).__name__} has a step of its own, for which the formula for α* does "
+                "not hold. `stability` works at any α."
+            )
         if self.boundary == "absorbing":
-            return absorbing.critical_alpha(self, LARGEST_ALPHA)
-        return float(theory.threshold(self, self.space.distinct_sums, self.dispersal))
+            return absorbing.critical_alpha(self.setting(), LARGEST_ALPHA)
+        return float(theory.threshold(self.setting(), self.space.distinct_sums, self.dispersal))
 
     def boundary_curve(self, x: str, y: str, xs: Array) -> Array | None:
         if y != "alpha" or x == "foraging" or self.boundary == "absorbing":
             return None
         return np.array([self.changed(**{x: value}).critical_alpha() for value in xs.tolist()])
 
-    @property
-    def slow_verdict(self) -> bool:
-        return display.follows_edges(self)
-
-    def verdict(self, run: Observed) -> Verdict:
-        return display.verdict(self, run)
-
-    def equations(self) -> list[str]:
-        return display.equations(self)
-
-    def views(self) -> list[View]:
-        return display.views(self)
-
 
 def critical_alpha(model: Any) -> float:
-    """The least α that destabilises this finite lattice at its other parameters; inf if none does.
+    """α*: the least α that destabilises a finite lattice at its other parameters.
 
     With absorbing edges this is where the equilibrium followed up from α = 0 turns unstable or
     ceases to exist.
+
+    Parameters
+    ----------
+    model : QuasiLocal
+
+    Returns
+    -------
+    float
+        Infinite if no α destabilises it.
+
+    Examples
+    --------
+    >>> from metapop_core import QuasiLocal, critical_alpha
+    >>> round(critical_alpha(QuasiLocal(shape=(10, 10), dispersal=0.05)), 4)
+    0.3204
     """
     if not isinstance(model, QuasiLocal):
         raise TypeError(f"critical_alpha needs a QuasiLocal model, not {type(model).__name__}.")

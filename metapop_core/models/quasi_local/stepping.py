@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metapop_core.models.contract import Stretch
+from metapop_core.modelling.values import StepRequest
 from metapop_core.models.quasi_local.kernels import run_band
 from metapop_core.models.quasi_local.row_kernels import CONTINUOUS, Band, Rule
 from metapop_core.numerics.cores import core_count
@@ -29,22 +29,22 @@ class _Turn(NamedTuple):
     lower_rim: Array
 
 
-def advance_lattice(lattice: Array, rule: Rule, stretch: Stretch) -> Array:
-    """The lattice, shaped (rows, columns), after a stretch."""
-    record = stretch.record.reshape(-1, stretch.record.shape[-1])
+def advance_lattice(lattice: Array, rule: Rule, request: StepRequest) -> Array:
+    """The lattice, shaped (rows, columns), after a request."""
+    record = request.record.reshape(-1, request.record.shape[-1])
     rows = len(lattice)
     is_large = lattice.size >= _BANDED_FROM and rows >= _BAND_ROWS
-    if is_large and stretch.steps and rule.law != CONTINUOUS:
-        out = _advance_in_bands(lattice, rule, stretch, record)
+    if is_large and request.steps and rule.law != CONTINUOUS:
+        out = _advance_in_bands(lattice, rule, request, record)
     else:
-        out, band = np.empty_like(lattice), Band(stretch.seed, stretch.generation, rows, 0)
+        out, band = np.empty_like(lattice), Band(request.seed, request.generation, rows, 0)
         none = out[:0]
-        run_band(none, lattice, none, out, 1, stretch.steps, rule, band, stretch.watched, record)
+        run_band(none, lattice, none, out, 1, request.steps, rule, band, request.watched, record)
     record[:, 0] /= lattice.size
     return out
 
 
-def _advance_in_bands(lattice: Array, rule: Rule, stretch: Stretch, record: Array) -> Array:
+def _advance_in_bands(lattice: Array, rule: Rule, request: StepRequest, record: Array) -> Array:
     rows, columns = lattice.shape
     count = 2 * max(1, round(rows / _BAND_ROWS / 2))
     edges = [rows * index // count for index in range(count + 1)]
@@ -52,7 +52,7 @@ def _advance_in_bands(lattice: Array, rule: Rule, stretch: Stretch, record: Arra
 
     def run(index: int, done: int, earlier: dict[int, Future[_Turn]]) -> _Turn:
         first, last = edges[index : index + 2]
-        steps = min(_GENERATIONS_ALONE, stretch.steps - done)
+        steps = min(_GENERATIONS_ALONE, request.steps - done)
         top, bottom = first - 2 * steps, last + 2 * steps
         if rule.boundary != PERIODIC:
             top, bottom = max(top, 0), min(bottom, rows)
@@ -63,10 +63,10 @@ def _advance_in_bands(lattice: Array, rule: Rule, stretch: Stretch, record: Arra
             below = lower.upper_rim[: bottom - last]
         else:
             above, below = lattice[np.arange(top, first)], lattice[np.arange(last, bottom) % rows]
-        mine = (stretch.watched >= first * columns) & (stretch.watched < last * columns)
+        mine = (request.watched >= first * columns) & (request.watched < last * columns)
         noted = np.empty((steps if len(record) else 0, 1 + mine.sum()))
-        band = Band(stretch.seed, stretch.generation + done, rows, top)
-        watched = stretch.watched[mine] - top * columns
+        band = Band(request.seed, request.generation + done, rows, top)
+        watched = request.watched[mine] - top * columns
         run_band(above, source, below, own, 1, steps, rule, band, watched, noted)
         record[done : done + steps, 1 + np.flatnonzero(mine)] = noted[:, 1:]
         return _Turn(noted[:, 0], own[:_MARGIN].copy(), own[-_MARGIN:].copy())
@@ -79,7 +79,7 @@ def _advance_in_bands(lattice: Array, rule: Rule, stretch: Stretch, record: Arra
     # neighbours were early in the turn before, so a core seldom idles behind a slower one.
     with ThreadPoolExecutor(min(core_count(), count)) as pool:
         earlier: dict[int, Future[_Turn]] = {}
-        for turn, done in enumerate(range(0, stretch.steps, _GENERATIONS_ALONE)):
+        for turn, done in enumerate(range(0, request.steps, _GENERATIONS_ALONE)):
             order = [(turn + place) % count for place in range(count)]
             bands = {index: pool.submit(run, index, done, earlier) for index in order}
             if earlier:

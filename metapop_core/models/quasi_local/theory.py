@@ -5,70 +5,86 @@ for the finest pattern.
 """
 
 import math
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 
 from metapop_core.numerics.jit import Array
-
-if TYPE_CHECKING:
-    from metapop_core.models.quasi_local.model import QuasiLocal
+from metapop_core.space import Lattice
 
 
-def lone_equilibrium(model: "QuasiLocal") -> float:
+@dataclass(frozen=True)
+class Setting:
+    """The numbers and the space that decide the dynamics without noise."""
+
+    space: Lattice
+    law: str
+    growth: float  # λ
+    rate: float  # r
+    alpha: float
+    dispersal: float
+    crowding: float  # a
+    exponent: float  # b
+
+    @property
+    def continuous(self) -> bool:
+        return self.law == "continuous"
+
+
+def lone_equilibrium(setting: Setting) -> float:
     """K, or 0 if a lone patch dies out."""
-    if model.continuous:
-        return 1 / model.crowding
-    if model.growth <= 1:
+    if setting.continuous:
+        return 1 / setting.crowding
+    if setting.growth <= 1:
         return 0.0
-    if model.law == "ricker":
-        return math.log(model.growth) / model.crowding
-    exponent = model.exponent if model.law == "bellows" else 1.0
-    return math.exp(min(math.log(model.growth - 1) / exponent, 575)) / model.crowding
+    if setting.law == "ricker":
+        return math.log(setting.growth) / setting.crowding
+    exponent = setting.exponent if setting.law == "bellows" else 1.0
+    return math.exp(min(math.log(setting.growth - 1) / exponent, 575)) / setting.crowding
 
 
-def feedback(model: "QuasiLocal") -> float:
+def feedback(setting: Setting) -> float:
     """g: how sharply growth falls with crowding at equilibrium, -crowd·f'/f."""
-    if model.law == "ricker":
-        return math.log(model.growth)
-    return (model.exponent if model.law == "bellows" else 1) * (1 - 1 / model.growth)
+    if setting.law == "ricker":
+        return math.log(setting.growth)
+    return (setting.exponent if setting.law == "bellows" else 1) * (1 - 1 / setting.growth)
 
 
-def mode_growth(model: "QuasiLocal", sums: Array) -> Array:
+def mode_growth(setting: Setting, sums: Array) -> Array:
     """Each mode's multiplier per generation or, in continuous time, its growth rate."""
-    k, alpha = model.space.neighbours, model.alpha
+    k, alpha = setting.space.neighbours, setting.alpha
     felt = (1 + alpha * sums) / (1 + alpha * k)
-    lost = model.dispersal * (1 - sums / k)
-    if model.continuous:
-        return -model.rate * felt - lost
-    if model.growth <= 1:
-        return model.growth * (1 - lost)
-    return (1 - lost) * (1 - feedback(model) * felt)
+    lost = setting.dispersal * (1 - sums / k)
+    if setting.continuous:
+        return -setting.rate * felt - lost
+    if setting.growth <= 1:
+        return setting.growth * (1 - lost)
+    return (1 - lost) * (1 - feedback(setting) * felt)
 
 
-def threshold(model: "QuasiLocal", sums: Array, dispersal: Array | float) -> Array:
+def threshold(setting: Setting, sums: Array, dispersal: Array | float) -> Array:
     """α* at each dispersal rate: the least α at which one of these modes grows; inf if none
     does.
     """
-    k = model.space.neighbours
+    k = setting.space.neighbours
     lost = np.multiply.outer(dispersal, 1 - sums / k)
-    if not model.continuous and model.growth <= 1:
+    if not setting.continuous and setting.growth <= 1:
         return np.full(lost.shape[:-1], np.inf)
     # Crowding as a mode feels it falls from 1 towards s/k as α rises. The mode grows when that
     # passes below `limit`; overcompensation, if there is any, is at its worst at α = 0.
     with np.errstate(divide="ignore", invalid="ignore"):
-        if model.continuous:
-            limit, overshoots = -lost / model.rate, np.zeros(lost.shape, dtype=bool)
+        if setting.continuous:
+            limit, overshoots = -lost / setting.rate, np.zeros(lost.shape, dtype=bool)
         else:
-            kept, g = np.abs(1 - lost), feedback(model)
+            kept, g = np.abs(1 - lost), feedback(setting)
             limit, overshoots = (1 - 1 / kept) / g, kept * (g - 1) > 1
         alpha = np.where(limit * k - sums > 1e-12, (1 - limit) / (limit * k - sums), np.inf)
     return np.where(overshoots, 0.0, alpha).min(axis=-1)
 
 
-def printed_threshold(model: "QuasiLocal", dispersal: Array) -> Array:
+def printed_threshold(setting: Setting, dispersal: Array) -> Array:
     """α*(d) as the paper prints it (eqs 21 and 32); inf where that is not positive."""
-    k, growth = model.space.neighbours, model.growth
+    k, growth = setting.space.neighbours, setting.growth
     divisor = 2 * dispersal * (1 - growth * (k + 1)) + k * (growth - 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(divisor > 0, (growth - 1 + 2 * dispersal) / divisor, np.inf)

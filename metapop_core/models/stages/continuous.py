@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from metapop_core import charts
-from metapop_core.charts import Chart
+from metapop_core.display import charts
+from metapop_core.display.base import Preset, Verdict, View
+from metapop_core.display.charts import Chart
+from metapop_core.display.wording import tex
 from metapop_core.errors import InputError
-from metapop_core.models.base import derived
-from metapop_core.models.batched import RuleModel
-from metapop_core.models.contract import Observed, Preset, Stability, Verdict, View
-from metapop_core.models.parameters import Real
-from metapop_core.models.registry import register
+from metapop_core.modelling.compiled import RuleModel
+from metapop_core.modelling.declarative import derived
+from metapop_core.modelling.parameters import Real
+from metapop_core.modelling.registry import register
+from metapop_core.modelling.values import Observed, Stability
 from metapop_core.models.stages.juveniles import background_death, hunger_deaths, hunger_offset
 from metapop_core.models.stages.ring import PATTERN_UP_TO, ForagingRing, two_tests
-from metapop_core.models.wording import tex
 from metapop_core.numerics.jit import Array
 
 _TWO = {"patches": 2, "foraging": 0.6}

@@ -4,19 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metapop_core import charts
-from metapop_core.charts import Chart
+from metapop_core.display import charts
+from metapop_core.display.base import Preset, Verdict, View
+from metapop_core.display.charts import Chart
+from metapop_core.display.wording import tex
 from metapop_core.errors import InputError
-from metapop_core.models.base import derived
-from metapop_core.models.batched import BatchedModel
-from metapop_core.models.contract import Observed, Preset, Stability, Stretch, Verdict, View
-from metapop_core.models.parameters import Choice, Real
-from metapop_core.models.probing import multipliers
+from metapop_core.modelling.compiled import BatchedModel
+from metapop_core.modelling.declarative import derived
+from metapop_core.modelling.parameters import Choice, Real
+from metapop_core.modelling.probing import multipliers
+from metapop_core.modelling.registry import register
+from metapop_core.modelling.values import Observed, Stability, StepRequest
 from metapop_core.models.quasi_local.model import QuasiLocal
-from metapop_core.models.registry import register
 from metapop_core.models.stages.fast_kernels import Rates, run_years
 from metapop_core.models.stages.ring import ForagingRing
-from metapop_core.models.wording import tex
 from metapop_core.numerics.jit import Array
 
 # Who eats the resource, and who depends on it. These are the paper's cases 1 to 4.
@@ -138,15 +139,15 @@ class FastSeason(ForagingRing, BatchedModel):
             self.adult_survival,
         )
 
-    def run_batch(self, states: Array, stretch: Stretch, quiet: bool) -> None:
-        run_years(states, self._rates(), stretch.steps, stretch.watched, stretch.record)
+    def run_batch(self, states: Array, request: StepRequest, quiet: bool) -> None:
+        run_years(states, self._rates(), request.steps, request.watched, request.record)
 
     def step_cost(self) -> float:
         return (self.patches + 2) * (2e-6 if self.case == "juveniles_adults" else 2e-8)
 
     def _factors(self, adults: list[float]) -> Array:
         """The yearly growth factor of each patch of a small ring."""
-        states, idle = np.array([[adults]]), Stretch(1)
+        states, idle = np.array([[adults]]), StepRequest(1)
         run_years(states, self._rates(), 1, idle.watched, idle.record)
         return states[0, 0] / adults
 

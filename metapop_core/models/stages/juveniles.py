@@ -1,6 +1,6 @@
 """The parameters of the rate at which juveniles die, a / (b + R) + c."""
 
-from metapop_core.models.parameters import Real
+from metapop_core.modelling.parameters import Real
 
 
 def hunger_deaths(default: float) -> Real:

@@ -4,10 +4,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from metapop_core.models.contract import Stability, Verdict
-from metapop_core.models.parameters import Real, Whole
-from metapop_core.models.ring import RingModel
-from metapop_core.models.wording import tex
+from metapop_core.display.base import Verdict
+from metapop_core.display.wording import tex
+from metapop_core.modelling.parameters import Real, Whole
+from metapop_core.modelling.ring import RingModel
+from metapop_core.modelling.values import Stability
 from metapop_core.numerics.jit import Array
 
 # The pattern's stability is worked out from a dense Jacobian.

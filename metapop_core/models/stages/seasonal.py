@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from metapop_core import charts
-from metapop_core.charts import Chart, Layer, Range
+from metapop_core.display import charts
+from metapop_core.display.base import Preset, Verdict, View
+from metapop_core.display.charts import Chart, Layer, Range
+from metapop_core.display.wording import tex
 from metapop_core.errors import InputError
-from metapop_core.models.base import derived
-from metapop_core.models.batched import BatchedModel
-from metapop_core.models.contract import Observed, Preset, Stability, Stretch, Verdict, View
-from metapop_core.models.parameters import Real
-from metapop_core.models.probing import multipliers
-from metapop_core.models.registry import register
+from metapop_core.modelling.compiled import BatchedModel
+from metapop_core.modelling.declarative import derived
+from metapop_core.modelling.parameters import Real
+from metapop_core.modelling.probing import multipliers
+from metapop_core.modelling.registry import register
+from metapop_core.modelling.values import Observed, Stability, StepRequest
 from metapop_core.models.stages import two_patches
 from metapop_core.models.stages.juveniles import background_death, hunger_deaths, hunger_offset
 from metapop_core.models.stages.kernels import Season, Winter, run_season, run_years
 from metapop_core.models.stages.ring import PATTERN_UP_TO, ForagingRing, two_tests
-from metapop_core.models.wording import tex
 from metapop_core.numerics.jit import Array
 
 REGIONS = ("uniform", "pattern", "neither", "both", "cycles")
@@ -149,9 +150,9 @@ class StageStructured(ForagingRing, BatchedModel):
             np.ascontiguousarray(crowd), np.ascontiguousarray(juveniles), self._season(), span
         )
 
-    def run_batch(self, states: Array, stretch: Stretch, quiet: bool) -> None:
+    def run_batch(self, states: Array, request: StepRequest, quiet: bool) -> None:
         winter = Winter(self.foraging, self.recruits, self.juvenile_survival, self.adult_survival)
-        run_years(states, self._season(), winter, stretch.steps, stretch.watched, stretch.record)
+        run_years(states, self._season(), winter, request.steps, request.watched, request.record)
 
     def step_cost(self) -> float:
         return 2.2e-8 * self._season().substeps * (self.patches + 4)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from metapop_core import DivergedError, InputError, Simulation, census, stability, sweep
-from metapop_core.models.parameters import Choice, Real
-from metapop_core.models.probing import advance_flat
-from metapop_core.models.registry import MODELS
-from metapop_core.scenario import from_preset
+from metapop_core.modelling.parameters import Choice, Numeric
+from metapop_core.modelling.probing import advance_flat
+from metapop_core.modelling.registry import MODELS
+from metapop_core.running.scenario import from_preset
 
 PRESETS = [
     pytest.param(from_preset(model, each), id=f"{key}: {each.title}")
@@ -51,7 +51,7 @@ def test_every_control_at_either_end_gives_a_picture_or_a_message(kind):
         assert declared.label and declared.doc
         ends = (
             declared.slider
-            if isinstance(declared, Real)
+            if isinstance(declared, Numeric)
             else declared.options
             if isinstance(declared, Choice)
             else ()

@@ -8,11 +8,11 @@ from scipy.optimize import brentq
 
 import reference
 from metapop_core import InputError, LongRange, Simulation, TwoPatch, stability
+from metapop_core.display.regime import regime_of
+from metapop_core.modelling.probing import lyapunov_exponent
 from metapop_core.models.long_range import dispersal
 from metapop_core.models.long_range.model import DENSITY_DEPENDENT
 from metapop_core.models.long_range.two_patch import UNEQUAL
-from metapop_core.models.probing import lyapunov_exponent
-from metapop_core.models.regime import regime_of
 from reference import portable_landscape, printed
 
 HABITAT = LongRange(capacity=portable_landscape(15))

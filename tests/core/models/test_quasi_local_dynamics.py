@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import reference
 from metapop_core import QuasiLocal, Simulation
-from metapop_core.models.contract import Stretch
+from metapop_core.modelling.values import StepRequest
 from metapop_core.models.quasi_local import kernels
 
 sides = st.integers(1, 13)
@@ -118,7 +118,7 @@ def test_replicates_in_lanes_equal_single_runs(model, count):
     starts = np.random.default_rng(0).uniform(0, 5, (count, 1, *model.shape))
     together = model.advance_many(np.moveaxis(starts, 0, -1), 4)
     for index, start in enumerate(starts):
-        np.testing.assert_array_equal(together[..., index], model.advance(start, Stretch(4)))
+        np.testing.assert_array_equal(together[..., index], model.advance(start, StepRequest(4)))
 
 
 @pytest.mark.parametrize("boundary", reference.PAD_MODES)

@@ -27,7 +27,7 @@ LATTICES = {
 def test_check_thresholds(dispersal, true, printed):
     models = [QuasiLocal(dispersal=dispersal, **lattice) for lattice in LATTICES.values()]
     assert [critical_alpha(model) for model in models] == pytest.approx(true, abs=5e-7)
-    ours = [theory.printed_threshold(model, np.array(dispersal)) for model in models]
+    ours = [theory.printed_threshold(model.setting(), np.array(dispersal)) for model in models]
     assert ours == pytest.approx(printed, abs=5e-7)
 
 

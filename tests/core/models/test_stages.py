@@ -18,7 +18,7 @@ from metapop_core import (
     census,
     stability,
 )
-from metapop_core.models.probing import multipliers, spectral_radius
+from metapop_core.modelling.probing import multipliers, spectral_radius
 from metapop_core.models.stages import two_patches
 from metapop_core.models.stages.fast_season import CASES
 from reference import printed

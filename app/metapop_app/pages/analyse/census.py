@@ -8,7 +8,7 @@ from metapop_app.plots.pictures import thumbnail
 from metapop_core import InputError, Scenario
 from metapop_core.analysis import diagrams
 from metapop_core.analysis.census import Census, CensusJob
-from metapop_core.models.parameters import whole_number
+from metapop_core.modelling.checking import whole_number
 
 _GALLERY_SIZE = 24
 _SUGGESTED_SECONDS = 5

@@ -52,7 +52,7 @@ class AnalysePage(Page):
         return self.tabs[self.tab_key]
 
     def load(self, scenario: Scenario, afresh: bool = True) -> None:
-        self.host.vet(scenario.build())
+        self.host.check_model(scenario.build())
         self._scenario, self._forms_due = scenario, True
         for tab in self.tabs.values():
             if afresh:

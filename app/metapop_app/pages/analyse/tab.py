@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from metapop_app.live.queue import Ticket
 from metapop_app.pages.fields import Field
 from metapop_core import Scenario
-from metapop_core.charts import Chart
-from metapop_core.jobs import Job
+from metapop_core.display.charts import Chart
+from metapop_core.running.jobs import Job
 
 if TYPE_CHECKING:
     from metapop_app.pages.analyse.page import AnalysePage

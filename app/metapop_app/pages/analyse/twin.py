@@ -12,8 +12,9 @@ from metapop_app.pages.analyse.sweep import sweepable
 from metapop_app.pages.analyse.tab import Tab
 from metapop_app.pages.pointer import patch_at
 from metapop_app.plots import run_charts
-from metapop_core import Scenario, charts
-from metapop_core.charts import Chart, Colour
+from metapop_core import Scenario
+from metapop_core.display import charts
+from metapop_core.display.charts import Chart, Colour
 from metapop_core.errors import unknown
 from metapop_core.numerics.draws import START, Draws, child_seed
 
@@ -75,7 +76,7 @@ class TwinTab(Tab):
     def set(self, name: str, value: Any) -> None:
         model, settings = self.page.scenario.build(), dict(self.settings)
         if name == "other":
-            self.page.host.vet(model.changed(**{settings["difference"]: value}))
+            self.page.host.check_model(model.changed(**{settings["difference"]: value}))
             settings[name] = model.declaration(settings["difference"]).coerce(value)
         elif str(value) not in self._differences():
             raise unknown("difference", value, self._differences())

@@ -5,19 +5,20 @@ from typing import ClassVar
 
 import numpy as np
 
-from metapop_core import charts
-from metapop_core.charts import Chart
+from metapop_core.display import charts
+from metapop_core.display.base import Verdict, View
+from metapop_core.display.charts import Chart
 from metapop_core.errors import InputError
-from metapop_core.models.base import derived
-from metapop_core.models.batched import RuleModel
-from metapop_core.models.contract import Observed, Verdict, View
-from metapop_core.models.networks.method import (
+from metapop_core.modelling.compiled import RuleModel
+from metapop_core.modelling.declarative import derived
+from metapop_core.modelling.network_modes import (
     Modes,
     NetworkStability,
     check_migration,
     network_stability,
 )
-from metapop_core.models.parameters import Choice, Links, Whole
+from metapop_core.modelling.parameters import Choice, NetworkRates, Whole
+from metapop_core.modelling.values import Observed
 from metapop_core.numerics.coupled import Coupling
 from metapop_core.numerics.jit import Array
 from metapop_core.space.network import LARGEST_NETWORK, LAYOUTS, Network, laid_out
@@ -60,7 +61,7 @@ class NetworkModel(RuleModel):
         restarts=True,
         replaces="network",
     )
-    network = Links("Network", "Your own rates from patch to patch, in place of a layout.")
+    network = NetworkRates("Network", "Your own rates from patch to patch, in place of a layout.")
 
     def migration_rates(self) -> list[float]:
         """One for each variable."""

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from metapop_core.numerics.jit import Array
 
 Range: TypeAlias = tuple[float, float]
-Kind: TypeAlias = Literal["line", "dots", "area", "bars", "rules", "links", "image", "nodes"]
+Kind: TypeAlias = Literal["line", "dots", "area", "bars", "rules", "segments", "image", "nodes"]
 Colour: TypeAlias = Literal["blue", "orange", "green", "pink", "sky", "red", "grey", "ink"]
 Palette: TypeAlias = Literal["density", "habitat", "signed", "classes"]
 
@@ -94,10 +94,10 @@ def rules(x: ArrayLike, label: str = "", colour: Colour = "grey") -> Layer:
     return Layer("rules", _columns(x=x), label, colour, dashed=True, size=1.25)
 
 
-def links(start: Array, end: Array) -> Layer:
+def segments(start: Array, end: Array) -> Layer:
     """Straight lines between points, both shaped (count, 2)."""
     ends = _columns(x0=start[:, 0], y0=start[:, 1], x1=end[:, 0], y1=end[:, 1])
-    return Layer("links", ends, colour="grey", size=1)
+    return Layer("segments", ends, colour="grey", size=1)
 
 
 def image(values: ArrayLike, label: str, scale: Range, **style: Any) -> Layer:
@@ -128,7 +128,7 @@ def lattice_map(title: str, layers: list[Layer], note: str = "") -> Chart:
 
 def graph(title: str, edges: Array, layers: list[Layer], note: str = "") -> Chart:
     """Nodes within -1 to 1 over their `edges`, which are shaped (count, 2 ends, 2)."""
-    lines = links(edges[:, 0], edges[:, 1])
+    lines = segments(edges[:, 0], edges[:, 1])
     return Chart(title, "", "", [lines, *layers], note, (-1.25, 1.25), (-1.3, 1.3), axes=False)
 
 

@@ -1,18 +1,16 @@
 """The values that pass between a model and those who run, analyse or show it."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from metapop_core.charts import Chart
 from metapop_core.numerics.jit import Array, Indices
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """A run of steps that a model is asked to take.
+class StepRequest:
+    """Steps that a model is asked to take, from `generation` on, with noise from `seed`.
 
     `record` is shaped (steps, variables, 1 + watched), or has no rows if nobody is looking. After
     each step the model writes each variable's mean, then its value in each watched patch.
@@ -25,6 +23,7 @@ class Stretch:
     record: Array = field(default_factory=lambda: np.empty((0, 1, 1)))
 
     def note(self, step: int, state: Array) -> None:
+        """Record `state` as the outcome of the numbered `step`."""
         if len(self.record):
             patches = state.reshape(len(state), -1)
             self.record[step, :, 0] = patches.mean(axis=1)
@@ -46,9 +45,11 @@ class Observed:
 
     @property
     def generations(self) -> Array:
+        """The generation of each row of `means` and `values`."""
         return np.arange(self.generation - len(self.means) + 1.0, self.generation + 1)
 
     def series(self, patch: int) -> Array:
+        """The recent values of the variable on show in `patch`, one of `watched`."""
         return self.values[:, self.variable, np.searchsorted(self.watched, patch)]
 
 
@@ -79,36 +80,8 @@ class Stability:
 
     @property
     def stable(self) -> bool:
+        """Whether every small disturbance fades."""
         return bool(self.leading.real < 0 if self.continuous else abs(self.leading) < 1)
 
     def __repr__(self) -> str:
         return f"Stability(of {self.subject}: stable={self.stable}, leading={self.leading:.6g})"
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """What the run is doing or will do, in one plain sentence."""
-
-    text: str
-    tone: Literal["calm", "pattern", "restless", "empty"] = "calm"
-
-
-@dataclass(frozen=True)
-class View:
-    """A chart that a model offers. `draw` is given the model and an `Observed`."""
-
-    key: str
-    draw: Callable[[Any, Observed], Chart]
-    follows_run: bool = False  # else it changes with the parameters alone
-    slow: bool = False  # takes more than a few milliseconds, so it is drawn in the background
-    sets: tuple[str, ...] = ()  # a click sets these parameters from x and y
-    paints: str = ""  # the `PerPatch` parameter that it maps
-
-
-@dataclass(frozen=True)
-class Preset:
-    title: str
-    parameters: Mapping[str, Any]
-    initial: str | None = None
-    seed: int = 1
-    speed: int | None = None  # steps a second that show it well

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from typing import Any, Generic, TypeVar
 
-from metapop_core.checkpoint import Checkpoint
 from metapop_core.numerics.cores import core_count
+from metapop_core.running.checkpoint import Checkpoint
 
 Result = TypeVar("Result")
 

@@ -6,12 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from metapop_core.display.base import Preset
 from metapop_core.errors import InputError
-from metapop_core.models.base import Model
-from metapop_core.models.contract import Preset
-from metapop_core.models.parameters import Alias, same
-from metapop_core.models.registry import MODELS, model_class
-from metapop_core.simulation import Simulation, checked_seed, checked_start
+from metapop_core.modelling.checking import same
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.parameters import Alias
+from metapop_core.modelling.registry import MODELS, model_class, stored_key
+from metapop_core.running.simulation import Simulation, checked_seed, checked_start
 
 DEFAULT_MODEL = "quasi_local"
 
@@ -38,8 +39,9 @@ class Scenario:
     def of(cls, source: Model | Simulation) -> Self:
         """The scenario of a model, or of a simulation with its parameters as they are now."""
         if isinstance(source, Simulation):
-            return cls(source.model.key, source.model.values(), source.initial, source.seed)
-        return cls(source.key, source.values())
+            model = source.model
+            return cls(stored_key(model), model.values(), source.initial, source.seed)
+        return cls(stored_key(source), source.values())
 
     def build(self) -> Model:
         return model_class(self.model)(**self.parameters)
@@ -56,6 +58,16 @@ class Scenario:
         )
 
 
+def check_storable(model: Model) -> None:
+    """Raise `InputError` unless `model` would come back from a file as it is."""
+    stored_key(model)
+    for name, value in model.values().items():
+        try:
+            model.declaration(name).check_storable(value)
+        except InputError as error:
+            raise InputError(f"This model could not be opened again. In a file, {error}") from None
+
+
 def from_preset(model: type[Model], preset: Preset | None = None) -> Scenario:
     """A preset as a scenario; by default the one that the model opens with."""
     preset = preset or next(iter(model.presets), Preset("", {}))
@@ -68,8 +80,10 @@ def to_entries(scenario: Scenario, defaults: bool = True) -> dict[str, Any]:
     entries: dict[str, Any] = {"model": scenario.model}
     for name, value in scenario.parameters.items():
         declared = model.declaration(name)
-        if value is not None and (defaults or not same(value, declared.default)):
-            entries[name] = declared.plain(value)
+        if defaults or not same(value, declared.default):
+            plain = declared.plain(value)
+            if plain is not None:
+                entries[name] = plain
     if isinstance(scenario.initial, np.ndarray):
         entries["initial"] = scenario.initial.tolist()
     elif defaults or scenario.initial != next(iter(model.starts)):
@@ -78,11 +92,11 @@ def to_entries(scenario: Scenario, defaults: bool = True) -> dict[str, Any]:
 
 
 def from_entries(
-    entries: Mapping[str, Any], vet: Callable[[Model], None] = lambda _: None
+    entries: Mapping[str, Any], check_model: Callable[[Model], None] = lambda _: None
 ) -> tuple[Scenario, dict[str, str]]:
     """The scenario made of every usable entry, and what is wrong with each of the others.
 
-    `vet` may refuse a model, as a server refuses a lattice that is too large.
+    `check_model` may refuse a model, as a server refuses a lattice that is too large.
     """
     problems: dict[str, str] = {}
 
@@ -103,7 +117,7 @@ def from_entries(
 
     def built(chosen: Mapping[str, Any]) -> Model:
         model = kind(**chosen)
-        vet(model)
+        check_model(model)
         return model
 
     try:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from metapop_core.errors import DivergedError, InputError, unknown
-from metapop_core.history import History
-from metapop_core.journal import Change, Journal, Ripple, Stroke
-from metapop_core.models.base import Model
-from metapop_core.models.contract import Observed, Stretch
-from metapop_core.models.parameters import densities, same, whole_number
+from metapop_core.modelling.checking import densities, same, whole_number
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.values import Observed, StepRequest
 from metapop_core.numerics.draws import LARGEST_SEED, START, Draws
 from metapop_core.numerics.jit import Array, Indices
+from metapop_core.running.history import History
+from metapop_core.running.journal import Change, Journal, Ripple, Stroke
 
 # A chain or network up to this size has every patch recorded, for its space-time picture.
 WATCH_ALL_UP_TO = 1024
@@ -175,7 +175,7 @@ class Simulation:
     def _restart_history(self) -> None:
         history = self._history
         row = np.empty((1, *history.rows.shape[1:]))
-        Stretch(1, watched=history.watched, record=row).note(0, self._state)
+        StepRequest(1, watched=history.watched, record=row).note(0, self._state)
         history.replace(row, history.watched)
 
     def _run(self, steps: int, recorded: bool) -> None:
@@ -187,20 +187,25 @@ class Simulation:
             return
         history = self._history
         record = history.room_for(steps if recorded else 0)
-        stretch = Stretch(steps, self._generation, self._seed, history.watched, record)
-        with np.errstate(all="ignore"):
-            state = self._model.advance(self._state, stretch)
-        if state.max() <= self._model.largest_value:
-            self._state, self._generation = state, self._generation + steps
-            history.commit(len(record))
-        elif steps > 1:
-            self._run(steps // 2, recorded)
-            self._run(steps - steps // 2, recorded)
+        request = StepRequest(steps, self._generation, self._seed, history.watched, record)
+        try:
+            with np.errstate(all="ignore"):
+                state = self._model.advance(self._state, request)
+            if not state.max() <= self._model.largest_value:
+                raise DivergedError("The population grows without bound")
+        except DivergedError as error:
+            if steps == 1:
+                raise DivergedError(
+                    f"{error}; the run stops after step {self._generation:,}."
+                ) from None
         else:
-            raise DivergedError(
-                "The population grows without bound; the run stops after step "
-                f"{self._generation:,}."
-            )
+            self._state = state
+            self._generation += steps
+            history.commit(len(record))
+            return
+        # Halving finds the last step that can be taken.
+        self._run(steps // 2, recorded)
+        self._run(steps - steps // 2, recorded)
 
     def _follow_model(self) -> None:
         values = self._model.values()

@@ -3,10 +3,11 @@
 All of it is without noise. Several states at once lie along a last axis.
 """
 
+from typing import Protocol
+
 import numpy as np
 
 from metapop_core.errors import InputError
-from metapop_core.models.base import Model
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.spectral import DENSE_LIMIT, eigenvalues
 
@@ -15,19 +16,52 @@ LONGEST_PERIOD = 64
 _SQUARINGS = 18
 
 
-def units(model: Model) -> Array:
+class Steppable(Protocol):
+    """What probing needs of a model."""
+
+    @property
+    def variables(self) -> tuple[str, ...]: ...
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def patch_count(self) -> int: ...
+
+    @property
+    def step_time(self) -> float: ...
+
+    def typical(self) -> Array: ...
+
+    def advance_many(self, states: Array, steps: int) -> Array: ...
+
+
+def units(model: Steppable) -> Array:
     """The scale of each entry of a flattened state."""
     return np.repeat(model.typical(), model.patch_count)
 
 
-def advance_flat(model: Model, states: Array, steps: int) -> Array:
+def advance_flat(model: Steppable, states: Array, steps: int) -> Array:
     """`advance_many` on states shaped (entries, replicates)."""
     shaped = states.reshape(len(model.variables), *model.shape, -1)
     with np.errstate(all="ignore"):
         return model.advance_many(shaped, steps).reshape(states.shape)
 
 
-def jacobians(model: Model, states: Array, steps: int = 1) -> Array:
+def response(model: Steppable, state: Array, direction: Array) -> Array:
+    """The Jacobian of one step at `state` times `direction`, both in the model's units.
+
+    The rises and the falls in `direction` are tried apart, as rises, so no density goes negative.
+    """
+    unit = units(model)[:, None]
+    parts = np.maximum(direction.reshape(-1, 1) * [1, -1], 0)
+    nudges = 1e-6 * unit * np.column_stack([0 * unit, parts, 2 * parts])
+    after = advance_flat(model, state.reshape(-1, 1) + nudges, 1) / unit
+    slopes = (4 * after[:, 1:3] - after[:, 3:] - 3 * after[:, :1]) / 2e-6
+    return (slopes[:, 0] - slopes[:, 1]).reshape(state.shape)
+
+
+def jacobians(model: Steppable, states: Array, steps: int = 1) -> Array:
     """Of `steps` steps, in the model's units, shaped (replicates, entries, entries).
 
     The differences are one-sided, as a density cannot go below zero, and of second order.
@@ -44,7 +78,7 @@ def jacobians(model: Model, states: Array, steps: int = 1) -> Array:
     return np.ascontiguousarray(slopes.swapaxes(0, 1))
 
 
-def multipliers(model: Model, state: Array, steps: int = 1) -> np.ndarray:
+def multipliers(model: Steppable, state: Array, steps: int = 1) -> np.ndarray:
     """The eigenvalues of `steps` steps at `state`: all for a small state, else the largest few."""
     flat = state.reshape(-1, 1)
     if flat.size <= DENSE_LIMIT:
@@ -65,11 +99,11 @@ def multipliers(model: Model, state: Array, steps: int = 1) -> np.ndarray:
     return eigenvalues(LinearOperator((flat.size, flat.size), times, dtype=float), tolerance=1e-6)
 
 
-def spectral_radius(model: Model, state: Array, steps: int = 1) -> float:
+def spectral_radius(model: Steppable, state: Array, steps: int = 1) -> float:
     return float(np.abs(multipliers(model, state, steps)).max())
 
 
-def relaxed(model: Model, guess: Array, pace: float) -> Array:
+def relaxed(model: Steppable, guess: Array, pace: float) -> Array:
     """An equilibrium, stable or not, reached by taking only the share `pace` of each step.
 
     That tames overshoot. Anderson (1965) mixing of the last steps then finishes quickly.
@@ -80,6 +114,8 @@ def relaxed(model: Model, guess: Array, pace: float) -> Array:
     for _ in range(20_000):
         change = advance_flat(model, point[:, None], 1)[:, 0] - point
         gap = np.abs(change / unit).max()
+        if not np.isfinite(gap):
+            break
         if gap < 1e-12:
             return point.reshape(guess.shape)
         points, changes = [*points[-8:], point], [*changes[-8:], change]
@@ -92,7 +128,7 @@ def relaxed(model: Model, guess: Array, pace: float) -> Array:
     raise InputError("No equilibrium was found for these parameters.")
 
 
-def are_stable(model: Model, states: Array, period: int) -> np.ndarray:
+def are_stable(model: Steppable, states: Array, period: int) -> np.ndarray:
     """Whether each state, which recurs after `period` steps, attracts all that is near it."""
     size, count = states.shape
     if size > DENSE_LIMIT:
@@ -114,7 +150,7 @@ def are_stable(model: Model, states: Array, period: int) -> np.ndarray:
     return stable
 
 
-def returns(model: Model, states: Array, longest: int = LONGEST_PERIOD) -> Array:
+def returns(model: Steppable, states: Array, longest: int = LONGEST_PERIOD) -> Array:
     """How far the worst patch is from where it was, after 1, 2, ... steps: (lags, replicates)."""
     unit, ahead, gaps = units(model)[:, None], states, []
     for _ in range(longest):
@@ -123,14 +159,14 @@ def returns(model: Model, states: Array, longest: int = LONGEST_PERIOD) -> Array
     return np.array(gaps)
 
 
-def period_of(model: Model, state: Array, tolerance: float = 1e-6) -> int:
+def period_of(model: Steppable, state: Array, tolerance: float = 1e-6) -> int:
     """After how many steps every patch is back where it was; 0 if not within 64."""
     gaps = returns(model, state.reshape(-1, 1))[:, 0]
     # Damped flipping comes back after two steps well before it is still, so judge that loosely.
     return int(np.argmax(gaps < 100 * tolerance) + 1) if gaps.min() < tolerance else 0
 
 
-def lyapunov_exponent(model: Model, state: Array, steps: int = 1000) -> float:
+def lyapunov_exponent(model: Steppable, state: Array, steps: int = 1000) -> float:
     """The mean growth rate of a small disturbance, per unit of time, from a twin run."""
     unit, size, stride = units(model), 1e-7, 4
     base, direction = state.reshape(-1), np.sin(np.arange(1.0, state.size + 1) ** 2)

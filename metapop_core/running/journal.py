@@ -5,8 +5,8 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from metapop_core.models.base import Model
-from metapop_core.models.parameters import whole_number
+from metapop_core.modelling.checking import whole_number
+from metapop_core.modelling.model import Model
 
 # Replay is given up once the journal holds more numbers than this.
 _ROOM = 200_000

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from metapop_core.errors import InputError, unknown
-from metapop_core.models.contract import Stability
+from metapop_core.modelling.values import Stability
 from metapop_core.numerics.differences import jacobian_of
 from metapop_core.numerics.jit import Array
 from metapop_core.space import Network

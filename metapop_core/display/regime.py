@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from metapop_core.models.base import Model
-from metapop_core.models.contract import Verdict
-from metapop_core.models.probing import advance_flat, lyapunov_exponent, period_of, returns
+from metapop_core.display.base import Verdict
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.probing import advance_flat, lyapunov_exponent, period_of, returns
 from metapop_core.numerics.jit import Array
 
 # A Lyapunov exponent from a short run cannot be told from zero below this.

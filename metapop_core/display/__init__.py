@@ -1,0 +1,1 @@
+"""What showing a model means: charts as data, `Display`, and shared wording."""

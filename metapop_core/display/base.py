@@ -1,0 +1,169 @@
+"""What showing a model means. The default already works for any model."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Literal, TypeVar
+
+from metapop_core.display.charts import Chart, Range
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.values import Observed
+
+Shown = TypeVar("Shown", bound=Model)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the run is doing or will do, in plain words."""
+
+    text: str
+    tone: Literal["calm", "pattern", "restless", "empty"] = "calm"
+
+
+@dataclass(frozen=True)
+class View:
+    """A chart that a model offers, on the page and through `plot`.
+
+    Parameters
+    ----------
+    key : str
+        Its name in downloads and in `plot(sim, key)`.
+    draw : callable
+        Given the model and the run, as `Simulation.observe` returns it, makes a `charts.Chart`.
+    follows_run : bool, default False
+        Whether it changes with the run, and not with the parameters alone.
+    slow : bool, default False
+        Whether it takes more than a few milliseconds, and so is drawn in the background.
+    sets : tuple of str, optional
+        The parameters that a click sets from x and y.
+    paints : str, optional
+        The parameter of which it is a map, for the brush.
+
+    Examples
+    --------
+    >>> from metapop_core import QuasiLocal, Simulation, View, charts
+    >>> def first_row(model, run):
+    ...     line = charts.line(range(model.shape[1]), run.state[0, 0])
+    ...     return charts.Chart("First row", "column", "density", [line])
+    >>> view = View("row", first_row, follows_run=True)
+    >>> view.draw(QuasiLocal(), Simulation(QuasiLocal()).observe()).title
+    'First row'
+    """
+
+    key: str
+    draw: Callable[[Any, Observed], Chart]
+    follows_run: bool = False
+    slow: bool = False
+    sets: tuple[str, ...] = ()
+    paints: str = ""
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A setting worth seeing, for the dashboard's menu. A model opens with its first.
+
+    Parameters
+    ----------
+    title : str
+    parameters : dict
+        The values that differ from the model's defaults.
+    initial : str, optional
+        One of the model's `starts`.
+    seed : int, default 1
+    speed : int, optional
+        Steps a second that show it well.
+
+    Examples
+    --------
+    >>> from metapop_core import Preset, QuasiLocal
+    >>> preset = Preset("A short chain", {"shape": (8,)}, initial="random")
+    >>> QuasiLocal(**preset.parameters).shape
+    (8,)
+    """
+
+    title: str
+    parameters: Mapping[str, Any]
+    initial: str | None = None
+    seed: int = 1
+    speed: int | None = None
+
+
+class Display(Generic[Shown]):
+    """How a model is shown: its charts, verdict, equations, colours and presets.
+
+    Every model has a working one. To add to it, subclass this with `of=` the model's class.
+    `super()` then leads to the displays of that class's ancestors.
+
+    Parameters
+    ----------
+    model : Model
+        Kept as `self.model`. `model.display` makes a display for you.
+
+    Attributes
+    ----------
+    presets : tuple of Preset
+    sweep_axes : tuple of str
+        The parameters that the Analyse page first offers to sweep.
+    sweep_measure : str
+        What it first offers to measure.
+
+    Examples
+    --------
+    >>> from metapop_core import Display, LatticeModel, Preset
+    >>> class Halving(LatticeModel):
+    ...     def step(self, state):
+    ...         return state / 2
+    >>> class HalvingDisplay(Display, of=Halving):
+    ...     presets = (Preset("A chain", {"shape": (20,)}),)
+    ...     def equations(self):
+    ...         return ["N' = N / 2"]
+    >>> Halving().equations(), Halving.presets[0].title
+    (["N' = N / 2"], 'A chain')
+    """
+
+    presets: ClassVar[tuple[Preset, ...]] = ()
+    sweep_axes: ClassVar[tuple[str, ...]] = ()
+    sweep_measure: ClassVar[str] = "pattern"
+
+    def __init__(self, model: Shown) -> None:
+        self.model = model
+
+    def __init_subclass__(cls, of: type[Model] | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if of is not None:
+            of._display = cls
+
+    def verdict(self, run: Observed) -> Verdict:
+        """What `run`, as `Simulation.observe` returns it, is doing."""
+        return Verdict(f"Mean {self.model.variables[0]} is {run.state[0].mean():.3g}.")
+
+    @property
+    def slow_verdict(self) -> bool:
+        """Whether `verdict` takes more than a few milliseconds."""
+        return False
+
+    def equations(self) -> list[str]:
+        """The model in TeX, one line each, with the present values."""
+        return []
+
+    def views(self) -> list[View]:
+        """The model's own charts, the most telling first."""
+        return []
+
+    def colour_scale(self, variable: int) -> Range:
+        """The densities at the two ends of the colours, for the numbered `variable`."""
+        return (0.0, 1.25 * float(self.model.typical()[variable]))
+
+    def axis_label(self, name: str) -> str:
+        """The parameter `name` as the label of an axis."""
+        declared = self.model.declaration(name)
+        return f"{str(declared.label).lower()} {declared.control.symbol}".strip()
+
+    def markdown(self) -> str:
+        """The model's title, values and equations, for a notebook."""
+        model = self.model
+        heading = f"**{model.title}** ({model.paper})" if model.paper else f"**{model.title}**"
+        equations = [f"$${each}$$" for each in model.equations()]
+        return "\n\n".join([heading, f"`{model!r}`", *equations])
+
+
+Model._display = Display

@@ -1,0 +1,106 @@
+"""What is shown of any lattice model: the waves that theory predicts, and those measured."""
+
+import numpy as np
+
+from metapop_core.display import charts
+from metapop_core.display.base import Display, Verdict, View
+from metapop_core.display.charts import Chart
+from metapop_core.errors import InputError
+from metapop_core.modelling.lattice_model import LatticeModel
+from metapop_core.modelling.values import Observed
+from metapop_core.numerics.jit import Array
+
+_WAVENUMBERS = (-0.05, 3.2)
+_BINS = 32
+# With more waves than this, a dot for each would hide the curve.
+MOST_DOTS = 40
+
+
+class LatticeDisplay(Display[LatticeModel], of=LatticeModel):
+    """Growth by wavenumber, beside the spatial spectrum of the run."""
+
+    @property
+    def slow_verdict(self) -> bool:
+        return True
+
+    def verdict(self, run: Observed) -> Verdict:
+        try:
+            result = self.model.stability()
+        except InputError:
+            return super().verdict(run)
+        subject = result.subject.removeprefix("the ").capitalize()
+        if result.stable:
+            return Verdict(f"{subject} stable: small ripples fade.")
+        return Verdict(f"{subject} unstable: small ripples grow.", "pattern")
+
+    def views(self) -> list[View]:
+        return [View("growth", _growth_chart, slow=True), spatial_spectrum_view(self.model)]
+
+
+def wave_chart(
+    curve: tuple[Array, Array], own: tuple[Array, Array], continuous: bool, note: str = ""
+) -> Chart:
+    """Growth against wavenumber: of any wave as a `curve`, and of this lattice's `own` as dots."""
+    layers = [
+        charts.line([0, np.pi], 0 if continuous else 1, "neutral", "grey", dashed=True),
+        charts.line(*curve, "any wave", "orange"),
+        charts.dots(*own, "this lattice", "orange"),
+    ]
+    return Chart(
+        "Predicted growth of each wave",
+        "wavenumber q",
+        "growth rate" if continuous else "growth factor |μ|",
+        layers,
+        note or "Ripples above the dashed line grow. At q = π, high and low patches alternate.",
+        x_range=_WAVENUMBERS,
+    )
+
+
+def _own_waves(model: LatticeModel) -> tuple[Array, Array]:
+    """The wavenumber and growth factor of each wave that fits a small lattice."""
+    lattice = model.space
+    if len(lattice.distinct_sums) <= MOST_DOTS and model.boundary != "absorbing":
+        modes = model.stability().modes
+        if modes.shape[: len(model.shape)] == model.shape:
+            factors = np.abs(modes).reshape(lattice.size, -1).max(axis=1)
+            return lattice.wavenumber_of(lattice.mode_sums).reshape(-1), factors
+    return np.empty(0), np.empty(0)
+
+
+def _growth_chart(model: LatticeModel, _: Observed) -> Chart:
+    nothing = (np.empty(0), np.empty(0))
+    try:
+        return wave_chart(model.wave_growth(), _own_waves(model), continuous=False)
+    except InputError as error:
+        return wave_chart(nothing, nothing, continuous=False, note=str(error))
+
+
+def spatial_spectrum_view(model: LatticeModel) -> View:
+    """How the variance over the patches divides among wavenumbers."""
+    slow = model.patch_count > 20_000
+    return View("waves", spatial_spectrum_chart, follows_run=True, slow=slow)
+
+
+def spatial_spectrum_chart(model: LatticeModel, run: Observed) -> Chart:
+    """The chart of `spatial_spectrum_view`."""
+    field = run.state[run.variable]
+    lattice = model.space
+    shares = np.zeros(0)
+    note = "Nothing to measure: the lattice is flat."
+    if np.ptp(field) > 1e-9 * field.max():
+        bins = np.rint(lattice.wavenumber_of(lattice.mode_sums) / np.pi * _BINS).astype(int)
+        power = np.bincount(bins.reshape(-1), lattice.mode_power(field / field.max()).reshape(-1))
+        shares = power / power.sum()
+        note = "Two-dimensional waves are placed at the q that grows at the same rate."
+        if lattice.is_chain:
+            note = ""
+    width = np.pi / _BINS
+    bars = charts.bars(np.arange(len(shares)) * width, shares, 0.8 * width)
+    return Chart(
+        "Measured spatial spectrum",
+        "wavenumber q",
+        "share of variance",
+        [bars],
+        note,
+        x_range=_WAVENUMBERS,
+    )

@@ -1,0 +1,1 @@
+"""What a model is: the base classes, their parameters and the registry."""

@@ -1,0 +1,281 @@
+"""The contract that every model meets. The explorer and the analyses know nothing else."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from metapop_core.errors import DivergedError, InputError
+from metapop_core.modelling import equilibria
+from metapop_core.modelling.checking import densities
+from metapop_core.modelling.declarative import Declarative, derived
+from metapop_core.modelling.displayed import Displayed
+from metapop_core.modelling.probing import multipliers
+from metapop_core.modelling.values import Stability, StepRequest
+from metapop_core.numerics.draws import Draws
+from metapop_core.numerics.jit import Array
+from metapop_core.space import Space
+from metapop_core.space.lattice import shared_lattice
+
+# A step may fall this far below zero, as a share of its peak, by rounding alone.
+_ROUNDING = 1e-12
+
+
+class Model(Declarative, Displayed):
+    """A spatial population model. A state is an array shaped (variables, *shape).
+
+    A subclass declares its parameters and gives `step`; the rest has working defaults. Most
+    models start from `LatticeModel` or `NetworkModel` instead, which bring a space with them.
+
+    Parameters
+    ----------
+    **values
+        A value for any declared parameter, and param's `name`.
+
+    Attributes
+    ----------
+    key, title, paper : str
+        Its name in links and files, its name on the page, and its source.
+    variables : tuple of str
+        What each patch holds.
+    shape : tuple of int
+        (patches,) or (rows, columns).
+    starts : dict
+        The names that `start` knows, with their labels. The first is the default.
+
+    See Also
+    --------
+    Display : charts, equations and presets of your own.
+
+    Examples
+    --------
+    >>> from metapop_core import Model, Real, stability
+    >>> class Logistic(Model):
+    ...     growth = Real(2.5, "Growth", "Offspring per head.", bounds=(0, 4))
+    ...     def step(self, state):
+    ...         return self.growth * state * (1 - state)
+    >>> result = stability(Logistic())
+    >>> result.equilibrium.round(6), round(result.leading, 6)
+    (array([[0.6]]), -0.5)
+    """
+
+    key: ClassVar[str] = "unregistered"
+    title: ClassVar[str] = "Model"
+    paper: ClassVar[str] = ""
+    variables: ClassVar[tuple[str, ...]] = ("density",)
+    starts: ClassVar[Mapping[str, str]] = {
+        "near_uniform": "Near uniform",
+        "random": "Random",
+        "alternating": "Alternating",
+        "one_patch": "One seeded patch",
+    }
+    # Parameter values that switch the noise off; None if chance is the model's very rule.
+    without_noise: ClassVar[Mapping[str, Any] | None] = {}
+
+    shape: tuple[int, ...] = (1,)
+
+    # What an author gives
+
+    @abstractmethod
+    def step(self, state: Array) -> Array:
+        """The next state, without noise.
+
+        Parameters
+        ----------
+        state : ndarray, shape (variables, *shape)
+            Densities, none negative.
+
+        Returns
+        -------
+        ndarray, shape (variables, *shape)
+        """
+        raise InputError(f"{type(self).__name__} needs a method step(self, state).")
+
+    @property
+    def space(self) -> Space:
+        """Who neighbours whom. By default a ring or a torus of the model's `shape`."""
+        return shared_lattice(self.shape, "von_neumann", "periodic")
+
+    @derived
+    def typical(self) -> Array:
+        """A typical density of each variable, above zero, shaped (variables,).
+
+        It sets the colours and the analyses' tolerances, and random starts lie below it. By
+        default it is the peak of a short trial run.
+        """
+        return equilibria.trial_peak(self._trial_model(), self._flat_equilibrium())
+
+    def start(self, name: str, draws: Draws) -> Array:
+        """The start called `name`, one of `starts`.
+
+        `draws.uniform(shape)[0]` gives random numbers from 0 to 1 that follow the run's seed.
+        """
+        shape = (len(self.variables), *self.shape)
+        if name == "random":
+            return self.random_starts(draws, 0, 1)[0]
+        if name == "near_uniform":
+            return self.uniform_state() * (0.99 + 0.02 * draws.uniform(shape)[0])
+        if name == "alternating":
+            odd = np.indices(self.shape).sum(axis=0) % 2
+            return self.everywhere(self.typical()) * np.where(odd, 0.01, 1.0)
+        state = np.zeros(shape)
+        state.reshape(len(state), -1)[:, self._middle_patch] = self.typical()
+        return state
+
+    @derived
+    def stability(self) -> Stability:
+        """An equilibrium without noise, and how small disturbances to it grow or fade."""
+        flat = self._flat_equilibrium()
+        guess = self.uniform_state() if flat is None else self.everywhere(flat)
+        equilibrium = equilibria.equilibrium_near(self, guess)
+        modes = multipliers(self, equilibrium)
+        return Stability(equilibrium, modes, subject=equilibria.subject_of(equilibrium))
+
+    def boundary_curve(self, x: str, y: str, xs: Array) -> Array | None:
+        """The value of the parameter `y` at which stability is lost, if a formula gives it.
+
+        There is one for each value in `xs` of the parameter `x`.
+        """
+        return None
+
+    # Time
+
+    @property
+    def continuous(self) -> bool:
+        """Whether a step samples differential equations, `step_time` apart."""
+        return False
+
+    @property
+    def step_time(self) -> float:
+        """How long a step lasts."""
+        return 1.0
+
+    @property
+    def step_name(self) -> str:
+        """What the time axis is called."""
+        return "time" if self.continuous else "generation"
+
+    # What runs and analyses call
+
+    def advance(self, state: Array, request: StepRequest) -> Array:
+        """The state after the steps of `request`, as a new array."""
+        for index in range(request.steps):
+            state = self._checked(self.step(state.copy()), state.shape)
+            request.note(index, state)
+        return state
+
+    def advance_many(self, states: Array, steps: int) -> Array:
+        """Advance `states`, with replicates along a last axis, by `steps` steps without noise.
+
+        A replicate that cannot go on becomes infinite.
+        """
+        quiet = self._without_noise()
+        results = np.empty(states.shape)
+        for index in range(states.shape[-1]):
+            try:
+                start = np.ascontiguousarray(states[..., index])
+                results[..., index] = quiet.advance(start, StepRequest(steps))
+            except DivergedError:
+                results[..., index] = np.inf
+        return results
+
+    def absorbed(self, state: Array) -> bool:
+        """Whether no amount of chance can take the model out of `state`."""
+        return not state.any()
+
+    @property
+    def noisy(self) -> bool:
+        """Whether a run depends on chance after its start."""
+        quiet = self.without_noise
+        return quiet is None or any(getattr(self, name) != off for name, off in quiet.items())
+
+    @property
+    def largest_value(self) -> float:
+        """A run that passes this is taken to grow without bound."""
+        return 1e150  # beyond it, squaring overflows
+
+    def step_cost(self) -> float:
+        """Rough seconds for one step. It depends on the parameters alone."""
+        return 1e-5 + 1e-7 * self.patch_count
+
+    # States
+
+    @property
+    def patch_count(self) -> int:
+        """How many patches there are."""
+        return math.prod(self.shape)
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        """The names of the axes of `shape`."""
+        return ("patch",) if len(self.shape) == 1 else ("row", "column")
+
+    def default_probes(self) -> tuple[int, ...]:
+        """The patches whose history a new run keeps: the middle one and a neighbour."""
+        middle = self._middle_patch
+        return (middle, middle - 1) if middle else (0,)
+
+    def uniform_state(self) -> Array:
+        """The state about which the near-uniform start is scattered."""
+        flat = self._flat_equilibrium()
+        if flat is None:
+            return self.everywhere(self.typical())
+        # A variable that is absent at equilibrium still gets its chance to invade.
+        return self.everywhere(np.where(flat > 0, flat, self.typical()))
+
+    def random_starts(self, draws: Draws, first: int, count: int) -> Array:
+        """`count` random starts from `draws`, from number `first` on, along a leading axis."""
+        scale = self.everywhere(self.typical())
+        return draws.uniform(scale.shape, first, count) * scale
+
+    def as_state(self, values: Any) -> Array:
+        """A user's array of `values` as a state; a leading axis of 1 may be left out."""
+        return self._shaped("The start", densities("The start", values)).copy()
+
+    def everywhere(self, values: Any) -> Array:
+        """The state with the same `values`, one for each variable, in every patch."""
+        return np.multiply.outer(np.asarray(values, dtype=float), np.ones(self.shape))
+
+    @property
+    def _middle_patch(self) -> int:
+        return int(np.ravel_multi_index([side // 2 for side in self.shape], self.shape))
+
+    def _shaped(self, what: str, values: Array) -> Array:
+        shape = (len(self.variables), *self.shape)
+        if shape not in (values.shape, (1, *values.shape)):
+            wanted = self.shape if len(self.variables) == 1 else shape
+            raise InputError(f"{what} has shape {values.shape}, but this model needs {wanted}.")
+        return values.reshape(shape)
+
+    def _checked(self, result: Any, shape: tuple[int, ...]) -> Array:
+        """What a user's `step` returned, as a state."""
+        method = f"{type(self).__name__}.step"
+        if result is None:
+            raise InputError(f"{method} must return the next state.")
+        state = np.asarray(result, dtype=float)
+        if state.shape != shape:
+            state = self._shaped(f"The result of {method}", state)
+        least = state.min()
+        if np.isnan(least):
+            raise DivergedError(f"{method} gives a density that is not a number")
+        if least < 0:
+            if least < -_ROUNDING * state.max():
+                raise DivergedError(f"{method} gives a negative density, {least:.3g}")
+            return np.maximum(state, 0)
+        return state
+
+    def _without_noise(self) -> Self:
+        return self.changed(**self.without_noise or {}) if self.noisy else self
+
+    def _trial_model(self) -> "Model":
+        """A model with the same local dynamics, which is as cheap to step as possible."""
+        return self
+
+    @derived
+    def _flat_equilibrium(self) -> Array | None:
+        """The densities that stay as they are if every patch has them, if there are any."""
+        # An author's own `typical` says at what scale to look.
+        scale = None if type(self).typical is Model.typical else self.typical()
+        return equilibria.flat_equilibrium(self._trial_model(), scale)

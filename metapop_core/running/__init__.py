@@ -1,0 +1,1 @@
+"""Running a model: simulations, scenarios, their history, and long jobs."""
