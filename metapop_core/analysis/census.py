@@ -12,6 +12,7 @@ import numpy as np
 from metapop_core.analysis.catalogue import Catalogue
 from metapop_core.analysis.datasets import provenance
 from metapop_core.analysis.settling import settle
+from metapop_core.display.pictured import Pictured
 from metapop_core.errors import InputError
 from metapop_core.files import PathLike
 from metapop_core.modelling.checking import densities, whole_number
@@ -65,7 +66,7 @@ class AttractorClass:
         return spectral_radius(self.model, self.state, self.period) ** (1 / self.period)
 
 
-class Census:
+class Census(Pictured):
     """The attractors reached, the commonest first."""
 
     def __init__(self, job: "CensusJob") -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from metapop_core.display.pictured import Pictured
 from metapop_core.numerics.jit import Array
 
 # A young run is measured in short segments, and in longer ones as soon as it has enough of them.
@@ -12,7 +13,7 @@ _ENOUGH_SEGMENTS = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class Spectrum(Pictured):
     """One-sided power spectral density; frequency is in cycles per step, without zero."""
 
     frequency: Array

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from metapop_core.display.pictured import Pictured
 from metapop_core.errors import DivergedError, InputError, unknown
 from metapop_core.modelling.checking import densities, same, whole_number
 from metapop_core.modelling.model import Model
@@ -35,7 +36,7 @@ def checked_start(model: Model, initial: Any) -> str | Array:
     return initial
 
 
-class Simulation:
+class Simulation(Pictured):
     """A run of `model`, from a named start or an array.
 
     The run depends on the model, the start and the seed alone: n steps and then m equal n + m.
