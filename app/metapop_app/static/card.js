@@ -1,104 +1,119 @@
 // A chart with its title, legend, note and downloads.
-import { element, fromTemplate, setText } from "./dom.js"
-import { Figure } from "./figure.js"
-import { listenForPicks } from "./picking.js"
+import { element, fromTemplate, setText } from "./dom.js";
+import { Figure } from "./figure.js";
+import { listenForPicks } from "./picking.js";
 
-const HINTS = { patch: "Click a patch to probe or paint it. Drag to zoom.", set: " Click to move." }
+const HINTS = {
+  patch: "Click a patch to probe or paint it. Drag to zoom.",
+  set: " Click to move.",
+};
 
 function legendEntries({ layers }, data) {
   return layers.flatMap((layer, index) => {
-    if (layer.palette === "classes") return layer.names.map((name, at) => [name, "bars", `class${at}`])
-    const isEmpty = Object.values(data[index]).some(({ values }) => !values.some(Number.isFinite))
-    if (!layer.label || isEmpty || layer.kind === "image" || layer.kind === "nodes") return []
-    return [[layer.label, `${layer.kind}${layer.dashed ? " dashed" : ""}${layer.hollow ? " hollow" : ""}`, layer.colour]]
-  })
+    if (layer.palette === "classes")
+      return layer.names.map((name, at) => [name, "bars", `class${at}`]);
+    const isEmpty = Object.values(data[index]).some(({ values }) => !values.some(Number.isFinite));
+    if (!layer.label || isEmpty || layer.kind === "image" || layer.kind === "nodes") return [];
+    return [
+      [
+        layer.label,
+        `${layer.kind}${layer.dashed ? " dashed" : ""}${layer.hollow ? " hollow" : ""}`,
+        layer.colour,
+      ],
+    ];
+  });
 }
 
 export class Card {
   constructor(key, board) {
-    Object.assign(this, { key, board, node: fromTemplate("card-template"), inSight: false })
-    this.node.dataset.chart = key
-    this.part = (selector) => this.node.querySelector(selector)
+    Object.assign(this, { key, board, node: fromTemplate("card-template"), inSight: false });
+    this.node.dataset.chart = key;
+    this.part = (selector) => this.node.querySelector(selector);
     for (const link of this.node.querySelectorAll("[data-suffix]")) {
-      link.href = `download/${document.body.dataset.token}/${key}.${link.dataset.suffix}`
+      link.href = `download/${document.body.dataset.token}/${key}.${link.dataset.suffix}`;
     }
-    this.part(".unzoom").onclick = () => this.figure.view.reset()
-    this.resizing = new ResizeObserver(() => this.figure?.fit())
-    this.resizing.observe(this.part(".plot"))
-    listenForPicks(this)
+    this.part(".unzoom").onclick = () => this.figure.view.reset();
+    this.resizing = new ResizeObserver(() => this.figure?.fit());
+    this.resizing.observe(this.part(".plot"));
+    listenForPicks(this);
   }
 
   /** Whatever is missing is as it was. */
   receive(blueprint = this.blueprint, description, layers) {
-    const data = layers.map((layer, index) => layer ?? this.data[index])
-    Object.assign(this, { blueprint, data, chart: description ?? this.chart, stale: true })
-    const { chart } = this
-    this.node.classList.remove("waiting")
-    this.node.classList.toggle("profile", chart.layers[0].kind === "bars")
-    setText(this.part("h2"), chart.title)
-    const hint = this.key === "state" ? HINTS.patch : this.picks === "set" ? HINTS.set : ""
-    setText(this.part(".note"), chart.note + hint)
-    const entries = legendEntries(chart, data)
+    const data = layers.map((layer, index) => layer ?? this.data[index]);
+    Object.assign(this, { blueprint, data, chart: description ?? this.chart, stale: true });
+    const { chart } = this;
+    this.node.classList.remove("waiting");
+    this.node.classList.toggle("profile", chart.layers[0].kind === "bars");
+    setText(this.part("h2"), chart.title);
+    const hint = this.key === "state" ? HINTS.patch : this.picks === "set" ? HINTS.set : "";
+    setText(this.part(".note"), chart.note + hint);
+    const entries = legendEntries(chart, data);
     if (JSON.stringify(entries) !== this.legend) {
-      this.legend = JSON.stringify(entries)
-      this.part(".legend").replaceChildren(...entries.map(([label, className, colour]) =>
-        element("li", {}, element("i", { className, style: `color: var(--${colour})` }), label)))
+      this.legend = JSON.stringify(entries);
+      this.part(".legend").replaceChildren(
+        ...entries.map(([label, className, colour]) =>
+          element("li", {}, element("i", { className, style: `color: var(--${colour})` }), label),
+        ),
+      );
     }
     if (description) {
-      this.part("summary").ariaLabel = `Download: ${chart.title}`
-      const keys = this.picks ? " Arrow keys move a cursor and Enter chooses." : ""
-      this.part(".plot").ariaLabel = `Chart: ${chart.title}.${keys}`
+      this.part("summary").ariaLabel = `Download: ${chart.title}`;
+      const keys = this.picks ? " Arrow keys move a cursor and Enter chooses." : "";
+      this.part(".plot").ariaLabel = `Chart: ${chart.title}.${keys}`;
     }
   }
 
   setPicks(picks) {
-    this.picks = picks
-    const plot = this.part(".plot")
-    plot.role = picks ? "application" : "img"
-    plot.classList.toggle("pickable", !!picks)
-    if (picks) plot.tabIndex = 0
-    else plot.removeAttribute("tabindex")
+    this.picks = picks;
+    const plot = this.part(".plot");
+    plot.role = picks ? "application" : "img";
+    plot.classList.toggle("pickable", !!picks);
+    if (picks) plot.tabIndex = 0;
+    else plot.removeAttribute("tabindex");
   }
 
   get painting() {
-    return this.picks === "patch" && this.board.painting
+    return this.picks === "patch" && this.board.painting;
   }
 
   /** Draws the latest data. A card out of sight waits until it is scrolled to. */
   async draw() {
-    if (!this.inSight || !this.stale || this.embedding) return
+    if (!this.inSight || !this.stale || this.embedding) return;
     while (this.embedded !== this.blueprint && !this.removed) {
-      const { blueprint } = this
-      this.figure?.remove()
-      this.figure = null
-      const node = this.part(".figure")
-      node.style.visibility = "hidden"
-      this.embedding = true
-      this.figure = await Figure.embed(blueprint, node).finally(() => (this.embedding = false))
-      this.embedded = blueprint
-      this.figure.view.state.changed.connect(() => (this.part(".unzoom").hidden = !this.figure.zoomed))
-      this.part(".unzoom").hidden = true
-      this.useBrush()
+      const { blueprint } = this;
+      this.figure?.remove();
+      this.figure = null;
+      const node = this.part(".figure");
+      node.style.visibility = "hidden";
+      this.embedding = true;
+      this.figure = await Figure.embed(blueprint, node).finally(() => (this.embedding = false));
+      this.embedded = blueprint;
+      this.figure.view.state.changed.connect(
+        () => (this.part(".unzoom").hidden = !this.figure.zoomed),
+      );
+      this.part(".unzoom").hidden = true;
+      this.useBrush();
       // The blueprint's placeholder marks are gone by the frame after next.
-      requestAnimationFrame(() => requestAnimationFrame(() => (node.style.visibility = "")))
+      requestAnimationFrame(() => requestAnimationFrame(() => (node.style.visibility = "")));
     }
-    if (this.removed) return this.remove()
-    this.stale = false
-    if (this.figure.chart !== this.chart) this.figure.describe(this.chart)
-    this.figure.fill(this.data)
+    if (this.removed) return this.remove();
+    this.stale = false;
+    if (this.figure.chart !== this.chart) this.figure.describe(this.chart);
+    this.figure.fill(this.data);
   }
 
   useBrush() {
     // On a touch screen a drag has to scroll the page.
-    this.figure?.allowDragZoom(!this.painting && !matchMedia("(pointer: coarse)").matches)
-    this.part(".plot").classList.toggle("painting", !!this.painting)
+    this.figure?.allowDragZoom(!this.painting && !matchMedia("(pointer: coarse)").matches);
+    this.part(".plot").classList.toggle("painting", !!this.painting);
   }
 
   remove() {
-    this.removed = true
-    this.resizing.disconnect()
-    this.figure?.remove()
-    this.figure = null
-    this.node.remove()
+    this.removed = true;
+    this.resizing.disconnect();
+    this.figure?.remove();
+    this.figure = null;
+    this.node.remove();
   }
 }

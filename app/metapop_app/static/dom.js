@@ -1,47 +1,48 @@
-export const byId = (id) => document.getElementById(id)
+export const byId = (id) => document.getElementById(id);
 
-export const fromTemplate = (id) => byId(id).content.firstElementChild.cloneNode(true)
+export const fromTemplate = (id) => byId(id).content.firstElementChild.cloneNode(true);
 
 /** An element with these properties. Strings among the children stay text. */
 export function element(tag, properties = {}, ...children) {
-  const node = Object.assign(document.createElement(tag), properties)
-  node.append(...children)
-  return node
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children);
+  return node;
 }
 
 /** Writing only on a change spares the browser a layout and a screen reader a repeat. */
 export function setText(node, text) {
-  if (node && node.textContent !== text) node.textContent = text
+  if (node && node.textContent !== text) node.textContent = text;
 }
 
 /** Calls `action` at once and then at most every `interval` ms, always ending on the latest call. */
 export function throttled(action, interval) {
-  let timer = null
-  let waiting = null
+  let timer = null;
+  let waiting = null;
   const call = (...values) => {
     if (timer !== null) {
-      waiting = values
-      return
+      waiting = values;
+      return;
     }
-    action(...values)
-    timer = setTimeout(call.flush, interval)
-  }
+    action(...values);
+    timer = setTimeout(call.flush, interval);
+  };
   call.flush = () => {
-    clearTimeout(timer)
-    const values = waiting
-    timer = waiting = null
-    if (values) call(...values)
-  }
-  return call
+    clearTimeout(timer);
+    const values = waiting;
+    timer = waiting = null;
+    if (values) call(...values);
+  };
+  return call;
 }
 
 export function notify(text) {
-  const list = byId("notices")
-  for (const old of [...list.children]) if (old.querySelector("p").textContent === text) old.remove()
-  const notice = fromTemplate("notice-template")
-  notice.querySelector("p").textContent = text
-  notice.querySelector("button").onclick = () => notice.remove()
-  list.append(notice)
-  if (list.children.length > 8) list.firstElementChild.remove()
-  setTimeout(() => notice.remove(), 20000)
+  const list = byId("notices");
+  for (const old of [...list.children])
+    if (old.querySelector("p").textContent === text) old.remove();
+  const notice = fromTemplate("notice-template");
+  notice.querySelector("p").textContent = text;
+  notice.querySelector("button").onclick = () => notice.remove();
+  list.append(notice);
+  if (list.children.length > 8) list.firstElementChild.remove();
+  setTimeout(() => notice.remove(), 20000);
 }

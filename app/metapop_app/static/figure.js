@@ -1,158 +1,214 @@
 // One Bokeh figure, embedded from a blueprint and filled from frames.
-const colourOf = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim()
-const equal = (a, b) => JSON.stringify(a) === JSON.stringify(b)
-const isEmpty = (layerData) => Object.values(layerData)[0].values.length === 0
+const colourOf = (name) =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+const equal = (a, b) => JSON.stringify(a) === JSON.stringify(b);
+const isEmpty = (layerData) => Object.values(layerData)[0].values.length === 0;
 // Room that the axes and the colour bar take beside and below a heatmap, in pixels.
-const SQUARE_MARGINS = { width: 112, height: 46 }
+const SQUARE_MARGINS = { width: 112, height: 46 };
 
 function columns(layer, data, glyph) {
   if (layer.kind === "image") {
-    const [left, right, bottom, top] = layer.extent
-    const { ndarray } = Bokeh.require("core/util/ndarray")
-    const image = ndarray(data.value.values, { dtype: "float64", shape: data.value.shape })
-    const place = { image, x: left, y: bottom, dw: right - left, dh: top - bottom }
-    return Object.fromEntries(Object.entries(place).map(([name, value]) => [glyph[name].field, [value]]))
+    const [left, right, bottom, top] = layer.extent;
+    const { ndarray } = Bokeh.require("core/util/ndarray");
+    const image = ndarray(data.value.values, { dtype: "float64", shape: data.value.shape });
+    const place = { image, x: left, y: bottom, dw: right - left, dh: top - bottom };
+    return Object.fromEntries(
+      Object.entries(place).map(([name, value]) => [glyph[name].field, [value]]),
+    );
   }
   if (layer.kind === "area") {
-    const [x, low, high] = [data.x.values, data.y1.values, data.y2.values]
-    return { [glyph.x.field]: [...x, ...x.slice().reverse()], [glyph.y.field]: [...low, ...high.slice().reverse()] }
+    const [x, low, high] = [data.x.values, data.y1.values, data.y2.values];
+    return {
+      [glyph.x.field]: [...x, ...x.slice().reverse()],
+      [glyph.y.field]: [...low, ...high.slice().reverse()],
+    };
   }
-  const field = (name) => (name === "value" ? glyph.fill_color : glyph[name]).field
-  const filled = Object.fromEntries(Object.entries(data).map(([name, { values }]) => [field(name), values]))
-  return layer.kind === "nodes" ? { ...filled, name: layer.names } : filled
+  const field = (name) => (name === "value" ? glyph.fill_color : glyph[name]).field;
+  const filled = Object.fromEntries(
+    Object.entries(data).map(([name, { values }]) => [field(name), values]),
+  );
+  return layer.kind === "nodes" ? { ...filled, name: layer.names } : filled;
 }
 
 export class Figure {
   static async embed(blueprint, node) {
     // An empty logarithmic chart is no cause for a warning.
-    Bokeh.set_log_level("error")
-    const views = await Bokeh.embed.embed_item(JSON.parse(blueprint), node)
-    return new Figure(views.roots[0], node)
+    Bokeh.set_log_level("error");
+    const views = await Bokeh.embed.embed_item(JSON.parse(blueprint), node);
+    return new Figure(views.roots[0], node);
   }
 
   constructor(view, node) {
-    Object.assign(this, { view, node, plot: view.model, ranges: {} })
+    Object.assign(this, { view, node, plot: view.model, ranges: {} });
   }
 
   named(name) {
-    return this.plot.document.get_model_by_name(name)
+    return this.plot.document.get_model_by_name(name);
   }
 
   remove() {
-    const { document } = this.plot
-    document.clear()
-    Bokeh.documents.splice(Bokeh.documents.indexOf(document), 1)
+    const { document } = this.plot;
+    document.clear();
+    Bokeh.documents.splice(Bokeh.documents.indexOf(document), 1);
   }
 
   describe(chart) {
-    const previous = this.chart
-    this.chart = chart
-    const [xAxis, yAxis] = [this.plot.below[0], this.plot.left[0]]
-    xAxis.axis_label = chart.x_label
-    yAxis.axis_label = chart.y_label
+    const previous = this.chart;
+    this.chart = chart;
+    const [xAxis, yAxis] = [this.plot.below[0], this.plot.left[0]];
+    xAxis.axis_label = chart.x_label;
+    yAxis.axis_label = chart.y_label;
     for (const name of ["x_range", "y_range"]) {
       // Only a new range is applied, so that the visitor's zoom survives.
-      if (!chart[name] || equal(chart[name], this.ranges[name])) continue
-      const [start, end] = (this.ranges[name] = chart[name])
-      const reset = { reset_start: start, reset_end: end }
-      const keepsZoom = this.zoomed && chart.layers[0].kind !== "image"
-      this.plot[name].setv(keepsZoom ? reset : { start, end, ...reset })
+      if (!chart[name] || equal(chart[name], this.ranges[name])) continue;
+      const [start, end] = (this.ranges[name] = chart[name]);
+      const reset = { reset_start: start, reset_end: end };
+      const keepsZoom = this.zoomed && chart.layers[0].kind !== "image";
+      this.plot[name].setv(keepsZoom ? reset : { start, end, ...reset });
     }
     // Patches have whole numbers.
-    xAxis.ticker.min_interval = ["patch", "column"].includes(chart.x_label) ? 1 : 0
-    yAxis.ticker.min_interval = chart.y_label === "row" ? 1 : 0
-    const look = (each) => each?.layers.map((layer) => ({ ...layer, label: layer.scale && layer.kind, extent: 0 }))
-    if (!equal(look(chart), look(previous)) || chart.layers[0].label !== previous.layers[0].label) this.paint()
-    this.fit()
+    xAxis.ticker.min_interval = ["patch", "column"].includes(chart.x_label) ? 1 : 0;
+    yAxis.ticker.min_interval = chart.y_label === "row" ? 1 : 0;
+    const look = (each) =>
+      each?.layers.map((layer) => ({ ...layer, label: layer.scale && layer.kind, extent: 0 }));
+    if (!equal(look(chart), look(previous)) || chart.layers[0].label !== previous.layers[0].label)
+      this.paint();
+    this.fit();
   }
 
   /** Applies the colours of the page's theme. */
   paint() {
-    const [text, rule, grid] = ["muted", "rule", "grid"].map(colourOf)
+    const [text, rule, grid] = ["muted", "rule", "grid"].map(colourOf);
     for (const axis of [this.plot.below[0], this.plot.left[0]]) {
-      axis.setv({ axis_label_text_color: text, major_label_text_color: text, axis_line_color: rule, major_tick_line_color: rule })
+      axis.setv({
+        axis_label_text_color: text,
+        major_label_text_color: text,
+        axis_line_color: rule,
+        major_tick_line_color: rule,
+      });
     }
-    for (const each of this.plot.center) if (each.grid_line_color) each.grid_line_color = grid
+    for (const each of this.plot.center) if (each.grid_line_color) each.grid_line_color = grid;
     this.chart.layers.forEach((layer, index) => {
-      const { glyph } = this.named(`layer${index}`)
-      const colour = colourOf(layer.colour)
-      if (layer.kind === "image" || layer.kind === "nodes") this.paintMapped(layer, index, glyph, text)
-      else if (layer.kind === "area" || layer.kind === "bars") glyph.fill_color = colour
+      const { glyph } = this.named(`layer${index}`);
+      const colour = colourOf(layer.colour);
+      if (layer.kind === "image" || layer.kind === "nodes")
+        this.paintMapped(layer, index, glyph, text);
+      else if (layer.kind === "area" || layer.kind === "bars") glyph.fill_color = colour;
       else if (layer.kind === "dots") {
-        const fill_color = layer.hollow ? null : colour
-        const alpha = layer.size < 4 ? 0.55 : 1
+        const fill_color = layer.hollow ? null : colour;
+        const alpha = layer.size < 4 ? 0.55 : 1;
         // A marker gets a white rim, to stand out on any heatmap.
-        const rim = layer.hollow ? [colour, 2.5] : layer.size >= 9 ? ["white", 1.5] : [null, 0]
-        glyph.setv({ size: layer.size, fill_color, line_color: rim[0], line_width: rim[1], fill_alpha: alpha })
-      } else glyph.setv({ line_color: colour, line_width: layer.size, line_dash: layer.dashed ? [5, 4] : [] })
-    })
+        const rim = layer.hollow ? [colour, 2.5] : layer.size >= 9 ? ["white", 1.5] : [null, 0];
+        glyph.setv({
+          size: layer.size,
+          fill_color,
+          line_color: rim[0],
+          line_width: rim[1],
+          fill_alpha: alpha,
+        });
+      } else
+        glyph.setv({
+          line_color: colour,
+          line_width: layer.size,
+          line_dash: layer.dashed ? [5, 4] : [],
+        });
+    });
   }
 
   paintMapped(layer, index, glyph, text) {
-    const isImage = layer.kind === "image"
-    const mapper = isImage ? glyph.color_mapper : glyph.fill_color.transform
-    mapper.setv({ low: layer.scale[0], high: layer.scale[1], nan_color: "rgba(0, 0, 0, 0)" })
-    this.plot.right[0]?.setv({ title: layer.label, title_text_color: text, major_label_text_color: text })
-    const { x_label, y_label } = this.chart
-    const format = (label) => (["patch", "row", "column"].includes(label) || label.endsWith("s ago") ? "{0}" : "{%.3g}")
-    const hover = this.named(`hover${index}`)
-    const value = isImage ? "@image" : `@${glyph.fill_color.field}`
-    const place = isImage ? [[y_label, `$y${format(y_label)}`], [x_label, `$x${format(x_label)}`]] : [["name", "@name"]]
-    const printed = place.filter(([, field]) => field.includes("%")).map(([, field]) => field.slice(0, 2))
-    hover.formatters = Object.fromEntries([value, ...printed].map((field) => [field, "printf"]))
-    hover.tooltips = [...place, ...(layer.palette === "classes" ? [] : [[layer.label, `${value}{%.4g}`]])]
-    if (!isImage) glyph.setv({ size: layer.size, line_color: text })
+    const isImage = layer.kind === "image";
+    const mapper = isImage ? glyph.color_mapper : glyph.fill_color.transform;
+    mapper.setv({ low: layer.scale[0], high: layer.scale[1], nan_color: "rgba(0, 0, 0, 0)" });
+    this.plot.right[0]?.setv({
+      title: layer.label,
+      title_text_color: text,
+      major_label_text_color: text,
+    });
+    const { x_label, y_label } = this.chart;
+    const format = (label) =>
+      ["patch", "row", "column"].includes(label) || label.endsWith("s ago") ? "{0}" : "{%.3g}";
+    const hover = this.named(`hover${index}`);
+    const value = isImage ? "@image" : `@${glyph.fill_color.field}`;
+    const place = isImage
+      ? [
+          [y_label, `$y${format(y_label)}`],
+          [x_label, `$x${format(x_label)}`],
+        ]
+      : [["name", "@name"]];
+    const printed = place
+      .filter(([, field]) => field.includes("%"))
+      .map(([, field]) => field.slice(0, 2));
+    hover.formatters = Object.fromEntries([value, ...printed].map((field) => [field, "printf"]));
+    hover.tooltips = [
+      ...place,
+      ...(layer.palette === "classes" ? [] : [[layer.label, `${value}{%.4g}`]]),
+    ];
+    if (!isImage) glyph.setv({ size: layer.size, line_color: text });
   }
 
   fill(data) {
-    const previous = this.data
-    this.data = data
+    const previous = this.data;
+    this.data = data;
     this.chart.layers.forEach((layer, index) => {
-      if (data[index] === previous?.[index]) return
-      const { glyph, data_source } = this.named(`layer${index}`)
-      if (!isEmpty(data[index]) || data_source.get_length()) data_source.data = columns(layer, data[index], glyph)
-    })
+      if (data[index] === previous?.[index]) return;
+      const { glyph, data_source } = this.named(`layer${index}`);
+      if (!isEmpty(data[index]) || data_source.get_length())
+        data_source.data = columns(layer, data[index], glyph);
+    });
     // With neither data nor a range, Bokeh numbers an axis arbitrarily.
-    const blank = this.chart.layers.every((_, index) => isEmpty(data[index]))
-    this.plot.below[0].major_label_text_alpha = blank && !this.chart.x_range ? 0 : 1
-    this.plot.left[0].major_label_text_alpha = blank && !this.chart.y_range ? 0 : 1
+    const blank = this.chart.layers.every((_, index) => isEmpty(data[index]));
+    this.plot.below[0].major_label_text_alpha = blank && !this.chart.x_range ? 0 : 1;
+    this.plot.left[0].major_label_text_alpha = blank && !this.chart.y_range ? 0 : 1;
   }
 
   /** Sizes the figure to its card; a lattice gets square cells. */
   fit() {
-    const { chart, node, plot } = this
-    if (!chart) return
-    let size = { frame_width: null, frame_height: null }
+    const { chart, node, plot } = this;
+    if (!chart) return;
+    let size = { frame_width: null, frame_height: null };
     if (chart.square) {
-      const [across, down] = [chart.x_range, chart.y_range].map(([a, b]) => Math.abs(b - a))
-      const { clientWidth, clientHeight } = node.parentElement
-      const cell = Math.min((clientWidth - SQUARE_MARGINS.width) / across, (clientHeight - SQUARE_MARGINS.height) / down)
-      size = { frame_width: Math.max(Math.floor(cell * across), 8), frame_height: Math.max(Math.floor(cell * down), 8) }
+      const [across, down] = [chart.x_range, chart.y_range].map(([a, b]) => Math.abs(b - a));
+      const { clientWidth, clientHeight } = node.parentElement;
+      const cell = Math.min(
+        (clientWidth - SQUARE_MARGINS.width) / across,
+        (clientHeight - SQUARE_MARGINS.height) / down,
+      );
+      size = {
+        frame_width: Math.max(Math.floor(cell * across), 8),
+        frame_height: Math.max(Math.floor(cell * down), 8),
+      };
     }
-    node.style.width = size.frame_width ? `${size.frame_width + SQUARE_MARGINS.width}px` : ""
-    node.style.height = size.frame_height ? `${size.frame_height + SQUARE_MARGINS.height}px` : ""
-    plot.setv({ ...size, frame_align: !chart.square, ...(chart.square && { min_border_left: 0, min_border_right: 0 }) })
+    node.style.width = size.frame_width ? `${size.frame_width + SQUARE_MARGINS.width}px` : "";
+    node.style.height = size.frame_height ? `${size.frame_height + SQUARE_MARGINS.height}px` : "";
+    plot.setv({
+      ...size,
+      frame_align: !chart.square,
+      ...(chart.square && { min_border_left: 0, min_border_right: 0 }),
+    });
   }
 
   get zoomed() {
-    return this.view.state.can_undo
+    return this.view.state.can_undo;
   }
 
   allowDragZoom(allowed) {
-    this.named("zoom").active = allowed
+    this.named("zoom").active = allowed;
   }
 
   /** The data coordinates under a pointer, or null outside the frame. */
   pointAt({ clientX, clientY }) {
-    const { left, top } = this.view.el.getBoundingClientRect()
-    const [x, y] = [clientX - left, clientY - top]
-    const { bbox, x_scale, y_scale } = this.view.frame
-    return bbox.contains(x, y) ? { x: x_scale.invert(x), y: y_scale.invert(y) } : null
+    const { left, top } = this.view.el.getBoundingClientRect();
+    const [x, y] = [clientX - left, clientY - top];
+    const { bbox, x_scale, y_scale } = this.view.frame;
+    return bbox.contains(x, y) ? { x: x_scale.invert(x), y: y_scale.invert(y) } : null;
   }
 
   /** The page coordinates of a point. */
   placeOf({ x, y }) {
-    const { left, top } = this.view.el.getBoundingClientRect()
-    return { x: left + this.view.frame.x_scale.compute(x), y: top + this.view.frame.y_scale.compute(y) }
+    const { left, top } = this.view.el.getBoundingClientRect();
+    return {
+      x: left + this.view.frame.x_scale.compute(x),
+      y: top + this.view.frame.y_scale.compute(y),
+    };
   }
 }

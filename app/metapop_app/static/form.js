@@ -1,106 +1,139 @@
 // Native controls, built from the descriptions in pages/fields.py.
-import { element, throttled } from "./dom.js"
+import { element, throttled } from "./dom.js";
 
-const LOG_NOTCHES = 200
-const brief = (value) => String(Number.isInteger(value) ? value : Number(value.toPrecision(5)))
-const shown = (value) => (Math.abs(value) >= 1e7 ? value.toExponential().replace("+", "") : brief(value))
+const LOG_NOTCHES = 200;
+const brief = (value) => String(Number.isInteger(value) ? value : Number(value.toPrecision(5)));
+const shown = (value) =>
+  Math.abs(value) >= 1e7 ? value.toExponential().replace("+", "") : brief(value);
 
 function slider(field, id, send) {
-  const box = element("input", { id, type: "text", inputMode: "decimal", autocomplete: "off" })
-  const range = element("input", { type: "range", ariaLabel: `${field.label} ${field.symbol ?? ""}`.trim() })
-  const { low, high, step } = field
-  const toNotch = (value) => (field.log ? (LOG_NOTCHES * Math.log(value / low)) / Math.log(high / low) : value)
+  const box = element("input", { id, type: "text", inputMode: "decimal", autocomplete: "off" });
+  const range = element("input", {
+    type: "range",
+    ariaLabel: `${field.label} ${field.symbol ?? ""}`.trim(),
+  });
+  const { low, high, step } = field;
+  const toNotch = (value) =>
+    field.log ? (LOG_NOTCHES * Math.log(value / low)) / Math.log(high / low) : value;
   const fromNotch = (notch) => {
-    if (!field.log) return notch
-    const value = Number((low * (high / low) ** (notch / LOG_NOTCHES)).toPrecision(3))
-    return step >= 1 ? Math.round(value) : value
-  }
-  Object.assign(range, field.log ? { min: 0, max: LOG_NOTCHES, step: 1 } : { min: low, max: high, step })
-  const sendSoon = throttled(send, 80)
-  let movedAt = -Infinity
+    if (!field.log) return notch;
+    const value = Number((low * (high / low) ** (notch / LOG_NOTCHES)).toPrecision(3));
+    return step >= 1 ? Math.round(value) : value;
+  };
+  Object.assign(
+    range,
+    field.log ? { min: 0, max: LOG_NOTCHES, step: 1 } : { min: low, max: high, step },
+  );
+  const sendSoon = throttled(send, 80);
+  let movedAt = -Infinity;
   range.oninput = () => {
-    const value = fromNotch(Number(range.value))
-    box.value = range.ariaValueText = shown(value)
-    movedAt = performance.now()
-    if (!field.restarts) sendSoon(value)
-  }
+    const value = fromNotch(Number(range.value));
+    box.value = range.ariaValueText = shown(value);
+    movedAt = performance.now();
+    if (!field.restarts) sendSoon(value);
+  };
   range.onchange = () => {
-    sendSoon(fromNotch(Number(range.value)))
-    sendSoon.flush()
-  }
+    sendSoon(fromNotch(Number(range.value)));
+    sendSoon.flush();
+  };
   // A lone comma is a decimal mark, except where it could be a thousands mark.
-  box.onchange = () => send(/^[1-9]\d*,\d{3}$/.test(box.value) ? box.value : box.value.replace(",", "."))
-  let timer
+  box.onchange = () =>
+    send(/^[1-9]\d*,\d{3}$/.test(box.value) ? box.value : box.value.replace(",", "."));
+  let timer;
   const show = (value) => {
-    clearTimeout(timer)
+    clearTimeout(timer);
     // The server's echo of an earlier position must not pull back a slider that is moving.
-    if (performance.now() - movedAt < 600) timer = setTimeout(show, 300, value)
+    if (performance.now() - movedAt < 600) timer = setTimeout(show, 300, value);
     else if (!range.matches(":active")) {
-      range.value = toNotch(value)
-      range.ariaValueText = shown(value)
-      if (!box.typing) box.value = shown(value)
+      range.value = toNotch(value);
+      range.ariaValueText = shown(value);
+      if (!box.typing) box.value = shown(value);
     }
-  }
-  return { inputs: [box, range], show }
+  };
+  return { inputs: [box, range], show };
 }
 
 function select(field, id, send) {
-  const options = field.options.map(([value, text]) => element("option", { value, text, disabled: value === "" }))
-  const groupOf = (option) => field.groups[option.value]
-  const groups = field.groups && [...new Set(options.map(groupOf))].map((label) =>
-    element("optgroup", { label }, ...options.filter((option) => groupOf(option) === label)))
-  const input = element("select", { id, onchange: () => send(input.value) }, ...(groups ?? options))
-  return { inputs: [input], show: (value) => (input.value = value) }
+  const options = field.options.map(([value, text]) =>
+    element("option", { value, text, disabled: value === "" }),
+  );
+  const groupOf = (option) => field.groups[option.value];
+  const groups =
+    field.groups &&
+    [...new Set(options.map(groupOf))].map((label) =>
+      element("optgroup", { label }, ...options.filter((option) => groupOf(option) === label)),
+    );
+  const input = element(
+    "select",
+    { id, onchange: () => send(input.value) },
+    ...(groups ?? options),
+  );
+  return { inputs: [input], show: (value) => (input.value = value) };
 }
 
 function text(field, id, send) {
-  const input = element("input", { id, type: "text", autocomplete: "off", onchange: () => send(input.value) })
-  return { inputs: [input], show: (value) => input.typing || (input.value = value) }
+  const input = element("input", {
+    id,
+    type: "text",
+    autocomplete: "off",
+    onchange: () => send(input.value),
+  });
+  return { inputs: [input], show: (value) => input.typing || (input.value = value) };
 }
 
 function build(field, target, send) {
-  const id = `${target}-${field.name}`
-  const control = { slider, select, text }[field.kind](field, id, (value) => send(field.name, value))
-  const symbol = field.symbol ? [element("var", {}, field.symbol), " "] : []
-  const help = element("small", { id: `${id}-help` }, field.help)
+  const id = `${target}-${field.name}`;
+  const control = { slider, select, text }[field.kind](field, id, (value) =>
+    send(field.name, value),
+  );
+  const symbol = field.symbol ? [element("var", {}, field.symbol), " "] : [];
+  const help = element("small", { id: `${id}-help` }, field.help);
   for (const input of control.inputs) {
-    input.setAttribute("aria-describedby", help.id)
-    input.addEventListener("input", () => (input.typing = true))
-    for (const event of ["change", "blur"]) input.addEventListener(event, () => (input.typing = false))
+    input.setAttribute("aria-describedby", help.id);
+    input.addEventListener("input", () => (input.typing = true));
+    for (const event of ["change", "blur"])
+      input.addEventListener(event, () => (input.typing = false));
   }
-  const className = `field ${field.kind}${field.wide ? " wide" : ""}${field.half ? " half" : ""}`
-  const label = element("label", { htmlFor: id }, ...symbol, field.label)
-  const node = element("div", { className, title: field.help }, label, ...control.inputs, help)
-  return { ...control, node, source: JSON.stringify(field) }
+  const className = `field ${field.kind}${field.wide ? " wide" : ""}${field.half ? " half" : ""}`;
+  const label = element("label", { htmlFor: id }, ...symbol, field.label);
+  const node = element("div", { className, title: field.help }, label, ...control.inputs, help);
+  return { ...control, node, source: JSON.stringify(field) };
 }
 
 /** Puts `nodes` in `parent` without moving those already in place, which would take their focus. */
 function reconcile(parent, nodes) {
-  for (const child of [...parent.children]) if (!nodes.includes(child)) child.remove()
+  for (const child of [...parent.children]) if (!nodes.includes(child)) child.remove();
   nodes.forEach((node, index) => {
-    if (parent.children[index] !== node) parent.insertBefore(node, parent.children[index] ?? null)
-  })
+    if (parent.children[index] !== node) parent.insertBefore(node, parent.children[index] ?? null);
+  });
 }
 
 export class Form {
   constructor(root, send) {
-    Object.assign(this, { root, send, controls: new Map() })
-    this.summary = element("summary", {}, "More settings")
-    this.folded = element("details", {}, this.summary)
+    Object.assign(this, { root, send, controls: new Map() });
+    this.summary = element("summary", {}, "More settings");
+    this.folded = element("details", {}, this.summary);
   }
 
   show(fields, values) {
-    const focused = this.root.contains(document.activeElement) && document.activeElement
-    const previous = this.controls
-    this.controls = new Map(fields.map((field) => {
-      const kept = previous.get(field.name)
-      return [field.name, kept?.source === JSON.stringify(field) ? kept : build(field, this.root.id, this.send)]
-    }))
-    const nodes = (advanced) => fields.filter((field) => !!field.advanced === advanced)
-      .map((field) => this.controls.get(field.name).node)
-    reconcile(this.folded, [this.summary, ...nodes(true)])
-    reconcile(this.root, [...nodes(false), ...(nodes(true).length ? [this.folded] : [])])
-    for (const [name, control] of this.controls) if (name in values) control.show(values[name])
-    if (focused && !focused.isConnected) document.getElementById(focused.id)?.focus()
+    const focused = this.root.contains(document.activeElement) && document.activeElement;
+    const previous = this.controls;
+    this.controls = new Map(
+      fields.map((field) => {
+        const kept = previous.get(field.name);
+        return [
+          field.name,
+          kept?.source === JSON.stringify(field) ? kept : build(field, this.root.id, this.send),
+        ];
+      }),
+    );
+    const nodes = (advanced) =>
+      fields
+        .filter((field) => !!field.advanced === advanced)
+        .map((field) => this.controls.get(field.name).node);
+    reconcile(this.folded, [this.summary, ...nodes(true)]);
+    reconcile(this.root, [...nodes(false), ...(nodes(true).length ? [this.folded] : [])]);
+    for (const [name, control] of this.controls) if (name in values) control.show(values[name]);
+    if (focused && !focused.isConnected) document.getElementById(focused.id)?.focus();
   }
 }

@@ -1,24 +1,24 @@
 // Joins the page to the server: actions go up through Panel, frames come down the stream.
-import { Board } from "./board.js"
-import { byId, notify, setText } from "./dom.js"
-import { showEquations } from "./equations.js"
-import { listenForFiles } from "./files.js"
-import { Form } from "./form.js"
-import { Stream } from "./stream.js"
+import { Board } from "./board.js";
+import { byId, notify, setText } from "./dom.js";
+import { showEquations } from "./equations.js";
+import { listenForFiles } from "./files.js";
+import { Form } from "./form.js";
+import { Stream } from "./stream.js";
 
-let screen = null
-let lost = null
-const unsent = []
-const forms = new Map()
-const latest = {}
+let screen = null;
+let lost = null;
+const unsent = [];
+const forms = new Map();
+const latest = {};
 
 /** Actions wait while the connection is down, so that none is lost. */
 function act(message) {
-  if (screen) screen.send_msg(message)
-  else unsent.push(message)
+  if (screen) screen.send_msg(message);
+  else unsent.push(message);
 }
 
-export const board = new Board({ act, onSight: (keys) => stream.reportSight(keys) })
+export const board = new Board({ act, onSight: (keys) => stream.reportSight(keys) });
 
 // What to do with each of the values that a page sets on its board.
 const handlers = {
@@ -26,105 +26,110 @@ const handlers = {
   painting: (painting) => board.setPainting(painting),
   equations: (tex) => showEquations(byId("equations"), tex),
   verdict({ text, tone }) {
-    setText(byId("verdict"), text)
-    byId("verdict").className = tone
+    setText(byId("verdict"), text);
+    byId("verdict").className = tone;
   },
   clock({ text, playing }) {
-    if (!byId("play")) return
-    setText(byId("clock"), text)
-    setText(byId("play").querySelector("span"), playing ? "Pause" : "Play")
-    byId("play").classList.toggle("paused", !playing)
+    if (!byId("play")) return;
+    setText(byId("clock"), text);
+    setText(byId("play").querySelector("span"), playing ? "Pause" : "Play");
+    byId("play").classList.toggle("paused", !playing);
   },
   address({ query, scenario }) {
-    history.replaceState(null, "", `?${query}`)
+    history.replaceState(null, "", `?${query}`);
     for (const link of document.querySelectorAll("[data-carries]")) {
-      if (scenario) link.href = `${link.dataset.carries}?${scenario}`
+      if (scenario) link.href = `${link.dataset.carries}?${scenario}`;
     }
   },
   progress({ fraction, text }) {
-    Object.assign(byId("progress"), { hidden: fraction === null, value: fraction ?? 0 })
-    setText(byId("progress-text"), text)
+    Object.assign(byId("progress"), { hidden: fraction === null, value: fraction ?? 0 });
+    setText(byId("progress-text"), text);
   },
   // In a new tab, so that results stay; in this one if the browser forbids that.
   open: (url) => window.open(url) ?? location.assign(url),
-}
+};
 
 const bokehLoaded = new Promise((resolve) => {
-  const check = () => (window.Bokeh?.embed ? resolve() : setTimeout(check, 10))
-  check()
-})
+  const check = () => (window.Bokeh?.embed ? resolve() : setTimeout(check, 10));
+  check();
+});
 
 const stream = new Stream(document.body.dataset.token, {
   async onFrame(frame) {
-    Object.assign(latest, frame.values)
-    for (const [name, value] of Object.entries(frame.values)) handlers[name](value)
-    frame.notices.forEach(notify)
-    await bokehLoaded
-    await board.receive(frame)
+    Object.assign(latest, frame.values);
+    for (const [name, value] of Object.entries(frame.values)) handlers[name](value);
+    frame.notices.forEach(notify);
+    await bokehLoaded;
+    await board.receive(frame);
   },
   onStatus(connected) {
-    setText(byId("connection"), connected ? "" : "Connection lost. Trying again…")
+    setText(byId("connection"), connected ? "" : "Connection lost. Trying again…");
     // Bokeh gives up after half a minute; the stream's return shows that it is worth another try.
-    if (connected) lost?.reconnect()
+    if (connected) lost?.reconnect();
   },
-})
+});
 
 export function mountScreen(model, bokehDocument) {
-  screen = model
-  lost = null
+  screen = model;
+  lost = null;
   bokehDocument.on_event("connection_lost", (_, event) => {
-    screen = null
-    lost = event
-  })
-  unsent.splice(0).forEach(act)
+    screen = null;
+    lost = event;
+  });
+  unsent.splice(0).forEach(act);
 }
 
 export function mountForm(model) {
-  const { target } = model
-  const send = (name, value) => act({ action: "set", name, value })
-  if (!forms.has(target)) forms.set(target, new Form(byId(target), send))
-  const show = () => forms.get(target).show(model.fields, model.values)
-  model.on(["fields", "values", "revision"], show)
-  show()
+  const { target } = model;
+  const send = (name, value) => act({ action: "set", name, value });
+  if (!forms.has(target)) forms.set(target, new Form(byId(target), send));
+  const show = () => forms.get(target).show(model.fields, model.values);
+  model.on(["fields", "values", "revision"], show);
+  show();
 }
 
 export function mountRegion(model) {
-  const root = byId(model.target)
+  const root = byId(model.target);
   const show = () => {
-    const focused = root.contains(document.activeElement) && document.activeElement.id
-    root.innerHTML = model.html
-    if (focused) byId(focused)?.focus()
-    if (latest.clock) handlers.clock(latest.clock)
-  }
+    const focused = root.contains(document.activeElement) && document.activeElement.id;
+    root.innerHTML = model.html;
+    if (focused) byId(focused)?.focus();
+    if (latest.clock) handlers.clock(latest.clock);
+  };
   model.on("html", () => {
-    show()
+    show();
     // What has just appeared is where a reader, or a keyboard, goes on from.
-    const next = root.querySelector("[data-draws-focus]")
-    if (next && document.activeElement.tagName !== "SELECT") next.focus()
-    if (next) root.lastElementChild.scrollIntoView({ block: "nearest" })
-  })
-  show()
+    const next = root.querySelector("[data-draws-focus]");
+    if (next && document.activeElement.tagName !== "SELECT") next.focus();
+    if (next) root.lastElementChild.scrollIntoView({ block: "nearest" });
+  });
+  show();
 }
 
 document.addEventListener("click", ({ target }) => {
-  const button = target.closest("[data-action]")
-  const { opens, ...message } = button?.dataset ?? {}
+  const button = target.closest("[data-action]");
+  const { opens, ...message } = button?.dataset ?? {};
   // Behind a proxy, only the browser knows the address that others would use.
-  if (button) act(message.action === "share" ? { ...message, address: location.origin + location.pathname } : message)
+  if (button)
+    act(
+      message.action === "share"
+        ? { ...message, address: location.origin + location.pathname }
+        : message,
+    );
   for (const menu of document.querySelectorAll("details.menu[open]")) {
-    if (!menu.firstElementChild.contains(target)) menu.open = false
+    if (!menu.firstElementChild.contains(target)) menu.open = false;
   }
-})
+});
 
-listenForFiles()
+listenForFiles();
 
 byId("theme").onclick = () => {
-  const { dataset } = document.documentElement
-  dataset.theme = dataset.theme === "dark" ? "light" : "dark"
-  localStorage.setItem("theme", dataset.theme)
-  board.repaint()
-}
+  const { dataset } = document.documentElement;
+  dataset.theme = dataset.theme === "dark" ? "light" : "dark";
+  localStorage.setItem("theme", dataset.theme);
+  board.repaint();
+};
 
-const { earlyPresses } = window
-delete window.earlyPresses
-for (const button of earlyPresses) button?.click()
+const { earlyPresses } = window;
+delete window.earlyPresses;
+for (const button of earlyPresses) button?.click();

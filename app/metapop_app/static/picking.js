@@ -1,56 +1,77 @@
 // Clicks, drags and keys on a chart, turned into points in its own coordinates.
-import { throttled } from "./dom.js"
+import { throttled } from "./dom.js";
 
-const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] }
+const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 
 /** The centres that the keyboard cursor visits along one axis: cells if there are any. */
 function stops(card, axis) {
-  const [layer, data] = [card.chart.layers[0], card.data[0]]
-  const { start, end } = card.figure.plot[axis === 0 ? "x_range" : "y_range"]
-  let [low, high, count] = [Math.min(start, end), Math.max(start, end), 41]
-  if (layer.kind === "image") [low, high, count] = [layer.extent[2 * axis], layer.extent[2 * axis + 1], data.value.shape[1 - axis]]
-  else if (layer.kind === "bars" && axis === 0) count = data.top.values.length
-  const centres = Array.from({ length: count }, (_, index) => low + ((index + 0.5) * (high - low)) / count)
-  return start > end ? centres.reverse() : centres
+  const [layer, data] = [card.chart.layers[0], card.data[0]];
+  const { start, end } = card.figure.plot[axis === 0 ? "x_range" : "y_range"];
+  let [low, high, count] = [Math.min(start, end), Math.max(start, end), 41];
+  if (layer.kind === "image")
+    [low, high, count] = [
+      layer.extent[2 * axis],
+      layer.extent[2 * axis + 1],
+      data.value.shape[1 - axis],
+    ];
+  else if (layer.kind === "bars" && axis === 0) count = data.top.values.length;
+  const centres = Array.from(
+    { length: count },
+    (_, index) => low + ((index + 0.5) * (high - low)) / count,
+  );
+  return start > end ? centres.reverse() : centres;
 }
 
 export function listenForPicks(card) {
-  const [plot, cursor] = [card.part(".plot"), card.part(".cursor")]
-  const pick = (point) => point && card.board.act({ action: "pick", chart: card.key, ...point })
-  const paint = throttled(pick, 25)
-  let pressed = null
-  let at = null
+  const [plot, cursor] = [card.part(".plot"), card.part(".cursor")];
+  const pick = (point) => point && card.board.act({ action: "pick", chart: card.key, ...point });
+  const paint = throttled(pick, 25);
+  let pressed = null;
+  let at = null;
 
-  plot.addEventListener("pointerdown", (event) => {
-    if (!card.picks || !card.figure || event.button !== 0) return
-    pressed = event
-    if (card.painting) paint(card.figure.pointAt(event))
-  }, true)
-  plot.addEventListener("pointermove", (event) => {
-    if (pressed && event.buttons && card.painting) paint(card.figure.pointAt(event))
-  }, true)
-  plot.addEventListener("pointerup", (event) => {
-    const still = pressed && Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) < 4
-    if (still && !card.painting) pick(card.figure.pointAt(event))
-    pressed = null
-  }, true)
+  plot.addEventListener(
+    "pointerdown",
+    (event) => {
+      if (!card.picks || !card.figure || event.button !== 0) return;
+      pressed = event;
+      if (card.painting) paint(card.figure.pointAt(event));
+    },
+    true,
+  );
+  plot.addEventListener(
+    "pointermove",
+    (event) => {
+      if (pressed && event.buttons && card.painting) paint(card.figure.pointAt(event));
+    },
+    true,
+  );
+  plot.addEventListener(
+    "pointerup",
+    (event) => {
+      const still =
+        pressed && Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) < 4;
+      if (still && !card.painting) pick(card.figure.pointAt(event));
+      pressed = null;
+    },
+    true,
+  );
 
   const moveCursor = ([right, up]) => {
-    const axes = [stops(card, 0), stops(card, 1)]
+    const axes = [stops(card, 0), stops(card, 1)];
     at = axes.map((centres, axis) => {
-      const index = (at?.[axis] ?? centres.length >> 1) + (axis === 0 ? right : up)
-      return Math.max(0, Math.min(index, centres.length - 1))
-    })
-    const point = { x: axes[0][at[0]], y: axes[1][at[1]] }
-    const [place, origin] = [card.figure.placeOf(point), plot.getBoundingClientRect()]
-    cursor.style.cssText = `left: ${place.x - origin.left}px; top: ${place.y - origin.top}px`
-    return point
-  }
-  plot.addEventListener("focus", () => card.figure && moveCursor([0, 0]))
+      const index = (at?.[axis] ?? centres.length >> 1) + (axis === 0 ? right : up);
+      return Math.max(0, Math.min(index, centres.length - 1));
+    });
+    const point = { x: axes[0][at[0]], y: axes[1][at[1]] };
+    const [place, origin] = [card.figure.placeOf(point), plot.getBoundingClientRect()];
+    cursor.style.cssText = `left: ${place.x - origin.left}px; top: ${place.y - origin.top}px`;
+    return point;
+  };
+  plot.addEventListener("focus", () => card.figure && moveCursor([0, 0]));
   plot.addEventListener("keydown", (event) => {
-    if (!card.figure || !(event.key in ARROWS || event.key === "Enter")) return
-    event.preventDefault()
-    const point = moveCursor(ARROWS[event.key] ?? [0, 0])
-    if (event.key === "Enter") pick(point)
-  })
+    if (!card.figure || !(event.key in ARROWS || event.key === "Enter")) return;
+    event.preventDefault();
+    const point = moveCursor(ARROWS[event.key] ?? [0, 0]);
+    if (event.key === "Enter") pick(point);
+  });
 }

@@ -1,56 +1,70 @@
 // The socket that brings frames. It comes back by itself after a drop.
-import { readFrame } from "./frames.js"
+import { readFrame } from "./frames.js";
 
-const VISIT_OVER = 4404
-const LEAVING = 4000
+const VISIT_OVER = 4404;
+const LEAVING = 4000;
 
 export class Stream {
   constructor(token, { onFrame, onStatus }) {
-    this.url = new URL(`stream/${token}`, location.href).href.replace(/^http/, "ws")
-    Object.assign(this, { onFrame, onStatus, outOfSight: [], failures: 0, queue: Promise.resolve() })
-    document.addEventListener("visibilitychange", () => this.reportSight())
+    this.url = new URL(`stream/${token}`, location.href).href.replace(/^http/, "ws");
+    Object.assign(this, {
+      onFrame,
+      onStatus,
+      outOfSight: [],
+      failures: 0,
+      queue: Promise.resolve(),
+    });
+    document.addEventListener("visibilitychange", () => this.reportSight());
     addEventListener("pagehide", () => {
-      this.leaving = true
-      this.socket.close(LEAVING)
-    })
-    addEventListener("pageshow", (event) => event.persisted && location.reload())
-    this.connect()
+      this.leaving = true;
+      this.socket.close(LEAVING);
+    });
+    addEventListener("pageshow", (event) => event.persisted && location.reload());
+    this.connect();
   }
 
   connect() {
-    const socket = (this.socket = new WebSocket(this.url))
-    socket.binaryType = "arraybuffer"
+    const socket = (this.socket = new WebSocket(this.url));
+    socket.binaryType = "arraybuffer";
     socket.onopen = () => {
-      this.failures = 0
-      this.reportSight()
-      this.onStatus(true)
-    }
+      this.failures = 0;
+      this.reportSight();
+      this.onStatus(true);
+    };
     socket.onmessage = ({ data }) => {
       // Acknowledge once painted, so that the server never runs ahead of the screen.
-      const seen = () => requestAnimationFrame(() => socket === this.socket && this.send("seen"))
-      this.queue = this.queue.then(() => this.onFrame(readFrame(data))).catch(console.error).then(seen)
-    }
+      const seen = () => requestAnimationFrame(() => socket === this.socket && this.send("seen"));
+      this.queue = this.queue
+        .then(() => this.onFrame(readFrame(data)))
+        .catch(console.error)
+        .then(seen);
+    };
     socket.onclose = ({ code }) => {
-      if (this.leaving) return
-      this.onStatus(false)
-      setTimeout(() => this.recover(code), Math.min(300 * 2 ** this.failures++, 3000))
-    }
+      if (this.leaving) return;
+      this.onStatus(false);
+      setTimeout(() => this.recover(code), Math.min(300 * 2 ** this.failures++, 3000));
+    };
   }
 
   /** Rejoin the visit if the server still has it; else start again from the address. */
   async recover(code) {
-    const status = await fetch(new URL("logo.svg", import.meta.url), { method: "HEAD", cache: "no-store" })
-      .then((response) => response.status, () => 0)
-    if (status === 401 || (status === 200 && code === VISIT_OVER)) location.reload()
-    else this.connect()
+    const status = await fetch(new URL("logo.svg", import.meta.url), {
+      method: "HEAD",
+      cache: "no-store",
+    }).then(
+      (response) => response.status,
+      () => 0,
+    );
+    if (status === 401 || (status === 200 && code === VISIT_OVER)) location.reload();
+    else this.connect();
   }
 
   send(text) {
-    if (this.socket.readyState === WebSocket.OPEN) this.socket.send(text)
+    if (this.socket.readyState === WebSocket.OPEN) this.socket.send(text);
   }
 
   reportSight(outOfSight = this.outOfSight) {
-    this.outOfSight = outOfSight
-    this.send(JSON.stringify({ hidden: document.hidden, out_of_sight: outOfSight }))
+    this.outOfSight = outOfSight;
+    this.send(JSON.stringify({ hidden: document.hidden, out_of_sight: outOfSight }));
   }
 }
