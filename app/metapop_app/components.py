@@ -38,16 +38,17 @@ class Form(JSComponent):
     _esm = _mount("mountForm")
 
     def offer(self, fields: list[dict[str, Any]]) -> None:
+        """Show these controls. Their descriptions are sent again only if they changed."""
         values = {field["name"]: field["value"] for field in fields}
         bare = [{key: each for key, each in field.items() if key != "value"} for field in fields]
         changes = {"fields": bare} if bare != self.fields else {}
         self.param.update(values=values, revision=self.revision + 1, **changes)
 
 
-class Screen(JSComponent):
-    """Every action of the visitor comes through this, in order."""
+class ActionChannel(JSComponent):
+    """Carries every action of the visitor to the server, in order."""
 
-    _esm = _mount("mountScreen")
+    _esm = _mount("mountActionChannel")
 
     def __init__(self, act: Callable[[Any], None], **params: Any) -> None:
         super().__init__(**params)

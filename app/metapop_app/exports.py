@@ -15,7 +15,8 @@ from metapop_core.io.scenario_files import to_toml
 from metapop_core.io.scripts import replayed, to_script
 from metapop_core.io.tables import chart_csv, netcdf_bytes
 
-_FILM_FRAMES, _FILM_SECONDS = 80, 10
+_FILM_FRAMES = 80
+_FILM_SECONDS = 10
 
 
 def chart_file(chart: Chart, suffix: str) -> bytes:
@@ -42,7 +43,8 @@ def _moments(simulation: Simulation) -> Iterator[Simulation]:
 
 
 def film(simulation: Simulation) -> bytes:
-    model, frames = simulation.model, list[Image.Image]()
+    model = simulation.model
+    frames: list[Image.Image] = []
     with contextlib.suppress(DivergedError):
         for moment in _moments(simulation):
             picture = state_picture(model, moment.state[0], model.colour_scale(0)[1], 448)
@@ -50,9 +52,8 @@ def film(simulation: Simulation) -> bytes:
             frames[-1].paste(picture)
             caption = f"{model.step_name} {moment.generation * model.step_time:,.10g}"
             ImageDraw.Draw(frames[-1]).text((4, picture.height + 4), caption, INK, font_size=14)
-    frames[0].save(
-        buffer := io.BytesIO(), "GIF", save_all=True, append_images=frames[1:], duration=100, loop=0
-    )
+    buffer = io.BytesIO()
+    frames[0].save(buffer, "GIF", save_all=True, append_images=frames[1:], duration=100, loop=0)
     return buffer.getvalue()
 
 

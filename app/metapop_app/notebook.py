@@ -23,7 +23,7 @@ class Explorer:
             try:
                 lab = Lab(Settings(port=0, limits=Limits(patches=4096 * 4096)))
                 lab.start()
-                started.set_result(f"{lab.url}?{lab.host.query_for(scenario)}")
+                started.set_result(f"{lab.url}?{lab.host.addresses.query_for(scenario)}")
             except Exception as error:
                 started.set_exception(error)
                 return

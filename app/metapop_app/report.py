@@ -40,11 +40,14 @@ def write_figures(
         for job in jobs
         for index in range(job.chunk_count)
     }
-    outcomes, done = {}, 0
+    outcomes = {}
+    done = 0
     while running:
         for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
-            part, owner = future.result(), running.pop(future)
-            progress(done := done + 1)
+            part = future.result()
+            owner = running.pop(future)
+            done += 1
+            progress(done)
             if owner is None:
                 continue
             job, index = owner

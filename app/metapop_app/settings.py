@@ -2,12 +2,6 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from metapop_core.modelling.model import Model
-
-_LONGEST_STEP_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -21,24 +15,11 @@ class Limits:
     history: int = 2048
     upload_megabytes: int = 32
 
-    def check_model(self, model: "Model") -> None:
-        """Refuse a model that is too much for this server, before anything is allocated for it."""
-        from metapop_core import InputError
-
-        if model.patch_count > self.patches:
-            raise InputError(
-                f"The size asks for {model.patch_count:,} patches, but this server allows "
-                f"{self.patches:,}. A Python script has no such limit."
-            )
-        if model.step_cost() > _LONGEST_STEP_SECONDS:
-            raise InputError(
-                "With these values one step would take too long for a shared server. "
-                "Choose a smaller size, or use a Python script."
-            )
-
 
 @dataclass(frozen=True)
 class Settings:
+    """How one server is set up: the options of `metapop serve`."""
+
     address: str = "127.0.0.1"
     port: int = 5006
     origin: str = ""

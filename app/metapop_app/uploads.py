@@ -1,8 +1,10 @@
 """What a visitor can bring. Files are parsed in a worker, where a slow one holds up nobody."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
+from metapop_app.model_limits import check_model
 from metapop_app.settings import Limits
 from metapop_core import InputError, Scenario, Simulation
 from metapop_core.analysis.spectra import Spectrum, observed_spectrum
@@ -34,30 +36,36 @@ KINDS = {
 
 
 @dataclass(frozen=True)
-class Upload:
+class ParsedUpload:
+    """What a file held, and in words how it was understood."""
+
     content: Scenario | Simulation | Spectrum
     understood: str
 
 
-def parse_upload(kind: str, content: bytes, present: Scenario, limits: Limits) -> Upload:
+def parse_upload(kind: str, content: bytes, present: Scenario, limits: Limits) -> ParsedUpload:
+    """Read a file of one of the `KINDS`. A map or a start is put into the `present` scenario."""
     if kind not in KINDS:
         raise unknown("kind of file", kind, KINDS)
+    check = functools.partial(check_model, limits)
     if kind == "series":
         values, understood = parse_series(content)
-        return Upload(observed_spectrum(values), understood)
+        return ParsedUpload(observed_spectrum(values), understood)
     if kind == "run" and content.startswith((b"CDF", b"\x89HDF")):
-        simulation = from_netcdf(content, limits.check_model, limits.history)
-        return Upload(simulation, f"a saved run, paused after {simulation.generation:,} steps")
+        simulation = from_netcdf(content, check, limits.history)
+        return ParsedUpload(
+            simulation, f"a saved run, paused after {simulation.generation:,} steps"
+        )
     if kind == "run":
-        scenario = from_toml(content, limits.check_model)
-        return Upload(scenario, f"a scenario for {MODELS[scenario.model].title.lower()}")
+        scenario = from_toml(content, check)
+        return ParsedUpload(scenario, f"a scenario for {MODELS[scenario.model].title.lower()}")
     if not MODELS[present.model].takes_file(kind):
         present = from_preset(next(each for each in MODELS.values() if each.takes_file(kind)))
     given, understood = read_for(MODELS[present.model], kind, content, limits.patches)
     entries: dict[str, Any] = to_entries(present, defaults=False)
     if kind != "initial" and not isinstance(present.initial, str):
         del entries["initial"]
-    scenario, problems = from_entries({**entries, **given}, limits.check_model)
+    scenario, problems = from_entries({**entries, **given}, check)
     if problems:
         raise InputError(next(iter(problems.values())))
-    return Upload(scenario, understood)
+    return ParsedUpload(scenario, understood)

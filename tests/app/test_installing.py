@@ -40,4 +40,4 @@ def test_metapop_serves_its_pages(source, tmp_path):
         for page in ("", "analyse", "papers", "lessons"):
             html = urllib.request.urlopen(server.url + page).read().decode()
             script = html.split('import("./')[1].split('"')[0]
-            assert b"mountScreen" in urllib.request.urlopen(server.url + script).read()
+            assert b"mountActionChannel" in urllib.request.urlopen(server.url + script).read()

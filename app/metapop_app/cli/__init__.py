@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from metapop_app.cli import teaching, work
+from metapop_app.cli import jobs, models, options, run, teaching
 from metapop_app.cli.serve import serve
 
 app = typer.Typer(
@@ -23,11 +23,11 @@ def _options(version: bool = typer.Option(False, "--version", help="Show the ver
 
 
 app.command()(serve)
-for command in (work.run, work.census, work.sweep):
-    app.command(**work.TAKES_SCENARIO)(command)
+for command in (run.run, jobs.census, jobs.sweep):
+    app.command(**options.TAKES_SCENARIO)(command)
 app.command()(teaching.figures)
 app.command()(teaching.lessons)
-app.command("models")(work.list_models)
+app.command("models")(models.list_models)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -3,29 +3,15 @@
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from metapop_app.cli.options import Models, Scheduler, Workers, option
 from metapop_app.settings import Limits, Settings
 
-_LIMITS, _SETTINGS = Limits(), Settings()
-
-
-def option(name: str, doc: str, **more: Any) -> Any:
-    """An option that the environment can set too: --max-visitors as METAPOP_MAX_VISITORS."""
-    variable = "METAPOP_" + name.upper().replace("-", "_")
-    return typer.Option(f"--{name}", envvar=variable, help=doc, **more)
-
-
-Workers = Annotated[int, option("workers", "Cores for long work; 0 uses all.", min=0)]
-Scheduler = Annotated[
-    str, option("scheduler", "Send long work to this Dask scheduler.", metavar="ADDRESS")
-]
-Models = Annotated[
-    list[Path] | None,
-    option("models", "A Python file that registers your own models.", exists=True, dir_okay=False),
-]
+_LIMITS = Limits()
+_SETTINGS = Settings()
 
 
 def _password(file: Path | None) -> str:
@@ -106,7 +92,12 @@ def serve(
         lessons=lessons,
         models=tuple(models or ()),
         limits=Limits(
-            max_visitors, max_patches, max_job_seconds, max_jobs, max_history, max_upload_mb
+            visitors=max_visitors,
+            patches=max_patches,
+            job_seconds=max_job_seconds,
+            jobs_per_visitor=max_jobs,
+            history=max_history,
+            upload_megabytes=max_upload_mb,
         ),
     )
     from metapop_app.server import lab

@@ -16,7 +16,9 @@ from metapop_core.running.scenario import DEFAULT_MODEL, from_entries, to_entrie
 
 
 def _split(arguments: list[str]) -> tuple[Path | None, dict[str, str]]:
-    file, flags, rest = None, {}, iter(arguments)
+    file = None
+    flags = {}
+    rest = iter(arguments)
     for word in rest:
         if word.startswith("--"):
             name, equals, value = word[2:].partition("=")
@@ -65,7 +67,8 @@ def simulation_from(arguments: list[str], history: int) -> Simulation:
     if file is None or file.suffix.lower() != ".nc":
         return scenario_from(arguments).simulation(history=history)
     simulation = load_run(file)
-    model, wanted = simulation.model, _changed(Scenario.of(simulation), flags)
+    model = simulation.model
+    wanted = _changed(Scenario.of(simulation), flags)
     for name in flags:
         if name not in model.declared() or model.declaration(name).control.restarts:
             raise InputError(

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from metapop_app.cli.serve import Models, Workers
-from metapop_app.cli.work import progress_bar
+from metapop_app.cli.options import Models, Workers
+from metapop_app.cli.progress import progress_bar
 
 
 def figures(

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from metapop_app.lessons.reading import Step
+from metapop_app.live.editing import edited
 from metapop_app.live.run import LiveRun
-from metapop_app.pages.scenario_controls import edited
 from metapop_core import DivergedError, InputError, Scenario, Simulation
 from metapop_core.analysis.measures import MEASURES, Effort
 
@@ -27,7 +27,8 @@ def failures(step: Step) -> Iterator[str]:
     run = LiveRun(step.scenario.simulation())
     for number, check in enumerate(step.checks):
         try:
-            run.simulation.advance(round(_READING_SECONDS * step.speed) * (number == 0))
+            if number == 0:
+                run.simulation.advance(round(_READING_SECONDS * step.speed))
             for name, value in check.changes.items():
                 declared = run.simulation.model.declared().get(name)
                 if declared is None or declared.control.restarts:

@@ -37,6 +37,8 @@ class Check:
 
 @dataclass
 class Step:
+    """One step of a lesson: a scenario, a question about it and the checks of its answer."""
+
     title: str
     scenario: Scenario
     controls: list[str]
@@ -50,6 +52,8 @@ class Step:
 
 @dataclass(frozen=True)
 class Lesson:
+    """A lesson file, read and checked."""
+
     key: str
     title: str
     introduction: str
@@ -57,6 +61,8 @@ class Lesson:
 
 
 class _Reader:
+    """Reads one lesson file, and names the line of any fault."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
@@ -80,6 +86,7 @@ class _Reader:
         return InputError(f"{self.path}:{line + 1}: {problem}")
 
     def sections(self, tag: str, start: int, stop: int) -> list[tuple[int, int]]:
+        """The first line and the end of each section with the heading `tag`."""
         firsts = [
             each.map[0]
             for each in self.marks
@@ -88,10 +95,12 @@ class _Reader:
         return list(zip(firsts, [*firsts[1:], stop], strict=False))
 
     def prose(self, start: int, stop: int) -> list[str]:
+        """These lines, without the scenario and check blocks."""
         hidden = {line for each in self.blocks for line in range(*each.map or (0, 0))}
         return [self.lines[line] for line in range(start, stop) if line not in hidden]
 
     def tables(self, kind: str, start: int, stop: int) -> list[tuple[int, dict[str, Any]]]:
+        """Each TOML block of this `kind`, with its line."""
         found = []
         for block in self.blocks:
             if block.map and start <= block.map[0] < stop and block.info.strip().lower() == kind:
@@ -105,6 +114,7 @@ class _Reader:
         return found
 
     def line_of(self, name: str, start: int) -> int:
+        """The first line from `start` on that sets `name`."""
         pattern = re.compile(rf"\s*{re.escape(name)}\s*=")
         return next(
             (line for line in range(start, len(self.lines)) if pattern.match(self.lines[line])),
@@ -112,10 +122,8 @@ class _Reader:
         )
 
     def lesson(self) -> Lesson:
-        heads, steps = (
-            self.sections("h1", 0, len(self.lines)),
-            self.sections("h2", 0, len(self.lines)),
-        )
+        heads = self.sections("h1", 0, len(self.lines))
+        steps = self.sections("h2", 0, len(self.lines))
         if not heads or not steps:
             raise self.fault(0, "A lesson needs a title (# Title) and at least one step (## Step).")
         introduction = _MARKDOWN.render("\n".join(self.prose(heads[0][0] + 1, steps[0][0])))
@@ -125,7 +133,8 @@ class _Reader:
         )
 
     def step(self, start: int, stop: int) -> Step:
-        scenarios, parts = self.tables("scenario", start, stop), self.sections("h3", start, stop)
+        scenarios = self.tables("scenario", start, stop)
+        parts = self.sections("h3", start, stop)
         if len(scenarios) != 1:
             raise self.fault(start, "A step needs exactly one ```scenario block.")
         if tuple(self.titles[first].lower() for first, _ in parts) != PARTS:
@@ -145,31 +154,30 @@ class _Reader:
                         first,
                         "Predict needs two or more options (- [ ] text), with one marked - [x].",
                     )
-                step.options, step.answer = (
-                    [_MARKDOWN.renderInline(each[2]) for each in options],
-                    right[0],
-                )
+                step.options = [_MARKDOWN.renderInline(each[2]) for each in options]
+                step.answer = right[0]
                 lines = [line for line in lines if not _OPTION.fullmatch(line)]
             step.html[name] = _MARKDOWN.render("\n".join(lines))
         step.checks = [self.check(step, *each) for each in self.tables("check", start, stop)]
         return step
 
     def setting(self, title: str, line: int, table: dict[str, Any]) -> Step:
-        controls, speed, chart = (
-            table.pop("controls", []),
-            table.pop("speed", DEFAULT_SPEED),
-            table.pop("chart", ""),
-        )
+        """A step as its scenario block gives it, still without text."""
+        controls = table.pop("controls", [])
+        speed = table.pop("speed", DEFAULT_SPEED)
+        chart = table.pop("chart", "")
         scenario, problems = from_entries(table)
         for name, problem in problems.items():
             raise self.fault(self.line_of(name, line), problem)
-        model, name = scenario.build(), "controls"
+        model = scenario.build()
+        name = "controls"
         try:
             known = [*model.declared(), "initial", "seed"]
             for control in controls if isinstance(controls, list) else [None]:
                 if control not in known:
                     raise unknown("control", control, known)
-            name, views = "chart", [view.key for view in model.views()]
+            name = "chart"
+            views = [view.key for view in model.views()]
             if chart and chart not in views:
                 raise unknown("chart", chart, views)
             name = "speed"
@@ -178,11 +186,9 @@ class _Reader:
             raise self.fault(self.line_of(name, line), error) from None
 
     def check(self, step: Step, line: int, table: dict[str, Any]) -> Check:
-        changes, steps, verdict = (
-            table.pop("set", {}),
-            table.pop("steps", 1000),
-            table.pop("verdict", ""),
-        )
+        changes = table.pop("set", {})
+        steps = table.pop("steps", 1000)
+        verdict = table.pop("verdict", "")
         if not isinstance(changes, dict) or not set(changes) <= set(step.controls):
             raise self.fault(
                 self.line_of("set", line),
@@ -208,7 +214,8 @@ class _Reader:
 
 def read_lessons(folder: Path) -> dict[str, Lesson]:
     """Every .md file but a README. All the faulty ones are reported at once."""
-    lessons, faults = {}, []
+    lessons = {}
+    faults = []
     for path in sorted(folder.iterdir()):
         if (
             path.suffix.lower() == ".md"

@@ -70,22 +70,29 @@ class Board:
         return bool(self._unsent_charts or self._unsent_values or self._notices)
 
     def missing_blueprints(self) -> list[Outline]:
+        """The outlines whose figures must be built before the next frame."""
         outlines = (outline_of(self.charts[key]) for key in self._unsent_charts)
         return [each for each in outlines if each not in BUILT]
 
     def frame(self) -> bytes:
+        """Everything not yet sent, which from now on counts as sent."""
         frame = Frame()
         frame.header.update(
             values=self._unsent_values, notices=self._notices, blueprints={}, charts={}
         )
         for key in self._unsent_charts:
             frame.header["charts"][key] = self._entry(key, frame)
-        self._unsent_charts, self._unsent_values, self._notices = {}, {}, []
+        self._unsent_charts = {}
+        self._unsent_values = {}
+        self._notices = []
         return frame.to_bytes()
 
     def _entry(self, key: str, frame: Frame) -> dict[str, Any]:
-        chart, entry = self.charts[key], dict[str, Any]()
-        look, (old_look, old_layers) = _look(chart), self._sent.get(key, (None, []))
+        """What the browser lacks of one chart. Its arrays go into `frame`."""
+        chart = self.charts[key]
+        entry: dict[str, Any] = {}
+        look = _look(chart)
+        old_look, old_layers = self._sent.get(key, (None, []))
         if look != old_look:
             outline = outline_of(chart)
             if outline not in self._blueprints:

@@ -15,6 +15,8 @@ _FINE_UP_TO = 4096
 
 
 class Frame:
+    """One message to the browser: a header, and the arrays that it points to."""
+
     def __init__(self) -> None:
         self.header: dict[str, Any] = {}
         self._parts: list[bytes] = []
@@ -40,6 +42,7 @@ class Frame:
 
 
 def _packed(values: Array, coarse: bool) -> tuple[np.ndarray, float, float]:
+    """`values` in fewer bytes, with the zero and the unit that restore them."""
     if values.size <= 8:
         return values, 0.0, 1.0
     high = float(values.max())

@@ -19,20 +19,21 @@ _CROWDED_LOAD = 0.5
 
 
 class Pace:
+    """The frame rate that all visits share, and the threads that take their heavy work."""
+
     def __init__(self) -> None:
-        self.period, self.crowded = FRAME_PERIOD, False
+        self.period = FRAME_PERIOD
+        self.crowded = False
         self._stepping = ThreadPoolExecutor(1, "stepping")
-        self._theory = ThreadPoolExecutor(1, "theory")
+        self._analysis = ThreadPoolExecutor(1, "analysis")
         self._drawing = ThreadPoolExecutor(1, "drawing")
         self._heavy_runs = 0
         self._measured_at = (time.monotonic(), time.thread_time())
 
     def measure(self) -> None:
         """Call on the event loop; once a second it fits the frame period to the load."""
-        wall, used = (
-            time.monotonic() - self._measured_at[0],
-            time.thread_time() - self._measured_at[1],
-        )
+        wall = time.monotonic() - self._measured_at[0]
+        used = time.thread_time() - self._measured_at[1]
         if wall >= 1:
             self.crowded = used / wall > _CROWDED_LOAD
             self.period = min(max(self.period * used / wall / _FULL_LOAD, FRAME_PERIOD), 2.0)
@@ -40,15 +41,14 @@ class Pace:
 
     def next_beat(self, due: float, now: float) -> float:
         """When a visit's next frame is due. It keeps its rhythm, but never hurries to catch up."""
-        beat = (
-            max(due + self.period, now + self.period / 2)
-            if now - due < self.period
-            else now + self.period
-        )
+        if now - due < self.period:
+            beat = max(due + self.period, now + self.period / 2)
+        else:
+            beat = now + self.period
         # Visits served back to back find the processor's caches warm, so they share a few beats.
         return round(beat / _BEAT) * _BEAT
 
-    async def step(self, work: Callable[[float], Result]) -> Result:
+    async def in_stepping_thread(self, work: Callable[[float], Result]) -> Result:
         """Run `work` in the stepping thread, telling it how many seconds are its fair share."""
         self._heavy_runs += 1
         try:
@@ -58,14 +58,14 @@ class Pace:
         finally:
             self._heavy_runs -= 1
 
-    async def think(self, work: Callable[[], Result]) -> Result:
-        """Run slow theory off the event loop, first come first served."""
-        return await asyncio.wrap_future(self._theory.submit(work))
+    async def in_analysis_thread(self, work: Callable[[], Result]) -> Result:
+        """Run slow theory or a job's summing up off the event loop, first come first served."""
+        return await asyncio.wrap_future(self._analysis.submit(work))
 
-    async def draw(self, work: Callable[[], Result]) -> Result:
-        """As `think`, for figures and files, so that neither kind waits for the other."""
+    async def in_drawing_thread(self, work: Callable[[], Result]) -> Result:
+        """Build figures off the event loop, apart from analysis so that neither waits."""
         return await asyncio.wrap_future(self._drawing.submit(work))
 
     def close(self) -> None:
-        for pool in (self._stepping, self._theory, self._drawing):
+        for pool in (self._stepping, self._analysis, self._drawing):
             pool.shutdown(wait=False, cancel_futures=True)

@@ -10,7 +10,8 @@ from metapop_app.live.run import LiveRun
 from metapop_core import DivergedError, InputError
 from metapop_core.errors import quoted
 
-DEFAULT_SPEED, TOP_SPEED = 30.0, 10_000.0
+DEFAULT_SPEED = 30.0
+TOP_SPEED = 10_000.0
 
 
 def checked_speed(value: Any) -> float:
@@ -23,11 +24,15 @@ def checked_speed(value: Any) -> float:
 
 
 class Player:
+    """Plays, pauses and steps runs at a chosen number of steps a second."""
+
     def __init__(self, pace: Pace) -> None:
         self.runs: Sequence[LiveRun] = ()
-        self.speed, self.playing = DEFAULT_SPEED, True
+        self.speed = DEFAULT_SPEED
+        self.playing = True
         self._pace = pace
-        self._owed, self._asked = 0.0, 0
+        self._owed = 0.0
+        self._asked = 0
         self._drawing_seconds = 0.0
 
     @property
@@ -47,17 +52,22 @@ class Player:
         self._asked += 1
 
     def status(self) -> dict[str, object]:
+        """The clock's text, and the state of the Play button."""
         simulation = self.runs[0].simulation
         model = simulation.model
         text = f"{model.step_name} {simulation.generation * model.step_time:,.12g}"
-        return {"text": text + " · at rest" * self.settled, "playing": self.playing}
+        if self.settled:
+            text += " · at rest"
+        return {"text": text, "playing": self.playing}
 
     async def tick(self, elapsed: float, draw: Callable[[], None], stale: bool) -> None:
         """Take the steps that are due, then `draw` if there were any or the picture is `stale`."""
-        self._owed += self.speed * elapsed * self.moving
+        if self.moving:
+            self._owed += self.speed * elapsed
         steps = int(self._owed + 0.5)
         self._owed -= steps
-        steps, self._asked = steps + self._asked, 0
+        steps = steps + self._asked
+        self._asked = 0
         if not (steps or stale):
             return
         step_seconds = sum(run.step_seconds for run in self.runs)
@@ -80,4 +90,4 @@ class Player:
         ):
             work(math.inf)
         else:
-            await self._pace.step(work)
+            await self._pace.in_stepping_thread(work)

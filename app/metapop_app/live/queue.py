@@ -1,4 +1,4 @@
-"""Long jobs of all visitors: a few take turns on the workers, and the rest wait in line."""
+"""Long jobs of all visitors: a few take turns on the workers, and the rest wait."""
 
 import asyncio
 import functools
@@ -22,14 +22,14 @@ _GRACE_SECONDS = 1.0
 
 
 @dataclass(eq=False)
-class Ticket:
+class QueuedJob:
     """A job's standing, for its page to show."""
 
     job: Job[Any]
-    place: int = 0  # in the line; 0 once it runs
+    place: int = 0  # in the queue; 0 once it runs
     core_seconds: float = 0.0
     began: float = 0.0
-    called: asyncio.Event = field(default_factory=asyncio.Event)
+    may_start: asyncio.Event = field(default_factory=asyncio.Event)
 
     @property
     def fraction(self) -> float:
@@ -46,18 +46,22 @@ class Ticket:
 
 
 class JobQueue:
+    """Runs the jobs of all visitors on the worker processes, or on a Dask cluster."""
+
     def __init__(self, settings: Settings, pace: Pace) -> None:
-        self._settings, self._pace = settings, pace
+        self._settings = settings
+        self._pace = pace
         self._client = connect(settings.scheduler, settings.models) if settings.scheduler else None
         threads = sum(self._client.nthreads().values()) if self._client else 0
         self.slots = settings.workers or max(threads, core_count())
         self._free = asyncio.Semaphore(self.slots)
         self._idle: list[LocalPool] = []
         self._pools: set[LocalPool] = set()
-        self._tickets: list[Ticket] = []
+        self._queued_jobs: list[QueuedJob] = []
         self._jobs_of: Counter[str] = Counter()
 
     def check_size(self, job: Job[Any]) -> None:
+        """Refuse a job that would take longer than the server allows."""
         allowed = self._settings.limits.job_seconds
         if job.estimated_seconds > allowed:
             raise InputError(
@@ -67,57 +71,61 @@ class JobQueue:
             )
 
     def check_allowance(self, owner: str) -> None:
+        """Refuse a visitor who already has as many jobs as the server allows."""
         if self._jobs_of[owner] >= (allowed := self._settings.limits.jobs_per_visitor):
             raise InputError(
                 f"This server runs {allowed} of your jobs at a time. Wait for one, or cancel it."
             )
 
-    async def run(self, ticket: Ticket, owner: str) -> None:
+    async def run(self, queued: QueuedJob, owner: str) -> None:
         """Run a job to its end. Cancelling the task frees its workers."""
-        self.check_size(ticket.job)
-        async with self._turn(ticket, owner):
-            indices = iter(range(ticket.job.chunk_count))
+        self.check_size(queued.job)
+        async with self._turn(queued, owner):
+            indices = iter(range(queued.job.chunk_count))
 
             async def work_through() -> None:
                 for index in indices:
                     part, seconds = await self.compute(
-                        functools.partial(timed, ticket.job.chunk(index))
+                        functools.partial(timed, queued.job.chunk(index))
                     )
-                    await self._pace.think(functools.partial(ticket.job.accept, index, part))
-                    ticket.core_seconds += seconds
-                    if ticket.core_seconds > (allowed := self._settings.limits.job_seconds):
+                    await self._pace.in_analysis_thread(
+                        functools.partial(queued.job.accept, index, part)
+                    )
+                    queued.core_seconds += seconds
+                    if queued.core_seconds > (allowed := self._settings.limits.job_seconds):
                         raise InputError(
                             f"Stopped at this server's limit of {allowed:,} s for one job."
                         )
 
             try:
                 async with asyncio.TaskGroup() as group:
-                    for _ in range(min(self.slots, ticket.job.chunk_count)):
+                    for _ in range(min(self.slots, queued.job.chunk_count)):
                         group.create_task(work_through())
             except ExceptionGroup as failures:
                 raise failures.exceptions[0] from None
 
     @asynccontextmanager
-    async def _turn(self, ticket: Ticket, owner: str) -> AsyncIterator[None]:
+    async def _turn(self, queued: QueuedJob, owner: str) -> AsyncIterator[None]:
+        """Wait for the job's turn, and give up its place on leaving."""
         self.check_allowance(owner)
         self._jobs_of[owner] += 1
-        self._tickets.append(ticket)
+        self._queued_jobs.append(queued)
         try:
-            self._call_next()
-            await ticket.called.wait()
-            ticket.began = time.monotonic()
+            self._start_next()
+            await queued.may_start.wait()
+            queued.began = time.monotonic()
             yield
         finally:
             self._jobs_of -= Counter([owner])
-            self._tickets.remove(ticket)
-            self._call_next()
+            self._queued_jobs.remove(queued)
+            self._start_next()
 
-    def _call_next(self) -> None:
+    def _start_next(self) -> None:
         # More jobs than workers run at once, so that a short one need not wait for a long one.
-        for position, ticket in enumerate(self._tickets):
-            ticket.place = max(position + 1 - 2 * self.slots, 0)
-            if not ticket.place:
-                ticket.called.set()
+        for position, queued in enumerate(self._queued_jobs):
+            queued.place = max(position + 1 - 2 * self.slots, 0)
+            if not queued.place:
+                queued.may_start.set()
 
     async def compute(self, work: Callable[[], Any]) -> Any:
         """One piece of picklable work on the next free worker."""
@@ -156,6 +164,7 @@ class JobQueue:
         )
 
     def _reclaim(self, pool: LocalPool, future: Future[Any] | None) -> None:
+        """Reuse the worker of a cancelled chunk if that has finished, and otherwise end it."""
         if future is not None and future.done() and len(self._idle) < self.slots:
             self._idle.append(pool)
         else:

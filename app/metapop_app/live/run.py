@@ -17,6 +17,8 @@ _FRAMES_BETWEEN_CHECKS = 10
 
 
 class LiveRun:
+    """A simulation with its running spectra, the cost of its steps and whether it is at rest."""
+
     def __init__(self, simulation: Simulation) -> None:
         self.simulation = simulation
         self.variable = 0
@@ -49,7 +51,8 @@ class LiveRun:
         return bool(stuck and flat and patches.shape[1] > 1)
 
     def advance(self, steps: int) -> None:
-        simulation, began = self.simulation, time.thread_time()
+        simulation = self.simulation
+        began = time.thread_time()
         for done in range(0, steps, simulation.history_length):
             count = min(simulation.history_length, steps - done)
             simulation.advance(count)
@@ -63,7 +66,8 @@ class LiveRun:
             self.settled = self._at_rest()
 
     def _at_rest(self) -> bool:
-        model, state = self.simulation.model, self.simulation.state
+        model = self.simulation.model
+        state = self.simulation.state
         if model.noisy:
             return model.absorbed(state)
         if not self.spectra["mean"].at_rest and state.max() > 1e-12 * model.typical().min():

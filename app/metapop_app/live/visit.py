@@ -9,14 +9,12 @@ import secrets
 import time
 from collections import deque
 from collections.abc import Callable, Coroutine
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 from metapop_app.live.board import Board
+from metapop_app.live.pace import Pace
 from metapop_app.plots.blueprint import blueprint
 from metapop_core import DivergedError, InputError
-
-if TYPE_CHECKING:
-    from metapop_app.live.host import Host
 
 log = logging.getLogger("metapop")
 
@@ -36,7 +34,7 @@ class Content(Protocol):
     def stop(self) -> None: ...
 
 
-class Line(Protocol):
+class Connection(Protocol):
     """The way to the browser."""
 
     def send(self, frame: bytes) -> None: ...
@@ -45,34 +43,43 @@ class Line(Protocol):
 
 
 class Visit:
-    def __init__(self, host: "Host") -> None:
-        self.host, self.board = host, Board()
+    """One open page: its commands, its background work and its connection to the browser."""
+
+    def __init__(self, pace: Pace) -> None:
+        self._pace = pace
+        self.board = Board()
         self.token = secrets.token_urlsafe(16)
         self.page: Any = None
-        self.line: Line | None = None
+        self.connection: Connection | None = None
         self.alone_since: float | None = time.monotonic()
         self.ever_connected = False
         self.transfers = 0
-        self.on_close: Callable[[], None] = lambda: None
-        self._in_flight, self._hidden = 0, False
+        self._close_callbacks: list[Callable[[], object]] = []
+        self._in_flight = 0
+        self._hidden = False
         self._inbox: deque[Callable[[], Any]] = deque()
         self._tasks: set[asyncio.Task[None]] = set()
         self._wake = asyncio.Event()
 
     def open(self, page: Content) -> None:
+        """Start serving `page`."""
         self.page = page
-        self.spawn(self._live())
+        self.spawn(self._run())
+
+    def on_close(self, callback: Callable[[], object]) -> None:
+        """Have `callback` run when the visit ends."""
+        self._close_callbacks.append(callback)
 
     def close(self) -> None:
-        self.host.visits.pop(self.token, None)
         for task in self._tasks:
             task.cancel()
-        if self.line is not None:
-            self.line.close()
-        self.page = self.line = None
+        if self.connection is not None:
+            self.connection.close()
+        self.page = self.connection = None
         self.board = Board()
         self._inbox.clear()
-        self.on_close()
+        for callback in self._close_callbacks:
+            callback()
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
         """Start background work that ends with the visit, and whose errors reach its visitor."""
@@ -110,33 +117,45 @@ class Visit:
         return await asyncio.wait_for(answer, 30)
 
     def wake(self) -> None:
+        """Have the visit look for commands and news."""
         self._wake.set()
 
-    def connect(self, line: Line) -> None:
-        previous, self.line = self.line, line
+    def connect(self, connection: Connection) -> None:
+        """Send frames to `connection` from now on, beginning with the whole board."""
+        previous = self.connection
+        self.connection = connection
         if previous is not None:
             previous.close()
-        self._in_flight, self.alone_since, self.ever_connected = 0, None, True
+        self._in_flight = 0
+        self.alone_since = None
+        self.ever_connected = True
         self._inbox.append(self.board.resend)
         self.wake()
 
-    def disconnect(self, line: Line, for_good: bool) -> None:
-        if line is self.line:
-            self.line, self.alone_since = None, time.monotonic()
+    def disconnect(self, connection: Connection, for_good: bool) -> None:
+        """Note a lost connection. Unless it is `for_good`, the browser may come back."""
+        if connection is self.connection:
+            self.connection = None
+            self.alone_since = time.monotonic()
             if for_good:
                 self.close()
 
     def acknowledge(self) -> None:
-        self._in_flight -= self._in_flight > 0
+        """The browser has painted a frame, so another may be sent."""
+        if self._in_flight > 0:
+            self._in_flight -= 1
         if self._in_flight == _FRAMES_IN_FLIGHT - 1:
             self.wake()
 
     def report_sight(self, hidden: bool, out_of_sight: list[str]) -> None:
-        self._hidden, self.board.out_of_sight = hidden, set(out_of_sight)
+        """Note whether the tab is hidden, and which charts are scrolled out of sight."""
+        self._hidden = hidden
+        self.board.out_of_sight = set(out_of_sight)
         self.wake()
 
     @contextlib.contextmanager
     def _reporting(self) -> Any:
+        """Turn an error into a notice on the page."""
         try:
             yield
         except (InputError, DivergedError) as error:
@@ -151,10 +170,16 @@ class Visit:
 
     @property
     def _watched(self) -> bool:
-        return self.line is not None and not self._hidden and self._in_flight < _FRAMES_IN_FLIGHT
+        """Whether a browser is ready for another frame."""
+        return (
+            self.connection is not None and not self._hidden and self._in_flight < _FRAMES_IN_FLIGHT
+        )
 
-    async def _live(self) -> None:
-        pace, due, last = self.host.pace, 0.0, 0.0
+    async def _run(self) -> None:
+        """The visit's one task: commands, then the page's tick, then a frame."""
+        pace = self._pace
+        due = 0.0
+        last = 0.0
         while True:
             if not (self._inbox or (self._watched and (self.page.busy or self.board.has_news))):
                 self._wake.clear()
@@ -166,10 +191,10 @@ class Visit:
                 with self._reporting():
                     self._inbox.popleft()()
             if self._watched:
+                # After a pause the run goes on from where it was, and does not catch up.
+                elapsed = now - last if now - last < 3 * pace.period else pace.period
                 with self._reporting():
-                    await self.page.tick(
-                        now - last if now - last < 3 * pace.period else pace.period
-                    )
+                    await self.page.tick(elapsed)
                 last = now
                 await self._send()
             pace.measure()
@@ -179,7 +204,7 @@ class Visit:
             return
         try:
             while missing := self.board.missing_blueprints():
-                await self.host.pace.draw(functools.partial(blueprint, missing[0]))
+                await self._pace.in_drawing_thread(functools.partial(blueprint, missing[0]))
             frame = self.board.frame()
         except Exception:
             for key in list(self.board.charts):
@@ -187,41 +212,6 @@ class Visit:
             with self._reporting():
                 raise
             return
-        if self.line is not None:
+        if self.connection is not None:
             self._in_flight += 1
-            self.line.send(frame)
-
-
-class Latest:
-    """Slow work of one kind: one piece runs at a time, and of those waiting only the newest."""
-
-    def __init__(self, visit: Visit) -> None:
-        self._visit = visit
-        self._waiting: tuple[Callable[[], Any], Callable[[Any], None]] | None = None
-        self._task: asyncio.Task[None] | None = None
-        self._rest_until = 0.0
-
-    @property
-    def rested(self) -> bool:
-        """Whether repeating the work now would leave most of the time to others."""
-        return (self._task is None or self._task.done()) and time.monotonic() >= self._rest_until
-
-    def request(self, work: Callable[[], Any], deliver: Callable[[Any], None]) -> None:
-        self._waiting = (work, deliver)
-        if self._task is None or self._task.done():
-            self._task = self._visit.spawn(self._serve())
-
-    def cancel(self) -> None:
-        self._waiting = None
-        if self._task is not None:
-            self._task.cancel()
-            self._task = None
-
-    async def _serve(self) -> None:
-        while self._waiting is not None:
-            (work, deliver), self._waiting, began = self._waiting, None, time.monotonic()
-            try:
-                result = await self._visit.host.pace.think(work)
-            finally:
-                self._rest_until = time.monotonic() + max(0.5, 5 * (time.monotonic() - began))
-            self._visit.post(functools.partial(deliver, result))
+            self.connection.send(frame)

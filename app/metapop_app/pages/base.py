@@ -11,9 +11,11 @@ from urllib.parse import urlsplit
 import panel as pn
 import segno
 
-from metapop_app.components import Form, Region, Screen
+from metapop_app.components import ActionChannel, Form, Region
 from metapop_app.exports import RUN_FILES, chart_file
 from metapop_app.live.visit import Visit
+from metapop_app.model_limits import check_model
+from metapop_app.pages.services import Services
 from metapop_app.templating import render
 from metapop_app.uploads import KINDS
 from metapop_core import InputError, Scenario, Simulation
@@ -30,32 +32,46 @@ def checked_point(x: Any, y: Any) -> tuple[float, float]:
 
 
 class Page:
-    """An action named `x` from the browser calls the method `on_x` with the action's values."""
+    """One page of the dashboard, as one visitor has it open.
+
+    An action named `x` from the browser calls the method `on_x` with the action's values.
+    """
 
     template: ClassVar[str]
     title: ClassVar[str]
     uploads: ClassVar[tuple[str, ...]] = ()
 
-    def __init__(self, visit: Visit, query: dict[str, str]) -> None:
-        self.visit, self.board, self.host = visit, visit.board, visit.host
+    def __init__(self, visit: Visit, services: Services, query: dict[str, str]) -> None:
+        self.visit = visit
+        self.board = visit.board
+        self.limits = services.limits
+        self.addresses = services.addresses
+        self.check_model = functools.partial(check_model, services.limits)
         self._parts: list[Form | Region] = []
         self._share = self.region("share")
 
     def form(self, target: str) -> Form:
-        self._parts.append(form := Form(target=target))
+        """Add controls, which fill the element `target`."""
+        form = Form(target=target)
+        self._parts.append(form)
         return form
 
     def region(self, target: str) -> Region:
-        self._parts.append(region := Region(target=target))
+        """Add HTML, which fills the element `target`."""
+        region = Region(target=target)
+        self._parts.append(region)
         return region
 
-    def screen(self) -> pn.Column:
+    def components(self) -> pn.Column:
+        """Everything of this page that goes into the Panel document."""
         # Panel keeps a session's components for a while after its browser has gone.
-        return pn.Column(Screen(functools.partial(_post, weakref.ref(self.visit))), *self._parts)
+        return pn.Column(
+            ActionChannel(functools.partial(_post, weakref.ref(self.visit))), *self._parts
+        )
 
     def template_values(self) -> dict[str, Any]:
         uploads = {kind: KINDS[kind] for kind in self.uploads}
-        return {"uploads": uploads, "megabytes": self.host.limits.upload_megabytes}
+        return {"uploads": uploads, "megabytes": self.limits.upload_megabytes}
 
     @property
     def scenario(self) -> Scenario:
@@ -79,8 +95,10 @@ class Page:
         return functools.partial(chart_file, self.board.charts[name], suffix)
 
     def on_share(self, address: Any) -> None:
+        """Fill the Share dialog with a link, its QR code and what the link cannot carry."""
         base = urlsplit(str(address)[:1000])._replace(query="", fragment="")
-        link, warnings = f"{base.geturl()}?{self.shared_query()}", []
+        link = f"{base.geturl()}?{self.shared_query()}"
+        warnings = []
         if "&held=" in link:
             link = ""
             warnings.append(
@@ -98,11 +116,9 @@ class Page:
                 "This address works on this computer only. For a class, serve with --address "
                 "0.0.0.0 and open the page by this computer's name."
             )
-        code = (
-            segno.make_qr(link, error="l").png_data_uri(border=3)
-            if 0 < len(link.encode()) < 2900
-            else ""
-        )
+        code = ""
+        if 0 < len(link.encode()) < 2900:
+            code = segno.make_qr(link, error="l").png_data_uri(border=3)
         self._share.html = render(
             "share.html", link=link, code=code, warnings=warnings, token=self.visit.token
         )
@@ -114,7 +130,7 @@ class Page:
         """The scenario in an address. What is wrong with it goes into notices."""
         values = {key: each for key, each in query.items() if not key.startswith(_FOREIGN_KEYS)}
         if "held" in values:
-            if held := self.host.held(values.pop("held")):
+            if held := self.addresses.held(values.pop("held")):
                 return held
             self.board.notify(
                 "This address stood for a scenario too large for a link, and the server no longer "
@@ -122,16 +138,17 @@ class Page:
             )
         if not values:
             return otherwise
-        scenario, problems = from_query(values, self.host.check_model)
+        scenario, problems = from_query(values, self.check_model)
         for problem in problems:
             self.board.notify(f"Ignored in the address: {problem}")
         return scenario
 
     def open_live(self, scenario: Scenario) -> None:
         """Open a scenario in the explorer, in a new tab."""
-        self.board.signal("open", f"./?{self.host.query_for(scenario)}")
+        self.board.signal("open", f"./?{self.addresses.query_for(scenario)}")
 
     def act(self, message: Any) -> Any:
+        """Call the `on_` method that a message from the browser names."""
         values = dict(message) if isinstance(message, dict) else {}
         method = getattr(self, f"on_{values.pop('action', '')}", None)
         try:

@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from metapop_app.live.editing import edited, matching_preset
 from metapop_app.live.player import DEFAULT_SPEED, TOP_SPEED, Player, checked_speed
 from metapop_app.live.run import LiveRun
 from metapop_app.live.visit import Visit
 from metapop_app.pages import fields
 from metapop_app.pages.base import Page, checked_point
-from metapop_app.pages.panels import Panels
+from metapop_app.pages.explorer_charts import ExplorerCharts
 from metapop_app.pages.pointer import BRUSHES, Pointer
-from metapop_app.pages.scenario_controls import edited, matching_preset, scenario_fields
+from metapop_app.pages.scenario_controls import scenario_fields
+from metapop_app.pages.services import Services
 from metapop_app.uploads import KINDS
 from metapop_core import InputError, Scenario, Simulation
 from metapop_core.analysis.spectra import Spectrum
@@ -30,14 +32,20 @@ _SLIDER_REST = 0.25
 
 
 class ExplorePage(Page):
-    template, title = "explore.html", "Explore"
+    """One live run with its controls, charts and theory."""
+
+    template = "explore.html"
+    title = "Explore"
     uploads = tuple(KINDS)
 
-    def __init__(self, visit: Visit, query: dict[str, str]) -> None:
-        super().__init__(visit, query)
-        self.controls, self.tools = self.form("controls"), self.form("tools")
-        self.player, self.pointer = Player(self.host.pace), Pointer()
-        self.panels: Panels
+    def __init__(self, visit: Visit, services: Services, query: dict[str, str]) -> None:
+        super().__init__(visit, services, query)
+        self.controls = self.form("controls")
+        self.tools = self.form("tools")
+        self._pace = services.pace
+        self.player = Player(self._pace)
+        self.pointer = Pointer()
+        self.charts: ExplorerCharts
         self._edits: dict[str, Any] = {}
         self._controls_due = math.inf
         self._ripple_explained = False
@@ -45,6 +53,7 @@ class ExplorePage(Page):
         self._show_controls()
 
     def begin(self, query: dict[str, str]) -> None:
+        """Load what the address asks for."""
         try:
             self.player.speed = checked_speed(query.pop("speed", DEFAULT_SPEED))
         except InputError as error:
@@ -52,9 +61,10 @@ class ExplorePage(Page):
         self.load(self.scenario_from(query, self.opening()))
 
     def opening(self) -> Scenario:
+        """The scenario for an address that names none."""
         opening = from_preset(MODELS[DEFAULT_MODEL])
-        if opening.build().patch_count > self.host.limits.patches:
-            side = math.isqrt(self.host.limits.patches)
+        if opening.build().patch_count > self.limits.patches:
+            side = math.isqrt(self.limits.patches)
             opening = replace(opening, parameters={**opening.parameters, "shape": (side, side)})
         return opening
 
@@ -76,8 +86,8 @@ class ExplorePage(Page):
 
     def receive(self, content: Scenario | Simulation | Spectrum) -> None:
         if isinstance(content, Spectrum):
-            self.panels.observed_spectrum = content
-            self.panels.state_changed()
+            self.charts.observed_spectrum = content
+            self.charts.state_changed()
         elif isinstance(content, Simulation):
             self.take_up(content)
             self.player.playing = False
@@ -90,23 +100,27 @@ class ExplorePage(Page):
         return super().shared_query()
 
     def load(self, scenario: Scenario) -> None:
-        self.host.check_model(scenario.build())
-        self.take_up(scenario.simulation(history=self.host.limits.history))
+        self.check_model(scenario.build())
+        self.take_up(scenario.simulation(history=self.limits.history))
 
     def take_up(self, simulation: Simulation) -> None:
+        """Show `simulation` in place of the present run, keeping the choice of charts."""
         self._edits = {}
         run = LiveRun(simulation)
-        panels = Panels(self.visit, run)
+        charts = ExplorerCharts(self.visit, run, self._pace)
         if self.player.runs:
-            self.panels.close()
-            panels.observed_spectrum = self.panels.observed_spectrum
+            self.charts.close()
+            charts.observed_spectrum = self.charts.observed_spectrum
             if type(simulation.model) is type(self.model):
-                run.variable, panels.featured = self.run.variable, self.panels.featured
-        self.player.runs, self.panels = [run], panels
-        panels.parameters_changed()
+                run.variable = self.run.variable
+                charts.featured = self.charts.featured
+        self.player.runs = [run]
+        self.charts = charts
+        charts.parameters_changed()
         self.show_controls_soon()
 
     def on_set(self, name: Any, value: Any) -> None:
+        """A control was set. A parameter waits for the next frame, so only its last value acts."""
         name = str(name)
         if name in self.model.declared():
             self._edits[name] = value
@@ -115,12 +129,11 @@ class ExplorePage(Page):
         self.show_controls_soon()
         match name:
             case "model" | "preset":
-                self.load(scenario := edited(self.scenario, name, value))
+                scenario = edited(self.scenario, name, value)
+                self.load(scenario)
                 preset = matching_preset(scenario)
-                self.player.speed, self.player.playing = (
-                    (preset and preset.speed) or DEFAULT_SPEED,
-                    True,
-                )
+                self.player.speed = (preset and preset.speed) or DEFAULT_SPEED
+                self.player.playing = True
             case "initial" | "seed":
                 self.load(edited(self.scenario, name, value))
             case "speed":
@@ -130,28 +143,29 @@ class ExplorePage(Page):
             case "variable" if value in self.model.variables:
                 self.run.variable = self.model.variables.index(value)
                 self.run.disturbed()
-                self.panels.parameters_changed()
+                self.charts.parameters_changed()
             case _:
                 raise unknown("control", name, self.model.declared())
 
     def on_play(self) -> None:
         self.player.playing = not self.player.playing
-        self.panels.state_changed()
+        self.charts.state_changed()
 
     def on_step(self) -> None:
         self.player.step_once()
-        self.panels.state_changed()
+        self.charts.state_changed()
 
     def on_reset(self) -> None:
         self._apply_edits()
         self.run.simulation.reset()
         self.run.disturbed()
-        self.panels.state_changed()
+        self.charts.state_changed()
         self.show_controls_soon()
 
     def on_pick(self, chart: Any, x: Any, y: Any) -> None:
+        """A click on a chart sets parameters, paints a map, or probes or paints a patch."""
         x, y = checked_point(x, y)
-        view = self.panels.views.get(str(chart))
+        view = self.charts.views.get(str(chart))
         if view is not None and view.sets:
             for name, value in zip(view.sets, (x, y), strict=False):
                 declared = self.model.declaration(name)
@@ -161,20 +175,23 @@ class ExplorePage(Page):
         elif view is not None and view.paints:
             self._apply_edits()
             self._edits.update(self.pointer.on_map(self.run, view.paints, x, y))
-            self.panels.state_changed()
+            self.charts.state_changed()
         elif chart in ("state", "past"):
             self.pointer.on_state(self.run, x, y, by_place=chart == "state")
-            self.panels.state_changed()
+            self.charts.state_changed()
 
     def _apply_edits(self) -> None:
-        edits, self._edits = self._edits, {}
+        """Give the model the values set since the last frame, and report those refused."""
+        edits = self._edits
+        self._edits = {}
         if not edits:
             return
         self._controls_due = time.monotonic() + _SLIDER_REST
         model = self.model
         for name, value in edits.items():
             try:
-                self.host.check_model(candidate := model.changed(**{name: value}))
+                candidate = model.changed(**{name: value})
+                self.check_model(candidate)
                 model = candidate
             except InputError as error:
                 self.board.notify(str(error))
@@ -194,7 +211,7 @@ class ExplorePage(Page):
                     "Without noise a perfectly flat state stays flat even when it is unstable, "
                     "so each change to one adds a ripple of 0.1%."
                 )
-            self.panels.parameters_changed()
+            self.charts.parameters_changed()
 
     def control_fields(self) -> list[fields.Field]:
         return scenario_fields(self.scenario)
@@ -205,14 +222,15 @@ class ExplorePage(Page):
     def _show_controls(self) -> None:
         self._controls_due = math.inf
         self.controls.offer(self.control_fields())
-        model, speed = self.model, self.player.speed
+        model = self.model
+        speed = self.player.speed
         tools = [
             fields.field(
-                "slider",
-                "speed",
-                "Speed",
-                "Steps a second.",
-                speed,
+                kind="slider",
+                name="speed",
+                label="Speed",
+                doc="Steps a second.",
+                value=speed,
                 low=1,
                 high=TOP_SPEED,
                 step=1,
@@ -223,37 +241,37 @@ class ExplorePage(Page):
             ),
         ]
         if len(model.variables) > 1:
-            names, shown = (
-                {name: name for name in model.variables},
-                model.variables[self.run.variable],
-            )
+            names = {name: name for name in model.variables}
+            shown = model.variables[self.run.variable]
             tools.append(
                 fields.select("variable", "Show", "The variable in the main charts.", shown, names)
             )
         self.tools.offer(tools)
         self.board.set("painting", self.pointer.brush != "probe")
-        self.show_address(self.host.query_for(self.scenario))
+        self.show_address(self.addresses.query_for(self.scenario))
 
     def show_address(self, query: str) -> None:
-        speed = f"&speed={self.player.speed:g}" * (self.player.speed != DEFAULT_SPEED)
-        self.board.set("address", {"query": query + speed, "scenario": query})
+        full_query = query
+        if self.player.speed != DEFAULT_SPEED:
+            full_query += f"&speed={self.player.speed:g}"
+        self.board.set("address", {"query": full_query, "scenario": query})
 
     @property
     def busy(self) -> bool:
-        return self.player.busy or self.panels.stale or self._controls_due < math.inf
+        return self.player.busy or self.charts.stale or self._controls_due < math.inf
 
     async def tick(self, elapsed: float) -> None:
         self._apply_edits()
         if time.monotonic() >= self._controls_due:
             self._show_controls()
         try:
-            await self.player.tick(elapsed, self.panels.draw, self.panels.stale)
+            await self.player.tick(elapsed, self.charts.draw, self.charts.stale)
         finally:
             self.board.moving = self.player.moving
             self.board.set("clock", self.player.status())
-        self.panels.start_slow_work()
+        self.charts.start_slow_work()
 
     def stop(self) -> None:
         self.player.playing = False
-        self.panels.give_up()
+        self.charts.give_up()
         self.board.set("clock", self.player.status())

@@ -32,8 +32,11 @@ def text(name: str, label: str, doc: str, value: Any, **more: Any) -> Field:
 
 def parameter_field(model: Model, name: str) -> Field | None:
     """None for a parameter that only a file can set."""
-    declared, value = model.declaration(name), getattr(model, name)
-    control, label, doc = declared.control, str(declared.label), str(declared.doc)
+    declared = model.declaration(name)
+    value = getattr(model, name)
+    control = declared.control
+    label = str(declared.label)
+    doc = str(declared.doc)
     more = {"symbol": control.symbol, "advanced": control.advanced, "restarts": control.restarts}
     replaced = control.replaces and getattr(model, control.replaces) is not None
     if isinstance(declared, Choice) and replaced:
@@ -48,7 +51,8 @@ def parameter_field(model: Model, name: str) -> Field | None:
         return text(name, label, doc, to_text(name, value), **more)
     if isinstance(declared, Numeric):
         if isinstance(value, np.ndarray):
-            value, doc = float(value.mean()), "The mean of a map; a new value replaces the map."
+            value = float(value.mean())
+            doc = "The mean of a map; a new value replaces the map."
         low, high = declared.slider
         return field(
             "slider",
@@ -70,9 +74,11 @@ def model_fields(model: Model) -> list[Field]:
 
 
 def start_fields(model: Model, initial: Any, seed: int) -> list[Field]:
-    starts, chosen = dict(model.starts), initial
+    starts = dict(model.starts)
+    chosen = initial
     if not isinstance(initial, str):
-        starts, chosen = {"": "A given array", **starts}, ""
+        starts = {"": "A given array", **starts}
+        chosen = ""
     return [
         select(
             "initial", "Start", "The state from which a run begins.", chosen, starts, advanced=True

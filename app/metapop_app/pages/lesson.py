@@ -8,6 +8,7 @@ from metapop_app.lessons.reading import Step
 from metapop_app.live.visit import Visit
 from metapop_app.pages import fields
 from metapop_app.pages.explore import ExplorePage
+from metapop_app.pages.services import Services
 from metapop_app.templating import render
 from metapop_core import InputError
 from metapop_core.errors import unknown
@@ -15,20 +16,24 @@ from metapop_core.modelling.checking import whole_number
 
 
 class LessonPage(ExplorePage):
-    template, title = "lessons.html", "Lessons"
+    """The explorer beside one step of a lesson."""
+
+    template = "lessons.html"
+    title = "Lessons"
     uploads = ()
 
-    def __init__(self, visit: Visit, query: dict[str, str]) -> None:
-        self.lesson = next(iter(visit.host.lessons.values()))
-        self.number, self.prediction, self.explained = 1, -1, False
-        super().__init__(visit, query)
+    def __init__(self, visit: Visit, services: Services, query: dict[str, str]) -> None:
+        self._lessons = services.lessons
+        self.lesson = next(iter(self._lessons.values()))
+        self.number = 1
+        self.prediction = -1
+        self.explained = False
+        super().__init__(visit, services, query)
 
     def begin(self, query: dict[str, str]) -> None:
-        self.chooser, self.before, self.after = (
-            self.form("chooser"),
-            self.region("before"),
-            self.region("after"),
-        )
+        self.chooser = self.form("chooser")
+        self.before = self.region("before")
+        self.after = self.region("after")
         try:
             self._choose(query.get("lesson", self.lesson.key))
             self.number = whole_number("step", query.get("step", 1), 1, len(self.lesson.steps))
@@ -41,9 +46,9 @@ class LessonPage(ExplorePage):
         return self.lesson.steps[self.number - 1]
 
     def _choose(self, key: Any) -> None:
-        if str(key) not in self.host.lessons:
-            raise unknown("lesson", key, self.host.lessons)
-        self.lesson = self.host.lessons[key]
+        if str(key) not in self._lessons:
+            raise unknown("lesson", key, self._lessons)
+        self.lesson = self._lessons[key]
 
     def on_set(self, name: Any, value: Any) -> None:
         if name == "lesson":
@@ -56,15 +61,20 @@ class LessonPage(ExplorePage):
         self.on_go(1)
 
     def on_go(self, number: Any) -> None:
+        """Go to step `number`, counted from 1."""
         self.number = whole_number("step", number, 1, len(self.lesson.steps))
-        self.prediction, self.explained, step = -1, False, self.step
+        self.prediction = -1
+        self.explained = False
+        step = self.step
         try:
             self.load(step.scenario)
         except InputError as error:
             self.board.notify(f"This step's scenario cannot run here. {error}")
             self.load(self.opening())
-        self.player.speed, self.player.playing, self.panels.featured = step.speed, True, step.chart
-        self.panels.parameters_changed()
+        self.player.speed = step.speed
+        self.player.playing = True
+        self.charts.featured = step.chart
+        self.charts.parameters_changed()
         self._show_text()
 
     def on_predict(self, option: Any) -> None:
@@ -77,11 +87,10 @@ class LessonPage(ExplorePage):
         self._show_text()
 
     def control_fields(self) -> list[fields.Field]:
-        offered = (
-            {each["name"]: each for each in super().control_fields()}
-            if self.prediction >= 0
-            else {}
-        )
+        """The step's own controls, once a prediction has been made."""
+        if self.prediction < 0:
+            return []
+        offered = {each["name"]: each for each in super().control_fields()}
         return [
             {**offered[name], "advanced": False} for name in self.step.controls if name in offered
         ]
@@ -91,7 +100,7 @@ class LessonPage(ExplorePage):
         self.board.set("address", {"query": place, "scenario": query})
 
     def _show_text(self) -> None:
-        lessons = self.host.lessons
+        lessons = self._lessons
         titles = {
             key: f"{number}. {each.title}" for number, (key, each) in enumerate(lessons.items(), 1)
         }

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from typing import Any
 
 from metapop_app.exports import figure_file
-from metapop_app.live.shelf import Order
+from metapop_app.live.figure_cache import FigureRequest
 from metapop_app.live.visit import Visit
 from metapop_app.pages.base import Page
+from metapop_app.pages.services import Services
 from metapop_app.templating import render
 from metapop_core import InputError, Scenario
 from metapop_core.errors import unknown
@@ -19,13 +20,19 @@ from metapop_core.io.links import to_query
 
 
 class PapersPage(Page):
-    template, title = "papers.html", "Papers"
+    """One of the papers' figures, recomputed, with its claims."""
 
-    def __init__(self, visit: Visit, query: dict[str, str]) -> None:
-        super().__init__(visit, query)
-        self.index, self.heading, self.claims = map(self.region, ("index", "heading", "claims"))
+    template = "papers.html"
+    title = "Papers"
+
+    def __init__(self, visit: Visit, services: Services, query: dict[str, str]) -> None:
+        super().__init__(visit, services, query)
+        self._figures = services.figures
+        self.index = self.region("index")
+        self.heading = self.region("heading")
+        self.claims = self.region("claims")
         self.figure = next(iter(FIGURES.values()))
-        self._order: Order | None = None
+        self._request: FigureRequest | None = None
         self._task: asyncio.Task[None] | None = None
         try:
             self.on_choose(query.get("figure", self.figure.key))
@@ -40,37 +47,43 @@ class PapersPage(Page):
     @property
     def outcome(self) -> Outcome | None:
         """At the full setting if anyone has computed that."""
-        done = self.host.figures.done
-        return done.get((self.figure, False)) or done.get((self.figure, True))
+        done = self._figures.done
+        return done.get(FigureRequest(self.figure, quick=False)) or done.get(
+            FigureRequest(self.figure, quick=True)
+        )
 
     def on_choose(self, key: Any) -> None:
         if str(key) not in FIGURES:
             raise unknown("figure", key, FIGURES)
         self.figure = FIGURES[key]
-        self._want(None if self.outcome else (self.figure, True))
+        self._want(None if self.outcome else FigureRequest(self.figure, quick=True))
 
     def on_full(self) -> None:
-        self._want((self.figure, False))
+        """Compute the figure at the paper's own setting."""
+        self._want(FigureRequest(self.figure, quick=False))
 
     def on_cancel(self) -> None:
         self._want(None)
 
-    def _want(self, order: Order | None) -> None:
+    def _want(self, request: FigureRequest | None) -> None:
+        """Wait for this figure, or for none, in place of the one awaited so far."""
         if self._task is not None:
             self._task.cancel()
-        self._order, self._task = order, order and self.visit.spawn(self._fetch(order))
+        self._request = request
+        self._task = None if request is None else self.visit.spawn(self._fetch(request))
         self._show()
 
-    async def _fetch(self, order: Order) -> None:
+    async def _fetch(self, request: FigureRequest) -> None:
         try:
-            await self.host.figures.fetch(order, self.visit.token)
+            await self._figures.fetch(request, self.visit.token)
         finally:
-            if self._order is order:
-                self._order = None
+            if self._request is request:
+                self._request = None
                 self.visit.post(self._show)
 
     def _show(self) -> None:
-        figure, outcome = self.figure, self.outcome
+        figure = self.figure
+        outcome = self.outcome
         papers = [
             (paper, list(each))
             for paper, each in itertools.groupby(FIGURES.values(), lambda each: each.paper)
@@ -79,13 +92,13 @@ class PapersPage(Page):
         values = {
             "figure": figure,
             "outcome": outcome,
-            "is_full": (figure, False) in self.host.figures.done,
+            "is_full": FigureRequest(figure, quick=False) in self._figures.done,
             "token": self.visit.token,
         }
         self.heading.html = render(
             "figure_heading.html",
             **values,
-            running=self._order is not None,
+            running=self._request is not None,
             live=to_query(figure.scenario),
         )
         self.claims.html = render("figure_claims.html", **values)
@@ -100,10 +113,10 @@ class PapersPage(Page):
         self._show_progress()
 
     def _show_progress(self) -> None:
-        ticket = self.host.figures.tickets.get(self._order) if self._order else None
+        queued = self._figures.queued_jobs.get(self._request) if self._request else None
         self.board.set(
             "progress",
-            {"fraction": ticket and ticket.fraction, "text": ticket.describe() if ticket else ""},
+            {"fraction": queued and queued.fraction, "text": queued.describe() if queued else ""},
         )
 
     def export(self, name: str, suffix: str) -> Callable[[], bytes] | bytes:
@@ -113,7 +126,7 @@ class PapersPage(Page):
 
     @property
     def busy(self) -> bool:
-        return self._order is not None
+        return self._request is not None
 
     async def tick(self, elapsed: float) -> None:
         self._show_progress()

@@ -14,6 +14,7 @@ BRUSHES = {"probe": "probe a patch", "fill": "paint full", "clear": "paint empty
 
 
 def patch_at(model: Model, x: float, y: float, by_place: bool = True) -> int:
+    """The patch at a point of a chart. Without `by_place`, x counts a network's patches."""
     space = model.space
     if isinstance(space, Network) and by_place:
         return int(np.hypot(*(space.positions - (x, y)).T).argmin())
@@ -29,11 +30,15 @@ def _under_brush(model: Model, patch: int) -> Indices:
 
 
 class Pointer:
+    """The chosen brush, and what it does to a run."""
+
     def __init__(self) -> None:
         self.brush = "probe"
 
     def on_state(self, run: LiveRun, x: float, y: float, by_place: bool) -> None:
-        simulation, model = run.simulation, run.simulation.model
+        """A click on the state: add or remove a probe, or paint."""
+        simulation = run.simulation
+        model = run.simulation.model
         patch = patch_at(model, x, y, by_place)
         if self.brush == "probe":
             probes = simulation.probes
@@ -54,5 +59,6 @@ class Pointer:
             return {}
         values = np.array(model.patch_values(name))
         fullest = values.max() or model.declaration(name).default
-        values.flat[_under_brush(model, patch_at(model, x, y))] = fullest * (self.brush == "fill")
+        brushed = _under_brush(model, patch_at(model, x, y))
+        values.flat[brushed] = fullest if self.brush == "fill" else 0.0
         return {name: values}

@@ -1,38 +1,14 @@
-"""The controls that make up a scenario, and what editing one does. Two pages share them."""
+"""The controls that make up a scenario. Two pages share them."""
 
-from dataclasses import replace
-from typing import Any
-
+from metapop_app.live.editing import matching_preset
 from metapop_app.pages import fields
 from metapop_core import Scenario
-from metapop_core.display.base import Preset
-from metapop_core.errors import unknown
-from metapop_core.modelling.checking import same
-from metapop_core.modelling.registry import MODELS, model_class
-from metapop_core.running.scenario import from_preset
-
-
-def _is_preset(scenario: Scenario, preset: Preset) -> bool:
-    model = MODELS[scenario.model]
-
-    def wanted(name: str) -> Any:
-        declared = model.declaration(name)
-        return declared.coerce(preset.parameters.get(name, declared.default))
-
-    starts_alike = same(scenario.initial, preset.initial or next(iter(model.starts)))
-    return starts_alike and all(
-        same(value, wanted(name)) for name, value in scenario.parameters.items()
-    )
-
-
-def matching_preset(scenario: Scenario) -> Preset | None:
-    return next(
-        (each for each in MODELS[scenario.model].presets if _is_preset(scenario, each)), None
-    )
+from metapop_core.modelling.registry import MODELS
 
 
 def scenario_fields(scenario: Scenario) -> list[fields.Field]:
-    model, preset = scenario.build(), matching_preset(scenario)
+    model = scenario.build()
+    preset = matching_preset(scenario)
     systems = {key: each.title for key, each in MODELS.items()}
     presets = {"": "Your own settings", **{each.title: each.title for each in model.presets}}
     return [
@@ -49,18 +25,3 @@ def scenario_fields(scenario: Scenario) -> list[fields.Field]:
         *fields.model_fields(model),
         *fields.start_fields(model, scenario.initial, scenario.seed),
     ]
-
-
-def edited(scenario: Scenario, name: str, value: Any) -> Scenario:
-    """The scenario after one of its controls was set."""
-    if name == "model":
-        return from_preset(model_class(value))
-    if name == "preset":
-        model = MODELS[scenario.model]
-        presets = {preset.title: preset for preset in model.presets}
-        if str(value) not in presets:
-            raise unknown("preset", value, presets)
-        return from_preset(model, presets[value])
-    if name in ("initial", "seed"):
-        return replace(scenario, **{name: value})
-    return replace(scenario, parameters=scenario.build().changed(**{name: value}).values())

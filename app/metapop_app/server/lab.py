@@ -17,13 +17,13 @@ from panel.io.server import get_server
 from threadpoolctl import threadpool_limits
 from tornado.ioloop import IOLoop, PeriodicCallback
 
-from metapop_app.live.host import RECONNECT_SECONDS, Host
 from metapop_app.pages.analyse.page import AnalysePage
 from metapop_app.pages.base import Page
 from metapop_app.pages.explore import ExplorePage
 from metapop_app.pages.lesson import LessonPage
 from metapop_app.pages.papers import PapersPage
-from metapop_app.server.gate import Gate
+from metapop_app.server.access import AccessRules
+from metapop_app.server.host import RECONNECT_SECONDS, Host
 from metapop_app.server.routes import routes
 from metapop_app.server.warming import warm_first_view, warm_the_rest
 from metapop_app.settings import Settings
@@ -58,15 +58,16 @@ def _session(host: Host, page_class: type[Page]) -> Callable[[], Any]:
         arguments = pn.state.session_args
         query = {key: values[-1].decode(errors="replace") for key, values in arguments.items()}
         visit = host.admit()
-        visit.on_close = functools.partial(_expire, document.session_context)
-        visit.open(page := page_class(visit, query))
+        visit.on_close(functools.partial(_expire, document.session_context))
+        page = page_class(visit, host.services, query)
+        visit.open(page)
         document.template = templates.get_template(page.template)
         document.template_variables.update(
             page.template_values(), token=visit.token, page=page.title
         )
         document.config.update(reconnect_session=True, notify_connection_status=False)
         document.on_session_destroyed(functools.partial(_end_visit, host, visit.token))
-        return page.screen()
+        return page.components()
 
     return build
 
@@ -87,7 +88,7 @@ class Lab:
                 loop=IOLoop.current(),
                 location=False,
                 title="Metapop Lab",
-                websocket_origin="*",  # the gate checks origins
+                websocket_origin="*",  # AccessRules checks origins
                 extra_patterns=routes(self.host),
                 compress_response=True,
                 sign_sessions=True,
@@ -109,28 +110,33 @@ class Lab:
             raise InputError(
                 f"Cannot listen on {settings.address}:{settings.port}: {error.strerror}."
             ) from None
-        Gate(self.host, PAGES).install(self._server._tornado)
-        self._sweeper = PeriodicCallback(self.host.sweep, 5000)
+        access = AccessRules(settings, PAGES, is_full=lambda: self.host.full)
+        access.install(self._server._tornado)
+        self._cleanup = PeriodicCallback(self.host.end_abandoned_visits, 5000)
 
     def start(self) -> None:
         self._server.start()
-        self._sweeper.start()
+        self._cleanup.start()
 
     @property
     def url(self) -> str:
         settings = self.host.settings
         name = {"0.0.0.0": "localhost", "::": "localhost"}.get(settings.address, settings.address)
-        local = f"http://{f'[{name}]' if ':' in name else name}:{self._server.port}"
+        if ":" in name:
+            name = f"[{name}]"
+        local = f"http://{name}:{self._server.port}"
         return f"{settings.origin or local}{settings.prefix}/"
 
     def stop(self) -> None:
-        self._sweeper.stop()
+        self._cleanup.stop()
         self.host.close()
         self._server.stop()
 
 
 async def _serve(settings: Settings, browser: bool) -> None:
-    lab, stopping, loop = Lab(settings), asyncio.Event(), asyncio.get_running_loop()
+    lab = Lab(settings)
+    stopping = asyncio.Event()
+    loop = asyncio.get_running_loop()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_DFL)
     warm_first_view()
@@ -140,7 +146,9 @@ async def _serve(settings: Settings, browser: bool) -> None:
     print(f"Metapop Lab is at {lab.url}  (Ctrl-C stops it)", flush=True)
     if browser:
         loop.run_in_executor(None, webbrowser.open, lab.url)
-    warming = asyncio.create_task(warm_the_rest(lab.host))
+    warming = asyncio.create_task(
+        warm_the_rest(lab.host.jobs, lab.host.pace, local_workers=not settings.scheduler)
+    )
     await stopping.wait()
     warming.cancel()
     lab.stop()
@@ -148,7 +156,7 @@ async def _serve(settings: Settings, browser: bool) -> None:
 
 def serve(settings: Settings, browser: bool) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
-    # Bokeh warns that any origin is allowed; it does not know of the gate.
+    # Bokeh warns that any origin is allowed; it does not know of AccessRules.
     logging.getLogger("bokeh.server.util").setLevel(logging.ERROR)
     # The event loop gives up the interpreter at every write. By default a busy thread would then
     # keep it for 5 ms, hundreds of times a second.

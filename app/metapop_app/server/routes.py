@@ -8,13 +8,14 @@ from panel.io.resources import DIST_DIR
 from tornado.web import RequestHandler, StaticFileHandler
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
-from metapop_app.live.host import Host
 from metapop_app.live.visit import Visit
+from metapop_app.server.host import Host
 from metapop_app.server.transfers import Download, Upload
 from metapop_app.templating import STATIC
 
 # Close codes, which static/stream.js knows too.
-_VISIT_OVER, _LEAVING = 4404, (1001, 4000)
+_VISIT_OVER = 4404
+_LEAVING = (1001, 4000)
 
 
 class Stream(WebSocketHandler):
@@ -29,7 +30,7 @@ class Stream(WebSocketHandler):
         self.host = host
 
     def check_origin(self, origin: str) -> bool:
-        """The gate has already refused foreign origins, for every route."""
+        """AccessRules has already refused foreign origins, for every route."""
         return True
 
     @property
@@ -59,7 +60,8 @@ class Stream(WebSocketHandler):
             super().close(1003, "Unknown message")
 
     def on_close(self) -> None:
-        visit, self.visit = self.visit, None
+        visit = self.visit
+        self.visit = None
         if visit is not None:
             visit.disconnect(self, for_good=self.close_code in _LEAVING)
 
@@ -78,6 +80,8 @@ class Stream(WebSocketHandler):
 
 
 class Asset(StaticFileHandler):
+    """A static file, which browsers may keep for good."""
+
     def get_content_type(self) -> str:
         # Windows may have .js registered as plain text, which browsers refuse to run as a module.
         return "text/javascript" if self.path.endswith(".js") else super().get_content_type()
@@ -87,6 +91,8 @@ class Asset(StaticFileHandler):
 
 
 class Liveness(RequestHandler):
+    """Tells a monitor that the server answers."""
+
     def get(self) -> None:
         self.write({"alive": True})
 

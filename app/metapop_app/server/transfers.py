@@ -9,8 +9,8 @@ from typing import Any
 
 from tornado.web import Finish, RequestHandler, stream_request_body
 
-from metapop_app.live.host import Host
 from metapop_app.live.visit import Visit
+from metapop_app.server.host import Host
 from metapop_app.uploads import parse_upload
 from metapop_core import InputError
 from metapop_core.errors import quoted
@@ -23,6 +23,10 @@ _TYPES = {
 
 
 class Transfer(RequestHandler):
+    """A file on its way to or from a visit, which may have only a few at a time."""
+
+    counted = False  # whether it is among the visit's `transfers`
+
     def initialize(self, host: Host) -> None:
         self.host = host
 
@@ -46,7 +50,8 @@ class Transfer(RequestHandler):
         visit.transfers += 1
 
     def on_finish(self) -> None:
-        if vars(self).pop("counted", False):
+        if self.counted:
+            self.counted = False
             self.visit.transfers -= 1
 
     def on_connection_close(self) -> None:
@@ -55,6 +60,7 @@ class Transfer(RequestHandler):
 
     @contextlib.asynccontextmanager
     async def explaining(self, prefix: str = "") -> AsyncIterator[None]:
+        """Turn an error into a refusal that gives its cause."""
         try:
             yield
         except InputError as error:
@@ -67,6 +73,8 @@ class Transfer(RequestHandler):
 
 
 class Download(Transfer):
+    """Hands out a file that the visit's page exports."""
+
     async def get(self, _token: str, name: str, suffix: str) -> None:
         async with self.explaining():
             work = await self.visit.ask(lambda: self.visit.page.export(name, suffix))
@@ -81,12 +89,12 @@ class Download(Transfer):
 
 @stream_request_body
 class Upload(Transfer):
+    """Takes a file, has a worker parse it, and gives the content to the visit's page."""
+
     def prepare(self) -> None:
         super().prepare()
-        megabytes, length = (
-            self.host.limits.upload_megabytes,
-            self.request.headers.get("Content-Length", ""),
-        )
+        megabytes = self.host.limits.upload_megabytes
+        length = self.request.headers.get("Content-Length", "")
         if length.isascii() and length.isdecimal() and int(length[:18]) > megabytes * 10**6:
             raise self.refuse(
                 413, f"The file is larger than this server's limit of {megabytes} MB."
@@ -99,7 +107,8 @@ class Upload(Transfer):
         self.parts.append(chunk)
 
     async def post(self, _token: str, kind: str) -> None:
-        name, visit = quoted(self.get_query_argument("name", "file"), 60), self.visit
+        name = quoted(self.get_query_argument("name", "file"), 60)
+        visit = self.visit
         async with self.explaining(f"Nothing was changed. {name}: "):
             present = await visit.ask(lambda: visit.page.scenario)
             upload = await self.host.jobs.compute(

@@ -8,7 +8,8 @@ import gc
 import logging
 from collections.abc import Iterator
 
-from metapop_app.live.host import Host
+from metapop_app.live.pace import Pace
+from metapop_app.live.queue import JobQueue
 from metapop_app.live.run import LiveRun
 from metapop_app.plots import run_charts
 from metapop_app.plots.blueprint import blueprint, outline_of
@@ -23,7 +24,8 @@ from metapop_core.running.scenario import DEFAULT_MODEL, from_preset
 def _charts(scenario: Scenario) -> Iterator[Chart]:
     live = LiveRun(scenario.simulation())
     live.advance(1)
-    model, run = live.simulation.model, live.observe()
+    model = live.simulation.model
+    run = live.observe()
     model.verdict(run)
     yield run_charts.state_chart(model, run)
     yield run_charts.series_chart(model, run, [])
@@ -53,13 +55,13 @@ def compile_kernels(key: str) -> None:
     run_here(CensusJob(from_preset(MODELS[key]).build(), trials=4, seed=0, max_steps=2))
 
 
-async def warm_the_rest(host: Host) -> None:
+async def warm_the_rest(jobs: JobQueue, pace: Pace, local_workers: bool) -> None:
     """A worker compiles, since the compiler holds the interpreter; this process then only loads."""
     for key, model in MODELS.items():
         try:
-            if not host.settings.scheduler:
-                await host.jobs.compute(functools.partial(compile_kernels, key))
-            await host.pace.draw(functools.partial(_warm, from_preset(model)))
+            if local_workers:
+                await jobs.compute(functools.partial(compile_kernels, key))
+            await pace.in_drawing_thread(functools.partial(_warm, from_preset(model)))
         except Exception:
             logging.getLogger("metapop").exception("The model %s failed its trial run", key)
     print("All systems are ready.", flush=True)

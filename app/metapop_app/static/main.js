@@ -6,7 +6,7 @@ import { listenForFiles } from "./files.js";
 import { Form } from "./form.js";
 import { Stream } from "./stream.js";
 
-let screen = null;
+let actionChannel = null;
 let lost = null;
 const unsent = [];
 const forms = new Map();
@@ -14,7 +14,7 @@ const latest = {};
 
 /** Actions wait while the connection is down, so that none is lost. */
 function act(message) {
-  if (screen) screen.send_msg(message);
+  if (actionChannel) actionChannel.send_msg(message);
   else unsent.push(message);
 }
 
@@ -69,11 +69,11 @@ const stream = new Stream(document.body.dataset.token, {
   },
 });
 
-export function mountScreen(model, bokehDocument) {
-  screen = model;
+export function mountActionChannel(model, bokehDocument) {
+  actionChannel = model;
   lost = null;
   bokehDocument.on_event("connection_lost", (_, event) => {
-    screen = null;
+    actionChannel = null;
     lost = event;
   });
   unsent.splice(0).forEach(act);

@@ -3,7 +3,7 @@
 from typing import Any
 
 from metapop_app.pages import fields
-from metapop_app.pages.analyse.tab import JobTab
+from metapop_app.pages.analyse.tab import JobTab, Presentation
 from metapop_app.plots.pictures import thumbnail
 from metapop_core import InputError, Scenario
 from metapop_core.analysis import diagrams
@@ -17,6 +17,8 @@ _MOST_NUMBERS = 20_000_000
 
 
 class CensusTab(JobTab):
+    """Counts the attractors that random starts reach."""
+
     title = "Census"
     introduction = (
         "Runs the model from many random starts, without noise, and counts the different stable "
@@ -44,7 +46,8 @@ class CensusTab(JobTab):
         self.settings[name] = whole_number("The number of starts", value, 1, 10**9)
 
     def make_job(self, scenario: Scenario) -> CensusJob:
-        model, trials = scenario.build(), self.settings["trials"]
+        model = scenario.build()
+        trials = self.settings["trials"]
         most = _MOST_NUMBERS // (model.patch_count * len(model.variables) + 30)
         if trials > most:
             raise InputError(
@@ -53,7 +56,7 @@ class CensusTab(JobTab):
             )
         return CensusJob(model, trials, scenario.seed)
 
-    def present(self, result: Census) -> dict[str, Any]:
+    def present(self, result: Census) -> Presentation:
         gallery = [
             {
                 "picture": thumbnail(result.model, each.state),
@@ -66,8 +69,11 @@ class CensusTab(JobTab):
             "discovery": diagrams.discovery_chart(result),
             "shares": diagrams.shares_chart(result),
         }
-        return {"charts": charts, "summary": result.summary(), "gallery": gallery}
+        return Presentation(charts=charts, summary=result.summary(), gallery=gallery)
 
     def scenario_of(self, rank: Any) -> Scenario:
-        kind = self.gallery[whole_number("The class", rank, 1, len(self.gallery)) - 1]["kind"]
+        """A scenario that starts on the gallery's attractor `rank`, counted from 1."""
+        gallery = self.shown.gallery
+        rank = whole_number("The class", rank, 1, len(gallery))
+        kind = gallery[rank - 1]["kind"]
         return Scenario(kind.model.key, kind.model.values(), kind.state, self.computed_for.seed)

@@ -4,13 +4,15 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+from metapop_app.live.editing import edited
 from metapop_app.live.visit import Visit
 from metapop_app.pages.analyse.census import CensusTab
 from metapop_app.pages.analyse.sweep import SweepTab
 from metapop_app.pages.analyse.tab import JobTab, Tab
 from metapop_app.pages.analyse.twin import TwinTab
 from metapop_app.pages.base import Page, checked_point
-from metapop_app.pages.scenario_controls import edited, scenario_fields
+from metapop_app.pages.scenario_controls import scenario_fields
+from metapop_app.pages.services import Services
 from metapop_app.templating import render
 from metapop_core import Scenario, Simulation
 from metapop_core.errors import unknown
@@ -22,19 +24,38 @@ _OPENING = Scenario(
 
 
 class AnalysePage(Page):
-    template, title = "analyse.html", "Analyse"
+    """A scenario's controls, with the tabs Census, Sweep and Twin run."""
+
+    template = "analyse.html"
+    title = "Analyse"
     uploads = ("run", "capacity", "initial", "network")
 
-    def __init__(self, visit: Visit, query: dict[str, str]) -> None:
-        super().__init__(visit, query)
-        self.controls, self.settings = self.form("controls"), self.form("settings")
-        self.heading, self.gallery = self.region("heading"), self.region("gallery")
+    def __init__(self, visit: Visit, services: Services, query: dict[str, str]) -> None:
+        super().__init__(visit, services, query)
+        self.controls = self.form("controls")
+        self.settings = self.form("settings")
+        self.heading = self.region("heading")
+        self.gallery = self.region("gallery")
         wanted = query.pop("tab", "census")
         self._scenario = self.scenario_from(query, _OPENING)
-        self.census, self.twin = CensusTab(self), TwinTab(self)
+        self.census = CensusTab(
+            self._scenario,
+            visit=visit,
+            jobs=services.jobs,
+            pace=services.pace,
+            on_progress=self.refresh_soon,
+        )
+        sweep = SweepTab(
+            self._scenario,
+            visit=visit,
+            jobs=services.jobs,
+            pace=services.pace,
+            on_progress=self.refresh_soon,
+        )
+        self.twin = TwinTab(self._scenario, pace=services.pace, limits=services.limits)
         self.tabs: dict[str, Tab] = {
             "census": self.census,
-            "sweep": SweepTab(self),
+            "sweep": sweep,
             "twin": self.twin,
         }
         self.tab_key = wanted if wanted in self.tabs else "census"
@@ -52,9 +73,12 @@ class AnalysePage(Page):
         return self.tabs[self.tab_key]
 
     def load(self, scenario: Scenario, afresh: bool = True) -> None:
-        self.host.check_model(scenario.build())
-        self._scenario, self._forms_due = scenario, True
+        """Give every tab a new scenario. `afresh` also renews their suggested settings."""
+        self.check_model(scenario.build())
+        self._scenario = scenario
+        self._forms_due = True
         for tab in self.tabs.values():
+            tab.scenario = scenario
             if afresh:
                 tab.suggest(scenario)
             tab.scenario_changed()
@@ -79,7 +103,9 @@ class AnalysePage(Page):
     def on_tab(self, key: Any) -> None:
         if str(key) not in self.tabs:
             raise unknown("tab", key, self.tabs)
-        self.tab_key, self._forms_due, self.twin.stale = key, True, True
+        self.tab_key = key
+        self._forms_due = True
+        self.twin.stale = True
         self.refresh_soon()
 
     def on_set(self, name: Any, value: Any) -> None:
@@ -101,7 +127,8 @@ class AnalysePage(Page):
         self.refresh_soon()
 
     def on_play(self) -> None:
-        self.twin.player.playing, self.twin.stale = not self.twin.player.playing, True
+        self.twin.player.playing = not self.twin.player.playing
+        self.twin.stale = True
 
     def on_step(self) -> None:
         self.twin.player.step_once()
@@ -117,6 +144,7 @@ class AnalysePage(Page):
             self.open_live(scenario)
 
     def on_open(self, rank: Any) -> None:
+        """Open one of the census's attractors in the explorer."""
         self.open_live(self.census.scenario_of(rank))
 
     def refresh_soon(self) -> None:
@@ -124,48 +152,45 @@ class AnalysePage(Page):
         self.visit.wake()
 
     def _refresh(self) -> None:
-        tab, self._refresh_due = self.tab, False
+        """Bring the forms, the heading, the progress and the charts up to date."""
+        tab = self.tab
+        self._refresh_due = False
         if self._forms_due:
             self._forms_due = False
             self.controls.offer(
                 [{**each, "restarts": True} for each in scenario_fields(self._scenario)]
             )
             self.settings.offer(tab.fields())
-            query = self.host.query_for(self._scenario)
+            query = self.addresses.query_for(self._scenario)
             self.board.set("address", {"query": f"{query}&tab={self.tab_key}", "scenario": query})
         job = tab if isinstance(tab, JobTab) else None
-        ticket = job.ticket if job else None
-        outdated = job is not None and job.result is not None and job.computed_for != self._scenario
+        queued = job.queued if job else None
+
         self.heading.html = render(
-            "analyse_heading.html", page=self, tab=tab, job=job, running=bool(ticket)
+            "analyse_heading.html", page=self, tab=tab, job=job, running=bool(queued)
         )
         self.gallery.html = render(
             "gallery.html",
-            gallery=tab.gallery,
-            total=len(self.census.result.classes) if tab.gallery else 0,
+            gallery=tab.shown.gallery,
+            total=len(self.census.result.classes) if tab.shown.gallery else 0,
         )
-        status = (
-            ticket.describe()
-            if ticket
-            else "These results are for earlier settings."
-            if outdated
-            else job.ending
-            if job
-            else ""
-        )
+        status = job.status() if job else ""
         self.board.set(
-            "progress", {"fraction": ticket.fraction if ticket else None, "text": status}
+            "progress", {"fraction": queued.fraction if queued else None, "text": status}
         )
         self.board.set(
             "verdict",
-            {"text": tab.summary or tab.introduction, "tone": "calm" if tab.summary else ""},
+            {
+                "text": tab.shown.summary or tab.introduction,
+                "tone": "calm" if tab.shown.summary else "",
+            },
         )
         self._show_charts()
 
     def _show_charts(self) -> None:
         tab = self.tab
-        self.board.arrange({"results": list(tab.charts)}, tab.picks)
-        for key, chart in tab.charts.items():
+        self.board.arrange({"results": list(tab.shown.charts)}, tab.shown.picks)
+        for key, chart in tab.shown.charts.items():
             if self.board.charts.get(key) is not chart:
                 self.board.show(key, chart)
 

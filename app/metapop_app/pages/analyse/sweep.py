@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from metapop_app.pages import fields
-from metapop_app.pages.analyse.tab import JobTab
+from metapop_app.pages.analyse.tab import JobTab, Presentation
 from metapop_core import InputError, Scenario
 from metapop_core.analysis import diagrams
 from metapop_core.analysis.measures import MEASURES
@@ -20,6 +20,7 @@ _SUGGESTED_SECONDS = 20
 
 
 def sweepable(model: Model) -> dict[str, str]:
+    """The numeric parameters that can change during a run, each with its label."""
     return {
         name: model.axis_label(name)
         for name, each in model.declared().items()
@@ -28,6 +29,8 @@ def sweepable(model: Model) -> dict[str, str]:
 
 
 class SweepTab(JobTab):
+    """Takes a measure along one parameter, or over a plane of two."""
+
     title = "Sweep"
     introduction = (
         "Runs the model at many values of one parameter, for a bifurcation diagram, or of two, for "
@@ -52,31 +55,31 @@ class SweepTab(JobTab):
         self._choose("y", y, model)
 
     def scenario_changed(self) -> None:
-        scenario = self.page.scenario
+        scenario = self.scenario
         if not {self.settings["x"], self.settings["y"]} <= {*sweepable(scenario.build()), _NONE}:
             self.suggest(scenario)
 
     def _choose(self, axis: str, name: str, model: Model) -> None:
+        """Put the parameter `name` on an axis, over the range of its slider."""
         declared = model.declared().get(name)
         low, high = declared.slider if isinstance(declared, Numeric) else (0.0, 1.0)
         self.settings.update({axis: name, f"{axis}_from": float(low), f"{axis}_to": float(high)})
 
     def fields(self) -> list[fields.Field]:
-        chosen, names = self.settings, sweepable(self.page.scenario.build())
+        chosen = self.settings
+        names = sweepable(self.scenario.build())
 
         def axis(key: str, label: str, doc: str, options: dict[str, str]) -> list[fields.Field]:
             ends = [
                 fields.text(f"{key}_{end}", end, "", chosen[f"{key}_{end}"], half=True)
                 for end in ("from", "to")
             ]
-            return [
-                fields.select(key, label, doc, chosen[key], options),
-                *ends * (chosen[key] != _NONE),
-            ]
+            choice = fields.select(key, label, doc, chosen[key], options)
+            return [choice] if chosen[key] == _NONE else [choice, *ends]
 
         measures = {key: each.label for key, each in MEASURES.items()}
         return [
-            *axis("x", "Across", "The parameter on the horizontal axis.", names),
+            *axis("x", "Across", "The parameter on the horizontal axis.", names or {_NONE: "none"}),
             *axis("y", "Up", "Choose none for a bifurcation diagram.", {_NONE: "none", **names}),
             fields.select(
                 "measure", "Measure", "What to record at each point.", chosen["measure"], measures
@@ -95,17 +98,18 @@ class SweepTab(JobTab):
         ]
 
     def set(self, name: str, value: Any) -> None:
-        model = self.page.scenario.build()
+        model = self.scenario.build()
         if name in ("x", "y"):
-            options = [*sweepable(model), *[_NONE] * (name == "y")]
+            options = list(sweepable(model))
+            if name == "y":
+                options.append(_NONE)
             if value not in options:
                 raise unknown("parameter", value, options)
             if name == "y" and (value == _NONE) != (self.settings["y"] == _NONE):
                 # A line can afford more points than each side of a plane.
-                points = self.settings["points"] - 1
-                self.settings["points"] = 1 + (
-                    min(5 * points, 400) if value == _NONE else max(points // 5, 1)
-                )
+                gaps = self.settings["points"] - 1
+                gaps = min(5 * gaps, 400) if value == _NONE else max(gaps // 5, 1)
+                self.settings["points"] = gaps + 1
             self._choose(name, value, model)
         elif name == "measure":
             if str(value) not in MEASURES:
@@ -118,7 +122,11 @@ class SweepTab(JobTab):
             self.settings[name] = whole_number(name, value, low, high)
 
     def make_job(self, scenario: Scenario) -> SweepJob:
-        model, chosen, axes = scenario.build(), self.settings, {}
+        model = scenario.build()
+        chosen = self.settings
+        axes = {}
+        if chosen["x"] == _NONE:
+            raise InputError("This model has no numeric parameter to sweep.")
         if chosen["x"] == chosen["y"]:
             raise InputError("Choose two different parameters, or none for the second.")
         for key in ("x", "y") if chosen["y"] != _NONE else ("x",):
@@ -129,11 +137,11 @@ class SweepTab(JobTab):
         job = SweepJob(
             model,
             axes,
-            chosen["measure"],
-            chosen["replicates"],
-            scenario.seed,
-            scenario.initial,
-            chosen["steps"],
+            measure=chosen["measure"],
+            replicates=chosen["replicates"],
+            seed=scenario.seed,
+            initial=scenario.initial,
+            steps=chosen["steps"],
         )
         if job.size > _MOST_RUNS:
             raise InputError(
@@ -142,7 +150,7 @@ class SweepTab(JobTab):
             )
         return job
 
-    def present(self, result: Any) -> dict[str, Any]:
+    def present(self, result: Any) -> Presentation:
         if len(diagrams.sweep_axes(result)) == 2:
             charts = {"phase": diagrams.phase_chart(result)}
         else:
@@ -151,7 +159,7 @@ class SweepTab(JobTab):
                 "measure": diagrams.measure_chart(result),
             }
         summary = diagrams.failure_note(result) or "Click a point to open that run in the explorer."
-        return {"charts": charts, "picks": dict.fromkeys(charts, "open"), "summary": summary}
+        return Presentation(charts=charts, picks=dict.fromkeys(charts, "open"), summary=summary)
 
     def scenario_at(self, chart: str, x: float, y: float) -> Scenario | None:
         if self.result is None:

@@ -1,39 +1,51 @@
 """What the tabs of the Analyse page have in common."""
 
 import asyncio
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
-from metapop_app.live.queue import Ticket
+from metapop_app.live.pace import Pace
+from metapop_app.live.queue import JobQueue, QueuedJob
+from metapop_app.live.visit import Visit
 from metapop_app.pages.fields import Field
 from metapop_core import Scenario
 from metapop_core.display.charts import Chart
 from metapop_core.running.jobs import Job
 
-if TYPE_CHECKING:
-    from metapop_app.pages.analyse.page import AnalysePage
-
 _REDRAW_SECONDS = 0.4
 
 
+@dataclass
+class Presentation:
+    """What a tab shows of its results."""
+
+    charts: dict[str, Chart] = field(default_factory=dict)
+    picks: dict[str, str] = field(default_factory=dict)  # what a click on each chart does
+    summary: str = ""
+    gallery: list[dict[str, Any]] = field(default_factory=list)  # for gallery.html
+
+
 class Tab:
+    """One kind of analysis of a scenario: its settings, and what it shows."""
+
     title: ClassVar[str]
     introduction: ClassVar[str]
 
-    def __init__(self, page: "AnalysePage") -> None:
-        self.page = page
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
         self.settings: dict[str, Any] = {}
-        self.charts: dict[str, Chart] = {}
-        self.picks: dict[str, str] = {}
-        self.summary = ""
-        self.gallery: list[dict[str, Any]] = []
+        self.shown = Presentation()
 
     def suggest(self, scenario: Scenario) -> None:
         """Choose settings that suit a new model."""
 
     def fields(self) -> list[Field]:
+        """The controls for `settings`."""
         raise NotImplementedError
 
     def set(self, name: str, value: Any) -> None:
+        """Check a value from the browser, and put it in `settings`."""
         raise NotImplementedError
 
     def scenario_changed(self) -> None:
@@ -47,52 +59,78 @@ class Tab:
 class JobTab(Tab):
     """A tab whose results come from one long job, and fill in as it goes."""
 
-    def __init__(self, page: "AnalysePage") -> None:
-        super().__init__(page)
-        self.ticket: Ticket | None = None
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        visit: Visit,
+        jobs: JobQueue,
+        pace: Pace,
+        on_progress: Callable[[], None],
+    ) -> None:
+        super().__init__(scenario)
+        self._visit = visit
+        self._jobs = jobs
+        self._pace = pace
+        self._on_progress = on_progress
+        self.queued: QueuedJob | None = None
         self.result: Any = None
-        self.computed_for = page.scenario
+        self.computed_for = scenario
         self._task: asyncio.Task[None] | None = None
         self.ending = ""
 
     def make_job(self, scenario: Scenario) -> Job[Any]:
         raise NotImplementedError
 
-    def present(self, result: Any) -> dict[str, Any]:
-        """New values for `charts`, `summary` and `gallery`. This runs in another thread."""
+    def present(self, result: Any) -> Presentation:
+        """What to show of a result. This runs in another thread."""
         raise NotImplementedError
 
     def start(self) -> None:
-        if self.ticket is not None:
+        if self.queued is not None:
             return
-        page = self.page
-        job = self.make_job(page.scenario)
-        page.host.jobs.check_size(job)
-        page.host.jobs.check_allowance(page.visit.token)
-        self.ticket, self.computed_for, self.ending = Ticket(job), page.scenario, ""
-        self.charts, self.summary, self.gallery, self.result = {}, "", [], None
-        self._task = page.visit.spawn(self._follow(self.ticket))
+        job = self.make_job(self.scenario)
+        self._jobs.check_size(job)
+        self._jobs.check_allowance(self._visit.token)
+        self.queued = QueuedJob(job)
+        self.computed_for = self.scenario
+        self.ending = ""
+        self.shown = Presentation()
+        self.result = None
+        self._task = self._visit.spawn(self._follow(self.queued))
 
     def cancel(self) -> None:
-        if self.ticket is not None and self._task is not None:
+        if self.queued is not None and self._task is not None:
             self._task.cancel()
-            self.ending, self.ticket = f"Cancelled at {self.ticket.fraction:.0%}.", None
+            self.ending = f"Cancelled at {self.queued.fraction:.0%}."
+            self.queued = None
 
-    async def _follow(self, ticket: Ticket) -> None:
-        page, shown = self.page, 0
-        running = asyncio.create_task(page.host.jobs.run(ticket, page.visit.token))
+    def status(self) -> str:
+        """The text beside the progress bar."""
+        if self.queued is not None:
+            return self.queued.describe()
+        if self.result is not None and self.computed_for != self.scenario:
+            return "These results are for earlier settings."
+        return self.ending
+
+    async def _follow(self, queued: QueuedJob) -> None:
+        """Run the job, and show its result so far as parts come in."""
+        shown = 0
+        running = asyncio.create_task(self._jobs.run(queued, self._visit.token))
         try:
-            while not running.done() or shown < ticket.job.finished:
+            while not running.done() or shown < queued.job.finished:
                 await asyncio.wait([running], timeout=_REDRAW_SECONDS)
-                if shown < ticket.job.finished:
-                    shown = ticket.job.finished
-                    self.result = await page.host.pace.think(ticket.job.result)
-                    vars(self).update(await page.host.pace.think(lambda: self.present(self.result)))
-                page.refresh_soon()
+                if shown < queued.job.finished:
+                    shown = queued.job.finished
+                    self.result = await self._pace.in_analysis_thread(queued.job.result)
+                    self.shown = await self._pace.in_analysis_thread(
+                        lambda: self.present(self.result)
+                    )
+                self._on_progress()
             self.ending = "Stopped early." if running.exception() else "Finished."
             running.result()
         finally:
             running.cancel()
-            if self.ticket is ticket:
-                self.ticket = None
-            page.refresh_soon()
+            if self.queued is queued:
+                self.queued = None
+            self._on_progress()

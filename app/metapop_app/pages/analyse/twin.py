@@ -1,41 +1,45 @@
 """The twin-run tab: two runs under the same noise that differ in one thing."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from metapop_app.live.pace import Pace
 from metapop_app.live.player import Player
 from metapop_app.live.run import LiveRun
+from metapop_app.model_limits import check_model
 from metapop_app.pages import fields
 from metapop_app.pages.analyse.sweep import sweepable
 from metapop_app.pages.analyse.tab import Tab
 from metapop_app.pages.pointer import patch_at
 from metapop_app.plots import run_charts
+from metapop_app.settings import Limits
 from metapop_core import Scenario
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart, Colour
 from metapop_core.errors import unknown
 from metapop_core.numerics.draws import START, Draws, child_seed
 
-if TYPE_CHECKING:
-    from metapop_app.pages.analyse.page import AnalysePage
-
 _STARTS = {"start": "a random start", "patch": "one patch at the start"}
 _COLOURS: dict[str, Colour] = {"A": "blue", "B": "orange"}
 
 
 class TwinTab(Tab):
+    """Plays two runs, A and B, side by side under the same noise."""
+
     title = "Twin run"
     introduction = (
         "Two runs feel the very same noise, so whatever sets them apart comes "
         "from the one difference."
     )
 
-    def __init__(self, page: "AnalysePage") -> None:
-        super().__init__(page)
-        self.player, self.stale = Player(page.host.pace), False
-        self.picks = {"twin_a": "patch", "twin_b": "patch"}
+    def __init__(self, scenario: Scenario, *, pace: Pace, limits: Limits) -> None:
+        super().__init__(scenario)
+        self._limits = limits
+        self.player = Player(pace)
+        self.stale = False
+        self.shown.picks = {"twin_a": "patch", "twin_b": "patch"}
         self._distances: dict[float, float] = {}
 
     def suggest(self, scenario: Scenario) -> None:
@@ -43,11 +47,11 @@ class TwinTab(Tab):
 
     def scenario_changed(self) -> None:
         if self.settings["difference"] not in self._differences():
-            self.suggest(self.page.scenario)
+            self.suggest(self.scenario)
         self.player.runs = []
 
     def _differences(self) -> dict[str, str]:
-        return {**_STARTS, **sweepable(self.page.scenario.build())}
+        return {**_STARTS, **sweepable(self.scenario.build())}
 
     def fields(self) -> list[fields.Field]:
         difference = self.settings["difference"]
@@ -74,9 +78,10 @@ class TwinTab(Tab):
         return shown
 
     def set(self, name: str, value: Any) -> None:
-        model, settings = self.page.scenario.build(), dict(self.settings)
+        model = self.scenario.build()
+        settings = dict(self.settings)
         if name == "other":
-            self.page.host.check_model(model.changed(**{settings["difference"]: value}))
+            check_model(self._limits, model.changed(**{settings["difference"]: value}))
             settings[name] = model.declaration(settings["difference"]).coerce(value)
         elif str(value) not in self._differences():
             raise unknown("difference", value, self._differences())
@@ -85,10 +90,13 @@ class TwinTab(Tab):
                 name: value,
                 "other": 0.0 if value in _STARTS else np.mean(getattr(model, value)).item(),
             }
-        self.settings, self.player.runs = settings, []
+        self.settings = settings
+        self.player.runs = []
 
     def _second(self) -> Scenario:
-        first, difference = self.page.scenario, self.settings["difference"]
+        """The scenario of run B."""
+        first = self.scenario
+        difference = self.settings["difference"]
         if difference not in _STARTS:
             return replace(
                 first, parameters={**first.parameters, difference: self.settings["other"]}
@@ -104,27 +112,34 @@ class TwinTab(Tab):
         )
 
     def ensure_runs(self) -> None:
+        """Start both runs, unless they are under way."""
         if not self.player.runs:
-            history = self.page.host.limits.history
+            history = self._limits.history
             self.player.runs = [
                 LiveRun(each.simulation(history=history))
-                for each in (self.page.scenario, self._second())
+                for each in (self.scenario, self._second())
             ]
             for run in self.player.runs:
                 run.simulation.probes = run.simulation.probes[:1] or [0]
-            self._distances, self.stale = {}, True
+            self._distances = {}
+            self.stale = True
 
     def probe(self, x: float, y: float) -> None:
+        """Follow the patch at this point in both runs."""
         for run in self.player.runs:
             run.simulation.probes = [patch_at(run.simulation.model, x, y)]
             run.disturbed()
         self.stale = True
 
     def draw(self) -> None:
-        self.stale, lines, peaks = False, [], []
+        """Redraw the charts. This may run in the stepping thread."""
+        self.stale = False
+        lines = []
+        peaks = []
         for (name, colour), live in zip(_COLOURS.items(), self.player.runs, strict=True):
-            model, run = live.simulation.model, live.observe()
-            self.charts[f"twin_{name.lower()}"] = replace(
+            model = live.simulation.model
+            run = live.observe()
+            self.shown.charts[f"twin_{name.lower()}"] = replace(
                 run_charts.state_chart(model, run), title=f"Run {name}"
             )
             series = run.series(run.probes[0])[-run_charts.SERIES_LENGTH :]
@@ -134,7 +149,7 @@ class TwinTab(Tab):
             peaks.append(np.fmax.reduce(series, initial=0))
         title = f"The probe, {model.space.patch_name(run.probes[0])}, in both runs"
         span = run_charts.roomy(model.colour_scale(0), peaks)
-        self.charts["twin_probes"] = Chart(
+        self.shown.charts["twin_probes"] = Chart(
             title, model.step_name, model.variables[0], lines, y_range=span
         )
         first, second = (each.simulation.state[0] for each in self.player.runs)
@@ -143,6 +158,6 @@ class TwinTab(Tab):
             self._distances = dict(list(self._distances.items())[::2])
         gaps = np.maximum(list(self._distances.values()), 1e-16 * model.typical()[0])
         layer = charts.line(list(self._distances), gaps, colour="ink")
-        self.charts["twin_distance"] = Chart(
+        self.shown.charts["twin_distance"] = Chart(
             "How far apart", model.step_name, "mean difference", [layer], log_y=True
         )

@@ -12,14 +12,17 @@ from tornado.httputil import HTTPServerRequest
 from tornado.routing import Matcher, Rule
 from tornado.web import Application, RequestHandler, create_signed_value, decode_signed_value
 
-from metapop_app.live.host import Host
 from metapop_app.server.routes import Liveness
+from metapop_app.settings import Settings
 from metapop_app.templating import render
 
-_COOKIE, _COOKIE_DAYS = "metapop_login", 7
+_COOKIE = "metapop_login"
+_COOKIE_DAYS = 7
 
 
 class When(Matcher):
+    """Matches the requests that pass a test."""
+
     def __init__(self, test: Callable[[HTTPServerRequest], bool]) -> None:
         self.test = test
 
@@ -28,28 +31,32 @@ class When(Matcher):
 
 
 class Refusal(RequestHandler):
+    """Answers any request with a page that says why it is refused."""
+
     def initialize(self, status: int, heading: str, text: str, retry: int = 0) -> None:
-        self.status, self.page = status, {"heading": heading, "text": text, "retry": retry}
+        self.status = status
+        self.page = {"heading": heading, "text": text, "retry": retry}
 
     def prepare(self) -> None:
         self.set_status(self.status)
         self.set_header("Cache-Control", "no-store")
-        self.finish(render("door.html", **self.page))
+        self.finish(render("access.html", **self.page))
 
 
 class Login(RequestHandler):
     """Answers at the address that was asked for, so a shared link survives logging in."""
 
-    def initialize(self, gate: "Gate") -> None:
-        self.gate = gate
+    def initialize(self, settings: Settings, secret: bytes) -> None:
+        self.server_settings = settings
+        self.secret = secret
 
     def get(self, problem: str = "") -> None:
         self.set_status(401)
         self.set_header("Cache-Control", "no-store")
-        self.finish(render("door.html", heading="Log in", text=problem, login=True))
+        self.finish(render("access.html", heading="Log in", text=problem, login=True))
 
     async def post(self) -> None:
-        settings = self.gate.host.settings
+        settings = self.server_settings
         given = self.get_body_argument("password", "", strip=False)
         if not hmac.compare_digest(given.encode(), settings.password.encode()):
             await asyncio.sleep(1)
@@ -57,7 +64,7 @@ class Login(RequestHandler):
             return
         self.set_cookie(
             _COOKIE,
-            create_signed_value(self.gate.secret, _COOKIE, "in"),
+            create_signed_value(self.secret, _COOKIE, "in"),
             expires_days=_COOKIE_DAYS,
             path=settings.prefix or "/",
             httponly=True,
@@ -68,9 +75,14 @@ class Login(RequestHandler):
         self.redirect("/" + (self.request.uri or "").lstrip("/\\"), status=303)
 
 
-class Gate:
-    def __init__(self, host: Host, pages: Collection[str]) -> None:
-        self.host, settings = host, host.settings
+class AccessRules:
+    """Decides which requests reach the routes."""
+
+    def __init__(
+        self, settings: Settings, pages: Collection[str], is_full: Callable[[], bool]
+    ) -> None:
+        self._settings = settings
+        self._is_full = is_full
         self.pages = {settings.prefix + path for path in pages}
         # Derived from the password, so that a login holds on every server behind one proxy and
         # after a restart. The slow hash keeps a cookie from giving the password away cheaply.
@@ -80,15 +92,16 @@ class Gate:
         )
 
     def foreign(self, request: HTTPServerRequest) -> bool:
+        """Whether the request was made by a page of another site."""
         origin = request.headers.get("Origin")
         if origin is None:
             return False
         own = re.fullmatch(r"https?://(.*)", origin.lower())
-        public = urlsplit(self.host.settings.origin.lower()).netloc
+        public = urlsplit(self._settings.origin.lower()).netloc
         return own is None or own[1] not in (request.host.lower(), public or None)
 
     def logged_out(self, request: HTTPServerRequest) -> bool:
-        if not self.host.settings.password:
+        if not self._settings.password:
             return False
         cookie = request.cookies.get(_COOKIE)
         return not (
@@ -96,7 +109,8 @@ class Gate:
         )
 
     def install(self, application: Application) -> None:
-        alive = ("/liveness", self.host.settings.prefix + "/liveness")
+        """Put the rules before all of the application's routes."""
+        alive = ("/liveness", self._settings.prefix + "/liveness")
         foreign = {
             "status": 403,
             "heading": "Refused",
@@ -107,15 +121,15 @@ class Gate:
             "status": 503,
             "heading": "The lab is full",
             "retry": 15,
-            "text": f"All {self.host.limits.visitors} places are taken. This page "
+            "text": f"All {self._settings.limits.visitors} places are taken. This page "
             "tries again by itself.",
         }
         rules = [
             Rule(When(lambda request: request.path in alive), Liveness),
             Rule(When(self.foreign), Refusal, foreign),
-            Rule(When(self.logged_out), Login, {"gate": self}),
+            Rule(When(self.logged_out), Login, {"settings": self._settings, "secret": self.secret}),
             Rule(
-                When(lambda request: request.path in self.pages and self.host.full), Refusal, full
+                When(lambda request: request.path in self.pages and self._is_full()), Refusal, full
             ),
         ]
         application.add_handlers(r".*", rules)

@@ -7,8 +7,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from metapop_app.live.latest_work import LatestWork
+from metapop_app.live.pace import Pace
 from metapop_app.live.run import LiveRun
-from metapop_app.live.visit import Latest, Visit
+from metapop_app.live.visit import Visit
 from metapop_app.plots import run_charts
 from metapop_core.analysis.spectra import Spectrum
 from metapop_core.display.base import View
@@ -23,14 +25,18 @@ def _other_variable(index: int, model: Model, run: Observed) -> Any:
     return run_charts.state_chart(model, replace(run, variable=index))
 
 
-class Panels:
-    def __init__(self, visit: Visit, run: LiveRun) -> None:
-        self.board, self.run, self._pace = visit.board, run, visit.host.pace
+class ExplorerCharts:
+    """The explorer's charts, verdict and equations, and which of them are due for redrawing."""
+
+    def __init__(self, visit: Visit, run: LiveRun, pace: Pace) -> None:
+        self.board = visit.board
+        self.run = run
+        self._pace = pace
         self.observed_spectrum: Spectrum | None = None
         self.featured = ""  # the view to put beside the lattice, if not the model's first
         self.views: dict[str, View] = {}
         self._copy: tuple[dict[str, Any], Model] | None = None
-        self._background: dict[str, Latest] = defaultdict(lambda: Latest(visit))
+        self._background: dict[str, LatestWork] = defaultdict(lambda: LatestWork(visit, pace))
         self._closed = False
         self._frames = itertools.count()
         # Of "state", "verdict" and the views: what must be redrawn at once, and what may wait.
@@ -44,10 +50,13 @@ class Panels:
 
     @property
     def stale(self) -> bool:
+        """Whether something in sight must be redrawn at once."""
         return bool(self._urgent - self.board.out_of_sight)
 
     def parameters_changed(self) -> None:
-        model, run = self.run.simulation.model, self.run.observe()
+        """Lay the charts out afresh, and have all of them redrawn."""
+        model = self.run.simulation.model
+        run = self.run.observe()
         self.views = {view.key: view for view in model.views()}
         for index in set(range(len(model.variables))) - {run.variable}:
             view = View(
@@ -55,7 +64,9 @@ class Panels:
             )
             self.views[view.key] = view
         own = sorted(self.views, key=lambda key: key != self.featured)
-        main = ["state", *["past"] * run_charts.has_space_time(model, run)]
+        main = ["state"]
+        if run_charts.has_space_time(model, run):
+            main.append("past")
         picks = {
             key: "set" if view.sets else "patch"
             for key, view in self.views.items()
@@ -64,7 +75,8 @@ class Panels:
         areas = {"stage": main, "beside": ["series", "spectrum", *own[:1]], "below": own[1:]}
         self.board.arrange(areas, {**picks, "state": "patch", "past": "patch"})
         self.board.set("equations", model.equations())
-        self._urgent, self._behind = {"state", "verdict", *self.views}, set()
+        self._urgent = {"state", "verdict", *self.views}
+        self._behind = set()
         # A late result for the old parameters must not replace a quick one for the new.
         for key, work in self._background.items():
             if key not in self._urgent or not self._is_slow(key):
@@ -72,17 +84,22 @@ class Panels:
 
     def give_up(self) -> None:
         """Draw nothing more until something changes, so that one error is reported once."""
-        self._urgent, self._behind = set(), set()
+        self._urgent = set()
+        self._behind = set()
 
     def state_changed(self) -> None:
+        """Have everything that follows the run redrawn."""
         following = (key for key, view in self.views.items() if view.follows_run)
         self._urgent |= {"state", "verdict", *following}
 
     def draw(self) -> None:
         """Redraw what is quick. This may run in the stepping thread."""
-        live, board = self.run, self.board
-        model, run = live.simulation.model, live.observe()
-        frame, stride = next(self._frames), 2 if self._pace.crowded else 1
+        live = self.run
+        board = self.board
+        model = live.simulation.model
+        run = live.observe()
+        frame = next(self._frames)
+        stride = 2 if self._pace.crowded else 1
         on_beat = frame % (stride * _SLOW_BEAT) == 0 or live.settled
         board.show("state", run_charts.state_chart(model, run))
         if run_charts.has_space_time(model, run):

@@ -1,0 +1,159 @@
+"""metapop census and metapop sweep: long jobs that can be interrupted and resumed."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from metapop_app.cli.options import Models, Output, Scheduler, Workers, prepare
+from metapop_app.cli.progress import progress_bar
+
+if TYPE_CHECKING:
+    from metapop_core.modelling.model import Model
+    from metapop_core.running.jobs import Job
+
+
+def _complete(
+    job: "Job[Any]",
+    title: str,
+    *,
+    output: Path | None,
+    workers: int,
+    scheduler: str,
+    models: list[Path] | None,
+) -> Any:
+    """Run a job, keeping finished chunks beside the output until that is written."""
+    import signal
+
+    from metapop_app.workers import executor_for
+    from metapop_core.files import write_whole
+    from metapop_core.io.tables import dataset_bytes
+    from metapop_core.running.checkpoint import Checkpoint
+    from metapop_core.running.jobs import run_job
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with (
+            executor_for(workers, scheduler, tuple(models or ())) as executor,
+            progress_bar(title, job.chunk_count) as show,
+        ):
+            checkpoint = Checkpoint(f"{output}.parts", job.identity()) if output else None
+            if checkpoint and (kept := checkpoint.count()):
+                print(f"Resuming: {kept} of {job.chunk_count} parts were done.", file=sys.stderr)
+            result = run_job(job, executor, checkpoint, lambda job: show(job.finished))
+    except KeyboardInterrupt:
+        advice = (
+            "The same command goes on from there."
+            if output
+            else "With --output it could have resumed."
+        )
+        print(
+            f"Interrupted after {job.finished} of {job.chunk_count} parts. {advice}",
+            file=sys.stderr,
+        )
+        raise typer.Exit(130) from None
+    if output and checkpoint:
+        write_whole(output, dataset_bytes(result, output.suffix))
+        checkpoint.discard()
+    return result
+
+
+def census(
+    context: typer.Context,
+    trials: Annotated[int, typer.Option(min=1, help="How many random starts.")] = 1000,
+    max_steps: Annotated[
+        int, typer.Option(min=1, help="Steps after which a run is unresolved.")
+    ] = 100_000,
+    output: Output = None,
+    workers: Workers = 0,
+    scheduler: Scheduler = "",
+    models: Models = None,
+) -> None:
+    """Count the attractors that random starts reach."""
+    from metapop_app.cli.sources import scenario_from
+    from metapop_core.analysis.census import CensusJob
+
+    prepare(output, models)
+    scenario = scenario_from(context.args)
+    result = _complete(
+        CensusJob(scenario.build(), trials, scenario.seed, max_steps),
+        "Census",
+        output=output,
+        workers=workers,
+        scheduler=scheduler,
+        models=models,
+    )
+    print(result.summary())
+    for each in result.classes[:10]:
+        print(
+            f"{each.share:7.2%} of starts: {len(each)} copies, period {each.period}, "
+            f"total {each.total:.7g}"
+        )
+
+
+def _axis(model: "Model", text: str) -> tuple[str, Any]:
+    """The parameter and the values that one --vary gives."""
+    from metapop_core import InputError
+    from metapop_core.analysis.sweep import spaced
+    from metapop_core.modelling.parameters import Choice
+
+    name, _, values = text.partition("=")
+    name = name.replace("-", "_")
+    if isinstance(model.declaration(name), Choice):
+        return name, values.split(",")
+    try:
+        if ":" not in values:
+            return name, [float(each) for each in values.split(",")]
+        low, high, count = values.split(":")
+        return name, spaced(model, name, float(low), float(high), int(count))
+    except ValueError:
+        raise InputError(
+            f"Write --vary {name}=FROM:TO:POINTS or --vary {name}=A,B,C, not {text}."
+        ) from None
+
+
+def sweep(
+    context: typer.Context,
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="NAME=FROM:TO:POINTS", help="Once or twice; NAME=A,B,C lists values."),
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .nc or .csv file to write.")],
+    measure: Annotated[
+        str, typer.Option(help="pattern, mean, period, lyapunov, slope or attractors.")
+    ] = "pattern",
+    replicates: Annotated[int, typer.Option(min=1, help="Runs at each point.")] = 1,
+    steps: Annotated[int, typer.Option(min=0, help="Steps before measuring.")] = 2000,
+    window: Annotated[int, typer.Option(min=8, help="Steps measured.")] = 512,
+    trials: Annotated[int, typer.Option(min=1, help="Starts for the attractor count.")] = 100,
+    workers: Workers = 0,
+    scheduler: Scheduler = "",
+    models: Models = None,
+) -> None:
+    """Take a measure over a range of one parameter or a plane of two."""
+    from metapop_app.cli.sources import scenario_from
+    from metapop_core.analysis.diagrams import failure_note
+    from metapop_core.analysis.sweep import SweepJob
+
+    prepare(output, models)
+    scenario = scenario_from(context.args)
+    model = scenario.build()
+    axes = dict(_axis(model, text) for text in vary)
+    if len(axes) < len(vary):
+        raise typer.BadParameter("name each parameter once", param_hint="--vary")
+    job = SweepJob(
+        model,
+        axes,
+        measure=measure,
+        replicates=replicates,
+        seed=scenario.seed,
+        initial=scenario.initial,
+        steps=steps,
+        window=window,
+        trials=trials,
+    )
+    result = _complete(
+        job, "Sweep", output=output, workers=workers, scheduler=scheduler, models=models
+    )
+    print(f"Wrote {job.size:,} runs to {output}. {failure_note(result)}".strip())

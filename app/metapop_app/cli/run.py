@@ -1,0 +1,77 @@
+"""metapop run"""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from metapop_app.cli.options import Models, Output, prepare
+from metapop_app.cli.progress import progress_bar
+
+
+def run(
+    context: typer.Context,
+    steps: Annotated[int, typer.Option(min=0, help="How many steps to take.")] = 1000,
+    history: Annotated[
+        int | None, typer.Option(min=1, help="Steps to keep; by default all, up to 100,000.")
+    ] = None,
+    observed: Annotated[
+        Path | None,
+        typer.Option(help="A time series whose spectral slope to print beside the run's."),
+    ] = None,
+    output: Output = None,
+    models: Models = None,
+) -> None:
+    """Run a scenario, or go on with a saved run (.nc)."""
+    from metapop_app.cli.sources import simulation_from
+    from metapop_core.files import write_whole
+    from metapop_core.io.saved_runs import run_csv, save_run
+
+    prepare(output, models)
+    series = _observed_series(observed) if observed else None
+    simulation = simulation_from(context.args, history or min(steps + 1, 100_000))
+    model = simulation.model
+    stride = max(1, int(0.2 / simulation.model.step_cost()))
+    try:
+        with progress_bar("Run", steps) as show:
+            for done in range(0, steps, stride):
+                simulation.advance(min(stride, steps - done))
+                show(min(done + stride, steps))
+    finally:
+        # After an interruption or unbounded growth, what was reached is still written.
+        if output is not None and output.suffix.lower() == ".csv":
+            write_whole(output, run_csv(simulation))
+        elif output is not None:
+            save_run(simulation, output)
+    print(f"{model!r} after {simulation.generation:,} steps")
+    for name, values in zip(model.variables, simulation.state, strict=True):
+        print(f"{name}: mean {values.mean():.10g}, from {values.min():.10g} to {values.max():.10g}")
+
+    if series is not None:
+        _compare_slopes(simulation, series)
+
+
+def _observed_series(path: Path) -> Any:
+    from metapop_core.io.decoding import read_bytes
+    from metapop_core.io.series import parse_series
+
+    series, understood = parse_series(read_bytes(path))
+    print(f"{path}: {understood}", file=sys.stderr)
+    return series
+
+
+def _compare_slopes(simulation: Any, series: Any) -> None:
+    from metapop_core.analysis.spectra import is_constant, observed_spectrum, power_spectrum
+
+    theirs = observed_spectrum(series)
+    run = simulation.observe()
+    length = 2 * len(theirs.power)
+    print(f"Spectral slopes over segments of {length} steps:\n  observed: {theirs.slope:.3f}")
+    ours = {simulation.model.space.patch_name(patch): run.series(patch) for patch in run.probes}
+    for name, values in {**ours, "mean": run.means[:, 0]}.items():
+        measurable = len(values) >= length and not is_constant(values[-length:])
+        if measurable:
+            print(f"  {name}: {power_spectrum(values, length).slope:.3f}")
+        else:
+            print(f"  {name}: nothing to measure")

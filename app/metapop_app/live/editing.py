@@ -1,0 +1,45 @@
+"""What setting a control does to a scenario, and which preset a scenario is."""
+
+from dataclasses import replace
+from typing import Any
+
+from metapop_core import Scenario
+from metapop_core.display.base import Preset
+from metapop_core.errors import unknown
+from metapop_core.modelling.checking import same
+from metapop_core.modelling.registry import MODELS, model_class
+from metapop_core.running.scenario import from_preset
+
+
+def _is_preset(scenario: Scenario, preset: Preset) -> bool:
+    model = MODELS[scenario.model]
+
+    def wanted(name: str) -> Any:
+        declared = model.declaration(name)
+        return declared.coerce(preset.parameters.get(name, declared.default))
+
+    starts_alike = same(scenario.initial, preset.initial or next(iter(model.starts)))
+    return starts_alike and all(
+        same(value, wanted(name)) for name, value in scenario.parameters.items()
+    )
+
+
+def matching_preset(scenario: Scenario) -> Preset | None:
+    return next(
+        (each for each in MODELS[scenario.model].presets if _is_preset(scenario, each)), None
+    )
+
+
+def edited(scenario: Scenario, name: str, value: Any) -> Scenario:
+    """The scenario after one of its controls was set."""
+    if name == "model":
+        return from_preset(model_class(value))
+    if name == "preset":
+        model = MODELS[scenario.model]
+        presets = {preset.title: preset for preset in model.presets}
+        if str(value) not in presets:
+            raise unknown("preset", value, presets)
+        return from_preset(model, presets[value])
+    if name in ("initial", "seed"):
+        return replace(scenario, **{name: value})
+    return replace(scenario, parameters=scenario.build().changed(**{name: value}).values())

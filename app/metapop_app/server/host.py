@@ -1,0 +1,66 @@
+"""What all the visits to one server share."""
+
+import time
+
+from metapop_app.lessons.reading import BUILT_IN, read_lessons
+from metapop_app.live.addresses import Addresses
+from metapop_app.live.figure_cache import FigureCache
+from metapop_app.live.pace import Pace
+from metapop_app.live.queue import JobQueue
+from metapop_app.live.visit import Visit
+from metapop_app.pages.services import Services
+from metapop_app.settings import Settings
+
+# How long a visit waits for its browser: after a dropped connection, and for the first one.
+RECONNECT_SECONDS = 120
+FIRST_CONTACT_SECONDS = 30
+
+
+class Host:
+    """Keeps a server's visits, and owns the services that their pages share."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.limits = settings.limits
+        lessons = read_lessons(BUILT_IN)
+        if settings.lessons:
+            lessons.update(read_lessons(settings.lessons))
+        self.pace = Pace()
+        self.jobs = JobQueue(settings, self.pace)
+        self.addresses = Addresses()
+        self.services = Services(
+            limits=self.limits,
+            pace=self.pace,
+            jobs=self.jobs,
+            figures=FigureCache(self.jobs, self.pace),
+            addresses=self.addresses,
+            lessons=lessons,
+        )
+        self.visits: dict[str, Visit] = {}
+
+    @property
+    def full(self) -> bool:
+        """Whether every place is taken, not counting abandoned visits."""
+        self.end_abandoned_visits()
+        return len(self.visits) >= self.limits.visitors
+
+    def admit(self) -> Visit:
+        """Begin a visit, which keeps its place until it closes."""
+        visit = Visit(self.pace)
+        token = visit.token
+        visit.on_close(lambda: self.visits.pop(token, None))
+        self.visits[token] = visit
+        return visit
+
+    def end_abandoned_visits(self) -> None:
+        """End the visits whose browsers have not come back."""
+        for visit in list(self.visits.values()):
+            patience = RECONNECT_SECONDS if visit.ever_connected else FIRST_CONTACT_SECONDS
+            if visit.alone_since is not None and time.monotonic() - visit.alone_since > patience:
+                visit.close()
+
+    def close(self) -> None:
+        for visit in list(self.visits.values()):
+            visit.close()
+        self.jobs.close()
+        self.pace.close()
