@@ -5,11 +5,39 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """A value, file or request that cannot be used. The message names the cause."""
+    """A value, file or request that cannot be used. The message names the cause.
+
+    It is a `ValueError`.
+
+    Examples
+    --------
+    >>> from metapop_core import InputError, QuasiLocal, Simulation
+    >>> try:
+    ...     Simulation(QuasiLocal(), initial="randon")
+    ... except InputError as error:
+    ...     print(error)
+    Unknown start 'randon'. Did you mean 'random'?
+    """
 
 
 class DivergedError(ArithmeticError):
-    """A run grew without bound. The simulation stays at its last finite generation."""
+    """A run grew without bound. The simulation stays at its last finite generation.
+
+    It is an `ArithmeticError`.
+
+    Examples
+    --------
+    >>> from metapop_core import DivergedError, LatticeModel, Simulation
+    >>> class Unchecked(LatticeModel):
+    ...     def step(self, state):
+    ...         return 10 * state
+    >>> sim = Simulation(Unchecked(shape=(2,)), initial=[1.0, 2.0])
+    >>> try:
+    ...     sim.advance(1000)
+    ... except DivergedError:
+    ...     print(0 < sim.generation < 1000)
+    True
+    """
 
 
 def quoted(value: object, limit: int = 40) -> str:

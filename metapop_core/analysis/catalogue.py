@@ -48,9 +48,11 @@ class Catalogue:
     """Attractors in the order found. Each is an orbit, shaped (period, entries)."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.orbits = model, list[Array]()
+        self.model = model
+        self.orbits: list[Array] = []
         self._unit = units(model)
-        self._attractors, self._kinds = _Index(), _Index()
+        self._attractors = _Index()
+        self._kinds = _Index()
         self._classes: list[int] = []
         self._class_examples: list[Array] = []
 

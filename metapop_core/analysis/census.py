@@ -34,18 +34,45 @@ _USUAL_STEPS = 1000
 def wilson_interval(hits: Any, trials: int) -> tuple[Any, Any]:
     """The 95% interval of a share (Wilson 1927)."""
     z = 1.959964
-    middle, spread = hits + z**2 / 2, z * np.sqrt(hits * (trials - hits) / trials + z**2 / 4)
+    middle = hits + z**2 / 2
+    spread = z * np.sqrt(hits * (trials - hits) / trials + z**2 / 4)
     return np.maximum(middle - spread, 0) / (trials + z**2), (middle + spread) / (trials + z**2)
 
 
 @dataclass(frozen=True, eq=False)
 class AttractorClass:
-    """Attractors that are shifts, reflections or rotations of each other."""
+    """Attractors that are shifts, reflections or rotations of each other. `len` counts them.
 
-    members: Indices  # their places in `Census.attractors`
+    Attributes
+    ----------
+    members : ndarray of int
+        Their places in `Census.attractors`.
+    hits : int
+        The starts that reached any of them.
+    share : float
+        `hits` as a share of all starts.
+    interval : tuple of float
+        The 95% interval of `share` (Wilson 1927).
+    period : int
+        In steps; 1 for an equilibrium.
+    state : ndarray, shaped (variables, *shape)
+        A state of the commonest member.
+    model : Model
+        The model, without noise.
+
+    Examples
+    --------
+    >>> from metapop_core import QuasiLocal, census
+    >>> pair = QuasiLocal(shape=(2,), alpha=1.0, dispersal=0.0)
+    >>> mirrored = census(pair, trials=50).classes[0]
+    >>> len(mirrored), mirrored.period, mirrored.share
+    (2, 1, 1.0)
+    """
+
+    members: Indices
     hits: int
     share: float
-    interval: tuple[float, float]  # 95%
+    interval: tuple[float, float]
     period: int
     state: Array = field(repr=False)
     model: Model = field(repr=False)
@@ -67,11 +94,39 @@ class AttractorClass:
 
 
 class Census(Pictured):
-    """The attractors reached, the commonest first."""
+    """The attractors that `census` reached, the commonest first.
+
+    Attributes
+    ----------
+    model : Model
+        A copy of the model, without noise.
+    seed, trials : int
+        The seed of the starts, and their number.
+    count : int
+        The number of attractors found.
+    unresolved : int
+        The starts that reached none.
+    hits : ndarray of int, shaped (count,)
+        The starts that reached each attractor.
+    found_at : ndarray of int, shaped (count,)
+        The number, from 1, of the first start to reach each.
+
+    Examples
+    --------
+    >>> from metapop_core import QuasiLocal, census
+    >>> found = census(QuasiLocal(shape=(2,), alpha=1.0, dispersal=0.0), trials=50)
+    >>> found.summary()
+    '2 attractors in 1 class from 50 starts.'
+    >>> found.attractors.shape
+    (2, 1, 2)
+    """
 
     def __init__(self, job: "CensusJob") -> None:
-        self.model, self.seed, self.trials = job.model, job.seed, job.trials_done
-        self._catalogue, self._max_steps = job.catalogue, job.max_steps
+        self.model = job.model
+        self.seed = job.seed
+        self.trials = job.trials_done
+        self._catalogue = job.catalogue
+        self._max_steps = job.max_steps
         self._order = np.argsort(-np.array(job.hits, dtype=np.int64), kind="stable")
         self.hits: Indices = np.array(job.hits, dtype=np.int64)[self._order]
         self.found_at: Indices = np.array(job.found_at, dtype=np.int64)[self._order]
@@ -86,10 +141,12 @@ class Census(Pictured):
 
     @cached_property
     def periods(self) -> Indices:
+        """The period of each in steps, shaped (count,); 1 for an equilibrium."""
         return np.array([len(self._catalogue.orbits[number]) for number in self._order], np.int64)
 
     @property
     def shares(self) -> Array:
+        """The share of all starts that reached each, shaped (count,)."""
         return self.hits / self.trials
 
     @property
@@ -99,17 +156,24 @@ class Census(Pictured):
 
     @cached_property
     def classes(self) -> list[AttractorClass]:
+        """The attractors grouped by symmetry, the commonest class first."""
         numbers = np.array(self._catalogue.classes(self.count), np.int64)[self._order]
         by_class = np.argsort(numbers, kind="stable")
         groups = np.split(by_class, np.flatnonzero(np.diff(numbers[by_class])) + 1)
         classes = []
         for members in groups if self.count else ():
-            hits, first = int(self.hits[members].sum()), members[0]
+            hits = int(self.hits[members].sum())
+            first = members[0]
             low, high = wilson_interval(hits, self.trials)
-            example = (int(self.periods[first]), self.attractors[first], self.model)
             classes.append(
                 AttractorClass(
-                    members, hits, hits / self.trials, (float(low), float(high)), *example
+                    members=members,
+                    hits=hits,
+                    share=hits / self.trials,
+                    interval=(float(low), float(high)),
+                    period=int(self.periods[first]),
+                    state=self.attractors[first],
+                    model=self.model,
                 )
             )
         return sorted(classes, key=lambda each: -each.hits)
@@ -122,10 +186,12 @@ class Census(Pictured):
     @property
     def estimated_count(self) -> float:
         """A lower estimate of how many there are in all (Chao 1984, corrected for bias)."""
-        once, twice = ((self.hits == times).sum() for times in (1, 2))
+        once = (self.hits == 1).sum()
+        twice = (self.hits == 2).sum()
         return float(self.count + once * (once - 1) / (2 * (twice + 1)))
 
     def to_dataset(self) -> "xarray.Dataset":
+        """The census as an `xarray.Dataset` along "attractor", with its scenario in `attrs`."""
         import xarray
 
         kind = np.zeros(self.count, np.int64)
@@ -154,6 +220,8 @@ class Census(Pictured):
         )
 
     def summary(self) -> str:
+        """The counts in words, and how likely it is that attractors were missed."""
+
         def counted(count: int, one: str, many: str) -> str:
             return f"{count:,} {one if count == 1 else many}"
 
@@ -187,11 +255,14 @@ class Census(Pictured):
 
 
 class CensusJob(Job[Census]):
+    """A `census` as a job, each chunk of which settles some of the starts."""
+
     def __init__(
         self, model: Model, trials: int, seed: int, max_steps: int = MAX_STEPS, initial: Any = None
     ) -> None:
         super().__init__()
-        self.model, self.seed = model.changed(**model.without_noise or {}), checked_seed(seed)
+        self.model = model.changed(**model.without_noise or {})
+        self.seed = checked_seed(seed)
         self.trials = whole_number("trials", trials, 1, 10**9)
         self.max_steps = whole_number("max_steps", max_steps, 1, 10**9)
         self._starts = None if initial is None else self._checked_starts(initial)
@@ -206,10 +277,8 @@ class CensusJob(Job[Census]):
         self.chunk_count = -(-self.trials // self._chunk_size)
 
     def _checked_starts(self, initial: Any) -> Array:
-        given, size = (
-            densities("initial", initial),
-            len(self.model.variables) * self.model.patch_count,
-        )
+        given = densities("initial", initial)
+        size = len(self.model.variables) * self.model.patch_count
         if given.size == size and given.ndim <= 1 + len(self.model.shape):
             state = self.model.as_state(given)
             return np.broadcast_to(state, (self.trials, *state.shape))
@@ -239,16 +308,18 @@ class CensusJob(Job[Census]):
         )
 
     def absorb(self, part: Any) -> None:
-        local, firsts, counts = np.unique(part["outcomes"], return_index=True, return_counts=True)
+        outcomes, firsts, counts = np.unique(
+            part["outcomes"], return_index=True, return_counts=True
+        )
         for at in np.argsort(firsts):
-            if local[at] >= 0:
-                number = self.catalogue.enter(
-                    part["states"][local[at]], int(part["periods"][local[at]])
-                )
-                if number == len(self.hits):
-                    self.hits.append(0)
-                    self.found_at.append(self.trials_done + int(firsts[at]) + 1)
-                self.hits[number] += int(counts[at])
+            outcome = outcomes[at]
+            if outcome < 0:
+                continue
+            number = self.catalogue.enter(part["states"][outcome], int(part["periods"][outcome]))
+            if number == len(self.hits):
+                self.hits.append(0)
+                self.found_at.append(self.trials_done + int(firsts[at]) + 1)
+            self.hits[number] += int(counts[at])
         self.trials_done += len(part["outcomes"])
 
     def result(self) -> Census:
@@ -265,11 +336,41 @@ def census(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
 ) -> Census:
-    """Run `trials` random starts to rest, without noise, and count the stable states and cycles.
+    """Run random starts to rest, without noise, and count the stable states and cycles.
 
-    `initial` replaces the random starts: one state, or one for each trial. A run that is on no
-    stable state, or cycle of up to 64 steps, within `max_steps` is unresolved. With `checkpoint`,
-    a folder, an interrupted census resumes.
+    Parameters
+    ----------
+    model : Model
+        It is not changed. If it runs on chance, an attractor is a state that cannot be left.
+    trials : int
+        The number of starts.
+    seed : int
+        Decides the starts.
+    initial : array_like, optional
+        Replaces the random starts: one state, shaped (variables, *shape), or one for each trial.
+    max_steps : int
+        A run that is by then on no stable state, or cycle of up to 64 steps, is unresolved.
+    executor : concurrent.futures.Executor, optional
+        Does the work; by default, a thread for each core. The result does not depend on it.
+    checkpoint : path, optional
+        A folder for finished work, from which an interrupted census resumes.
+
+    Returns
+    -------
+    Census
+        Has `count`, `attractors`, `shares`, `classes` and `unresolved`. Attractors with small
+        basins may be missed: see its `unseen_share`.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range, `initial` does not fit, or the folder cannot be made.
+
+    Examples
+    --------
+    >>> from metapop_core import QuasiLocal, census
+    >>> census(QuasiLocal(shape=(2,), alpha=1.0, dispersal=0.0), trials=50)
+    Census(2 attractors in 1 class from 50 starts.)
     """
     job = CensusJob(model, trials, seed, max_steps, initial)
     return run_job(job, executor, Checkpoint(checkpoint, job.identity()) if checkpoint else None)

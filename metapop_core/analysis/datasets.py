@@ -13,6 +13,7 @@ FORMAT_VERSION = 1
 
 
 def provenance(kind: str, model: Model, initial: Any, seed: int) -> dict[str, Any]:
+    """The attributes of a dataset of this `kind`: its format, release and scenario."""
     start = initial.tolist() if isinstance(initial, np.ndarray) else initial
     scenario = {
         "model": described_key(model),

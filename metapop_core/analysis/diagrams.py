@@ -16,6 +16,7 @@ _CLASSES_SHOWN = 24
 
 
 def discovery_curve(result: Census, label: str = "", colour: Colour = "blue") -> Layer:
+    """The attractors found so far against the number of starts."""
     starts = np.unique(np.geomspace(1, max(result.trials, 1), 300).round())
     return charts.line(
         starts, np.searchsorted(np.sort(result.found_at), starts, "right"), label, colour
@@ -23,6 +24,7 @@ def discovery_curve(result: Census, label: str = "", colour: Colour = "blue") ->
 
 
 def discovery_chart(result: Census) -> Chart:
+    """The discovery curve on a logarithmic axis."""
     note = "Once the curve is level, few attractors with large basins can be left."
     return Chart(
         "Discovery curve",
@@ -35,6 +37,7 @@ def discovery_chart(result: Census) -> Chart:
 
 
 def shares_chart(result: Census) -> Chart:
+    """The share of starts that reached each of the commonest classes."""
     classes = result.classes[:_CLASSES_SHOWN]
     ranks = np.arange(1.0, len(classes) + 1)
     whiskers = np.array([(*each.interval, np.nan) for each in classes])
@@ -48,10 +51,12 @@ def shares_chart(result: Census) -> Chart:
 
 
 def sweep_axes(dataset: "xarray.Dataset") -> list[str]:
+    """The names of a sweep's one or two parameters."""
     return [str(name) for name in dataset["error"].dims[:-1]]
 
 
 def failure_note(dataset: "xarray.Dataset") -> str:
+    """How many of a sweep's runs failed and why the first did; empty if none."""
     errors = [
         each for each in dataset["error"].values.reshape(-1) if each not in ("", "not computed")
     ]
@@ -68,7 +73,9 @@ def _padded(values: np.ndarray) -> charts.Range:
 
 
 def bifurcation_chart(dataset: "xarray.Dataset") -> Chart:
-    axis, samples = dataset[sweep_axes(dataset)[0]], dataset["samples"]
+    """The densities at the end of each run of a one-parameter sweep."""
+    axis = dataset[sweep_axes(dataset)[0]]
+    samples = dataset["samples"]
     values = samples.values.reshape(len(axis), -1)
     # Points that would fall on the same pixel are drawn once.
     grain = np.fmax.reduce(values, axis=None, initial=0) / 1000 or 1.0
@@ -86,7 +93,9 @@ def bifurcation_chart(dataset: "xarray.Dataset") -> Chart:
 
 
 def measure_chart(dataset: "xarray.Dataset") -> Chart:
-    axis, measure = dataset[sweep_axes(dataset)[0]], dataset[dataset.attrs["measure"]]
+    """The measure of a one-parameter sweep: each replicate, and their mean."""
+    axis = dataset[sweep_axes(dataset)[0]]
+    measure = dataset[dataset.attrs["measure"]]
     layers = [
         charts.line(axis.values, _averaged(dataset), colour="orange"),
         charts.dots(axis.values[:, None], measure.values, colour="orange", size=4),
@@ -96,16 +105,22 @@ def measure_chart(dataset: "xarray.Dataset") -> Chart:
 
 
 def phase_chart(dataset: "xarray.Dataset") -> Chart:
+    """The mean measure of a two-parameter sweep, under any analytic boundary."""
     x, y = (dataset[name] for name in sweep_axes(dataset))
-    measure, values = MEASURES[dataset.attrs["measure"]], _averaged(dataset).T
+    measure = MEASURES[dataset.attrs["measure"]]
+    values = _averaged(dataset).T
     peak = float(np.fmax.reduce(np.abs(values), axis=None, initial=0))
     peak = peak if peak > 1e-6 else 1.0
     extent = charts.centred_extent(x.values, y.values)
-    style = {"palette": "signed" if measure.signed else "density", "extent": extent}
-    layers = [charts.image(values, measure.label, (-peak * measure.signed, peak), **style)]
+    if measure.signed:
+        layer = charts.image(values, measure.label, (-peak, peak), palette="signed", extent=extent)
+    else:
+        layer = charts.image(values, measure.label, (0.0, peak), extent=extent)
+    layers = [layer]
     if "boundary" in dataset:
         curve = dataset["boundary"]
-        along, across = dataset[curve.dims[0]].values, curve.values
+        along = dataset[curve.dims[0]].values
+        across = curve.values
         points = (along, across) if curve.dims[0] == x.name else (across, along)
         layers.append(charts.line(*points, "analytic boundary", "red", size=2.5))
     return charts.heatmap("Phase diagram", x.long_name, y.long_name, layers)

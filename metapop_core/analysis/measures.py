@@ -17,6 +17,8 @@ _SNAPSHOTS = 8
 
 @dataclass(frozen=True)
 class Effort:
+    """How much work goes into each point of a sweep."""
+
     steps: int  # before measuring
     window: int  # measured
     trials: int  # starts, for the attractor count
@@ -24,6 +26,8 @@ class Effort:
 
 @dataclass(frozen=True)
 class Measure:
+    """A number that a sweep can take from a run, and its name on charts."""
+
     label: str
     take: Callable[[Simulation, Effort], float]  # given a run that has passed its window
     signed: bool = False

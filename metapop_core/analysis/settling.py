@@ -13,7 +13,8 @@ from metapop_core.numerics.jit import Array, Indices
 # As shares of the typical density: a run rests once no patch moves more than AT_REST, and two
 # states are one if no patch differs by more than SAME. The gap between the two allows for a run
 # that closes in by only 0.002% a step.
-AT_REST, SAME = 1e-10, 1e-5
+AT_REST = 1e-10
+SAME = 1e-5
 _RESTLESS = 1e-3
 _TRACE = 1e-90
 _STEPS_BETWEEN_LOOKS = 100
@@ -38,39 +39,51 @@ def settle(
 
 
 class _Runs:
+    """Many runs side by side, a column each, and the stable states found among them."""
+
     def __init__(self, model: Model, starts: Array, max_steps: int) -> None:
-        self.model, self.unit, self.max_steps = model, units(model), max_steps
-        self.ends, count = starts, starts.shape[1]
-        self.periods, self.clocks = np.zeros(count, np.int64), np.zeros(count, np.int64)
-        self.outcomes, self.inhabited = np.full(count, -1), starts > 0
-        self.found, self.found_periods = np.empty((0, len(starts))), np.empty(0, np.int64)
+        self.model = model
+        self.unit = units(model)
+        self.max_steps = max_steps
+        self.ends = starts
+        count = starts.shape[1]
+        self.periods = np.zeros(count, np.int64)
+        self.steps_taken = np.zeros(count, np.int64)
+        self.outcomes = np.full(count, -1)
+        self.inhabited = starts > 0
+        self.found = np.empty((0, len(starts)))
+        self.found_periods = np.empty(0, np.int64)
 
     def settle(self, trials: Indices) -> None:
-        patience = 0
+        first_look = 0
         while len(trials):
-            self._run_to_rest(trials, patience)
+            self._run_to_rest(trials, first_look)
             resting = trials[(self.periods[trials] > 0) & (self.outcomes[trials] < 0)]
             for period in np.unique(self.periods[resting]):
-                self._file_stable(resting[self.periods[resting] == period], int(period))
+                self._keep_stable(resting[self.periods[resting] == period], int(period))
             # A run that rests on something unstable may only have stalled beside a saddle.
-            trials = resting[(self.outcomes[resting] < 0) & (self.clocks[resting] < self.max_steps)]
-            patience = max(4 * patience, 400)
+            trials = resting[
+                (self.outcomes[resting] < 0) & (self.steps_taken[resting] < self.max_steps)
+            ]
+            first_look = max(4 * first_look, 400)
             # Or a patch underflowed to zero in a long transient, and could now recover.
             self.ends[:, trials] = np.maximum(
                 self.ends[:, trials], _TRACE * self.inhabited[:, trials]
             )
 
-    def _run_to_rest(self, trials: Indices, patience: int) -> None:
-        """Run until each trial rests, cycles or is given up; the first look is after `patience`
-        steps.
-        """
-        model, budget = self.model, self.max_steps - int(self.clocks[trials].min())
-        steps, next_search = min(patience, budget), _FIRST_LOOK_FOR_CYCLES
-        states, strikes = advance_flat(model, self.ends[:, trials], steps), np.zeros(len(trials))
+    def _run_to_rest(self, trials: Indices, first_look: int) -> None:
+        """Run until each trial rests, cycles or is given up, but `first_look` steps at least."""
+        model = self.model
+        budget = self.max_steps - int(self.steps_taken[trials].min())
+        steps = min(first_look, budget)
+        next_search = _FIRST_LOOK_FOR_CYCLES
+        states = advance_flat(model, self.ends[:, trials], steps)
+        restless_looks = np.zeros(len(trials))
         while len(trials):
             stride = max(min(max(_STEPS_BETWEEN_LOOKS, steps // 8), budget - steps), 1)
             before = advance_flat(model, states, stride - 1)
-            states, steps = advance_flat(model, before, 1), steps + stride
+            states = advance_flat(model, before, 1)
+            steps += stride
             change = (np.abs(states - before) / self.unit[:, None]).max(axis=0)
             self.outcomes[trials] = self._recognised(states)
             period = (change < AT_REST).astype(np.int64)
@@ -82,24 +95,24 @@ class _Runs:
             )
             if steps >= min(next_search, budget):
                 # Only runs that still move much can be on a cycle.
-                moving, next_search = np.flatnonzero(change > SAME), 2 * steps
+                moving = np.flatnonzero(change > SAME)
+                next_search = 2 * steps
                 if len(moving):
                     gaps = returns(model, states[:, moving])
                     closest = gaps.min(axis=0)
                     period[moving] = np.where(
                         closest < AT_REST, (gaps < SAME).argmax(axis=0) + 1, 0
                     )
-                    strikes[moving] += (closest > _RESTLESS) & (steps > self.max_steps / 16)
-                    done |= (period > 0) | (strikes >= 2)
+                    restless_looks[moving] += (closest > _RESTLESS) & (steps > self.max_steps / 16)
+                    done |= (period > 0) | (restless_looks >= 2)
             if done.any():
                 over = trials[done]
-                self.ends[:, over], self.periods[over] = states[:, done], period[done]
-                self.clocks[over] += steps
-                trials, states, strikes = (
-                    trials[~done],
-                    states.compress(~done, axis=1),
-                    strikes[~done],
-                )
+                self.ends[:, over] = states[:, done]
+                self.periods[over] = period[done]
+                self.steps_taken[over] += steps
+                trials = trials[~done]
+                states = states.compress(~done, axis=1)
+                restless_looks = restless_looks[~done]
 
     def _recognised(self, states: Array) -> Indices | int:
         """For each state, a stable one already found that is the same, or -1."""
@@ -112,7 +125,7 @@ class _Runs:
         gaps = np.abs(self.found.T[:, nearest] - states) / self.unit[:, None]
         return np.where(gaps.max(axis=0) < SAME / 2, nearest, -1)
 
-    def _file_stable(self, trials: Indices, period: int) -> None:
+    def _keep_stable(self, trials: Indices, period: int) -> None:
         # Rounding only spares work: it may split one state in two, which the catalogue rejoins.
         rounded = np.rint(self.ends[:, trials].T / self.unit * (4 / SAME)).astype(
             np.int64, order="C"
@@ -128,14 +141,19 @@ class _Runs:
 
 def _absorb(model: Model, seeds: list[int], starts: Array, max_steps: int) -> dict[str, Any]:
     """Where chance is the rule, an attractor is a state that can never be left."""
-    states, outcomes = list[Array](), []
+    states: list[Array] = []
+    outcomes = []
     for seed, state in zip(seeds, starts, strict=True):
         done = 0
         while done < max_steps and not model.absorbed(state):
             steps = min(max(done, 64), max_steps - done)
-            state, done = model.advance(state, StepRequest(steps, done, seed)), done + steps
-        outcomes.append(len(states) if model.absorbed(state) else -1)
-        states += [state] * model.absorbed(state)
+            state = model.advance(state, StepRequest(steps, done, seed))
+            done += steps
+        if model.absorbed(state):
+            outcomes.append(len(states))
+            states.append(state)
+        else:
+            outcomes.append(-1)
     flat = np.reshape(states, (len(states), starts[0].size))
     return {
         "states": flat,

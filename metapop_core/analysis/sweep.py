@@ -27,7 +27,9 @@ if TYPE_CHECKING:
 
 # A bifurcation diagram keeps this many densities from the end of each run.
 SAMPLES = 128
-STEPS, WINDOW, TRIALS = 2000, 512, 100
+STEPS = 2000
+WINDOW = 512
+TRIALS = 100
 _MOST_POINTS = 10_000_000
 
 
@@ -41,7 +43,8 @@ def spaced(model: Model, name: str, low: float, high: float, count: int) -> Arra
 
 def _samples(run: Simulation) -> Array:
     """Up to 32 patches over the last few steps; fewer patches get more steps."""
-    patches, taken = min(run.model.patch_count, 32), []
+    patches = min(run.model.patch_count, 32)
+    taken = []
     for _ in range(-(-SAMPLES // patches)):
         taken.append(run.state[0].reshape(-1)[:patches])
         run.advance()
@@ -55,7 +58,8 @@ def _measure_points(
     measure: str,
     effort: Effort,
 ) -> dict[str, Any]:
-    values, errors = np.full(len(points), np.nan), [""] * len(points)
+    values = np.full(len(points), np.nan)
+    errors = [""] * len(points)
     samples = np.full((len(points), SAMPLES if len(points[0][0]) == 1 else 0), np.nan)
     for index, (changes, seed) in enumerate(points):
         try:
@@ -72,9 +76,8 @@ def _measure_points(
 
 def _axis(model: Model, name: str, given: Iterable[Any]) -> np.ndarray:
     model.declaration(name)
-    values = np.array(
-        list(given) if isinstance(given, Iterable) and not isinstance(given, str) else []
-    )
+    is_list = isinstance(given, Iterable) and not isinstance(given, str)
+    values = np.array(list(given) if is_list else [])
     if values.ndim != 1 or not len(values) or values.dtype.kind not in "biufU":
         raise InputError(f"The values of {name} must be a list of numbers or names.")
     if len(np.unique(values)) < len(values):
@@ -83,6 +86,8 @@ def _axis(model: Model, name: str, given: Iterable[Any]) -> np.ndarray:
 
 
 class SweepJob(Job["xarray.Dataset"]):
+    """A `sweep` as a job, each chunk of which measures some of the runs."""
+
     def __init__(
         self,
         model: Model,
@@ -100,13 +105,15 @@ class SweepJob(Job["xarray.Dataset"]):
             raise InputError("A sweep takes one or two parameters, each with its values.")
         if measure not in MEASURES:
             raise unknown("measure", measure, MEASURES)
-        self.model, self.measure = model.changed(), measure
+        self.model = model.changed()
+        self.measure = measure
         self.axes = {name: _axis(model, name, values) for name, values in axes.items()}
-        self.seed, self.initial = checked_seed(seed), checked_start(model, initial)
+        self.seed = checked_seed(seed)
+        self.initial = checked_start(model, initial)
         self.effort = Effort(
-            whole_number("steps", steps, 0, 10**12),
-            whole_number("window", window, 8, 10**8),
-            whole_number("trials", trials, 1, 10**9),
+            steps=whole_number("steps", steps, 0, 10**12),
+            window=whole_number("window", window, 8, 10**8),
+            trials=whole_number("trials", trials, 1, 10**9),
         )
         self.shape = (
             *map(len, self.axes.values()),
@@ -116,7 +123,9 @@ class SweepJob(Job["xarray.Dataset"]):
         if self.size > _MOST_POINTS:
             raise InputError(f"A sweep may have {_MOST_POINTS:,} runs at most, not {self.size:,}.")
         self._parts: list[dict[str, Any]] = []
-        runs = 1 + self.effort.trials * (measure == "attractors")
+        runs = 1
+        if measure == "attractors":
+            runs += self.effort.trials
         point_seconds = runs * (self.effort.steps + self.effort.window) * model.step_cost() + 2e-3
         self.estimated_seconds = self.size * point_seconds
         self._chunk_size = int(np.clip(CHUNK_SECONDS / point_seconds, 1, 32))
@@ -151,7 +160,9 @@ class SweepJob(Job["xarray.Dataset"]):
     def _boundary(self) -> dict[str, Any]:
         """The analytic curve, as one axis's value along the other, whichever way it is known."""
         names = list(self.axes)
-        for x, y in (names, names[::-1]) if len(names) == 2 else ():
+        if len(names) != 2:
+            return {}
+        for x, y in (names, names[::-1]):
             try:
                 curve = self.model.boundary_curve(x, y, self.axes[x])
             except InputError:
@@ -209,11 +220,64 @@ def sweep(
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
 ) -> "xarray.Dataset":
-    """Run `model` at each point of `axes`, such as {"alpha": [0.2, 0.4]}, and take a measure.
+    """Run `model` over a range of one parameter, or a plane of two, and take a measure.
 
-    `measure` is "pattern", "mean", "period", "lyapunov", "slope" or "attractors" (from `trials`
-    starts). Each run takes `steps` steps and is then watched for `window` more. A point that fails
-    has NaN, and its reason in `error`. With `checkpoint`, a folder, an interrupted sweep resumes.
+    Parameters
+    ----------
+    model : Model
+        Gives the other parameters. It is not changed.
+    axes : mapping
+        One or two parameters, each with its values, such as {"alpha": [0.2, 0.4]}.
+    measure : {"pattern", "mean", "period", "lyapunov", "slope", "attractors"}
+        Of the first variable: its standard deviation over patches relative to their mean; its
+        mean; the period, or 0 for none; the Lyapunov exponent; the slope of a patch's power
+        spectrum; or the number of attractors.
+    replicates : int
+        Runs at each point. A replicate has the same seed at every point.
+    seed : int
+        The replicates' seeds are derived from it.
+    initial : str or array_like, optional
+        The start, as for `Simulation`.
+    steps : int
+        Steps that each run takes before it is watched.
+    window : int
+        Steps for which it is then watched.
+    trials : int
+        Starts at each point, if the measure is "attractors".
+    executor : concurrent.futures.Executor, optional
+        Does the work; by default, a thread for each core. The result does not depend on it.
+    checkpoint : path, optional
+        A folder for finished work, from which an interrupted sweep resumes.
+
+    Returns
+    -------
+    xarray.Dataset
+        The measure under its name, shaped (*axes, replicate). A run that fails has NaN, and its
+        reason in `error`. One axis adds `samples`, for a bifurcation diagram; two add the
+        analytic `boundary`, if the model knows it.
+
+    Raises
+    ------
+    InputError
+        If a parameter or the measure is unknown, an axis is empty or repeats a value, or there
+        would be more than ten million runs.
+
+    Examples
+    --------
+    >>> from metapop_core import QuasiLocal, sweep
+    >>> result = sweep(QuasiLocal(shape=(20,), dispersal=0.0), {"alpha": [0.3, 0.7]})
+    >>> (result["pattern"].mean("replicate") > 0.01).values.tolist()
+    [False, True]
     """
-    job = SweepJob(model, axes, measure, replicates, seed, initial, steps, window, trials)
+    job = SweepJob(
+        model,
+        axes,
+        measure,
+        replicates=replicates,
+        seed=seed,
+        initial=initial,
+        steps=steps,
+        window=window,
+        trials=trials,
+    )
     return run_job(job, executor, Checkpoint(checkpoint, job.identity()) if checkpoint else None)

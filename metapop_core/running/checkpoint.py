@@ -16,7 +16,10 @@ from metapop_core.files import PathLike, write_whole
 
 
 class Checkpoint:
-    """Files are named after the job and the release, so other work is neither used nor lost."""
+    """A folder of one job's finished chunks.
+
+    Files are named after the job and the release, so other work is neither used nor lost.
+    """
 
     def __init__(self, folder: PathLike, identity: Any) -> None:
         self.folder = Path(folder)
@@ -41,7 +44,8 @@ class Checkpoint:
             return None
 
     def save(self, index: int, part: dict[str, Any]) -> None:
-        np.savez(buffer := io.BytesIO(), **part)
+        buffer = io.BytesIO()
+        np.savez(buffer, **part)
         write_whole(self._path(index), buffer.getvalue())
 
     def discard(self) -> None:

@@ -12,7 +12,8 @@ class History:
     """
 
     def __init__(self, length: int, variables: int, watched: Indices) -> None:
-        self.length, self.watched = length, watched
+        self.length = length
+        self.watched = watched
         self._buffer: Array = np.empty((0, variables, 1 + len(watched)))
         self._end = 0
 
@@ -42,7 +43,9 @@ class History:
         self._end += count
 
     def replace(self, rows: Array, watched: Indices) -> None:
-        self._buffer, self._end, self.watched = rows, len(rows), watched
+        self._buffer = rows
+        self._end = len(rows)
+        self.watched = watched
 
     def watch(self, watched: Indices, state: Array) -> None:
         """Change the watched patches. The past of a new one is unknown, and so NaN."""

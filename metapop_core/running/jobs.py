@@ -23,6 +23,8 @@ _SUBMITTED_AHEAD = 256
 
 
 class Job(ABC, Generic[Result]):
+    """Work in `chunk_count` independent chunks, and the result that they add up to."""
+
     chunk_count: int
     estimated_seconds: float = 0.0  # of one core
 
@@ -57,6 +59,7 @@ class Job(ABC, Generic[Result]):
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    """The result of `work`, and the seconds that it took."""
     began = time.perf_counter()
     return work(), time.perf_counter() - began
 
@@ -94,7 +97,8 @@ def run_job(
                 running[pool.submit(job.chunk(index))] = index
             # The timeout lets Ctrl-C through on Windows.
             for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
-                index, part = running.pop(future), future.result()
+                index = running.pop(future)
+                part = future.result()
                 if checkpoint:
                     checkpoint.save(index, part)
                 job.accept(index, part)

@@ -42,6 +42,11 @@ Event: TypeAlias = Change | Stroke | Ripple
 
 
 class Journal:
+    """The parameters with which a run began, and the events since, in order.
+
+    It is `complete` until it outgrows its room; after that the run cannot be replayed.
+    """
+
     def __init__(self, first_values: dict[str, Any]) -> None:
         self.first_values = first_values
         self.events: list[Event] = []
@@ -49,17 +54,21 @@ class Journal:
         self._size = 0
 
     def note(self, event: Event) -> None:
+        """Add an event."""
         self.events.append(event)
         self._size += 20 + np.size(getattr(event, "patches", getattr(event, "value", 0)))
         if self._size > _ROOM:
             # What remains is only enough to mark the recent changes.
-            self.events, self.complete, self._size = self.events[-8:], False, 0
+            self.events = self.events[-8:]
+            self.complete = False
+            self._size = 0
 
     def changed_at(self) -> list[int]:
         """The recent generations at which a parameter changed."""
         return sorted({each.generation for each in self.events[-100:] if isinstance(each, Change)})
 
     def to_plain(self, model: Model) -> dict[str, Any]:
+        """The journal as data that JSON can hold."""
         events = []
         for event in self.events:
             fields = {"kind": type(event).__name__.lower(), **vars(event)}

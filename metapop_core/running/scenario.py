@@ -19,9 +19,33 @@ DEFAULT_MODEL = "quasi_local"
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """Everything that decides a run. `model` is a key such as "quasi_local".
+    """Everything that decides a run: a model, its parameters, a start and a seed.
 
-    Parameters left out take the model's defaults; once made, a scenario lists them all.
+    Parameters
+    ----------
+    model : str
+        The key of a registered model, such as "quasi_local".
+    parameters : mapping
+        Values by name. Those left out take the model's defaults; once made, a scenario lists all.
+    initial : str or array_like, optional
+        The name of one of the model's starts, or a state shaped (variables, *shape). By default,
+        the model's first start.
+    seed : int
+        Decides the random start and the noise.
+
+    Raises
+    ------
+    InputError
+        If the model, a parameter or the start is unknown, or a value is not allowed.
+
+    Examples
+    --------
+    >>> from metapop_core import Scenario
+    >>> scenario = Scenario("quasi_local", {"alpha": 0.7, "shape": (8,)}, seed=1)
+    >>> scenario.build().alpha
+    0.7
+    >>> Scenario.of(scenario.simulation()) == scenario
+    True
     """
 
     model: str = DEFAULT_MODEL
@@ -37,16 +61,35 @@ class Scenario:
 
     @classmethod
     def of(cls, source: Model | Simulation) -> Self:
-        """The scenario of a model, or of a simulation with its parameters as they are now."""
+        """The scenario of a model, or of a simulation with its parameters as they are now.
+
+        Parameters
+        ----------
+        source : Model or Simulation
+            A model gets its first start and seed 0.
+
+        Raises
+        ------
+        InputError
+            If the model's class is not registered, and so could not be found again.
+        """
         if isinstance(source, Simulation):
             model = source.model
             return cls(stored_key(model), model.values(), source.initial, source.seed)
         return cls(stored_key(source), source.values())
 
     def build(self) -> Model:
+        """A new model with these parameters."""
         return model_class(self.model)(**self.parameters)
 
     def simulation(self, **options: Any) -> Simulation:
+        """A new simulation of a new model, at generation 0.
+
+        Parameters
+        ----------
+        **options
+            Passed to `Simulation`, such as `history`.
+        """
         return Simulation(self.build(), self.seed, self.initial, **options)
 
     def __eq__(self, other: object) -> bool:
@@ -125,8 +168,10 @@ def from_entries(
     except InputError:
         # Values that are fine alone do not fit together: keep as many as do. A second round
         # admits those that only needed a later one.
-        model, kept = kind(), dict[str, Any]()
-        for name in 2 * sorted(values, key=lambda name: isinstance(kind.declaration(name), Alias)):
+        model = kind()
+        kept: dict[str, Any] = {}
+        aliases_last = sorted(values, key=lambda name: isinstance(kind.declaration(name), Alias))
+        for name in [*aliases_last, *aliases_last]:
             try:
                 model = built({**kept, name: values[name]})
                 kept[name] = values[name]

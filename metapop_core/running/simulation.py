@@ -22,6 +22,7 @@ _LONGEST_CALL = 8192
 
 
 def checked_seed(seed: Any) -> int:
+    """`seed` as a whole number in range, or an `InputError`."""
     return whole_number("seed", seed, 0, LARGEST_SEED)
 
 
@@ -40,9 +41,37 @@ class Simulation(Pictured):
     """A run of `model`, from a named start or an array.
 
     The run depends on the model, the start and the seed alone: n steps and then m equal n + m.
-    Noise depends on the seed but not on the start, so two starts can share it. Changing a
-    parameter of `model` acts from the next step; changing its size starts the run afresh.
-    The last `history` generations of the mean and of the probed patches are kept.
+    Changing a parameter of `model` acts from the next step; changing its size starts afresh.
+
+    Parameters
+    ----------
+    model : Model
+        The simulation follows this very object, not a copy.
+    seed : int
+        Decides a random start and the noise. Noise does not depend on the start, so two starts
+        can share it.
+    initial : str or array_like, optional
+        One of `model.starts`, or a state shaped (variables, *shape); with one variable, `shape`
+        will do. By default, the model's first start.
+    history : int
+        How many recent generations of the mean and of the probed patches are kept.
+
+    Raises
+    ------
+    InputError
+        If the start is unknown or does not fit the model, or a number is out of range.
+    TypeError
+        If `model` is not an instance of a model.
+
+    Examples
+    --------
+    >>> from metapop_core import QuasiLocal, Simulation
+    >>> sim = Simulation(QuasiLocal(shape=(8, 8)), seed=1)
+    >>> sim.advance(100)
+    >>> sim.model.alpha = 0.2
+    >>> sim.advance(50)
+    >>> sim.generation, sim.state.shape
+    (150, (1, 8, 8))
     """
 
     def __init__(
@@ -50,7 +79,8 @@ class Simulation(Pictured):
     ) -> None:
         if not isinstance(model, Model):
             raise TypeError(f"A simulation needs a model such as QuasiLocal(), not {model!r}.")
-        self._model, self._seed = model, checked_seed(seed)
+        self._model = model
+        self._seed = checked_seed(seed)
         self.history_length = whole_number("history", history, 1, 10**9)
         self._initial = checked_start(model, initial)
         self._probes: tuple[int, ...] = ()
@@ -59,14 +89,17 @@ class Simulation(Pictured):
 
     @property
     def model(self) -> Model:
+        """The model that is run. Setting one of its parameters acts on this run."""
         return self._model
 
     @property
     def seed(self) -> int:
+        """The seed of the random start and the noise."""
         return self._seed
 
     @property
     def initial(self) -> str | Array:
+        """The name of the start, or the starting state, shaped (variables, *shape)."""
         return self._initial
 
     @property
@@ -77,12 +110,13 @@ class Simulation(Pictured):
 
     @property
     def generation(self) -> int:
+        """The number of steps taken since the start."""
         self._follow_model()
         return self._generation
 
     @property
     def probes(self) -> tuple[int, ...]:
-        """The patches, numbered row by row, whose history is kept."""
+        """The patches, numbered row by row, whose history is kept. It can be set."""
         return self._probes
 
     @probes.setter
@@ -93,24 +127,35 @@ class Simulation(Pictured):
 
     def reset(self) -> None:
         """Go back to the start, with the parameters as they are now."""
-        model, initial = self._model, self._initial
+        model = self._model
+        initial = self._initial
         model.check()
-        named = isinstance(initial, str)
-        state = (
-            model.start(str(initial), Draws(self._seed, START))
-            if named
-            else model.as_state(initial)
-        )
+        if isinstance(initial, str):
+            state = model.start(initial, Draws(self._seed, START))
+        else:
+            state = model.as_state(initial)
         if state.shape != self._state.shape:
             self._probes = model.default_probes()
-        self._state, self._generation = np.ascontiguousarray(state, dtype=float), 0
+        self._state = np.ascontiguousarray(state, dtype=float)
+        self._generation = 0
         self._values = model.values()
         self.journal = Journal(self._values)
         self._history = History(self.history_length, len(state), self._watched())
         self._restart_history()
 
     def advance(self, steps: int = 1) -> None:
-        """Take `steps` steps. Unbounded growth raises `DivergedError` at the last finite state."""
+        """Take some steps.
+
+        Parameters
+        ----------
+        steps : int
+            How many; zero or more.
+
+        Raises
+        ------
+        DivergedError
+            If the population grows without bound. The run stays at its last finite state.
+        """
         steps = whole_number("steps", steps, 0, 10**15)
         self._follow_model()
         unrecorded = max(steps - self.history_length, 0)
@@ -122,7 +167,22 @@ class Simulation(Pictured):
         self._run(steps - unrecorded, recorded=True)
 
     def paint(self, patches: Iterable[int], value: float, variable: int = 0) -> None:
-        """Set some patches, numbered row by row, to `value`."""
+        """Set some patches by hand.
+
+        Parameters
+        ----------
+        patches : iterable of int
+            Numbered row by row, from 0.
+        value : float
+            Their new density.
+        variable : int
+            Its place in `model.variables`.
+
+        Raises
+        ------
+        InputError
+            If there is no such patch or variable, or the model cannot hold the value.
+        """
         state = self.state.copy()
         variable = whole_number("variable", variable, 0, len(state) - 1)
         places = [whole_number("A patch", each, 0, state[0].size - 1) for each in patches]
@@ -138,26 +198,58 @@ class Simulation(Pictured):
         self.journal.note(Ripple(self._generation))
 
     def observe(self, variable: int = 0) -> Observed:
-        state, history = self.state, self._history
+        """The run at this moment, with its recent history.
+
+        Parameters
+        ----------
+        variable : int
+            The one whose `series` is given, by its place in `model.variables`.
+
+        Returns
+        -------
+        Observed
+            Has `state`, `generations`, `means` shaped (generations, variables), and
+            `series(patch)` for each of `probes`. Later steps leave it as it is.
+        """
+        state = self.state
+        history = self._history
         events = self.journal.events
-        steady_for = min(
-            self._generation - (events[-1].generation if events else 0), len(history.rows)
-        )
+        last_event = events[-1].generation if events else 0
+        steady_for = min(self._generation - last_event, len(history.rows))
         return Observed(
-            state,
-            self._generation,
-            history.means,
-            history.values,
-            history.watched,
-            self._probes,
-            steady_for,
-            variable,
+            state=state,
+            generation=self._generation,
+            means=history.means,
+            values=history.values,
+            watched=history.watched,
+            probes=self._probes,
+            steady_for=steady_for,
+            variable=variable,
         )
 
     def restore(
         self, state: Any, generation: int, probes: Iterable[int], past: Array, journal: Journal
     ) -> None:
-        """Take up a saved run: its state, and its history as `History.rows` gives it."""
+        """Take up a saved run, as `load_run` does.
+
+        Parameters
+        ----------
+        state : array_like, shaped (variables, *shape)
+            Where the run stood.
+        generation : int
+            The steps that it had taken.
+        probes : iterable of int
+            Its probed patches.
+        past : ndarray, shaped (generations, variables, 1 + watched patches)
+            Its history, oldest first, with the mean in front.
+        journal : Journal
+            What had been done to it from outside.
+
+        Raises
+        ------
+        InputError
+            If the state or the history does not fit the model.
+        """
         self._follow_model()
         self._state = self._model.as_state(state)
         self._generation = whole_number("generation", generation, 0, 10**15)
@@ -188,7 +280,13 @@ class Simulation(Pictured):
             return
         history = self._history
         record = history.room_for(steps if recorded else 0)
-        request = StepRequest(steps, self._generation, self._seed, history.watched, record)
+        request = StepRequest(
+            steps,
+            generation=self._generation,
+            seed=self._seed,
+            watched=history.watched,
+            record=record,
+        )
         try:
             with np.errstate(all="ignore"):
                 state = self._model.advance(self._state, request)
