@@ -60,15 +60,15 @@ def write_figures(
 
 
 def write_report(outcomes: dict[Figure, Outcome], folder: Path, quick: bool) -> Counter[str]:
-    """Returns how many claims got each verdict."""
+    """Write the report, and count the claims by their agreement with the papers."""
     rows = [
         (
             figure.key,
             claim.text,
             claim.paper,
             claim.ours,
-            claim.verdict,
-            claim.change if "change" in claim.verdict else "",
+            claim.agreement,
+            claim.change if "change" in claim.agreement else "",
         )
         for figure, outcome in outcomes.items()
         for claim in outcome.claims

@@ -1,14 +1,30 @@
-"""Plots described as plain data, so that one description serves the page, files and figures."""
+"""Charts as plain data, so that one description serves the page, files and figures.
+
+A `Chart` is a title, two axes and a list of layers. `line`, `dots`, `area`, `bars`, `rules` and
+`image` each make a layer. Colours are names that suit both the light and the dark page: "blue",
+"orange", "green", "pink", "sky", "red", "grey" and "ink".
+
+Examples
+--------
+>>> from metapop_core import charts
+>>> layers = [charts.line([0, 1, 2], [0, 3, 4], "offspring"), charts.rules([1.5], "capacity")]
+>>> chart = charts.Chart("Growth", "parents", "offspring", layers)
+>>> [layer.kind for layer in chart.layers]
+['line', 'rules']
+"""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from metapop_core.numerics.jit import Array
 
+__all__ = ["Chart", "area", "bars", "dots", "heatmap", "image", "line", "rules"]
+
 Range: TypeAlias = tuple[float, float]
+Extent: TypeAlias = tuple[float, float, float, float]  # left, right, bottom, top
 Kind: TypeAlias = Literal["line", "dots", "area", "bars", "rules", "segments", "image", "nodes"]
 Colour: TypeAlias = Literal["blue", "orange", "green", "pink", "sky", "red", "grey", "ink"]
 Palette: TypeAlias = Literal["density", "habitat", "signed", "classes"]
@@ -29,45 +45,133 @@ class Layer(NamedTuple):
     # For images and nodes, whose colour shows a value:
     palette: Palette = "density"
     scale: Range = (0.0, 1.0)
-    extent: tuple[float, float, float, float] = (0.0, 1.0, 0.0, 1.0)  # left, right, bottom, top
+    extent: Extent = (0.0, 1.0, 0.0, 1.0)
     names: tuple[str, ...] = ()  # of each node, or of each class of an image
 
 
 @dataclass(frozen=True)
 class Chart:
+    """Layers on a pair of axes. A `View` returns one.
+
+    Parameters
+    ----------
+    title, x_label, y_label : str
+        Plain text.
+    layers : list of Layer
+        Drawn in order, the last on top.
+    note : str
+        A sentence on how to read the chart.
+    x_range, y_range : (float, float), optional
+        By default an axis follows the data. A reversed `y_range` points the axis down.
+    log_x, log_y : bool
+        Whether an axis is logarithmic.
+    square : bool
+        Whether a unit is as long on one axis as on the other.
+    axes : bool
+        Whether the axes are drawn.
+
+    Examples
+    --------
+    >>> from metapop_core import charts
+    >>> chart = charts.Chart("Decay", "step", "density", [charts.line([0, 1], [8, 4])], log_y=True)
+    >>> len(chart.layers)
+    1
+    """
+
     title: str
     x_label: str
     y_label: str
     layers: list[Layer] = field(default_factory=list)
     note: str = ""
-    x_range: Range | None = None  # None follows the data
-    y_range: Range | None = None  # a reversed range points the axis down
+    x_range: Range | None = None
+    y_range: Range | None = None
     log_x: bool = False
     log_y: bool = False
-    square: bool = False  # a unit is as long on one axis as on the other
+    square: bool = False
     axes: bool = True
 
 
 def _columns(**columns: ArrayLike) -> dict[str, Array]:
     arrays = {name: np.asarray(each, dtype=float) for name, each in columns.items()}
     shapes = {each.shape for each in arrays.values()}
-    if len(shapes) == 1 == len(shapes.pop()):
+    if len(shapes) == 1 and len(shapes.pop()) == 1:
         return arrays
     spread = np.broadcast_arrays(*arrays.values())
     return {name: each.reshape(-1) for name, each in zip(arrays, spread, strict=True)}
 
 
 def line(
-    x: ArrayLike, y: ArrayLike, label: str = "", colour: Colour = "blue", **style: Any
+    x: ArrayLike,
+    y: ArrayLike,
+    label: str = "",
+    colour: Colour = "blue",
+    *,
+    dashed: bool = False,
+    size: float = 1.75,
 ) -> Layer:
-    """A curve, broken wherever a value is not finite."""
-    return Layer("line", _columns(x=x, y=y), label, colour, **{"size": 1.75, **style})
+    """A curve, broken wherever a value is not finite.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The points. They must broadcast together, or NumPy raises `ValueError`.
+    label : str
+        Its name in the legend, if it needs one.
+    colour : str
+        One of the names that `charts` lists.
+    dashed : bool
+        Whether it is dashed.
+    size : float
+        Its width in pixels.
+
+    Returns
+    -------
+    Layer
+
+    Examples
+    --------
+    >>> from metapop_core import charts
+    >>> charts.line([0, 1], 5, "capacity", dashed=True).data["y"].tolist()
+    [5.0, 5.0]
+    """
+    return Layer("line", _columns(x=x, y=y), label, colour, dashed=dashed, size=size)
 
 
 def dots(
-    x: ArrayLike, y: ArrayLike, label: str = "", colour: Colour = "blue", **style: Any
+    x: ArrayLike,
+    y: ArrayLike,
+    label: str = "",
+    colour: Colour = "blue",
+    *,
+    size: float = 5,
+    hollow: bool = False,
 ) -> Layer:
-    return Layer("dots", _columns(x=x, y=y), label, colour, **{"size": 5, **style})
+    """A dot at each point.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The points. They must broadcast together, or NumPy raises `ValueError`.
+    label : str
+        Its name in the legend, if it needs one.
+    colour : str
+        One of the names that `charts` lists.
+    size : float
+        Their diameter in pixels.
+    hollow : bool
+        Whether they are rings, as for unstable states.
+
+    Returns
+    -------
+    Layer
+
+    Examples
+    --------
+    >>> from metapop_core import charts
+    >>> charts.dots([1, 2], [3, 4], "unstable", hollow=True).data["x"].tolist()
+    [1.0, 2.0]
+    """
+    return Layer("dots", _columns(x=x, y=y), label, colour, size=size, hollow=hollow)
 
 
 def here(x: float, y: float) -> Layer:
@@ -78,19 +182,83 @@ def here(x: float, y: float) -> Layer:
 def area(
     x: ArrayLike, low: ArrayLike, high: ArrayLike, label: str = "", colour: Colour = "orange"
 ) -> Layer:
+    """A shaded band between two curves.
+
+    Parameters
+    ----------
+    x, low, high : array_like
+        The lower and upper edge at each x. They must broadcast together.
+    label : str
+        Its name in the legend, if it needs one.
+    colour : str
+        One of the names that `charts` lists.
+
+    Returns
+    -------
+    Layer
+
+    Examples
+    --------
+    >>> from metapop_core import charts
+    >>> charts.area([0, 1], low=0, high=[2, 3], label="stable").kind
+    'area'
+    """
     return Layer("area", _columns(x=x, y1=low, y2=high), label, colour)
 
 
 def bars(
     x: ArrayLike, height: ArrayLike, width: float = 0.8, label: str = "", colour: Colour = "blue"
 ) -> Layer:
+    """Upright bars from zero.
+
+    Parameters
+    ----------
+    x, height : array_like
+        The middle and the height of each. They must broadcast together.
+    width : float
+        In units of x.
+    label : str
+        Its name in the legend, if it needs one.
+    colour : str
+        One of the names that `charts` lists.
+
+    Returns
+    -------
+    Layer
+
+    Examples
+    --------
+    >>> from metapop_core import charts
+    >>> charts.bars([1, 2], [5, 7], width=0.5).data["left"].tolist()
+    [0.75, 1.75]
+    """
     middle = np.asarray(x, dtype=float)
     sides = _columns(left=middle - width / 2, right=middle + width / 2, bottom=0, top=height)
     return Layer("bars", sides, label, colour)
 
 
 def rules(x: ArrayLike, label: str = "", colour: Colour = "grey") -> Layer:
-    """Dashed vertical lines over the whole height."""
+    """Dashed vertical lines over the whole height.
+
+    Parameters
+    ----------
+    x : array_like
+        Where they stand.
+    label : str
+        Its name in the legend, if it needs one.
+    colour : str
+        One of the names that `charts` lists.
+
+    Returns
+    -------
+    Layer
+
+    Examples
+    --------
+    >>> from metapop_core import charts
+    >>> charts.rules(0.5, "threshold").data["x"].tolist()
+    [0.5]
+    """
     return Layer("rules", _columns(x=x), label, colour, dashed=True, size=1.25)
 
 
@@ -100,24 +268,112 @@ def segments(start: Array, end: Array) -> Layer:
     return Layer("segments", ends, colour="grey", size=1)
 
 
-def image(values: ArrayLike, label: str, scale: Range, **style: Any) -> Layer:
-    """A heatmap; row 0 lies at the low end of y. By default cells are centred on whole numbers."""
+def image(
+    values: ArrayLike,
+    label: str,
+    scale: Range,
+    *,
+    palette: Palette = "density",
+    extent: Extent | None = None,
+    names: tuple[str, ...] = (),
+) -> Layer:
+    """A grid of cells coloured by their values. Put it first in a `heatmap`.
+
+    Parameters
+    ----------
+    values : array_like, shaped (rows, columns)
+        Row 0 lies at the low end of y.
+    label : str
+        What the colours measure.
+    scale : (float, float)
+        The values at the two ends of the palette.
+    palette : {"density", "habitat", "signed", "classes"}
+        "signed" suits values about zero; "classes", whole numbers from 0 that stand for kinds.
+    extent : (left, right, bottom, top), optional
+        The outer edges. By default, cells are centred on whole numbers from 0.
+    names : tuple of str
+        The name of each class.
+
+    Returns
+    -------
+    Layer
+
+    Examples
+    --------
+    >>> from metapop_core import charts
+    >>> charts.image([[0, 1, 2], [3, 4, 5]], "density", (0, 5)).extent
+    (-0.5, 2.5, -0.5, 1.5)
+    """
     grid = np.asarray(values, dtype=float)
-    style.setdefault("extent", (-0.5, grid.shape[1] - 0.5, -0.5, grid.shape[0] - 0.5))
-    return Layer("image", {"value": grid}, label, scale=scale, **style)
+    if extent is None:
+        extent = (-0.5, grid.shape[1] - 0.5, -0.5, grid.shape[0] - 0.5)
+    return Layer(
+        "image", {"value": grid}, label, palette=palette, scale=scale, extent=extent, names=names
+    )
 
 
-def nodes(places: Array, values: ArrayLike, label: str, scale: Range, **style: Any) -> Layer:
+def nodes(
+    places: Array,
+    values: ArrayLike,
+    label: str,
+    scale: Range,
+    *,
+    palette: Palette = "density",
+    names: tuple[str, ...] = (),
+) -> Layer:
+    """Discs at `places`, shaped (count, 2), coloured by their values as an `image` is."""
     columns = _columns(x=places[:, 0], y=places[:, 1], value=values)
     size = float(np.clip(round(105 / np.sqrt(len(places))), 6, 44))
-    return Layer("nodes", columns, label, scale=scale, size=size, **style)
+    return Layer("nodes", columns, label, size=size, palette=palette, scale=scale, names=names)
 
 
-def heatmap(title: str, x_label: str, y_label: str, layers: list[Layer], **options: Any) -> Chart:
-    """A chart whose axes end where its first layer, an image, does."""
+def heatmap(
+    title: str,
+    x_label: str,
+    y_label: str,
+    layers: list[Layer],
+    *,
+    note: str = "",
+    y_range: Range | None = None,
+    square: bool = False,
+) -> Chart:
+    """A chart whose axes end where its first layer, an `image`, does.
+
+    Parameters
+    ----------
+    title, x_label, y_label : str
+        Plain text.
+    layers : list of Layer
+        The image, and anything to draw over it.
+    note : str
+        A sentence on how to read the chart.
+    y_range : (float, float), optional
+        Replaces the image's own. A reversed one points the axis down.
+    square : bool
+        Whether a unit is as long on one axis as on the other.
+
+    Returns
+    -------
+    Chart
+
+    Examples
+    --------
+    >>> from metapop_core import charts
+    >>> layer = charts.image([[0, 1, 2], [3, 4, 5]], "density", (0, 5))
+    >>> charts.heatmap("Spread", "patch", "step", [layer]).x_range
+    (-0.5, 2.5)
+    """
     left, right, bottom, top = layers[0].extent
-    options = {"x_range": (left, right), "y_range": (bottom, top), **options}
-    return Chart(title, x_label, y_label, layers, **options)
+    return Chart(
+        title,
+        x_label,
+        y_label,
+        layers,
+        note=note,
+        x_range=(left, right),
+        y_range=y_range or (bottom, top),
+        square=square,
+    )
 
 
 def lattice_map(title: str, layers: list[Layer], note: str = "") -> Chart:
@@ -129,10 +385,26 @@ def lattice_map(title: str, layers: list[Layer], note: str = "") -> Chart:
 def graph(title: str, edges: Array, layers: list[Layer], note: str = "") -> Chart:
     """Nodes within -1 to 1 over their `edges`, which are shaped (count, 2 ends, 2)."""
     lines = segments(edges[:, 0], edges[:, 1])
-    return Chart(title, "", "", [lines, *layers], note, (-1.25, 1.25), (-1.3, 1.3), axes=False)
+    return Chart(
+        title,
+        "",
+        "",
+        [lines, *layers],
+        note=note,
+        x_range=(-1.25, 1.25),
+        y_range=(-1.3, 1.3),
+        axes=False,
+    )
 
 
-def centred_extent(x: Array, y: Array) -> tuple[float, float, float, float]:
+def _half_step(values: Array) -> float:
+    if len(values) < 2:
+        return 0.5
+    return (values[-1] - values[0]) / (len(values) - 1) / 2
+
+
+def centred_extent(x: Array, y: Array) -> Extent:
     """The extent that centres an image's cells on evenly spaced values of x and y."""
-    half_x, half_y = ((v[-1] - v[0]) / (len(v) - 1) / 2 if len(v) > 1 else 0.5 for v in (x, y))
+    half_x = _half_step(x)
+    half_y = _half_step(y)
     return (x[0] - half_x, x[-1] + half_x, y[0] - half_y, y[-1] + half_y)

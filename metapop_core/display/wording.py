@@ -2,6 +2,7 @@
 
 
 def tex(value: float) -> str:
+    """A number to four digits, in TeX."""
     mantissa, _, exponent = f"{value:.4g}".partition("e")
     return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
 

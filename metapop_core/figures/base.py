@@ -19,14 +19,18 @@ Results: TypeAlias = dict[Any, Any]
 
 
 class Paper(NamedTuple):
+    """A paper whose figures are reproduced. `key` begins the keys of its figures."""
+
     key: str
     citation: str
 
 
 @dataclass(frozen=True)
 class Claim:
-    """`holds` says whether it does so as the paper has it; `holds_changed`, whether it does
-    after `change`.
+    """Something that a figure shows, with the paper's value and ours.
+
+    `holds` says whether it is true as the paper has it; `holds_changed`, whether it is after
+    `change`.
     """
 
     text: str
@@ -37,16 +41,19 @@ class Claim:
     change: str = ""
 
     @property
-    def verdict(self) -> Literal["reproduced", "reproduced with a stated change", "differs"]:
+    def agreement(self) -> Literal["reproduced", "reproduced with a stated change", "differs"]:
+        """How our result compares with the paper."""
         if self.holds:
             return "reproduced"
-        return (
-            "reproduced with a stated change" if self.holds_changed and self.change else "differs"
-        )
+        if self.holds_changed and self.change:
+            return "reproduced with a stated change"
+        return "differs"
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """A computed figure: its charts, and the claims that were checked."""
+
     charts: list[Chart]
     claims: list[Claim]
     effort: str = ""  # the sizes used, where the quick setting is smaller
@@ -58,6 +65,8 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Figure:
+    """One of a paper's figures: what it shows, and how to compute it."""
+
     paper: Paper
     number: int
     title: str
@@ -74,9 +83,12 @@ class Figure:
 
 
 class FigureJob(Job[Outcome]):
+    """A figure as a job, with a chunk for each of its tasks."""
+
     def __init__(self, figure: Figure, quick: bool) -> None:
         super().__init__()
-        self.figure, self._tasks = figure, list(figure.tasks(figure.scenario, quick).items())
+        self.figure = figure
+        self._tasks = list(figure.tasks(figure.scenario, quick).items())
         self.chunk_count = len(self._tasks)
         self._results: Results = {}
 
@@ -91,19 +103,25 @@ class FigureJob(Job[Outcome]):
 
 
 def varied(scenario: Scenario, **values: Any) -> Scenario:
+    """The scenario with other values of some parameters."""
     return replace(scenario, parameters=scenario.build().changed(**values).values())
 
 
 def after(scenario: Scenario, steps: int, history: int = 1) -> Simulation:
+    """The scenario's run after `steps` steps."""
     simulation = scenario.simulation(history=history)
     simulation.advance(steps)
     return simulation
 
 
 def census_of(scenario: Scenario, trials: int, max_steps: int = 100_000) -> Census:
+    """A census of the scenario's model, taken in this thread."""
     return run_here(CensusJob(scenario.build(), trials, scenario.seed, max_steps))
 
 
 def profile(title: str, values: Array, label: str, top: float) -> Chart:
+    """A bar for each patch, on an axis from 0 to `top`."""
     layer = charts.bars(range(len(values)), values)
-    return Chart(title, "patch", label, [layer], "", (-0.6, len(values) - 0.4), (0, top))
+    return Chart(
+        title, "patch", label, [layer], x_range=(-0.6, len(values) - 0.4), y_range=(0, top)
+    )

@@ -15,14 +15,16 @@ from metapop_core.running.scenario import Scenario
 
 PAPER = Paper("jansen-lloyd", "Jansen & Lloyd 2000")
 _REGIONS = ("stable", "unstable in space", "unstable alone")
-_TIMES, _MOST_MIGRATION = (0.178, 0.182), 1.2
+_TIMES = (0.178, 0.182)
+_MOST_MIGRATION = 1.2
 _CHAINS = {"Two patches": 2, "Three patches": 3, "An endless chain": 0}
 
 
 def _regions(scenario: Scenario, cells: int) -> dict[str, Any]:
     """From the eigenvalues of each mode, beside what eq. 13 says as printed and as corrected."""
     middles = (np.arange(cells) + 0.5) / cells
-    migration, wrong = _MOST_MIGRATION * middles, np.zeros(2)
+    migration = _MOST_MIGRATION * middles
+    wrong = np.zeros(2)
     maps: dict[str, list[np.ndarray]] = {title: [] for title in _CHAINS}
     for time in np.interp(middles, (0, 1), _TIMES):
         model: Any = varied(scenario, handling_time=time, migration=1).build()
@@ -35,7 +37,8 @@ def _regions(scenario: Scenario, cells: int) -> dict[str, Any]:
                 > 0
             )
 
-        two, alone = grows(migration), grows(np.zeros(1))[0]
+        two = grows(migration)
+        alone = grows(np.zeros(1))[0]
         # An endless chain has every eigenvalue from -2 to 0.
         unstable = (
             two,
@@ -52,16 +55,21 @@ def _regions(scenario: Scenario, cells: int) -> dict[str, Any]:
 
 
 def _finish_1(_: Scenario, results: Results) -> Outcome:
-    maps, (printed, corrected) = results[0]["maps"], results[0]["wrong"]
-    style = {"palette": "classes", "names": _REGIONS, "extent": (*_TIMES, 0, _MOST_MIGRATION)}
+    maps = results[0]["maps"]
+    (printed, corrected) = results[0]["wrong"]
+    extent = (*_TIMES, 0, _MOST_MIGRATION)
     panels = [
         charts.heatmap(
-            title, "handling time", "migration m", [charts.image(each, "", (-0.5, 2.5), **style)]
+            title,
+            "handling time",
+            "migration m",
+            [charts.image(each, "", (-0.5, 2.5), palette="classes", names=_REGIONS, extent=extent)],
         )
         for title, each in maps.items()
     ]
     two, _three, endless = spatial = [each == 1 for each in maps.values()]
-    areas, cells = [each.mean() for each in spatial], len(two)
+    areas = [each.mean() for each in spatial]
+    cells = len(two)
     first = np.argmax(two.any(axis=0)) + cells // 20
     ratio = (np.argmax(endless[:, first]) + 0.5) / (np.argmax(two[:, first]) + 0.5)
     claims = [
@@ -85,11 +93,11 @@ def _finish_1(_: Scenario, results: Results) -> Outcome:
         ),
         Claim(
             "Eq. 13 gives the unstable region",
-            "yes",
-            f"wrong at {printed:.0%} of points as printed, at {corrected:.0%} corrected",
-            printed == 0,
-            corrected == 0,
-            "a minus sign before the first term of U",
+            paper="yes",
+            ours=f"wrong at {printed:.0%} of points as printed, at {corrected:.0%} corrected",
+            holds=printed == 0,
+            holds_changed=corrected == 0,
+            change="a minus sign before the first term of U",
         ),
     ]
     return Outcome(panels, claims, f"{cells}x{cells} points")
@@ -106,10 +114,8 @@ def _final_trough(scenario: Scenario, offset: float) -> tuple[float, float]:
     critical orbit, and of that orbit.
     """
     critical = _critical(scenario, scenario.parameters["predator_migration"])
-    start = np.array([[np.exp(critical.log_trough + offset)] * 2, [critical.growth] * 2]) * [
-        1,
-        1.001,
-    ]
+    in_step = np.array([[np.exp(critical.log_trough + offset)], [critical.growth]])
+    start = in_step * np.array([1, 1.001])
     prey = after(replace(scenario, initial=start), 15_000, 500).observe().means[:, 0]
     return float(np.log(prey.min())), critical.log_trough
 
@@ -125,21 +131,17 @@ def _tasks_2(scenario: Scenario, quick: bool) -> Tasks:
 
 def _finish_2(_: Scenario, results: Results) -> Outcome:
     cycles = {rate: each for rate, each in results.items() if isinstance(rate, float)}
-    rates, troughs, peaks = (
-        list(cycles),
-        np.exp([each.log_trough for each in cycles.values()]),
-        np.exp([each.log_peak for each in cycles.values()]),
-    )
+    rates = list(cycles)
+    troughs = np.exp([each.log_trough for each in cycles.values()])
+    peaks = np.exp([each.log_peak for each in cycles.values()])
     layers = [
         charts.area(rates, troughs, peaks, "can persist", "blue"),
         charts.line(rates, peaks, "most prey", "orange"),
         charts.line(rates, troughs, "fewest prey"),
     ]
-    (wider, critical), (narrower, _same), best = (
-        results["wider"],
-        results["narrower"],
-        int(peaks.argmin()),
-    )
+    (wider, critical) = results["wider"]
+    (narrower, _same) = results["narrower"]
+    best = int(peaks.argmin())
     claims = [
         Claim(
             "The bound is tightest at a middling migration rate",
@@ -215,17 +217,17 @@ def _tasks_3(scenario: Scenario, quick: bool) -> Tasks:
 
 
 def _finish_3(_: Scenario, results: Results) -> Outcome:
-    tightest, panels, claims = results["tightest"], [], []
+    tightest = results["tightest"]
+    panels = []
+    claims = []
     for rate, limit, name in (
         (10, tightest, "the tightest bound of Fig. 2"),
         (0.25, results["doubled"], "two patches at twice the rate"),
     ):
         cycles = {key[1]: each for key, each in results.items() if key[0] == rate}
-        lengths, troughs, peaks = (
-            list(cycles),
-            [each.log_trough for each in cycles.values()],
-            [each.log_peak for each in cycles.values()],
-        )
+        lengths = list(cycles)
+        troughs = [each.log_trough for each in cycles.values()]
+        peaks = [each.log_peak for each in cycles.values()]
         layers = [
             *(
                 charts.line([2, lengths[-1]], level, label, "grey", dashed=True)
@@ -260,39 +262,39 @@ _WIDE_ORBIT = Scenario("lotka_volterra", {"patches": 2}, "wide_orbit", 1)
 
 FIGURES = [
     Figure(
-        PAPER,
-        1,
-        "Migration can destabilise",
-        "Stability of the flat equilibrium of predators with a disperser pool, on chains of "
-        "patches. The whole effect lies within 0.002 of handling time.",
-        "r = e = 1, ι = s = 0.2, d = 1.5",
-        "the ranges of both axes",
-        Scenario("disperser_pool", {"migration": 0.6}, seed=1),
-        lambda scenario, quick: {0: partial(_regions, scenario, 100 if quick else 400)},
-        _finish_1,
+        paper=PAPER,
+        number=1,
+        title="Migration can destabilise",
+        caption="Stability of the flat equilibrium of predators with a disperser pool, on chains "
+        "of patches. The whole effect lies within 0.002 of handling time.",
+        given="r = e = 1, ι = s = 0.2, d = 1.5",
+        chosen="the ranges of both axes",
+        scenario=Scenario("disperser_pool", {"migration": 0.6}, seed=1),
+        tasks=lambda scenario, quick: {0: partial(_regions, scenario, 100 if quick else 400)},
+        finish=_finish_1,
     ),
     Figure(
-        PAPER,
-        2,
-        "Space bounds the cycles",
-        "Two Lotka-Volterra patches stay in step only on orbits inside this band. It is a "
+        paper=PAPER,
+        number=2,
+        title="Space bounds the cycles",
+        caption="Two Lotka-Volterra patches stay in step only on orbits inside this band. It is a "
         "bound, not the final size: a wider orbit shrinks to well within it.",
-        "r = 1, μ = 2",
-        "the range of migration; runs at rate 1",
-        _WIDE_ORBIT,
-        _tasks_2,
-        _finish_2,
+        given="r = 1, μ = 2",
+        chosen="the range of migration; runs at rate 1",
+        scenario=_WIDE_ORBIT,
+        tasks=_tasks_2,
+        finish=_finish_2,
     ),
     Figure(
-        PAPER,
-        3,
-        "Longer chains, tighter bounds",
-        "The widest orbit on which a chain stays in step. It need not narrow with each added "
-        "patch, because what counts is the mode nearest the best rate.",
-        "r = 1, μ = 2, predator migration 10 and 0.25",
-        "natural logarithms; the lengths",
-        varied(_WIDE_ORBIT, patches=5, predator_migration=10),
-        _tasks_3,
-        _finish_3,
+        paper=PAPER,
+        number=3,
+        title="Longer chains, tighter bounds",
+        caption="The widest orbit on which a chain stays in step. It need not narrow with each "
+        "added patch, because what counts is the mode nearest the best rate.",
+        given="r = 1, μ = 2, predator migration 10 and 0.25",
+        chosen="natural logarithms; the lengths",
+        scenario=varied(_WIDE_ORBIT, patches=5, predator_migration=10),
+        tasks=_tasks_3,
+        finish=_finish_3,
     ),
 ]

@@ -39,7 +39,8 @@ def _tasks_1(scenario: Scenario, quick: bool) -> Tasks:
 def _finish_1(_: Scenario, results: Results) -> Outcome:
     maps = np.array([layer.data["value"] for layer in results.values()])
     region = {name: maps == number for number, name in enumerate(REGIONS)}
-    patterned, cells = region["pattern"] | region["both"], maps.shape[-1]
+    patterned = region["pattern"] | region["both"]
+    cells = maps.shape[-1]
     least = (np.argmax(patterned.any(axis=(0, 1))) + 0.5) / cells
     upper = [
         delta
@@ -106,10 +107,8 @@ def _classes(scenario: Scenario, trials: int) -> dict[str, Any]:
 
 def _finish_2(_: Scenario, results: Results) -> Outcome:
     found = results[0]
-    top, empty = (
-        1.1 * max(state.max() for state, _share in found["shown"]),
-        [int((state < 1e-6).sum()) for state, _share in found["shown"]],
-    )
+    top = 1.1 * max(state.max() for state, _share in found["shown"])
+    empty = [int((state < 1e-6).sum()) for state, _share in found["shown"]]
     claims = [
         Claim(
             "Different stationary patterns coexist",
@@ -145,27 +144,27 @@ _TEN = Scenario("stage_structured", {}, "random", 1)
 
 FIGURES = [
     Figure(
-        PAPER,
-        1,
-        "Where two patches form a pattern",
-        "Which state is stable: the uniform one, the pattern with one patch empty, both, or "
-        "neither. In the region marked cycles even a lone patch oscillates.",
-        _COMMON,
-        "the values of δ and the range of a",
-        replace(varied(_TEN, patches=2), initial="near_uniform"),
-        _tasks_1,
-        _finish_1,
+        paper=PAPER,
+        number=1,
+        title="Where two patches form a pattern",
+        caption="Which state is stable: the uniform one, the pattern with one patch empty, both, "
+        "or neither. In the region marked cycles even a lone patch oscillates.",
+        given=_COMMON,
+        chosen="the values of δ and the range of a",
+        scenario=replace(varied(_TEN, patches=2), initial="near_uniform"),
+        tasks=_tasks_1,
+        finish=_finish_1,
     ),
     Figure(
-        PAPER,
-        2,
-        "Patterns of ten patches",
-        "One example of each class of stable pattern that random starts reach, "
+        paper=PAPER,
+        number=2,
+        title="Patterns of ten patches",
+        caption="One example of each class of stable pattern that random starts reach, "
         "with its share of them.",
-        f"δ = 0.1, a = 1, p = 0.8, {_COMMON}",
-        "random starts below three times the uniform state",
-        _TEN,
-        lambda scenario, quick: {0: partial(_classes, scenario, 80 if quick else 2000)},
-        _finish_2,
+        given=f"δ = 0.1, a = 1, p = 0.8, {_COMMON}",
+        chosen="random starts below three times the uniform state",
+        scenario=_TEN,
+        tasks=lambda scenario, quick: {0: partial(_classes, scenario, 80 if quick else 2000)},
+        finish=_finish_2,
     ),
 ]

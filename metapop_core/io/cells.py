@@ -26,13 +26,15 @@ _MISSING = ("", "na", "nan", "n/a", "#n/a", "null", "none", "inf", "-inf", "-")
 
 
 class Row(NamedTuple):
+    """A row's cells as text, and its line in the file, counted from 1."""
+
     line: int
     cells: list[str]
 
 
 @dataclass
 class Sheet:
-    """No row is empty. `remarks` say what was understood."""
+    """The rows of a text file or worksheet, none empty. `remarks` say what was understood."""
 
     rows: list[Row]
     separator: str  # "" for a workbook
@@ -47,14 +49,17 @@ class Sheet:
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell is written as a number."""
     return len(cell) < 60 and _NUMBER.fullmatch(cell) is not None
 
 
 def is_text(cell: str) -> bool:
+    """Whether a cell is neither a number nor a mark for a missing value."""
     return not is_number(cell) and cell.lower() not in _MISSING
 
 
 def too_many(most: int) -> InputError:
+    """The error for a file with more than `most` cells."""
     return InputError(f"The file has more cells than the limit of {most:,}.")
 
 
@@ -96,11 +101,13 @@ def _text_sheet(content: bytes, most: int) -> Sheet:
     if kept and (
         stated := re.fullmatch(r'"?sep=([\t;|, ])"?[\t;|,]*', kept[0].cells[0], re.IGNORECASE)
     ):
-        separator, kept = stated[1], kept[1:]
+        separator = stated[1]
+        kept = kept[1:]
     else:
         sample = [row.cells[0][:2000] for row in kept[-60:]]
         separator = max(_SEPARATORS, key=lambda each: _likelihood(sample, each))
-    rows, room = [], 2 * most + 1000
+    rows = []
+    room = 2 * most + 1000
     for number, (line,) in kept:
         if line.count(separator) > (20 if separator == " " else 1) * room:
             raise too_many(most)
@@ -131,22 +138,15 @@ def _workbook_sheet(content: bytes, most: int) -> Sheet:
             )
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            filled, room = dict[str, list[Row]](), 2 * most + 1000
+            filled: dict[str, list[Row]] = {}
+            room = 2 * most + 1000
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
                 for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                    if (room := room - len(values) - 1) < 0:
+                    room -= len(values) + 1
+                    if room < 0:
                         raise too_many(most)
-                    # An exponent marks a stored number as such, so 1.234 is never taken for
-                    # thousands.
-                    cells = [
-                        f"{each:.17e}"
-                        if isinstance(each, float)
-                        else ""
-                        if each is None
-                        else str(each).strip()
-                        for each in values
-                    ]
+                    cells = [_cell_text(each) for each in values]
                     filled.setdefault(sheet.title, []).append(Row(number, cells))
     except InputError:
         raise
@@ -159,11 +159,19 @@ def _workbook_sheet(content: bytes, most: int) -> Sheet:
     title = max(
         filled, key=lambda name: sum(is_number(cell) for row in filled[name] for cell in row.cells)
     )
-    return Sheet(
-        filled[title],
-        "",
-        [f"sheet {quoted(title)}" + f", the fullest of {len(filled)}" * (len(filled) > 1)],
-    )
+    remark = f"sheet {quoted(title)}"
+    if len(filled) > 1:
+        remark += f", the fullest of {len(filled)}"
+    return Sheet(filled[title], separator="", remarks=[remark])
+
+
+def _cell_text(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        # An exponent marks a stored number as such, so 1.234 is never taken for thousands.
+        return f"{value:.17e}"
+    return str(value).strip()
 
 
 def read_sheet(content: bytes, most: int) -> Sheet:
@@ -187,7 +195,8 @@ def read_sheet(content: bytes, most: int) -> Sheet:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    """A count with its noun, such as "1 row" or "2 rows"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _decimal_mark(sheet: Sheet, cells: list[tuple[Row, int]]) -> str:
@@ -198,7 +207,8 @@ def _decimal_mark(sheet: Sheet, cells: list[tuple[Row, int]]) -> str:
         cell = row.cells[index]
         last = max(cell.rfind("."), cell.rfind(","))
         if last < 0:
-            small_whole, large_whole = small_whole or len(cell) <= 3, large_whole or len(cell) > 3
+            small_whole = small_whole or len(cell) <= 3
+            large_whole = large_whole or len(cell) > 3
         elif _EITHER_WAY.fullmatch(cell):
             unsure.setdefault(cell[last], (row, index))
         elif cell.count(cell[last]) > 1:
@@ -239,7 +249,8 @@ def numbers(sheet: Sheet, cells: Iterable[tuple[Row, int]], signed: bool = False
                 + (f": {quoted(cell)} is not a number." if cell else " is empty.")
             )
     mark = _decimal_mark(sheet, cells)
-    sheet.remarks += ["decimal commas"] * (mark == ",")
+    if mark == ",":
+        sheet.remarks.append("decimal commas")
     values = []
     for row, index in cells:
         cell = row.cells[index].translate(_PLAIN)

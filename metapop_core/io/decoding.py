@@ -20,6 +20,7 @@ _MARKS = (
 
 
 def read_bytes(path: PathLike, largest: int = LARGEST_FILE) -> bytes:
+    """A file's content, or an `InputError` if it is unreadable or over `largest` bytes."""
     try:
         if Path(path).stat().st_size <= largest:
             with Path(path).open("rb") as file:
@@ -68,5 +69,5 @@ def decode(content: bytes) -> tuple[str, list[str]]:
             break
         if not text.strip():
             raise InputError("The file is empty.")
-        return text, [remark] * bool(remark)
+        return text, [remark] if remark else []
     raise InputError("This is not a text file, or its text is damaged.")

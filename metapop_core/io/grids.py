@@ -41,6 +41,8 @@ _ESRI_KEYS = (
 
 @dataclass(frozen=True)
 class Table:
+    """A 2-D array read from a file, with its labels and remarks on how it was read."""
+
     values: Array
     remarks: list[str]
     row_names: tuple[str, ...] = ()
@@ -97,7 +99,8 @@ def body_of(sheet: Sheet) -> tuple[Row | None, list[Row]]:
         )
 
     first = next((at for at, row in enumerate(sheet.rows) if not is_prose(row)), 0)
-    above, body = sheet.rows[:first], sheet.rows[first:]
+    above = sheet.rows[:first]
+    body = sheet.rows[first:]
     if sheet.ends_empty and above and len(above[-1].cells) == width + 1:
         raise InputError(f"{sheet.place(body[0], width)} is empty, as is the rest of that column.")
     header = (
@@ -105,7 +108,8 @@ def body_of(sheet: Sheet) -> tuple[Row | None, list[Row]]:
         if above and max(width - 1, min(width, 2)) <= len(above[-1].cells) <= width
         else None
     )
-    sheet.remarks += [counted(len(above), "title row") + " skipped"] * bool(above)
+    if above:
+        sheet.remarks.append(counted(len(above), "title row") + " skipped")
     count = len(body)
     while (
         width > 1
@@ -114,13 +118,15 @@ def body_of(sheet: Sheet) -> tuple[Row | None, list[Row]]:
         and (len(body[-1].cells) == 1 or sheet.separator == " ")
     ):
         body.pop()
-    sheet.remarks += [counted(count - len(body), "footnote") + " skipped"] * (count > len(body))
+    if count > len(body):
+        sheet.remarks.append(counted(count - len(body), "footnote") + " skipped")
     return header, body
 
 
 def _numbered_header(sheet: Sheet, body: list[Row]) -> bool:
     """Whether the first row numbers the columns, as pandas does."""
-    top, rest = body[0].cells, body[1:]
+    top = body[0].cells
+    rest = body[1:]
     if not rest:
         return False
     side = [row.cells[0] for row in rest]
@@ -149,7 +155,8 @@ def _numbered_header(sheet: Sheet, body: list[Row]) -> bool:
 
 
 def _has_row_labels(sheet: Sheet, header: Row | None, body: list[Row]) -> bool:
-    side, width = [row.cells[0] for row in body], len(body[0].cells)
+    side = [row.cells[0] for row in body]
+    width = len(body[0].cells)
     if width < 2:
         return False
     if all(map(is_text, side)) or (
@@ -175,9 +182,11 @@ def _has_row_labels(sheet: Sheet, header: Row | None, body: list[Row]) -> bool:
 
 
 def table_of(sheet: Sheet, signed: bool = False) -> Table:
+    """A sheet's numbers, without its labels. They may be negative only if `signed`."""
     header, body = body_of(sheet)
     if _numbered_header(sheet, body):
-        header, body = body[0], body[1:]
+        header = body[0]
+        body = body[1:]
     lengths = Counter(len(row.cells) for row in body)
     width = max(lengths, key=lambda length: (lengths[length], length))
     for row in body:
@@ -191,12 +200,18 @@ def table_of(sheet: Sheet, signed: bool = False) -> Table:
     values = numbers(
         sheet, ((row, index) for row in body for index in range(labelled, width)), signed
     )
-    labels = " and ".join(["row"] * labelled + ["column"] * bool(header))
+    remarks = list(sheet.remarks)
+    if labelled and header:
+        remarks.append("row and column labels")
+    elif labelled:
+        remarks.append("row labels")
+    elif header:
+        remarks.append("column labels")
     return Table(
         np.reshape(values, (len(body), -1)),
-        sheet.remarks + [f"{labels} labels"] * bool(labels),
-        tuple(row.cells[0] for row in body if labelled),
-        tuple(header.cells[labelled - width :]) if header else (),
+        remarks,
+        row_names=tuple(row.cells[0] for row in body if labelled),
+        column_names=tuple(header.cells[labelled - width :]) if header else (),
     )
 
 
@@ -237,12 +252,14 @@ def _esri_table(text: str, most: int) -> Table:
 
     no_data = key(header.get("nodata_value", "-9999"))
     known = np.array([key(row.cells[index]) != no_data for row, index in cells])
-    sheet, values = Sheet(rows, " ", ["ESRI ASCII grid"]), np.zeros(len(cells))
+    sheet = Sheet(rows, " ", ["ESRI ASCII grid"])
+    values = np.zeros(len(cells))
     values[known] = numbers(
         sheet, (cell for cell, is_known in zip(cells, known, strict=True) if is_known)
     )
-    gaps = [counted(int((~known).sum()), "NODATA cell") + " uninhabitable"] * (not known.all())
-    return Table(values.reshape(shape), sheet.remarks + gaps)
+    if not known.all():
+        sheet.remarks.append(counted(int((~known).sum()), "NODATA cell") + " uninhabitable")
+    return Table(values.reshape(shape), sheet.remarks)
 
 
 def _numpy_table(content: bytes, most: int, signed: bool) -> Table:
@@ -278,10 +295,12 @@ def _numpy_table(content: bytes, most: int, signed: bool) -> Table:
 
 
 def is_numpy(content: bytes) -> bool:
+    """Whether this is a .npy file."""
     return content.startswith(b"\x93NUMPY")
 
 
 def parse_grid(content: bytes, most: int = MOST_CELLS, signed: bool = False) -> Table:
+    """The table in a file of any format that `read_grid` takes, with up to `most` cells."""
     if is_numpy(content):
         return _numpy_table(content, most, signed)
     if re.search(rb"(?i)\A\W{0,12}n(cols|rows)\s", content[:200].replace(b"\0", b"")):
@@ -293,7 +312,32 @@ def parse_grid(content: bytes, most: int = MOST_CELLS, signed: bool = False) -> 
 
 
 def read_grid(path: PathLike) -> Array:
-    """A 2-D array from CSV, TSV, plain text, .xlsx, .npy or an ESRI ASCII grid, whose NODATA is
-    0.
+    """Read a table of numbers, such as a start or a map of capacities.
+
+    The encoding, separator and decimal mark are recognised. Titles, labels and footnotes are
+    left out.
+
+    Parameters
+    ----------
+    path : str or path
+        CSV, TSV, plain text, .xlsx, .npy or an ESRI ASCII grid, whose NODATA becomes 0.
+
+    Returns
+    -------
+    ndarray, shaped (rows, columns)
+        Row 0 is the file's first.
+
+    Raises
+    ------
+    InputError
+        If the file is unreadable, too large or ragged, or a cell is empty, negative or no number.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from metapop_core import read_grid
+    >>> _ = Path("start.csv").write_text("0.5,2.0,1.5\\n3.0,0.5,2.5\\n")
+    >>> read_grid("start.csv").tolist()
+    [[0.5, 2.0, 1.5], [3.0, 0.5, 2.5]]
     """
     return parse_grid(read_bytes(path)).values

@@ -16,14 +16,13 @@ def read_for(
         network, understood = parse_network(content)
         return {name: network}, understood
     table = parse_grid(content, most)
-    values, variables = table.values, len(model.variables) if name == "initial" else 1
+    values = table.values
+    variables = len(model.variables) if name == "initial" else 1
     if variables > 1:
         # A row for each variable, or else a column.
         values = values if len(values) == variables else values.T
         return {name: values, "patches": values.shape[1]}, table.understood()
     values = values.reshape(-1) if 1 in values.shape else values
     size = {"shape": values.shape, "patches": values.size}
-    return {
-        name: values,
-        **{key: each for key, each in size.items() if key in model.declared()},
-    }, table.understood()
+    declared_size = {key: each for key, each in size.items() if key in model.declared()}
+    return {name: values, **declared_size}, table.understood()

@@ -39,6 +39,7 @@ def _from_text(name: str, text: str) -> Any:
 
 
 def to_query(scenario: Scenario) -> str:
+    """The query of a scenario's link. Values that are defaults are left out."""
     entries = to_entries(scenario, defaults=False)
     return urlencode({name: to_text(name, value) for name, value in entries.items()})
 
@@ -48,7 +49,8 @@ def from_query(
 ) -> tuple[Scenario, list[str]]:
     """The scenario made of the usable values of a query, and a message for each of the others."""
     texts = dict(parse_qsl(query, keep_blank_values=True)) if isinstance(query, str) else query
-    entries, damaged = {}, []
+    entries = {}
+    damaged = []
     for name, text in texts.items():
         try:
             entries[name] = _from_text(name, text)

@@ -22,6 +22,8 @@ _ROLES = {
 
 
 class Link(NamedTuple):
+    """An edge as a file gives it. `place` says where in the file, for messages."""
+
     source: str
     target: str
     rate: float | None
@@ -33,9 +35,11 @@ def _from_links(names: list[str], links: list[Link], one_way: bool) -> Network:
         raise InputError(
             f"A network may have {LARGEST_NETWORK:,} patches at most, not {len(names):,}."
         )
-    number, rates = {name: at for at, name in enumerate(names)}, np.full((len(names),) * 2, np.nan)
+    number = {name: at for at, name in enumerate(names)}
+    rates = np.full((len(names),) * 2, np.nan)
     for link in links:
-        source, target = number[link.source], number[link.target]
+        source = number[link.source]
+        target = number[link.target]
         if source == target or not np.isnan(rates[source, target]):
             fault = "joins a patch to itself" if source == target else "is given twice"
             raise InputError(
@@ -63,7 +67,8 @@ def _edge_rows(sheet: Sheet) -> tuple[dict[str, int], list[Row]] | None:
     """The columns and rows of an edge list, or None if this is a matrix."""
     for at, row in enumerate(sheet.rows[:20]):
         if roles := _roles(row):
-            sheet.remarks += [counted(at, "title row") + " skipped"] * bool(at)
+            if at:
+                sheet.remarks.append(counted(at, "title row") + " skipped")
             rows = sheet.rows[at + 1 :]
             # R leaves the row names without a heading.
             shift = int(bool(rows) and all(len(each.cells) == len(row.cells) + 1 for each in rows))
@@ -90,9 +95,8 @@ def _edge_rows(sheet: Sheet) -> tuple[dict[str, int], list[Row]] | None:
             return None
     if width == 3 and not is_number(rows[0].cells[2]):
         rows = rows[1:]
-    sheet.remarks += [counted(len(sheet.rows) - len(rows), "heading row") + " skipped"] * (
-        len(rows) < len(sheet.rows)
-    )
+    if len(rows) < len(sheet.rows):
+        sheet.remarks.append(counted(len(sheet.rows) - len(rows), "heading row") + " skipped")
     return dict(zip(_ROLES, range(width), strict=False)), rows
 
 
@@ -104,7 +108,8 @@ def _edge_list(sheet: Sheet, columns: dict[str, int], rows: list[Row]) -> tuple[
         if "rate" in columns
         else [None] * len(rows)
     )
-    links, width = [], Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    links = []
+    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
     for row, rate in zip(rows, rates, strict=True):
         for column in (columns["from"], columns["to"]):
             if column >= len(row.cells) or not row.cells[column]:
@@ -131,7 +136,9 @@ def _edge_list(sheet: Sheet, columns: dict[str, int], rows: list[Row]) -> tuple[
 
 
 def _matrix(table: Table) -> tuple[Network, str]:
-    values, across, down = table.values, table.column_names, table.row_names
+    values = table.values
+    across = table.column_names
+    down = table.row_names
     if across and down and across != down and sorted(across) == sorted(down):
         values = values[:, [across.index(name) for name in down]]
     if len(values) != values.shape[1]:
@@ -201,5 +208,32 @@ def parse_network(content: bytes, most: int = LARGEST_NETWORK**2) -> tuple[Netwo
 
 
 def read_network(path: PathLike) -> Network:
-    """A matrix, edge list or GraphML file, to pass as a model's `network`."""
+    """Read a network of patches, to pass as a model's `network`.
+
+    Parameters
+    ----------
+    path : str or path
+        A square matrix (text, .xlsx or .npy), an edge list (source, target and perhaps a rate),
+        or GraphML.
+
+    Returns
+    -------
+    Network
+        Has `size`, `names` and `connectivity`, shaped (patches, patches). Entry [i, j] is the
+        rate from patch i to patch j, and the diagonal is what each patch loses.
+
+    Raises
+    ------
+    InputError
+        If the file is unreadable, the matrix is not square, a link is given twice or joins a
+        patch to itself, or there are more than 2,000 patches.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from metapop_core import LotkaVolterra, read_network
+    >>> _ = Path("ponds.csv").write_text("source,target\\nnorth,mill\\nmill,south\\n")
+    >>> LotkaVolterra(network=read_network("ponds.csv")).shape
+    (3,)
+    """
     return parse_network(read_bytes(path))[0]

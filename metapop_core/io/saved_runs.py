@@ -26,9 +26,11 @@ _LARGEST_FILE = 2_000_000_000
 
 
 def run_dataset(simulation: Simulation) -> "xarray.Dataset":
+    """All that a saved run holds: state, history, scenario and journal."""
     import xarray
 
-    model, run = simulation.model, simulation.observe()
+    model = simulation.model
+    run = simulation.observe()
     check_storable(model)
     variables: dict[str, Any] = {
         "state": (("variable", *model.dimensions), run.state),
@@ -56,7 +58,8 @@ def run_dataset(simulation: Simulation) -> "xarray.Dataset":
 
 def run_csv(simulation: Simulation) -> bytes:
     """The history, a row for each generation."""
-    model, run = simulation.model, simulation.observe()
+    model = simulation.model
+    run = simulation.observe()
     places = ["mean", *(model.space.patch_name(patch) for patch in run.watched)]
     header = ["generation", *(f"{name}: {place}" for name in model.variables for place in places)]
     table = np.concatenate([run.means[:, :, None], run.values], axis=2).reshape(len(run.means), -1)
@@ -95,6 +98,7 @@ def from_netcdf(
     check_model: Callable[[Model], None] = lambda _: None,
     history: int | None = None,
 ) -> Simulation:
+    """The run in a saved file. `check_model` may refuse it; `history` replaces its length."""
     import xarray
 
     if not content.startswith(b"CDF"):
@@ -111,10 +115,60 @@ def from_netcdf(
 
 
 def save_run(simulation: Simulation, path: PathLike) -> None:
-    """Write a run as NetCDF, whole or not at all."""
+    """Write a run as NetCDF, whole or not at all.
+
+    The file holds the scenario, the state, the recent history and the changes made on the way.
+    `xarray.open_dataset` reads it too.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        The run, at any generation.
+    path : str or path
+        A file that is already there is replaced.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written, or the model would not come back as it is: its class is
+        not registered, or no file can hold one of its values.
+
+    Examples
+    --------
+    >>> from metapop_core import QuasiLocal, Simulation, load_run, save_run
+    >>> save_run(Simulation(QuasiLocal(shape=(8,)), seed=3), "run.nc")
+    >>> load_run("run.nc").seed
+    3
+    """
     write_whole(path, netcdf_bytes(run_dataset(simulation)))
 
 
 def load_run(path: PathLike) -> Simulation:
-    """Read a saved run. It goes on exactly as it would have without the break."""
+    """Read a saved run. It goes on exactly as it would have without the break.
+
+    Parameters
+    ----------
+    path : str or path
+        A file from `save_run` or the dashboard.
+
+    Returns
+    -------
+    Simulation
+        At the generation at which it was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is unreadable, damaged, no saved run or in a later format, or its model is
+        not registered.
+
+    Examples
+    --------
+    >>> from metapop_core import QuasiLocal, Simulation, load_run, save_run
+    >>> sim = Simulation(QuasiLocal(shape=(8,)))
+    >>> sim.advance(20)
+    >>> save_run(sim, "run.nc")
+    >>> load_run("run.nc").generation
+    20
+    """
     return from_netcdf(read_bytes(path, _LARGEST_FILE))

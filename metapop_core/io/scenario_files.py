@@ -18,6 +18,7 @@ _HEAD = ("format_version", "model", "initial", "seed")
 
 
 def check_version(found: Any, known: int, kind: str) -> None:
+    """Raise `InputError` unless `found` is a format version up to `known`."""
     if isinstance(found, bool) or not isinstance(found, int) or found < 1:
         raise InputError(f"format_version must be a whole number from 1, not {quoted(found)}.")
     if found > known:
@@ -29,6 +30,7 @@ def check_version(found: Any, known: int, kind: str) -> None:
 
 
 def to_toml(scenario: Scenario) -> str:
+    """A scenario file, with every parameter listed."""
     check_storable(scenario.build())
     entries = {"format_version": FORMAT_VERSION, **to_entries(scenario)}
     head = {name: entries.pop(name) for name in _HEAD}
@@ -49,6 +51,7 @@ def _line_of(name: str, text: str) -> str:
 def from_toml(
     content: bytes | str, check_model: Callable[[Model], None] = lambda _: None
 ) -> Scenario:
+    """The scenario in a file, or an `InputError` naming the line. `check_model` may refuse it."""
     text = content if isinstance(content, str) else decode(content)[0]
     try:
         table = tomllib.loads(text)
@@ -75,10 +78,55 @@ def from_toml(
 
 
 def save_scenario(scenario: Scenario, path: PathLike) -> None:
-    """Write a scenario as TOML."""
+    """Write a scenario as TOML, whole or not at all.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        `Scenario.of` makes one from a model or a simulation.
+    path : str or path
+        A file that is already there is replaced.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written, or no file can hold one of the values.
+
+    Examples
+    --------
+    >>> from metapop_core import QuasiLocal, Scenario, load_scenario, save_scenario
+    >>> scenario = Scenario.of(QuasiLocal(alpha=0.7))
+    >>> save_scenario(scenario, "pattern.toml")
+    >>> load_scenario("pattern.toml") == scenario
+    True
+    """
     write_whole(path, to_toml(scenario).encode())
 
 
 def load_scenario(path: PathLike) -> Scenario:
-    """Read a TOML scenario. Any fault in it is an `InputError` that names its line."""
+    """Read a TOML scenario.
+
+    Parameters
+    ----------
+    path : str or path
+        A file from `save_scenario`, or one written by hand. What it leaves out takes its default.
+
+    Returns
+    -------
+    Scenario
+        Its `simulation()` starts the run.
+
+    Raises
+    ------
+    InputError
+        If the file is unreadable or in a later format, or has a fault, whose line is named.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from metapop_core import load_scenario
+    >>> _ = Path("mine.toml").write_text("alpha = 0.7")
+    >>> load_scenario("mine.toml").parameters["alpha"]
+    0.7
+    """
     return from_toml(read_bytes(path))

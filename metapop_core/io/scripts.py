@@ -1,5 +1,6 @@
 """A run as a Python script that repeats it, and the repeating itself."""
 
+import ast
 import pprint
 from collections.abc import Iterator
 from typing import Any
@@ -8,7 +9,9 @@ import numpy as np
 
 from metapop_core import models
 from metapop_core.modelling.checking import same
-from metapop_core.running.journal import Change, Stroke
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.parameters import Declared, PerPatch
+from metapop_core.running.journal import Change, Event, Stroke
 from metapop_core.running.simulation import Simulation
 
 _FROM_FILE = '''"""This run had too many changes to list. Put its saved run beside this."""
@@ -21,58 +24,96 @@ _REPORT = "\nprint(sim.generation, sim.state.mean())\n"
 
 
 def _literal(value: Any) -> str:
-    plain = value.tolist() if isinstance(value, np.ndarray) else value
+    plain = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     return pprint.pformat(plain, width=92, compact=True, sort_dicts=False).replace("\n", "\n    ")
 
 
+def _is_literal(value: Any) -> bool:
+    """Whether Python reads the printed form of `value` back as the same."""
+    try:
+        return same(ast.literal_eval(repr(value)), value)
+    except (ValueError, SyntaxError):
+        return False
+
+
+def _plain_source(declared: Declared, value: Any) -> str:
+    """Source for `value` in the form that files give it."""
+    declared.check_storable(value)
+    plain = declared.plain(value)
+    if isinstance(plain, float) and not np.isfinite(plain):
+        return f"float('{plain}')"
+    return _literal(plain)
+
+
+def _argument(declared: Declared, value: Any) -> str:
+    # A model reads meaning into text, as it does in a file, so text goes in that form.
+    if _is_literal(value) and not isinstance(value, str):
+        return _literal(value)
+    return _plain_source(declared, value)
+
+
+def _imports(kind: type[Model]) -> list[str]:
+    name = kind.__name__
+    if getattr(models, name, None) is kind:
+        return [f"from metapop_core import {name}, Simulation"]
+    module = kind.__module__.removeprefix("metapop_user_")
+    if module == "__main__" or kind.__qualname__ != name:
+        own = f"\n# Put the class {name} here: it is in no module from which to import it."
+    else:
+        own = f"from {module} import {name}"
+    return ["from metapop_core import Simulation", own]
+
+
+def _statement(event: Event, kind: type[Model]) -> str:
+    if isinstance(event, Stroke):
+        patches = _literal(list(event.patches))
+        return f"sim.paint({patches}, {event.value!r}, variable={event.variable})"
+    if not isinstance(event, Change):
+        return "sim.ripple()"
+    declared = kind.declaration(event.name)
+    if _is_literal(event.value) or isinstance(declared, PerPatch):
+        source = _literal(event.value)
+    elif event.value is declared.default:
+        source = f"{kind.__name__}.{event.name}"
+    else:
+        source = f"model.declaration({event.name!r}).coerce({_plain_source(declared, event.value)})"
+    return f"model.{event.name} = {source}"
+
+
 def to_script(simulation: Simulation) -> str:
-    journal, kind = simulation.journal, type(simulation.model)
+    """Python source that repeats the run, or an `InputError` if a value cannot be written down."""
+    # Read first, since that enters the latest changes in the journal.
+    generation = simulation.generation
+    journal = simulation.journal
+    kind = type(simulation.model)
     if not journal.complete:
         return _FROM_FILE + _REPORT
-    built_in = getattr(models, kind.__name__, None) is kind
-    lines = ['"""Repeats a Metapop Lab run, step for step."""', ""]
-    lines += (
-        [f"from metapop_core import {kind.__name__}, Simulation"]
-        if built_in
-        else [
-            "from metapop_core import Simulation",
-            f"from {kind.__module__.removeprefix('metapop_user_')} import {kind.__name__}",
-        ]
-    )
-    lines += ["", f"model = {kind.__name__}("]
-    first = kind(**journal.first_values)
-    for name, value in first.plain_values().items():
-        declared, stored = kind.declaration(name), getattr(first, name)
-        if not same(stored, declared.default) or not declared.control.advanced:
-            lines.append(f"    {name}={_literal(stored if name == 'shape' else value)},")
-    lines += [
-        ")",
-        f"sim = Simulation(model, seed={simulation.seed}, initial={_literal(simulation.initial)})",
-    ]
+    lines = ['"""Repeats a Metapop Lab run, step for step."""', "", *_imports(kind), ""]
+    lines.append(f"model = {kind.__name__}(")
+    for name, value in journal.first_values.items():
+        declared = kind.declaration(name)
+        needs_no_mention = declared.control.advanced or declared.plain(value) is None
+        if not (needs_no_mention and same(value, declared.default)):
+            lines.append(f"    {name}={_argument(declared, value)},")
+    lines.append(")")
+    initial = _literal(simulation.initial)
+    lines.append(f"sim = Simulation(model, seed={simulation.seed}, initial={initial})")
     reached = 0
     for event in journal.events:
-        lines += [f"sim.advance({event.generation - reached})"] * (event.generation > reached)
+        if event.generation > reached:
+            lines.append(f"sim.advance({event.generation - reached})")
         reached = event.generation
-        if isinstance(event, Change):
-            lines.append(f"model.{event.name} = {_literal(event.value)}")
-        elif isinstance(event, Stroke):
-            lines.append(
-                f"sim.paint({_literal(list(event.patches))}, {event.value!r}, "
-                f"variable={event.variable})"
-            )
-        else:
-            lines.append("sim.ripple()")
-    lines += [f"sim.advance({simulation.generation - reached})"] * (simulation.generation > reached)
+        lines.append(_statement(event, kind))
+    if generation > reached:
+        lines.append(f"sim.advance({generation - reached})")
     return "\n".join(lines) + "\n" + _REPORT
 
 
 def replayed(simulation: Simulation, generations: list[int]) -> Iterator[Simulation]:
     """The run as it was, or will be, at each of these rising generations."""
-    model = type(simulation.model)(**simulation.journal.first_values)
-    again, events = (
-        Simulation(model, simulation.seed, simulation.initial, history=1),
-        simulation.journal.events[::-1],
-    )
+    model = simulation.model.changed(**simulation.journal.first_values)
+    again = Simulation(model, simulation.seed, simulation.initial, history=1)
+    events = simulation.journal.events[::-1]
     for generation in generations:
         while events and events[-1].generation <= generation:
             event = events.pop()

@@ -9,7 +9,8 @@ from metapop_core.io.decoding import read_bytes
 from metapop_core.io.grids import body_of, is_numpy, parse_grid
 from metapop_core.numerics.jit import Array
 
-FEWEST_VALUES, MOST_VALUES = 8, 2_000_000
+FEWEST_VALUES = 8
+MOST_VALUES = 2_000_000
 
 
 def _rises(cells: list[str]) -> bool:
@@ -44,9 +45,11 @@ def _column(sheet: Sheet) -> Array:
         and not _rises([row.cells[0] for row in body])
     ):
         # One column with decimal commas looks like two columns of whole numbers.
-        body, sheet.separator = [Row(row.line, [",".join(row.cells)]) for row in body], ";"
+        body = [Row(row.line, [",".join(row.cells)]) for row in body]
+        sheet.separator = ";"
         sheet.remarks = [each for each in sheet.remarks if each != "commas"]
-    width, column = max(len(row.cells) for row in body), 0
+    width = max(len(row.cells) for row in body)
+    column = 0
     while column < width - 1:
         cells = [row.cells[column] if column < len(row.cells) else "" for row in body]
         if 2 * sum(map(is_number, cells)) > len(cells) and not _rises(cells):
@@ -79,10 +82,12 @@ def parse_series(content: bytes) -> tuple[Array, str]:
             raise InputError(
                 f"A series has one dimension, but this array has shape {table.values.shape}."
             )
-        values, remarks = table.values.reshape(-1), table.remarks
+        values = table.values.reshape(-1)
+        remarks = table.remarks
     else:
         sheet = read_sheet(content, MOST_VALUES)
-        values, remarks = _column(sheet), sheet.remarks
+        values = _column(sheet)
+        remarks = sheet.remarks
     if len(values) < FEWEST_VALUES or not 0 < np.ptp(values) < 1e100:
         raise InputError(
             f"A spectrum needs at least {FEWEST_VALUES} values, not all alike; found {len(values)}."
@@ -95,5 +100,31 @@ def parse_series(content: bytes) -> tuple[Array, str]:
 
 
 def read_series(path: PathLike) -> Array:
-    """A 1-D array: the first column of numbers after any column of times."""
+    """Read an observed time series, such as `power_spectrum` takes.
+
+    Parameters
+    ----------
+    path : str or path
+        CSV, TSV, plain text, .xlsx or .npy.
+
+    Returns
+    -------
+    ndarray, shaped (steps,)
+        The first column of numbers after any column of times.
+
+    Raises
+    ------
+    InputError
+        If the file is unreadable, a value is missing, the times are uneven, or the values are
+        fewer than 8 or all alike.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from metapop_core import read_series
+    >>> rows = [f"{1990 + at},{count}" for at, count in enumerate([3, 9, 4, 1, 5, 9, 2, 6])]
+    >>> _ = Path("voles.csv").write_text("\\n".join(["year,voles", *rows]))
+    >>> read_series("voles.csv").tolist()
+    [3.0, 9.0, 4.0, 1.0, 5.0, 9.0, 2.0, 6.0]
+    """
     return parse_series(read_bytes(path))[0]

@@ -66,7 +66,8 @@ def _dataset_csv(dataset: "xarray.Dataset") -> bytes:
             if "samples" in dataset
             else np.empty((len(frame), 0))
         )
-        names, extra = [f"sample_{index}" for index in range(samples.shape[1])], samples.tolist()
+        names = [f"sample_{index}" for index in range(samples.shape[1])]
+        extra = samples.tolist()
     frame = frame.reset_index()
     rows = ([*row, *more] for row, more in zip(frame.itertuples(index=False), extra, strict=True))
     return csv_bytes([*frame.columns, *names], rows)
@@ -79,6 +80,7 @@ def dataset_bytes(result: Any, suffix: str) -> bytes:
 
 
 def table_format(path: PathLike) -> str:
+    """ ".nc" or ".csv", or an `InputError` if a table cannot be written at `path`."""
     suffix = Path(path).suffix.lower()
     if suffix not in (".nc", ".csv"):
         raise InputError(f"The output must end in .nc or .csv: {Path(path).name}")
@@ -108,7 +110,9 @@ def _points(layer: Layer) -> Iterable[tuple[Any, ...]]:
         found = list(data.values())
     lists = [each.tolist() for each in found]
     names = layer.names if layer.kind == "nodes" else [""] * len(lists[0])
-    return zip(*lists, *[[""] * len(names)] * (3 - len(lists)), names, strict=True)
+    while len(lists) < 3:
+        lists.append([""] * len(names))
+    return zip(*lists, names, strict=True)
 
 
 def chart_csv(chart: Chart) -> bytes:

@@ -5,6 +5,7 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
+from metapop_core.errors import InputError
 from metapop_core.modelling.checking import whole_number
 from metapop_core.modelling.model import Model
 
@@ -41,6 +42,23 @@ class Ripple:
 Event: TypeAlias = Change | Stroke | Ripple
 
 
+def _numbers_in(event: Event) -> int:
+    if isinstance(event, Stroke):
+        return len(event.patches)
+    if isinstance(event, Change):
+        # A user's list may be ragged, which NumPy refuses.
+        return len(event.value) if isinstance(event.value, list | tuple) else np.size(event.value)
+    return 1
+
+
+def _is_storable(model: Model, name: str, value: Any) -> bool:
+    try:
+        model.declaration(name).check_storable(value)
+    except InputError:
+        return False
+    return True
+
+
 class Journal:
     """The parameters with which a run began, and the events since, in order.
 
@@ -56,7 +74,7 @@ class Journal:
     def note(self, event: Event) -> None:
         """Add an event."""
         self.events.append(event)
-        self._size += 20 + np.size(getattr(event, "patches", getattr(event, "value", 0)))
+        self._size += 20 + _numbers_in(event)
         if self._size > _ROOM:
             # What remains is only enough to mark the recent changes.
             self.events = self.events[-8:]
@@ -68,15 +86,28 @@ class Journal:
         return sorted({each.generation for each in self.events[-100:] if isinstance(each, Change)})
 
     def to_plain(self, model: Model) -> dict[str, Any]:
-        """The journal as data that JSON can hold."""
+        """The journal as data that JSON can hold.
+
+        A past value that no file can hold, such as a function, leaves it incomplete. The run
+        itself can then still be opened.
+        """
+        complete = self.complete
         events = []
         for event in self.events:
             fields = {"kind": type(event).__name__.lower(), **vars(event)}
             if isinstance(event, Change):
                 fields["value"] = model.declaration(event.name).plain(event.value)
+                is_lost = fields["value"] is None and event.value is not None
+                if is_lost or not _is_storable(model, event.name, event.value):
+                    complete = False
+                    continue
             events.append(fields)
-        first = model.changed(**self.first_values).plain_values()
-        return {"first_values": first, "events": events, "complete": self.complete}
+        if all(_is_storable(model, name, value) for name, value in self.first_values.items()):
+            first = model.changed(**self.first_values)
+        else:
+            first = model
+            complete = False
+        return {"first_values": first.plain_values(), "events": events, "complete": complete}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any], model: Model) -> Self:

@@ -37,6 +37,15 @@ def checked_start(model: Model, initial: Any) -> str | Array:
     return initial
 
 
+def _detached(value: Any) -> Any:
+    """`value` with its lists and dicts copied, so that editing them cannot rewrite the past."""
+    if type(value) is list:
+        return [_detached(each) for each in value]
+    if type(value) is dict:
+        return {key: _detached(each) for key, each in value.items()}
+    return value
+
+
 class Simulation(Pictured):
     """A run of `model`, from a named start or an array.
 
@@ -138,8 +147,8 @@ class Simulation(Pictured):
             self._probes = model.default_probes()
         self._state = np.ascontiguousarray(state, dtype=float)
         self._generation = 0
-        self._values = model.values()
-        self.journal = Journal(self._values)
+        self._remember(model.values())
+        self.journal = Journal(self._noted)
         self._history = History(self.history_length, len(state), self._watched())
         self._restart_history()
 
@@ -306,18 +315,23 @@ class Simulation(Pictured):
         self._run(steps // 2, recorded)
         self._run(steps - steps // 2, recorded)
 
+    def _remember(self, values: dict[str, Any]) -> None:
+        self._values = values
+        self._noted = _detached(values)
+        self._editable_in_place = any(type(each) in (list, dict) for each in values.values())
+
     def _follow_model(self) -> None:
         values = self._model.values()
-        if values is self._values:
+        if values is self._values and not self._editable_in_place:
             return
         self._model.check()
-        changed = [name for name, value in values.items() if not same(value, self._values[name])]
+        changed = [name for name, value in values.items() if not same(value, self._noted[name])]
         if any(self._model.declaration(name).control.restarts for name in changed):
             self.reset()
             return
-        self._values = values
+        self._remember(values)
         for name in changed:
-            self.journal.note(Change(self._generation, name, values[name]))
+            self.journal.note(Change(self._generation, name, self._noted[name]))
 
     def __repr__(self) -> str:
         return f"Simulation({self._model!r}, seed={self._seed}, generation={self.generation})"

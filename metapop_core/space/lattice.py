@@ -35,7 +35,9 @@ class Lattice:
     @property
     def neighbours(self) -> int:
         """k, which counts places beyond an edge too."""
-        return 2 if self.is_chain else 8 if self.neighbourhood == "moore" else 4
+        if self.is_chain:
+            return 2
+        return 8 if self.neighbourhood == "moore" else 4
 
     def patch_name(self, patch: int) -> str:
         return (
@@ -61,7 +63,8 @@ class Lattice:
 
     def _either_side(self, values: Array, axis: int) -> Array:
         line = values.swapaxes(axis, 0)
-        before, after = line[:1], line[-1:]
+        before = line[:1]
+        after = line[-1:]
         if self.boundary == "periodic":
             before, after = after, before
         elif self.boundary == "absorbing":

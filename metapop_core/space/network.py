@@ -203,11 +203,14 @@ def laid_out(layout: str, size: int) -> Network:
     """Every link has the rate 1 / (most links of any patch), and at most ½ as in the paper's
     chain.
     """
-    joined, patch, places = np.zeros((size, size), dtype=bool), np.arange(size), _circle(size)
+    joined = np.zeros((size, size), dtype=bool)
+    patch = np.arange(size)
+    places = _circle(size)
     if layout == "complete":
         joined[:] = True
     elif layout == "star":
-        joined[0], places = True, np.vstack([[0, 0], _circle(size - 1)])
+        joined[0] = True
+        places = np.vstack([[0, 0], _circle(size - 1)])
     elif layout == "grid":
         side = math.ceil(math.sqrt(size))
         row, column = np.divmod(patch, side)

@@ -25,11 +25,11 @@ EXPECTED = {
 
 def test_one_command_makes_all_24(tmp_path):
     subprocess.run([*METAPOP, "figures", "--quick", "--output", tmp_path], check=True)
-    verdicts = defaultdict(str)
+    agreements = defaultdict(str)
     for row in csv.DictReader((tmp_path / "data" / "claims.csv").open(encoding="utf-8-sig")):
-        verdicts[row["figure"]] += LETTERS[row["verdict"]]
+        agreements[row["figure"]] += LETTERS[row["verdict"]]
     assert {
-        paper: [each for key, each in verdicts.items() if key.startswith(paper)]
+        paper: [each for key, each in agreements.items() if key.startswith(paper)]
         for paper in EXPECTED
     } == EXPECTED
     report = (tmp_path / "index.html").read_text(encoding="utf-8")
@@ -55,9 +55,11 @@ def test_one_command_makes_all_24(tmp_path):
         ("keymer-4", {"colonisation": 0.1}, "DDD"),
     ],
 )
-def test_verdicts_follow_the_computation(key, change, expected):
+def test_agreements_follow_the_computation(key, change, expected):
     figure = replace(FIGURES[key], scenario=varied(FIGURES[key].scenario, **change))
     assert (
-        "".join(LETTERS[claim.verdict] for claim in run_here(FigureJob(figure, quick=True)).claims)
+        "".join(
+            LETTERS[claim.agreement] for claim in run_here(FigureJob(figure, quick=True)).claims
+        )
         == expected
     )

@@ -48,10 +48,8 @@ def _tasks_3(scenario: Scenario, quick: bool) -> Tasks:
 
 
 def _finish_3(scenario: Scenario, results: Results) -> Outcome:
-    ours, change = (
-        f"d = {scenario.parameters['dispersal']:g}",
-        "d = 0.007 for the caption's 0.07, a likely slip",
-    )
+    ours = f"d = {scenario.parameters['dispersal']:g}"
+    change = "d = 0.007 for the caption's 0.07, a likely slip"
 
     def curves(cases: dict[str, tuple[int, bool]]) -> list[charts.Layer]:
         pairs = zip(cases.items(), SERIES_COLOURS, strict=False)
@@ -74,7 +72,8 @@ def _finish_3(scenario: Scenario, results: Results) -> Outcome:
             curves({"50 patches": (50, False), "100 patches": (100, False)}),
         ),
     ]
-    ring, printed = results[20, False], results[20, True]
+    ring = results[20, False]
+    printed = results[20, True]
     unseen = {
         as_printed: [results[patches, as_printed]["unseen"] for patches in (50, 100)]
         for as_printed in (True, False)
@@ -89,19 +88,19 @@ def _finish_3(scenario: Scenario, results: Results) -> Outcome:
     claims = [
         Claim(
             "A ring of 20 has this many attractors",
-            "62",
-            found,
-            printed["count"] == 62,
-            ring["common"] == 62,
-            change,
+            paper="62",
+            ours=found,
+            holds=printed["count"] == 62,
+            holds_changed=ring["common"] == 62,
+            change=change,
         ),
         Claim(
             "Rings of 50 and 100 keep giving new ones, the longer faster",
-            "yes",
-            still,
-            growing[True],
-            growing[False],
-            change,
+            paper="yes",
+            ours=still,
+            holds=growing[True],
+            holds_changed=growing[False],
+            change=change,
         ),
     ]
     return Outcome(
@@ -206,27 +205,27 @@ def _finish_6(_: Scenario, results: Results) -> Outcome:
 
 FIGURES = [
     Figure(
-        PAPER,
-        3,
-        "How many attractors?",
-        "Distinct stable states against the number of random starts. At the printed d = 0.07 "
-        "the uniform state is stable, since α* = 0.72.",
-        "λ = e^2.3, α = 0.7, d = 0.07, 30,000 starts",
-        "d = 0.007 as well; common means more than 0.1% of starts",
-        seeded_scenario(shape=(20,), alpha=0.7, dispersal=0.007),
-        _tasks_3,
-        _finish_3,
+        paper=PAPER,
+        number=3,
+        title="How many attractors?",
+        caption="Distinct stable states against the number of random starts. At the printed d = "
+        "0.07 the uniform state is stable, since α* = 0.72.",
+        given="λ = e^2.3, α = 0.7, d = 0.07, 30,000 starts",
+        chosen="d = 0.007 as well; common means more than 0.1% of starts",
+        scenario=seeded_scenario(shape=(20,), alpha=0.7, dispersal=0.007),
+        tasks=_tasks_3,
+        finish=_finish_3,
     ),
     Figure(
-        PAPER,
-        6,
-        "Attractors against competition",
-        "How many different stable states random starts reach, for several lattices. No count "
-        "can exceed the number of starts.",
-        "λ = e^2.3, 10,000 starts, α in steps of 0.05",
-        "eight neighbours, the lattice sizes, d = 0.05, α from 0.2 to 0.7",
-        seeded_scenario(shape=(7, 7), alpha=0.6, dispersal=0, **MOORE),
-        _tasks_6,
-        _finish_6,
+        paper=PAPER,
+        number=6,
+        title="Attractors against competition",
+        caption="How many different stable states random starts reach, for several lattices. No "
+        "count can exceed the number of starts.",
+        given="λ = e^2.3, 10,000 starts, α in steps of 0.05",
+        chosen="eight neighbours, the lattice sizes, d = 0.05, α from 0.2 to 0.7",
+        scenario=seeded_scenario(shape=(7, 7), alpha=0.6, dispersal=0, **MOORE),
+        tasks=_tasks_6,
+        finish=_finish_6,
     ),
 ]

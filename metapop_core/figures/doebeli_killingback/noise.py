@@ -26,7 +26,8 @@ _RED_BELOW = -0.3
 
 def _noisy_run(scenario: Scenario, segments: int) -> dict[str, Any]:
     run = after(scenario, 1024 * segments + 1000, 1024 * segments).observe()
-    local, total = run.series(run.probes[0]), run.means[:, 0] * run.state.size
+    local = run.series(run.probes[0])
+    total = run.means[:, 0] * run.state.size
     capacity = scenario.build().typical()[0]
     sides = np.sign(local - 0.3 * capacity)[(local < 0.15 * capacity) | (local > 0.6 * capacity)]
     return {
@@ -69,7 +70,8 @@ def _finish_7(_: Scenario, results: Results) -> Outcome:
         panel("One patch at α = 0", "alone"),
         panel("One patch, absorbing edges", "absorbing"),
     ]
-    main, switches = results["periodic"], {case: each["switches"] for case, each in results.items()}
+    main = results["periodic"]
+    switches = {case: each["switches"] for case, each in results.items()}
     alike = np.corrcoef(main["local"], results["other start"]["local"])[0, 1]
     claims = [
         Claim(
@@ -107,7 +109,8 @@ def _finish_8(_: Scenario, results: Results) -> Outcome:
         "One patch at α = 0": (results["alone"]["local spectrum"], 0.0),
         "One patch, absorbing edges": (results["absorbing"]["local spectrum"], -0.58),
     }
-    panels, claims = [], []
+    panels = []
+    claims = []
     for title, (spectrum, printed) in shown.items():
         slope, intercept = spectrum.fit()
         ends = spectrum.frequency[[0, -1]]
@@ -147,27 +150,27 @@ _NOISY_GIVEN = "λ = e^2.3, α = 0.5, d = 0.05, noise variance 0.05, 10x10"
 
 FIGURES = [
     Figure(
-        PAPER,
-        7,
-        "Wandering among attractors",
-        "Noise carries the lattice from one pattern to another, so a patch jumps between high "
-        "and low while the total hardly moves.",
-        _NOISY_GIVEN,
-        "eight neighbours; a switch runs between 15% and 60% of K",
-        _NOISY,
-        _noisy_tasks,
-        _finish_7,
+        paper=PAPER,
+        number=7,
+        title="Wandering among attractors",
+        caption="Noise carries the lattice from one pattern to another, so a patch jumps between "
+        "high and low while the total hardly moves.",
+        given=_NOISY_GIVEN,
+        chosen="eight neighbours; a switch runs between 15% and 60% of K",
+        scenario=_NOISY,
+        tasks=_noisy_tasks,
+        finish=_finish_7,
     ),
     Figure(
-        PAPER,
-        8,
-        "Red spectra",
-        "Power spectra of the runs of Fig. 7. White noise goes in; a patch's slow switching "
-        "comes out as power at low frequencies.",
-        _NOISY_GIVEN + ", 200 segments of 1,024",
-        "eight neighbours; least squares on logarithms over all frequencies",
-        _NOISY,
-        _noisy_tasks,
-        _finish_8,
+        paper=PAPER,
+        number=8,
+        title="Red spectra",
+        caption="Power spectra of the runs of Fig. 7. White noise goes in; a patch's slow "
+        "switching comes out as power at low frequencies.",
+        given=_NOISY_GIVEN + ", 200 segments of 1,024",
+        chosen="eight neighbours; least squares on logarithms over all frequencies",
+        scenario=_NOISY,
+        tasks=_noisy_tasks,
+        finish=_finish_8,
     ),
 ]

@@ -12,4 +12,5 @@ MOORE = {"neighbourhood": "moore"}
 
 
 def seeded_scenario(initial: str = "random", **values: Any) -> Scenario:
+    """The quasi-local model with these parameters, and seed 1."""
     return Scenario("quasi_local", values, initial, 1)

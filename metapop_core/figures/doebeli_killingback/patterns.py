@@ -40,7 +40,8 @@ def _gallery(scenario: Scenario, trials: int) -> dict[str, Any]:
 
 
 def _gallery_outcome(scenario: Scenario, found: dict[str, Any], *more: Claim) -> Outcome:
-    top, states = float(scenario.build().typical()[0]), found["states"]
+    top = float(scenario.build().typical()[0])
+    states = found["states"]
     titles = [*["An attractor", "Another"][: len(states) - 2], "A further one", "The same, moved"]
     panels = [
         profile(title, state, "density", top)
@@ -91,27 +92,27 @@ def _finish_2(scenario: Scenario, results: Results) -> Outcome:
 
 FIGURES = [
     Figure(
-        PAPER,
-        2,
-        "Patterns on a ring",
-        "Stable patterns reached from random starts. The last two are one pattern at "
+        paper=PAPER,
+        number=2,
+        title="Patterns on a ring",
+        caption="Stable patterns reached from random starts. The last two are one pattern at "
         "different places on the ring.",
-        "λ = e^2.3, α = 0.9, d = 0.05, 20 patches",
-        "starts uniform between 0 and K",
-        seeded_scenario(shape=(20,), alpha=0.9),
-        _tasks_2,
-        _finish_2,
+        given="λ = e^2.3, α = 0.9, d = 0.05, 20 patches",
+        chosen="starts uniform between 0 and K",
+        scenario=seeded_scenario(shape=(20,), alpha=0.9),
+        tasks=_tasks_2,
+        finish=_finish_2,
     ),
     Figure(
-        PAPER,
-        5,
-        "Patterns on a grid",
-        "Stable patterns of a 7x7 lattice. The last two are one pattern, "
+        paper=PAPER,
+        number=5,
+        title="Patterns on a grid",
+        caption="Stable patterns of a 7x7 lattice. The last two are one pattern, "
         "shifted, mirrored or turned.",
-        "λ = e^2.3, α = 0.7, d = 0.05, 7x7",
-        "eight neighbours, periodic edges (four give a single pattern and its copies)",
-        seeded_scenario(shape=(7, 7), alpha=0.7, **MOORE),
-        lambda scenario, quick: {0: partial(_gallery, scenario, 300 if quick else 10_000)},
-        lambda scenario, results: _gallery_outcome(scenario, results[0]),
+        given="λ = e^2.3, α = 0.7, d = 0.05, 7x7",
+        chosen="eight neighbours, periodic edges (four give a single pattern and its copies)",
+        scenario=seeded_scenario(shape=(7, 7), alpha=0.7, **MOORE),
+        tasks=lambda scenario, quick: {0: partial(_gallery, scenario, 300 if quick else 10_000)},
+        finish=lambda scenario, results: _gallery_outcome(scenario, results[0]),
     ),
 ]

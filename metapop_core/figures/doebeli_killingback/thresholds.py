@@ -25,7 +25,8 @@ def _threshold_panel(scenario: Scenario) -> tuple[Chart, Claim, float]:
     at d = 0.
     """
     model: Any = scenario.build()
-    k, true = model.space.neighbours, model.critical_alpha()
+    k = model.space.neighbours
+    true = model.critical_alpha()
     printed = float(theory.printed_threshold(model.setting(), np.array(model.dispersal)))
     between = (printed + true) / 2
     flat = (
@@ -42,14 +43,13 @@ def _threshold_panel(scenario: Scenario) -> tuple[Chart, Claim, float]:
         abs(true - printed) < 1e-3,
     )
     chart = display.threshold_chart(model)
-    chart = replace(
-        chart, title=f"{k} neighbours", layers=chart.layers[:3], note="", x_range=(0, 0.3)
-    )
+    chart = replace(chart, title=f"{k} neighbours", layers=chart.layers[:3], x_range=(0, 0.3))
     return chart, claim, model.changed(dispersal=0).critical_alpha()
 
 
 def _finish_1(_: Scenario, results: Results) -> Outcome:
-    (chart, claim, at_rest), true = results[2], results[2][0].layers[1].data["y"][:50]
+    (chart, claim, at_rest) = results[2]
+    true = results[2][0].layers[1].data["y"][:50]
     return Outcome(
         [chart],
         [
@@ -87,32 +87,32 @@ def _finish_4(_: Scenario, results: Results) -> Outcome:
 
 FIGURES = [
     Figure(
-        PAPER,
-        1,
-        "The threshold on a chain",
-        "Above the curve, competition between neighbours breaks up the uniform state. The "
+        paper=PAPER,
+        number=1,
+        title="The threshold on a chain",
+        caption="Above the curve, competition between neighbours breaks up the uniform state. The "
         "dashed curve is the paper's eq. 21, "
         "which rests on an upper bound for the leading eigenvalue and so lies too low "
         "once there is dispersal.",
-        "λ = e^2.3",
-        "a ring of 20",
-        seeded_scenario("near_uniform", shape=(20,), alpha=0.62),
-        lambda scenario, _: {2: partial(_threshold_panel, scenario)},
-        _finish_1,
+        given="λ = e^2.3",
+        chosen="a ring of 20",
+        scenario=seeded_scenario("near_uniform", shape=(20,), alpha=0.62),
+        tasks=lambda scenario, _: {2: partial(_threshold_panel, scenario)},
+        finish=_finish_1,
     ),
     Figure(
-        PAPER,
-        4,
-        "The threshold on a grid",
-        "As Fig. 1, for four and eight neighbours. No wave can be out of step with all eight "
-        "neighbours at once, so eight do no better than four.",
-        "λ = e^2.3",
-        "a 10x10 lattice",
-        seeded_scenario("near_uniform", shape=(10, 10), alpha=0.2, **MOORE),
-        lambda scenario, _: {
+        paper=PAPER,
+        number=4,
+        title="The threshold on a grid",
+        caption="As Fig. 1, for four and eight neighbours. No wave can be out of step with all "
+        "eight neighbours at once, so eight do no better than four.",
+        given="λ = e^2.3",
+        chosen="a 10x10 lattice",
+        scenario=seeded_scenario("near_uniform", shape=(10, 10), alpha=0.2, **MOORE),
+        tasks=lambda scenario, _: {
             4: partial(_threshold_panel, varied(scenario, neighbourhood="von_neumann")),
             8: partial(_threshold_panel, scenario),
         },
-        _finish_4,
+        finish=_finish_4,
     ),
 ]

@@ -78,34 +78,34 @@ def _finish_5(_: Scenario, results: Results) -> Outcome:
 
 FIGURES = [
     Figure(
-        PAPER,
-        4,
-        "Density-dependent dispersal",
-        "Identical chaotic patches come to rest when crowded ones send their offspring far "
+        paper=PAPER,
+        number=4,
+        title="Density-dependent dispersal",
+        caption="Identical chaotic patches come to rest when crowded ones send their offspring far "
         "enough. The rest depends on losing many of them over the edges.",
-        "λ = 10, c = −3, K = 1,000, σ₀ = 0.005, 40x40, absorbing edges",
-        "the kernel sums to 1 over an endless lattice; a random start",
-        replace(
+        given="λ = 10, c = −3, K = 1,000, σ₀ = 0.005, 40x40, absorbing edges",
+        chosen="the kernel sums to 1 over an endless lattice; a random start",
+        scenario=replace(
             varied(Scenario("long_range", DENSITY_DEPENDENT, seed=1), sigma_at_capacity=0.2),
             initial="random",
         ),
-        _tasks_4,
-        _finish_4,
+        tasks=_tasks_4,
+        finish=_finish_4,
     ),
     Figure(
-        PAPER,
-        5,
-        "Coupling can unsettle",
-        "Two patches that would each rest alone, but differ in capacity, against the share of "
-        "offspring that they exchange.",
-        "λ = 1.2, c = −0.85, K₁ = 1,000, K₂ = K₁ / 3",
-        "a start at the capacities",
-        Scenario("two_patch", {**UNEQUAL, "migration": 0.1}),
-        lambda scenario, quick: {
+        paper=PAPER,
+        number=5,
+        title="Coupling can unsettle",
+        caption="Two patches that would each rest alone, but differ in capacity, against the "
+        "share of offspring that they exchange.",
+        given="λ = 1.2, c = −0.85, K₁ = 1,000, K₂ = K₁ / 3",
+        chosen="a start at the capacities",
+        scenario=Scenario("two_patch", {**UNEQUAL, "migration": 0.1}),
+        tasks=lambda scenario, quick: {
             0: partial(
                 run_diagram, scenario, "migration", np.linspace(0, 1, 201 if quick else 1001), 3000
             )
         },
-        _finish_5,
+        finish=_finish_5,
     ),
 ]

@@ -37,7 +37,8 @@ def _tasks_1(scenario: Scenario, quick: bool) -> Tasks:
 
 
 def _finish_1(_: Scenario, results: Results) -> Outcome:
-    diagram, even = results["uneven"], results["even"].stationary[0]
+    diagram = results["uneven"]
+    even = results["even"].stationary[0]
     distinct = len(np.unique(diagram.totals[0].round(2)))
     claims = [
         lone_patch_is_chaotic(results["lone"]),
@@ -96,15 +97,14 @@ def _finish_2(_: Scenario, results: Results) -> Outcome:
             title, [charts.image(wave, "density", (wave.mean() - half, wave.mean() + half))]
         )
 
-    large, spread = waves["60x60"], {title: wave.std() for title, wave in waves.items()}
+    large = waves["60x60"]
+    spread = {title: wave.std() for title, wave in waves.items()}
     panels = [
         *(panel(title, wave, reach) for title, wave in waves.items()),
         panel("60x60, on a finer scale", large, np.abs(large - large.mean()).max()),
     ]
-    moves, alike = (
-        max(move for _wave, move in results.values()),
-        np.corrcoef(waves["As given"].ravel(), waves["Another landscape"].ravel())[0, 1],
-    )
+    moves = max(move for _wave, move in results.values())
+    alike = np.corrcoef(waves["As given"].ravel(), waves["Another landscape"].ravel())[0, 1]
     flatter = [
         Claim(
             f"The wave is flatter with {cause}",
@@ -136,7 +136,8 @@ def _finish_2(_: Scenario, results: Results) -> Outcome:
 
 
 def _tasks_3(scenario: Scenario, quick: bool) -> Tasks:
-    growths, steps = np.linspace(1.05, 4, 50 if quick else 200), 1000 if quick else 5000
+    growths = np.linspace(1.05, 4, 50 if quick else 200)
+    steps = 1000 if quick else 5000
     return {
         "noisy": partial(
             run_diagram, varied(scenario, slope=-2, noise=0.1), "sigma", _sigmas(quick), steps // 2
@@ -165,17 +166,19 @@ def _finish_3(_: Scenario, results: Results) -> Outcome:
         alive = diagram.values[diagram.stationary & (diagram.totals[:, -1] > 1000)]
         return (alive.min(), alive.max()) if len(alive) else (np.nan, np.nan)
 
-    periodic, absorbing = span(results["periodic"]), span(results["absorbing"])
-    literal, proportional = calming(results["literal"]), calming(results["noisy"])
+    periodic = span(results["periodic"])
+    absorbing = span(results["absorbing"])
+    literal = calming(results["literal"])
+    proportional = calming(results["noisy"])
     ratio = (absorbing[1] - absorbing[0]) / (periodic[1] - periodic[0])
     claims = [
         Claim(
             "Under noise, long dispersal still calms the total (here: at least fivefold)",
-            "yes",
-            f"{literal:.1f}-fold as worded; {proportional:.0f}-fold as drawn",
-            literal >= 5,
-            proportional >= 5,
-            "the standard deviation, not the variance, is 10% of the mean",
+            paper="yes",
+            ours=f"{literal:.1f}-fold as worded; {proportional:.0f}-fold as drawn",
+            holds=literal >= 5,
+            holds_changed=proportional >= 5,
+            change="the standard deviation, not the variance, is 10% of the mean",
         ),
         Claim(
             "Only low growth rates give rest",
@@ -212,39 +215,39 @@ def _finish_3(_: Scenario, results: Results) -> Outcome:
 
 FIGURES = [
     Figure(
-        PAPER,
-        1,
-        "Dispersal tames chaos",
-        "The total population over the last generations of a run, for each dispersal distance. "
-        "One point means rest, two a cycle, a band chaos.",
-        f"{_HABITAT}, 15x15",
-        "the random landscape",
-        _UNEVEN,
-        _tasks_1,
-        _finish_1,
+        paper=PAPER,
+        number=1,
+        title="Dispersal tames chaos",
+        caption="The total population over the last generations of a run, for each dispersal "
+        "distance. One point means rest, two a cycle, a band chaos.",
+        given=f"{_HABITAT}, 15x15",
+        chosen="the random landscape",
+        scenario=_UNEVEN,
+        tasks=_tasks_1,
+        finish=_finish_1,
     ),
     Figure(
-        PAPER,
-        2,
-        "Standing waves",
-        "The densities at rest. The first five panels share one colour range about their own "
-        "means. The 60x60 lattice holds the first landscape in a corner.",
-        f"{_HABITAT}, 30x30, σ = 0.12",
-        "the random landscapes; σ stays a share of the side at 60x60",
-        varied(_UNEVEN, shape=(30, 30)),
-        _tasks_2,
-        _finish_2,
+        paper=PAPER,
+        number=2,
+        title="Standing waves",
+        caption="The densities at rest. The first five panels share one colour range about their "
+        "own means. The 60x60 lattice holds the first landscape in a corner.",
+        given=f"{_HABITAT}, 30x30, σ = 0.12",
+        chosen="the random landscapes; σ stays a share of the side at 60x60",
+        scenario=varied(_UNEVEN, shape=(30, 30)),
+        tasks=_tasks_2,
+        finish=_finish_2,
     ),
     Figure(
-        PAPER,
-        3,
-        "Noise and growth",
-        "Fig. 1 with noisy fitness; then the total against the growth rate, with periodic "
+        paper=PAPER,
+        number=3,
+        title="Noise and growth",
+        caption="Fig. 1 with noisy fitness; then the total against the growth rate, with periodic "
         "and with absorbing edges.",
-        "c = −2.5 and σ = 0.18 where λ varies; K from 500 to 1,500; 15x15; noise of 10%",
-        "the random landscape; the range of λ; noise as a standard deviation",
-        varied(_UNEVEN, slope=-2.5, sigma=0.18),
-        _tasks_3,
-        _finish_3,
+        given="c = −2.5 and σ = 0.18 where λ varies; K from 500 to 1,500; 15x15; noise of 10%",
+        chosen="the random landscape; the range of λ; noise as a standard deviation",
+        scenario=varied(_UNEVEN, slope=-2.5, sigma=0.18),
+        tasks=_tasks_3,
+        finish=_finish_3,
     ),
 ]

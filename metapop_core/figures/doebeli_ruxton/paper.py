@@ -54,7 +54,9 @@ class Diagram:
 
 
 def run_diagram(scenario: Scenario, name: str, values: Array, steps: int) -> Diagram:
-    totals, moves = [], []
+    """The last totals and last move of a run at each of the `values` of parameter `name`."""
+    totals = []
+    moves = []
     for value in values:
         run = after(varied(scenario, **{name: value}), steps, TOTALS_KEPT)
         before = run.state
@@ -65,6 +67,7 @@ def run_diagram(scenario: Scenario, name: str, values: Array, steps: int) -> Dia
 
 
 def lone_exponent(scenario: Scenario, **values: Any) -> float:
+    """The Lyapunov exponent of a single patch with the scenario's growth, or with `values`."""
     rates = {name: scenario.parameters[name] for name in ("growth", "slope")}
     return lyapunov_exponent(
         LongRange(shape=(1,), **{**rates, **values}), np.array([[700.0]]), 1000
@@ -72,6 +75,7 @@ def lone_exponent(scenario: Scenario, **values: Any) -> float:
 
 
 def lone_patch_is_chaotic(exponent: float) -> Claim:
+    """The claim of chaos, judged by a Lyapunov exponent."""
     return Claim(
         "A lone patch is chaotic", "yes", f"Lyapunov exponent {exponent:.2f}", exponent > 0.01
     )

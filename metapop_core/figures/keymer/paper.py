@@ -17,11 +17,11 @@ def either_rule(text: str, paper: str, judge: Callable[[str], tuple[str, Any]]) 
     ours = printed if printed == inferred else f"{printed} as printed; {inferred} with all or none"
     return Claim(
         text,
-        paper,
-        ours,
-        bool(holds),
-        bool(holds_changed),
-        "all-or-none rescue, our inference of what was run",
+        paper=paper,
+        ours=ours,
+        holds=bool(holds),
+        holds_changed=bool(holds_changed),
+        change="all-or-none rescue, our inference of what was run",
     )
 
 

@@ -33,7 +33,8 @@ def _chances(scenario: Scenario) -> dict[tuple[str, int], Array]:
 
 
 def _finish_2(scenario: Scenario, results: Results) -> Outcome:
-    chances, e = results[0], scenario.parameters["extinction"]
+    chances = results[0]
+    e = scenario.parameters["extinction"]
     shares = np.linspace(0, 1, 51)
     layers = [
         charts.line(shares, chances[PRINTED, 25], RULE_NAMES[PRINTED]),
@@ -76,7 +77,8 @@ def _finish_4(_: Scenario, results: Results) -> Outcome:
     correlations = {
         case: statistics.autocorrelation(series[500:], 30) for case, series in results.items()
     }
-    times, chance = np.arange(400), 1.96 / np.sqrt(statistics.PAPER_STEPS - 500)
+    times = np.arange(400)
+    chance = 1.96 / np.sqrt(statistics.PAPER_STEPS - 500)
     rescued = [
         charts.line(times, results[rule, 1][:400], RULE_NAMES[rule], colour, size=1)
         for rule, colour in zip(RULES, charts.SERIES_COLOURS[1::-1], strict=True)
@@ -116,7 +118,8 @@ def _finish_4(_: Scenario, results: Results) -> Outcome:
             values[1:15] > chance
         ).all()
 
-    mean, worst = results[INFERRED, 0].mean(), np.abs(correlations[INFERRED, 0][1:]).max()
+    mean = results[INFERRED, 0].mean()
+    worst = np.abs(correlations[INFERRED, 0][1:]).max()
     claims = [
         Claim(
             "Without rescue, occupancy centres on c / (c + e)",
@@ -185,13 +188,17 @@ def _finish_7(_: Scenario, results: Results) -> Outcome:
             abs(alike) < 0.03,
         ),
     ]
-    style = {"palette": "classes", "names": ("empty", "occupied")}
+    names = ("empty", "occupied")
     panels = [
         charts.heatmap(
             title,
             "patch",
             "step",
-            [charts.image(results[INFERRED, title][0], "", (-0.5, 1.5), **style)],
+            [
+                charts.image(
+                    results[INFERRED, title][0], "", (-0.5, 1.5), palette="classes", names=names
+                )
+            ],
             y_range=(199.5, -0.5),
         )
         for title in _CASES_7
@@ -201,43 +208,43 @@ def _finish_7(_: Scenario, results: Results) -> Outcome:
 
 FIGURES = [
     Figure(
-        PAPER,
-        2,
-        "The rescue effect",
-        "An occupied patch's chance of emptying against the occupied share of its neighbours, "
-        "under the printed rule and under the all-or-none rule that we infer was run.",
-        "eq. 8",
-        "e = 0.6, r = 25",
-        varied(RING, rescue=PRINTED, radius=25),
-        lambda scenario, _: {0: partial(_chances, scenario)},
-        _finish_2,
+        paper=PAPER,
+        number=2,
+        title="The rescue effect",
+        caption="An occupied patch's chance of emptying against the occupied share of its "
+        "neighbours, under the printed rule and under the all-or-none rule that we infer was run.",
+        given="eq. 8",
+        chosen="e = 0.6, r = 25",
+        scenario=varied(RING, rescue=PRINTED, radius=25),
+        tasks=lambda scenario, _: {0: partial(_chances, scenario)},
+        finish=_finish_2,
     ),
     Figure(
-        PAPER,
-        4,
-        "Memory from local rescue",
-        "The first 400 steps, and the autocorrelation of the whole run. Under the printed rule "
-        "the ring with r = 1 fills and stays full.",
-        "101 patches, c = 0.4, e = 0.6",
-        HALF_OCCUPIED,
-        RING,
-        lambda scenario, _: {
+        paper=PAPER,
+        number=4,
+        title="Memory from local rescue",
+        caption="The first 400 steps, and the autocorrelation of the whole run. Under the printed "
+        "rule the ring with r = 1 fills and stays full.",
+        given="101 patches, c = 0.4, e = 0.6",
+        chosen=HALF_OCCUPIED,
+        scenario=RING,
+        tasks=lambda scenario, _: {
             (rule, r): partial(_series, varied(scenario, rescue=rule, radius=r))
             for rule in RULES
             for r in (0, 1)
         },
-        _finish_4,
+        finish=_finish_4,
     ),
     Figure(
-        PAPER,
-        7,
-        "Patterns in space and time",
-        "The first 200 steps under all-or-none rescue, with time running down. The middle case "
-        "lies close to the critical line, so its clusters come in all sizes.",
-        "r, c and e as in the titles",
-        f"101 patches; {HALF_OCCUPIED}",
-        varied(RING, extinction=0.5),
-        _tasks_7,
-        _finish_7,
+        paper=PAPER,
+        number=7,
+        title="Patterns in space and time",
+        caption="The first 200 steps under all-or-none rescue, with time running down. The middle "
+        "case lies close to the critical line, so its clusters come in all sizes.",
+        given="r, c and e as in the titles",
+        chosen=f"101 patches; {HALF_OCCUPIED}",
+        scenario=varied(RING, extinction=0.5),
+        tasks=_tasks_7,
+        finish=_finish_7,
     ),
 ]

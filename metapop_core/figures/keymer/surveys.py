@@ -28,7 +28,8 @@ _POINTS = Draws(0, LANDSCAPE).uniform
 
 def _survey(scenario: Scenario, steps: int) -> dict[str, Any]:
     """One run at each of the paper's 200 random points of the (c, e) square."""
-    points, model = _POINTS((200, 2))[0], scenario.build()
+    points = _POINTS((200, 2))[0]
+    model = scenario.build()
     variants: list[Any] = [model.changed(colonisation=c, extinction=e) for c, e in points]
     runs = [each.occupancy_series(steps, seed) for seed, each in enumerate(variants)]
     classes = np.array([statistics.convergence_class(each) for each in runs])
@@ -56,10 +57,13 @@ def _effort(results: Results) -> str:
 
 
 def _finish_3(_: Scenario, results: Results) -> Outcome:
-    panels, claims = [], []
+    panels = []
+    claims = []
     for radius, published in zip(_RADII, (0.1, 0.6, 0.1, 0.1), strict=True):
         printed, inferred = (results[rule, radius] for rule in RULES)
-        c, e, extra = printed["c"], printed["e"], printed["converged"] & ~inferred["converged"]
+        c = printed["c"]
+        e = printed["e"]
+        extra = printed["converged"] & ~inferred["converged"]
         layers = [
             charts.dots(c, e, colour="grey", size=2),
             charts.dots(
@@ -72,7 +76,14 @@ def _finish_3(_: Scenario, results: Results) -> Outcome:
             charts.dots(c[extra], e[extra], "printed rule only", "orange"),
         ]
         panels.append(
-            Chart(f"r = {radius}", "colonisation c", "extinction e", layers, "", (0, 1), (0, 1))
+            Chart(
+                f"r = {radius}",
+                "colonisation c",
+                "extinction e",
+                layers,
+                x_range=(0, 1),
+                y_range=(0, 1),
+            )
         )
 
         def share(
@@ -111,13 +122,12 @@ def _finish_5(_: Scenario, results: Results) -> Outcome:
             names=("",) * 200,
         )
         return Chart(
-            f"r = {radius}" + f", {RULE_NAMES[rule]}" * bool(radius),
+            f"r = {radius}, {RULE_NAMES[rule]}" if radius else "r = 0",
             "colonisation c",
             "extinction e",
             [layer],
-            "",
-            (0, 1),
-            (0, 1),
+            x_range=(0, 1),
+            y_range=(0, 1),
         )
 
     def like_no_rescue(radius: int, rule: str) -> tuple[str, bool]:
@@ -192,41 +202,41 @@ _SURVEY = "101 patches, 200 random (c, e), 10,500 steps"
 
 FIGURES = [
     Figure(
-        PAPER,
-        3,
-        "Which runs converge",
-        "Large points became all full or all empty at least once. The printed rule converges "
-        "far more often than the paper reports; all or none matches it.",
-        _SURVEY,
-        f"{HALF_OCCUPIED}; that reading of convergence, since equal counts on two steps "
+        paper=PAPER,
+        number=3,
+        title="Which runs converge",
+        caption="Large points became all full or all empty at least once. The printed rule "
+        "converges far more often than the paper reports; all or none matches it.",
+        given=_SURVEY,
+        chosen=f"{HALF_OCCUPIED}; that reading of convergence, since equal counts on two steps "
         "always come by chance",
-        RING,
+        scenario=RING,
         # Runs near the critical line converge late, so a shorter run would change the answer.
-        lambda scenario, _: _survey_tasks(scenario, quick=False),
-        _finish_3,
+        tasks=lambda scenario, _: _survey_tasks(scenario, quick=False),
+        finish=_finish_3,
     ),
     Figure(
-        PAPER,
-        5,
-        "Long-run occupancy",
-        "Mean occupancy over the second half of each run. With the printed rule a wide "
+        paper=PAPER,
+        number=5,
+        title="Long-run occupancy",
+        caption="Mean occupancy over the second half of each run. With the printed rule a wide "
         "neighbourhood gives min(1, c / e), as the paper's own appendix says, and not c / (c + "
         "e).",
-        _SURVEY,
-        HALF_OCCUPIED,
-        varied(RING, radius=25),
-        _survey_tasks,
-        _finish_5,
+        given=_SURVEY,
+        chosen=HALF_OCCUPIED,
+        scenario=varied(RING, radius=25),
+        tasks=_survey_tasks,
+        finish=_finish_5,
     ),
     Figure(
-        PAPER,
-        6,
-        "The spread of occupancy",
-        "How the long-run occupancies of Fig. 5 are distributed.",
-        _SURVEY,
-        f"{HALF_OCCUPIED}; one value from each run; five classes",
-        RING,
-        _survey_tasks,
-        _finish_6,
+        paper=PAPER,
+        number=6,
+        title="The spread of occupancy",
+        caption="How the long-run occupancies of Fig. 5 are distributed.",
+        given=_SURVEY,
+        chosen=f"{HALF_OCCUPIED}; one value from each run; five classes",
+        scenario=RING,
+        tasks=_survey_tasks,
+        finish=_finish_6,
     ),
 ]
