@@ -16,6 +16,7 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/biome ci --error-on-warnings
 
 benchmark: .venv/has-dev .venv/has-peers
 	$(BIN)/python benchmarks/kernels.py $(ARGS)

@@ -51,7 +51,12 @@ class LocalPool(ProcessPoolExecutor):
     """Worker processes that can be ended in the middle of a chunk."""
 
     def __init__(self, workers: int, models: tuple[Path, ...] = ()) -> None:
-        super().__init__(workers, multiprocessing.get_context("spawn"), _start_worker, (models,))
+        super().__init__(
+            max_workers=workers,
+            mp_context=multiprocessing.get_context("spawn"),
+            initializer=_start_worker,
+            initargs=(models,),
+        )
 
     def kill(self) -> None:
         # Python 3.14 has `kill_workers` for this.
@@ -78,6 +83,8 @@ def connect(address: str, models: tuple[Path, ...] = ()) -> Any:
         ) from None
 
     class LoadModels(WorkerPlugin):
+        """Loads the user's models on every Dask worker, also one that joins later."""
+
         def setup(self, worker: Any) -> None:
             load_models(models)
 

@@ -16,14 +16,17 @@ from metapop_core.running.scenario import DEFAULT_MODEL, from_entries, to_entrie
 
 
 def _split(arguments: list[str]) -> tuple[Path | None, dict[str, str]]:
+    """The file, and the flags by name."""
     file = None
     flags = {}
     rest = iter(arguments)
     for word in rest:
         if word.startswith("--"):
             name, equals, value = word[2:].partition("=")
-            if not equals and (value := next(rest, "--")).startswith("--"):
-                raise InputError(f"{word} needs a value.")
+            if not equals:
+                value = next(rest, "--")
+                if value.startswith("--"):
+                    raise InputError(f"{word} needs a value.")
             flags[name.replace("-", "_")] = value
         elif file is None:
             file = Path(word)
@@ -33,6 +36,7 @@ def _split(arguments: list[str]) -> tuple[Path | None, dict[str, str]]:
 
 
 def _changed(base: Scenario | None, flags: dict[str, str]) -> Scenario:
+    """`base` with the flags applied. A flag may name a file, such as a landscape."""
     entries: dict[str, Any] = to_entries(base, defaults=False) if base else {}
     model = model_class(flags.get("model", entries.get("model", DEFAULT_MODEL)))
     from_files: dict[str, Any] = {}
@@ -54,6 +58,7 @@ def _changed(base: Scenario | None, flags: dict[str, str]) -> Scenario:
 
 
 def scenario_from(arguments: list[str]) -> Scenario:
+    """The scenario that the arguments describe. A saved run gives its own."""
     file, flags = _split(arguments)
     if file is None:
         return _changed(None, flags)

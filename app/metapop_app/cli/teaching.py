@@ -45,7 +45,7 @@ def figures(
         executor_for(workers, "", ()) as pool,
         progress_bar("Figures", sum(job.chunk_count + 1 for job in jobs)) as show,
     ):
-        outcomes = write_figures(jobs, output, vector, pool, show)
+        outcomes = write_figures(jobs, output, vector=vector, pool=pool, progress=show)
     tally = write_report(outcomes, output, quick)
     print(
         f"{len(jobs)} figures. Claims: "

@@ -42,7 +42,8 @@ def failures(step: Step) -> Iterator[str]:
                     f"{check.place}: expected '{check.verdict}' in the verdict, which is: {verdict}"
                 )
             for name, (low, high) in check.ranges.items():
-                if not low <= (value := _measure(name, run.simulation, check.steps)) <= high:
+                value = _measure(name, run.simulation, check.steps)
+                if not low <= value <= high:
                     yield (
                         f"{check.place}: expected {name} from {low:g} to {high:g}, but "
                         f"it is {value:.4g}."

@@ -181,7 +181,7 @@ class _Reader:
             if chart and chart not in views:
                 raise unknown("chart", chart, views)
             name = "speed"
-            return Step(title, scenario, controls, checked_speed(speed), chart)
+            return Step(title, scenario, controls=controls, speed=checked_speed(speed), chart=chart)
         except InputError as error:
             raise self.fault(self.line_of(name, line), error) from None
 
@@ -209,7 +209,13 @@ class _Reader:
             steps = whole_number("steps", steps, 1, 10**7)
         except InputError as error:
             raise self.fault(self.line_of("steps", line), error) from None
-        return Check(f"{self.path}:{line + 1}", changes, steps, str(verdict), table)
+        return Check(
+            place=f"{self.path}:{line + 1}",
+            changes=changes,
+            steps=steps,
+            verdict=str(verdict),
+            ranges=table,
+        )
 
 
 def read_lessons(folder: Path) -> dict[str, Lesson]:

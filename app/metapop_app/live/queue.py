@@ -23,7 +23,7 @@ _GRACE_SECONDS = 1.0
 
 @dataclass(eq=False)
 class QueuedJob:
-    """A job's standing, for its page to show."""
+    """A job with its place in the queue and its progress, for its page to show."""
 
     job: Job[Any]
     place: int = 0  # in the queue; 0 once it runs
@@ -72,7 +72,8 @@ class JobQueue:
 
     def check_allowance(self, owner: str) -> None:
         """Refuse a visitor who already has as many jobs as the server allows."""
-        if self._jobs_of[owner] >= (allowed := self._settings.limits.jobs_per_visitor):
+        allowed = self._settings.limits.jobs_per_visitor
+        if self._jobs_of[owner] >= allowed:
             raise InputError(
                 f"This server runs {allowed} of your jobs at a time. Wait for one, or cancel it."
             )
@@ -92,7 +93,8 @@ class JobQueue:
                         functools.partial(queued.job.accept, index, part)
                     )
                     queued.core_seconds += seconds
-                    if queued.core_seconds > (allowed := self._settings.limits.job_seconds):
+                    allowed = self._settings.limits.job_seconds
+                    if queued.core_seconds > allowed:
                         raise InputError(
                             f"Stopped at this server's limit of {allowed:,} s for one job."
                         )

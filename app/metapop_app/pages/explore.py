@@ -132,7 +132,7 @@ class ExplorePage(Page):
                 scenario = edited(self.scenario, name, value)
                 self.load(scenario)
                 preset = matching_preset(scenario)
-                self.player.speed = (preset and preset.speed) or DEFAULT_SPEED
+                self.player.speed = preset.speed if preset and preset.speed else DEFAULT_SPEED
                 self.player.playing = True
             case "initial" | "seed":
                 self.load(edited(self.scenario, name, value))
@@ -237,14 +237,24 @@ class ExplorePage(Page):
                 log=True,
             ),
             fields.select(
-                "brush", "Click to", "What a click on a patch does.", self.pointer.brush, BRUSHES
+                "brush",
+                "Click to",
+                "What a click on a patch does.",
+                value=self.pointer.brush,
+                options=BRUSHES,
             ),
         ]
         if len(model.variables) > 1:
             names = {name: name for name in model.variables}
             shown = model.variables[self.run.variable]
             tools.append(
-                fields.select("variable", "Show", "The variable in the main charts.", shown, names)
+                fields.select(
+                    "variable",
+                    "Show",
+                    "The variable in the main charts.",
+                    value=shown,
+                    options=names,
+                )
             )
         self.tools.offer(tools)
         self.board.set("painting", self.pointer.brush != "probe")

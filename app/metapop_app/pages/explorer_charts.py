@@ -110,7 +110,11 @@ class ExplorerCharts:
         if on_beat or "state" in self._urgent:
             spectra = live.spectra if run.probes else {"mean": live.spectra["mean"]}
             chart = run_charts.spectrum_chart(
-                model, spectra, live.spectra_since, live.settled, self.observed_spectrum
+                model,
+                spectra,
+                live.spectra_since,
+                settled=live.settled,
+                observed=self.observed_spectrum,
             )
             board.show("spectrum", chart)
         self._urgent.discard("state")

@@ -12,22 +12,23 @@ from metapop_core.modelling.parameters import Choice, Numeric, Shape
 Field: TypeAlias = dict[str, Any]
 
 
-def field(kind: str, name: str, label: str, doc: str, value: Any, **more: Any) -> Field:
+def field(kind: str, name: str, label: str, doc: str, *, value: Any, **more: Any) -> Field:
+    """A control of any kind. `more` holds what static/form.js needs for that kind."""
     return {"kind": kind, "name": name, "label": label, "help": doc, "value": value, **more}
 
 
 def select(
-    name: str, label: str, doc: str, value: str, options: Mapping[str, str], **more: Any
+    name: str, label: str, doc: str, *, value: str, options: Mapping[str, str], **more: Any
 ) -> Field:
-    return field(
-        "select", name, label, doc, value, options=list(map(list, options.items())), **more
-    )
+    """A menu. `options` maps each value to its label."""
+    pairs = [list(pair) for pair in options.items()]
+    return field("select", name, label, doc, value=value, options=pairs, **more)
 
 
-def text(name: str, label: str, doc: str, value: Any, **more: Any) -> Field:
-    return field(
-        "text", name, label, doc, f"{value:g}" if isinstance(value, float) else str(value), **more
-    )
+def text(name: str, label: str, doc: str, *, value: Any, **more: Any) -> Field:
+    """A box to type in."""
+    shown = f"{value:g}" if isinstance(value, float) else str(value)
+    return field("text", name, label, doc, value=shown, **more)
 
 
 def parameter_field(model: Model, name: str) -> Field | None:
@@ -41,14 +42,21 @@ def parameter_field(model: Model, name: str) -> Field | None:
     replaced = control.replaces and getattr(model, control.replaces) is not None
     if isinstance(declared, Choice) and replaced:
         return select(
-            name, label, doc, "", {"": f"Your {control.replaces}", **declared.options}, **more
+            name,
+            label,
+            doc,
+            value="",
+            options={"": f"Your {control.replaces}", **declared.options},
+            **more,
         )
     if replaced:
         return None
     if isinstance(declared, Choice):
-        return select(name, label, doc, declared.option_for(value), declared.options, **more)
+        return select(
+            name, label, doc, value=declared.option_for(value), options=declared.options, **more
+        )
     if isinstance(declared, Shape):
-        return text(name, label, doc, to_text(name, value), **more)
+        return text(name, label, doc, value=to_text(name, value), **more)
     if isinstance(declared, Numeric):
         if isinstance(value, np.ndarray):
             value = float(value.mean())
@@ -59,7 +67,7 @@ def parameter_field(model: Model, name: str) -> Field | None:
             name,
             label,
             doc,
-            value,
+            value=value,
             low=low,
             high=high,
             step=declared.step,
@@ -69,11 +77,13 @@ def parameter_field(model: Model, name: str) -> Field | None:
 
 
 def model_fields(model: Model) -> list[Field]:
+    """The controls of the parameters that affect `model` as it is set."""
     fields = (parameter_field(model, name) for name in model.declared() if model.applies(name))
     return [each for each in fields if each is not None]
 
 
 def start_fields(model: Model, initial: Any, seed: int) -> list[Field]:
+    """The controls for the start and the seed."""
     starts = dict(model.starts)
     chosen = initial
     if not isinstance(initial, str):
@@ -81,7 +91,12 @@ def start_fields(model: Model, initial: Any, seed: int) -> list[Field]:
         chosen = ""
     return [
         select(
-            "initial", "Start", "The state from which a run begins.", chosen, starts, advanced=True
+            "initial",
+            "Start",
+            "The state from which a run begins.",
+            value=chosen,
+            options=starts,
+            advanced=True,
         ),
-        text("seed", "Seed", "The same seed gives the same run.", seed, advanced=True),
+        text("seed", "Seed", "The same seed gives the same run.", value=seed, advanced=True),
     ]

@@ -105,7 +105,11 @@ class LessonPage(ExplorePage):
             key: f"{number}. {each.title}" for number, (key, each) in enumerate(lessons.items(), 1)
         }
         self.chooser.offer(
-            [fields.select("lesson", "Lesson", "", self.lesson.key, titles, wide=True)]
+            [
+                fields.select(
+                    "lesson", "Lesson", "", value=self.lesson.key, options=titles, wide=True
+                )
+            ]
         )
         following = dict(itertools.pairwise(lessons)).get(self.lesson.key)
         self.before.html = render("lesson_before.html", page=self, step=self.step)

@@ -16,12 +16,14 @@ def scenario_fields(scenario: Scenario) -> list[fields.Field]:
             "model",
             "System",
             model.paper,
-            model.key,
-            systems,
+            value=model.key,
+            options=systems,
             wide=True,
             groups={key: each.paper or "Your own" for key, each in MODELS.items()},
         ),
-        fields.select("preset", "Preset", "", preset.title if preset else "", presets, wide=True),
+        fields.select(
+            "preset", "Preset", "", value=preset.title if preset else "", options=presets, wide=True
+        ),
         *fields.model_fields(model),
         *fields.start_fields(model, scenario.initial, scenario.seed),
     ]

@@ -2,9 +2,13 @@
 import { Card } from "./card.js";
 import { byId } from "./dom.js";
 
+/** All the cards of a page, by their charts' keys. */
 export class Board {
   constructor({ act, onSight }) {
-    Object.assign(this, { act, cards: new Map(), blueprints: {}, painting: false });
+    this.act = act;
+    this.cards = new Map();
+    this.blueprints = {};
+    this.painting = false;
     this.sight = new IntersectionObserver((entries) => {
       for (const { target, isIntersecting } of entries) {
         const card = this.cards.get(target.dataset.chart);
@@ -30,7 +34,8 @@ export class Board {
           this.cards.set(key, new Card(key, this));
           this.sight.observe(this.cards.get(key).node);
         }
-        const [card, area] = [this.cards.get(key), byId(id)];
+        const card = this.cards.get(key);
+        const area = byId(id);
         card.setPicks(picks[key]);
         if (area.children[index] !== card.node)
           area.insertBefore(card.node, area.children[index] ?? null);

@@ -14,19 +14,20 @@ function legendEntries({ layers }, data) {
       return layer.names.map((name, at) => [name, "bars", `class${at}`]);
     const isEmpty = Object.values(data[index]).some(({ values }) => !values.some(Number.isFinite));
     if (!layer.label || isEmpty || layer.kind === "image" || layer.kind === "nodes") return [];
-    return [
-      [
-        layer.label,
-        `${layer.kind}${layer.dashed ? " dashed" : ""}${layer.hollow ? " hollow" : ""}`,
-        layer.colour,
-      ],
-    ];
+    const classes = [layer.kind];
+    if (layer.dashed) classes.push("dashed");
+    if (layer.hollow) classes.push("hollow");
+    return [[layer.label, classes.join(" "), layer.colour]];
   });
 }
 
+/** The box around one chart. It keeps the latest data, and draws them when in sight. */
 export class Card {
   constructor(key, board) {
-    Object.assign(this, { key, board, node: fromTemplate("card-template"), inSight: false });
+    this.key = key;
+    this.board = board;
+    this.node = fromTemplate("card-template");
+    this.inSight = false;
     this.node.dataset.chart = key;
     this.part = (selector) => this.node.querySelector(selector);
     for (const link of this.node.querySelectorAll("[data-suffix]")) {
@@ -41,13 +42,15 @@ export class Card {
   /** Whatever is missing is as it was. */
   receive(blueprint = this.blueprint, description, layers) {
     const data = layers.map((layer, index) => layer ?? this.data[index]);
-    Object.assign(this, { blueprint, data, chart: description ?? this.chart, stale: true });
+    this.blueprint = blueprint;
+    this.data = data;
+    this.chart = description ?? this.chart;
+    this.stale = true;
     const { chart } = this;
     this.node.classList.remove("waiting");
     this.node.classList.toggle("profile", chart.layers[0].kind === "bars");
     setText(this.part("h2"), chart.title);
-    const hint = this.key === "state" ? HINTS.patch : this.picks === "set" ? HINTS.set : "";
-    setText(this.part(".note"), chart.note + hint);
+    setText(this.part(".note"), chart.note + this.hint);
     const entries = legendEntries(chart, data);
     if (JSON.stringify(entries) !== this.legend) {
       this.legend = JSON.stringify(entries);
@@ -73,6 +76,11 @@ export class Card {
     else plot.removeAttribute("tabindex");
   }
 
+  get hint() {
+    if (this.key === "state") return HINTS.patch;
+    return this.picks === "set" ? HINTS.set : "";
+  }
+
   get painting() {
     return this.picks === "patch" && this.board.painting;
   }
@@ -87,15 +95,23 @@ export class Card {
       const node = this.part(".figure");
       node.style.visibility = "hidden";
       this.embedding = true;
-      this.figure = await Figure.embed(blueprint, node).finally(() => (this.embedding = false));
+      try {
+        this.figure = await Figure.embed(blueprint, node);
+      } finally {
+        this.embedding = false;
+      }
       this.embedded = blueprint;
-      this.figure.view.state.changed.connect(
-        () => (this.part(".unzoom").hidden = !this.figure.zoomed),
-      );
+      this.figure.view.state.changed.connect(() => {
+        this.part(".unzoom").hidden = !this.figure.zoomed;
+      });
       this.part(".unzoom").hidden = true;
       this.useBrush();
       // The blueprint's placeholder marks are gone by the frame after next.
-      requestAnimationFrame(() => requestAnimationFrame(() => (node.style.visibility = "")));
+      requestAnimationFrame(() =>
+        requestAnimationFrame(() => {
+          node.style.visibility = "";
+        }),
+      );
     }
     if (this.removed) return this.remove();
     this.stale = false;

@@ -17,7 +17,9 @@ function columns(layer, data, glyph) {
     );
   }
   if (layer.kind === "area") {
-    const [x, low, high] = [data.x.values, data.y1.values, data.y2.values];
+    const x = data.x.values;
+    const low = data.y1.values;
+    const high = data.y2.values;
     return {
       [glyph.x.field]: [...x, ...x.slice().reverse()],
       [glyph.y.field]: [...low, ...high.slice().reverse()],
@@ -30,6 +32,7 @@ function columns(layer, data, glyph) {
   return layer.kind === "nodes" ? { ...filled, name: layer.names } : filled;
 }
 
+/** A Bokeh figure whose labels, colours and data are set in the browser. */
 export class Figure {
   static async embed(blueprint, node) {
     // An empty logarithmic chart is no cause for a warning.
@@ -39,7 +42,10 @@ export class Figure {
   }
 
   constructor(view, node) {
-    Object.assign(this, { view, node, plot: view.model, ranges: {} });
+    this.view = view;
+    this.node = node;
+    this.plot = view.model;
+    this.ranges = {};
   }
 
   named(name) {
@@ -55,13 +61,15 @@ export class Figure {
   describe(chart) {
     const previous = this.chart;
     this.chart = chart;
-    const [xAxis, yAxis] = [this.plot.below[0], this.plot.left[0]];
+    const xAxis = this.plot.below[0];
+    const yAxis = this.plot.left[0];
     xAxis.axis_label = chart.x_label;
     yAxis.axis_label = chart.y_label;
     for (const name of ["x_range", "y_range"]) {
       // Only a new range is applied, so that the visitor's zoom survives.
       if (!chart[name] || equal(chart[name], this.ranges[name])) continue;
-      const [start, end] = (this.ranges[name] = chart[name]);
+      this.ranges[name] = chart[name];
+      const [start, end] = chart[name];
       const reset = { reset_start: start, reset_end: end };
       const keepsZoom = this.zoomed && chart.layers[0].kind !== "image";
       this.plot[name].setv(keepsZoom ? reset : { start, end, ...reset });
@@ -198,7 +206,8 @@ export class Figure {
   /** The data coordinates under a pointer, or null outside the frame. */
   pointAt({ clientX, clientY }) {
     const { left, top } = this.view.el.getBoundingClientRect();
-    const [x, y] = [clientX - left, clientY - top];
+    const x = clientX - left;
+    const y = clientY - top;
     const { bbox, x_scale, y_scale } = this.view.frame;
     return bbox.contains(x, y) ? { x: x_scale.invert(x), y: y_scale.invert(y) } : null;
   }

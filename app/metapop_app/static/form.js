@@ -68,17 +68,23 @@ function select(field, id, send) {
     { id, onchange: () => send(input.value) },
     ...(groups ?? options),
   );
-  return { inputs: [input], show: (value) => (input.value = value) };
+  const show = (value) => {
+    input.value = value;
+  };
+  return { inputs: [input], show };
 }
 
-function text(field, id, send) {
+function text(_field, id, send) {
   const input = element("input", {
     id,
     type: "text",
     autocomplete: "off",
     onchange: () => send(input.value),
   });
-  return { inputs: [input], show: (value) => input.typing || (input.value = value) };
+  const show = (value) => {
+    if (!input.typing) input.value = value;
+  };
+  return { inputs: [input], show };
 }
 
 function build(field, target, send) {
@@ -90,11 +96,18 @@ function build(field, target, send) {
   const help = element("small", { id: `${id}-help` }, field.help);
   for (const input of control.inputs) {
     input.setAttribute("aria-describedby", help.id);
-    input.addEventListener("input", () => (input.typing = true));
+    input.addEventListener("input", () => {
+      input.typing = true;
+    });
     for (const event of ["change", "blur"])
-      input.addEventListener(event, () => (input.typing = false));
+      input.addEventListener(event, () => {
+        input.typing = false;
+      });
   }
-  const className = `field ${field.kind}${field.wide ? " wide" : ""}${field.half ? " half" : ""}`;
+  const classes = ["field", field.kind];
+  if (field.wide) classes.push("wide");
+  if (field.half) classes.push("half");
+  const className = classes.join(" ");
   const label = element("label", { htmlFor: id }, ...symbol, field.label);
   const node = element("div", { className, title: field.help }, label, ...control.inputs, help);
   return { ...control, node, source: JSON.stringify(field) };
@@ -108,9 +121,12 @@ function reconcile(parent, nodes) {
   });
 }
 
+/** The controls within one element. Those whose description is unchanged are kept. */
 export class Form {
   constructor(root, send) {
-    Object.assign(this, { root, send, controls: new Map() });
+    this.root = root;
+    this.send = send;
+    this.controls = new Map();
     this.summary = element("summary", {}, "More settings");
     this.folded = element("details", {}, this.summary);
   }

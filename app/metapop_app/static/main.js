@@ -110,12 +110,8 @@ document.addEventListener("click", ({ target }) => {
   const button = target.closest("[data-action]");
   const { opens, ...message } = button?.dataset ?? {};
   // Behind a proxy, only the browser knows the address that others would use.
-  if (button)
-    act(
-      message.action === "share"
-        ? { ...message, address: location.origin + location.pathname }
-        : message,
-    );
+  if (message.action === "share") message.address = location.origin + location.pathname;
+  if (button) act(message);
   for (const menu of document.querySelectorAll("details.menu[open]")) {
     if (!menu.firstElementChild.contains(target)) menu.open = false;
   }

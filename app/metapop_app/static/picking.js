@@ -5,16 +5,19 @@ const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowD
 
 /** The centres that the keyboard cursor visits along one axis: cells if there are any. */
 function stops(card, axis) {
-  const [layer, data] = [card.chart.layers[0], card.data[0]];
+  const layer = card.chart.layers[0];
+  const data = card.data[0];
   const { start, end } = card.figure.plot[axis === 0 ? "x_range" : "y_range"];
-  let [low, high, count] = [Math.min(start, end), Math.max(start, end), 41];
-  if (layer.kind === "image")
-    [low, high, count] = [
-      layer.extent[2 * axis],
-      layer.extent[2 * axis + 1],
-      data.value.shape[1 - axis],
-    ];
-  else if (layer.kind === "bars" && axis === 0) count = data.top.values.length;
+  let low = Math.min(start, end);
+  let high = Math.max(start, end);
+  let count = 41;
+  if (layer.kind === "image") {
+    low = layer.extent[2 * axis];
+    high = layer.extent[2 * axis + 1];
+    count = data.value.shape[1 - axis];
+  } else if (layer.kind === "bars" && axis === 0) {
+    count = data.top.values.length;
+  }
   const centres = Array.from(
     { length: count },
     (_, index) => low + ((index + 0.5) * (high - low)) / count,
@@ -23,7 +26,8 @@ function stops(card, axis) {
 }
 
 export function listenForPicks(card) {
-  const [plot, cursor] = [card.part(".plot"), card.part(".cursor")];
+  const plot = card.part(".plot");
+  const cursor = card.part(".cursor");
   const pick = (point) => point && card.board.act({ action: "pick", chart: card.key, ...point });
   const paint = throttled(pick, 25);
   let pressed = null;
@@ -63,7 +67,8 @@ export function listenForPicks(card) {
       return Math.max(0, Math.min(index, centres.length - 1));
     });
     const point = { x: axes[0][at[0]], y: axes[1][at[1]] };
-    const [place, origin] = [card.figure.placeOf(point), plot.getBoundingClientRect()];
+    const place = card.figure.placeOf(point);
+    const origin = plot.getBoundingClientRect();
     cursor.style.cssText = `left: ${place.x - origin.left}px; top: ${place.y - origin.top}px`;
     return point;
   };

@@ -4,16 +4,15 @@ import { readFrame } from "./frames.js";
 const VISIT_OVER = 4404;
 const LEAVING = 4000;
 
+/** The connection that brings frames, and reports which were painted and what is in sight. */
 export class Stream {
   constructor(token, { onFrame, onStatus }) {
     this.url = new URL(`stream/${token}`, location.href).href.replace(/^http/, "ws");
-    Object.assign(this, {
-      onFrame,
-      onStatus,
-      outOfSight: [],
-      failures: 0,
-      queue: Promise.resolve(),
-    });
+    this.onFrame = onFrame;
+    this.onStatus = onStatus;
+    this.outOfSight = [];
+    this.failures = 0;
+    this.queue = Promise.resolve();
     document.addEventListener("visibilitychange", () => this.reportSight());
     addEventListener("pagehide", () => {
       this.leaving = true;
@@ -24,7 +23,8 @@ export class Stream {
   }
 
   connect() {
-    const socket = (this.socket = new WebSocket(this.url));
+    const socket = new WebSocket(this.url);
+    this.socket = socket;
     socket.binaryType = "arraybuffer";
     socket.onopen = () => {
       this.failures = 0;

@@ -38,7 +38,10 @@ class CensusTab(JobTab):
     def fields(self) -> list[fields.Field]:
         return [
             fields.text(
-                "trials", "Starts", "More starts find rarer attractors.", self.settings["trials"]
+                "trials",
+                "Starts",
+                "More starts find rarer attractors.",
+                value=self.settings["trials"],
             )
         ]
 

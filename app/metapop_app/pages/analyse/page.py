@@ -169,11 +169,8 @@ class AnalysePage(Page):
         self.heading.html = render(
             "analyse_heading.html", page=self, tab=tab, job=job, running=bool(queued)
         )
-        self.gallery.html = render(
-            "gallery.html",
-            gallery=tab.shown.gallery,
-            total=len(self.census.result.classes) if tab.shown.gallery else 0,
-        )
+        total = len(self.census.result.classes) if tab.shown.gallery else 0
+        self.gallery.html = render("gallery.html", gallery=tab.shown.gallery, total=total)
         status = job.status() if job else ""
         self.board.set(
             "progress", {"fraction": queued.fraction if queued else None, "text": status}
@@ -196,10 +193,10 @@ class AnalysePage(Page):
 
     @property
     def busy(self) -> bool:
+        if self._refresh_due:
+            return True
         twin = self.twin
-        return self._refresh_due or (
-            self.tab is twin and (twin.stale or not twin.player.runs or twin.player.busy)
-        )
+        return self.tab is twin and (twin.stale or not twin.player.runs or twin.player.busy)
 
     async def tick(self, elapsed: float) -> None:
         if self._refresh_due:

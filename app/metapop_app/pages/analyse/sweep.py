@@ -71,10 +71,10 @@ class SweepTab(JobTab):
 
         def axis(key: str, label: str, doc: str, options: dict[str, str]) -> list[fields.Field]:
             ends = [
-                fields.text(f"{key}_{end}", end, "", chosen[f"{key}_{end}"], half=True)
+                fields.text(f"{key}_{end}", end, "", value=chosen[f"{key}_{end}"], half=True)
                 for end in ("from", "to")
             ]
-            choice = fields.select(key, label, doc, chosen[key], options)
+            choice = fields.select(key, label, doc, value=chosen[key], options=options)
             return [choice] if chosen[key] == _NONE else [choice, *ends]
 
         measures = {key: each.label for key, each in MEASURES.items()}
@@ -82,17 +82,23 @@ class SweepTab(JobTab):
             *axis("x", "Across", "The parameter on the horizontal axis.", names or {_NONE: "none"}),
             *axis("y", "Up", "Choose none for a bifurcation diagram.", {_NONE: "none", **names}),
             fields.select(
-                "measure", "Measure", "What to record at each point.", chosen["measure"], measures
+                "measure",
+                "Measure",
+                "What to record at each point.",
+                value=chosen["measure"],
+                options=measures,
             ),
-            fields.text("points", "Points", "Along each axis.", chosen["points"], advanced=True),
             fields.text(
-                "steps", "Steps", "Taken before measuring.", chosen["steps"], advanced=True
+                "points", "Points", "Along each axis.", value=chosen["points"], advanced=True
+            ),
+            fields.text(
+                "steps", "Steps", "Taken before measuring.", value=chosen["steps"], advanced=True
             ),
             fields.text(
                 "replicates",
                 "Replicates",
                 "Runs with their own seeds, averaged.",
-                chosen["replicates"],
+                value=chosen["replicates"],
                 advanced=True,
             ),
         ]

@@ -60,8 +60,8 @@ class TwinTab(Tab):
                 "difference",
                 "B differs in",
                 "Run A is the scenario below.",
-                difference,
-                self._differences(),
+                value=difference,
+                options=self._differences(),
             )
         ]
         if difference not in _STARTS:
