@@ -5,9 +5,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from metapop_core.display import charts
-from metapop_core.display.base import Verdict, View
-from metapop_core.display.charts import Chart
 from metapop_core.errors import InputError
 from metapop_core.modelling.compiled import RuleModel
 from metapop_core.modelling.declarative import derived
@@ -18,7 +15,6 @@ from metapop_core.modelling.network_modes import (
     network_stability,
 )
 from metapop_core.modelling.parameters import Choice, NetworkRates, Whole
-from metapop_core.modelling.values import Observed
 from metapop_core.numerics.coupled import Coupling
 from metapop_core.numerics.jit import Array
 from metapop_core.space.network import LARGEST_NETWORK, LAYOUTS, Network, laid_out
@@ -28,21 +24,42 @@ _CURVE_POINTS = 80
 
 @dataclass(frozen=True, eq=False)
 class ModeGrowth:
-    """Growth rates of disturbances to `subject`: of the network's modes, and along the real
-    axis.
-    """
+    """Growth rates of disturbances to `subject`: of the network's modes, and of any real one."""
 
     subject: str
     own: Array
     axis: Array
     curve: Array
 
+    @property
+    def fastest(self) -> int:
+        """The mode, other than the flat one, that grows fastest; 0 for a lone patch."""
+        return int(self.own[1:].argmax()) + 1 if len(self.own) > 1 else 0
+
 
 class NetworkModel(RuleModel):
     """The same local dynamics in every patch, joined by migration (Jansen & Lloyd 2000).
 
     A subclass declares its parameters and `variables`, and gives `rule`, `constants`,
-    `migration_rates` and `equilibrium`. With `is_flow = False` the rule is a map.
+    `migration_rates` and `equilibrium`. With `is_flow = False` the rule is a map. A state is
+    shaped (variables, patches).
+
+    Examples
+    --------
+    >>> from metapop_core import NetworkModel, Real, stability
+    >>> class Logistic(NetworkModel):
+    ...     rate = Real(1.5, "Growth", "Per head when uncrowded.", bounds=(0, 5))
+    ...     @staticmethod
+    ...     def rule(x, constants, out):
+    ...         out[0] = constants[0] * x[0] * (1 - x[0])
+    ...     def constants(self):
+    ...         return [self.rate]
+    ...     def migration_rates(self):
+    ...         return [0.1]
+    ...     def equilibrium(self):
+    ...         return [1.0]
+    >>> round(stability(Logistic(layout="ring", patches=6)).leading, 6)
+    -1.5
     """
 
     # Whether `growth_rates` looks at the state, and not at the parameters alone.
@@ -77,6 +94,7 @@ class NetworkModel(RuleModel):
 
     @property
     def shape(self) -> tuple[int, ...]:  # type: ignore[override]
+        """(patches,)."""
         return (self.network.size if self.network else self.patches,)
 
     def check(self) -> None:
@@ -108,10 +126,12 @@ class NetworkModel(RuleModel):
         return super().step_cost() * (1 + 0.1 * len(self.space.entries[0]) / self.patch_count)
 
     def local(self, point: Array) -> Array:
+        """What `rule` makes of one patch's densities, `point`."""
         return self.apply_rule(np.ascontiguousarray(point[:, None]))[:, 0]
 
     @property
     def mode_problem(self) -> Modes:
+        """The local dynamics and the migration rates, to be examined mode by mode."""
         return Modes(self.local, np.array(self.migration_rates(), dtype=float), self.is_flow)
 
     @derived
@@ -126,12 +146,12 @@ class NetworkModel(RuleModel):
 
     def growth_rates(self, eigenvalues: np.ndarray, state: Array) -> tuple[str, Array]:
         """Which flat solution matters here, and how fast a mode with each eigenvalue leaves it."""
-        problem, point = self.mode_problem, self.stability().equilibrium[:, 0]
-        return "equilibrium", problem.growth(
-            np.linalg.eigvals(problem.matrices(point, eigenvalues))
-        )
+        problem = self.mode_problem
+        matrices = problem.matrices(self.stability().equilibrium[:, 0], eigenvalues)
+        return "equilibrium", problem.growth(np.linalg.eigvals(matrices))
 
     def mode_growth(self, state: Array) -> ModeGrowth:
+        """How fast each mode leaves the flat solution that matters for a run at `state`."""
         return self._growth_at(state) if self.growth_follows_run else self._steady_growth()
 
     @derived
@@ -144,118 +164,9 @@ class NetworkModel(RuleModel):
         subject, rates = self.growth_rates(np.append(own, axis), state)
         return ModeGrowth(subject, rates[: len(own)], axis, rates[len(own) :])
 
-    @property
-    def slow_verdict(self) -> bool:
-        return True
-
-    def verdict(self, run: Observed) -> Verdict:
-        try:
-            growth = self.mode_growth(run.state)
-        except InputError as error:
-            return Verdict(str(error), "empty")
-        fastest, subject = (
-            int(growth.own[1:].argmax()) + 1 if self.patch_count > 1 else 0,
-            growth.subject,
-        )
-        rate = growth.own[fastest]
-        if subject == "equilibrium" and growth.own[0] > 1e-8:
-            return Verdict(
-                "Unstable even in a lone patch, where disturbances grow at the rate "
-                f"{growth.own[0]:.3g}.",
-                "restless",
-            )
-        if fastest and rate > 1e-8:
-            return Verdict(
-                f"Flat {subject} unstable: migration makes mode {fastest} grow, at "
-                f"the rate {rate:.3g}.",
-                "pattern",
-            )
-        if not fastest:
-            return Verdict(f"A lone patch follows its {subject}; there are no differences to grow.")
-        if rate > -1e-8:
-            return Verdict(
-                f"Flat {subject} neutral: differences between patches neither grow nor fade."
-            )
-        return Verdict(
-            f"Flat {subject} stable: differences between patches fade, the slowest at "
-            f"the rate {-rate:.3g}."
-        )
-
     def migration_equation(self) -> str:
+        """The definition of Δ, in TeX, for a model's `equations`."""
         return (
-            r"\Delta v_j = \textstyle\sum_i c_{ij}\, v_i, \quad c_{ij} = \text{rate "
-            r"from } i \text{ to } j"
+            r"\Delta v_j = \textstyle\sum_i c_{ij}\, v_i, \quad "
+            r"c_{ij} = \text{rate from } i \text{ to } j"
         )
-
-    def views(self) -> list[View]:
-        return [
-            View("growth", _growth_chart, follows_run=self.growth_follows_run, slow=True),
-            View("mode", _mode_chart, follows_run=self.growth_follows_run, slow=True),
-            View("shares", _shares_chart, follows_run=True, slow=True),
-        ]
-
-
-def _growth_chart(model: NetworkModel, run: Observed) -> Chart:
-    nothing = np.empty(0)
-    try:
-        growth, eigenvalues = model.mode_growth(run.state), model.space.modes[0]
-        note = (
-            "Dots leave the curve because C has complex eigenvalues."
-            if eigenvalues.imag.any()
-            else "A dot above the dashed line is a mode that grows."
-        )
-    except InputError as error:
-        growth, eigenvalues, note = ModeGrowth("", nothing, nothing, nothing), nothing, str(error)
-    layers = [
-        charts.line(growth.axis, 0 * growth.axis, colour="grey", dashed=True),
-        charts.line(growth.axis, growth.curve, "any network", "orange"),
-        charts.dots(eigenvalues.real, growth.own, "this one", "red", size=7),
-    ]
-    return Chart("Growth of each mode", "eigenvalue of C", "growth rate", layers, note)
-
-
-def _mode_chart(model: NetworkModel, run: Observed) -> Chart:
-    space = model.space
-    try:
-        own = model.mode_growth(run.state).own
-        fastest = int(own[1:].argmax()) + 1 if space.size > 1 else 0
-        pattern = space.modes[1][fastest]
-        shape = (pattern / pattern[np.abs(pattern).round(9).argmax()]).real
-        title, note = (
-            f"The {'most unstable' if own[fastest] > 0 else 'least stable'} mode, number {fastest}",
-            "",
-        )
-    except InputError as error:
-        title, shape, note = "The most unstable mode", np.zeros(space.size), str(error)
-    names = [space.patch_name(patch) for patch in range(space.size)]
-    patches = charts.nodes(
-        space.positions, shape, "weight", (-1, 1), palette="signed", names=tuple(names)
-    )
-    return charts.graph(title, space.positions[space.edges], [patches], note)
-
-
-def _shares_chart(model: NetworkModel, run: Observed) -> Chart:
-    values, shares, note = (
-        run.state[run.variable],
-        np.empty(0),
-        "Nothing to measure: all patches are alike.",
-    )
-    try:
-        if np.ptp(values) > 1e-9 * values.max():
-            power = model.space.mode_power(values / values.max())[1:]
-            shares, note = (
-                power / (power.sum() or 1),
-                "How the differences between patches divide among the modes.",
-            )
-    except InputError as error:
-        note = str(error)
-    layer = charts.bars(np.arange(1, len(shares) + 1), shares)
-    return Chart(
-        "The state's share in each mode",
-        "mode",
-        "share",
-        [layer],
-        note,
-        (0.4, max(model.patch_count, 2) - 0.4),
-        (0, 1.02),
-    )

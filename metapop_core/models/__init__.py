@@ -1,17 +1,19 @@
-"""The built-in models. Importing one registers it, and this is their order on the page."""
+"""The built-in families of models.
 
+Each has the same rooms: model.py (parameters and dynamics), theory.py (numbers in, numbers out),
+display.py, presets.py, and kernels.py if it has compiled code of its own.
+"""
+
+# Importing a display imports its models and registers them, so this is their order on the page.
 # isort: off
-import metapop_core.models.quasi_local.display  # noqa: F401
-from metapop_core.models.quasi_local.model import QuasiLocal
-from metapop_core.models.long_range.model import LongRange
-from metapop_core.models.long_range.two_patch import TwoPatch
-from metapop_core.models.occupancy.model import Occupancy
-from metapop_core.models.occupancy.mean_field import MeanField
-from metapop_core.models.stages.seasonal import StageStructured
-from metapop_core.models.stages.fast_season import FastSeason
-from metapop_core.models.stages.continuous import ContinuousStages
-from metapop_core.models.networks.pool import DisperserPool
-from metapop_core.models.networks.predator_prey import LotkaVolterra, PredatorPreyMap
+from metapop_core.models.quasi_local.display import QuasiLocal
+from metapop_core.models.long_range.display import LongRange
+from metapop_core.models.two_patch.display import TwoPatch
+from metapop_core.models.occupancy.display import MeanField, Occupancy
+from metapop_core.models.stages.display import StageStructured
+from metapop_core.models.fast_season.display import FastSeason
+from metapop_core.models.continuous_stages.display import ContinuousStages
+from metapop_core.models.networks.display import DisperserPool, LotkaVolterra, PredatorPreyMap
 
 __all__ = [
     "ContinuousStages",

@@ -1,36 +1,133 @@
 """Long-range dispersal on a lattice: unequal habitat can turn local chaos into a standing wave."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from metapop_core.display import charts
-from metapop_core.display.base import Preset, Verdict, View
-from metapop_core.display.charts import Chart, Range
-from metapop_core.display.regime import regime_verdict
-from metapop_core.display.wording import tex
 from metapop_core.errors import InputError
+from metapop_core.modelling.compiled import BatchedModel
 from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.parameters import Alias, Choice, PerPatch, Real, Shape, Whole
 from metapop_core.modelling.probing import multipliers, relaxed
 from metapop_core.modelling.registry import register
-from metapop_core.modelling.values import Observed, Stability
-from metapop_core.models.long_range import dispersal
-from metapop_core.models.long_range.growth import SlatkinModel, cobweb_chart
-from metapop_core.models.long_range.kernels import Spread
+from metapop_core.modelling.values import Stability, StepRequest
+from metapop_core.models.long_range import dispersal, theory
+from metapop_core.models.long_range.dispersal import Convolution, Matrices
+from metapop_core.models.long_range.kernels import (
+    Growth,
+    Spread,
+    padded_arrays,
+    reproduce,
+    run_long_range,
+)
 from metapop_core.numerics.draws import LANDSCAPE, Draws
 from metapop_core.numerics.jit import Array
 from metapop_core.space.lattice import Lattice, shared_lattice
 
 _LONGEST_SIDE = 2048
-_UNEVEN = {"capacity_spread": 0.5}
-DENSITY_DEPENDENT = {
-    "shape": (40, 40),
-    "growth": 10.0,
-    "slope": -3.0,
-    "sigma": 0.005,
-    "boundary": "absorbing",
-}
+
+
+class SlatkinModel(BatchedModel):
+    """G = λN / (1 + (λ - 1)(N/K)^b), with b set so that the slope at N = K is c."""
+
+    paper = "Doebeli & Ruxton 1998"
+    starts: ClassVar = {
+        "capacity": "At carrying capacity",
+        "random": "Random",
+        "one_patch": "One seeded patch",
+    }
+    without_noise: ClassVar = {"noise": 0.0}
+
+    growth = Real(
+        2.0,
+        "Growth",
+        "Offspring per head when uncrowded.",
+        symbol="λ",
+        bounds=(1.001, 1e6),
+        slider=(1.05, 12),
+    )
+    slope = Real(
+        -2.0,
+        "Slope at K",
+        "Below −1 a lone patch cannot rest.",
+        symbol="c",
+        bounds=(-20, 0.99),
+        slider=(-4, 0.9),
+    )
+    noise = Real(
+        0.0,
+        "Noise",
+        "Scatter of each patch's fitness.",
+        symbol="ν",
+        bounds=(0, 10),
+        slider=(0, 0.3),
+        step=0.005,
+        advanced=True,
+    )
+    noise_form = Choice(
+        {"deviation": "s.d. is ν·f", "variance": "variance is ν·f"},
+        "Noise form",
+        "The paper's wording allows both.",
+        advanced=True,
+        when=lambda model: model.noise > 0,
+    )
+
+    def capacities(self) -> Array:
+        """K, patch by patch."""
+        raise NotImplementedError
+
+    def _dispersal(self) -> Matrices | Convolution:
+        raise NotImplementedError
+
+    @property
+    def exponent(self) -> float:
+        """b."""
+        return theory.exponent(self.growth, self.slope)
+
+    def lone_map(self, density: Array, capacity: float) -> Array:
+        """What becomes of `density` in a patch of this `capacity`, without dispersal."""
+        return theory.lone_map(density, capacity, self.growth, self.slope)
+
+    @derived
+    def typical(self) -> Array:
+        return np.array([1.5 * float(self.capacities().mean()) or 1.0])
+
+    def start(self, name: str, draws: Draws) -> Array:
+        if name != "capacity":
+            return super().start(name, draws)
+        capacities = self.capacities()[None]
+        if np.ptp(capacities):
+            return capacities.copy()
+        # Equal patches that start exactly at K would stay there for ever, however unstable that is.
+        return capacities * (0.99 + 0.02 * draws.uniform(capacities.shape)[0])
+
+    def run_batch(self, states: Array, request: StepRequest, quiet: bool) -> None:
+        noise = 0.0 if quiet else self.noise
+        growth = Growth(self.growth, self.exponent, noise, self.noise_form == "variance")
+        spreading = self._dispersal()
+        scarcity, work = padded_arrays(self.capacities())
+        if isinstance(spreading, Matrices):
+            run_long_range(
+                states,
+                scarcity,
+                work,
+                growth,
+                spreading.spread,
+                spreading.down,
+                spreading.across,
+                request.steps,
+                request.seed,
+                request.generation,
+                request.watched,
+                request.record,
+            )
+            return
+        for state in states:
+            for step in range(request.steps):
+                generation = request.generation + step
+                young = reproduce(state[0], scarcity, growth, request.seed, generation, work)
+                state[0] = spreading(young)
+                request.note(step, state)
 
 
 def _has_no_map(model: "LongRange") -> bool:
@@ -39,27 +136,22 @@ def _has_no_map(model: "LongRange") -> bool:
 
 @register
 class LongRange(SlatkinModel):
-    """Doebeli & Ruxton (1998). Each generation reproduces, then spreads by a kernel.
+    """Long-range dispersal on a chain or a grid (Doebeli & Ruxton 1998).
 
+    Each generation reproduces, G = λN / (1 + (λ - 1)(N/K)^b), and then spreads by a kernel.
     `sigma` is the kernel's standard deviation along an axis, as a share of the longer side.
     `capacity` is a number, scattered by `capacity_spread`, or an array, in which 0 is
-    uninhabitable.
+    uninhabitable. A state is shaped (1, *shape).
+
+    Examples
+    --------
+    >>> from metapop_core import LongRange, stability
+    >>> stability(LongRange(capacity_spread=0.5, sigma=0.16)).stable
+    True
     """
 
     key = "long_range"
     title = "Long-range dispersal"
-    sweep_axes = ("sigma", "growth")
-    presets = (
-        Preset("Standing wave, 15x15", {**_UNEVEN, "sigma": 0.16}),
-        Preset("Short dispersal: chaos", {**_UNEVEN, "sigma": 0.02}, speed=10),
-        Preset("Standing wave, 30x30", {**_UNEVEN, "shape": (30, 30)}),
-        Preset("With demographic noise", {**_UNEVEN, "sigma": 0.2, "noise": 0.1}),
-        Preset("Laplace kernel", {**_UNEVEN, "sigma": 0.3, "kernel": "laplace_radial"}),
-        Preset("Even habitat stays chaotic", {"sigma": 0.2}, "random", speed=10),
-        Preset(
-            "Density-dependent, 40x40", {**DENSITY_DEPENDENT, "sigma_per_density": 0.0002}, "random"
-        ),
-    )
 
     sigma = Real(
         0.12,
@@ -133,7 +225,8 @@ class LongRange(SlatkinModel):
     def __init__(self, **values: Any) -> None:
         if "capacity" in values and "shape" not in values:
             capacity = self.declaration("capacity").coerce(values["capacity"])
-            values.update({"shape": capacity.shape} if np.ndim(capacity) in (1, 2) else {})
+            if np.ndim(capacity) in (1, 2):
+                values["shape"] = capacity.shape
         super().__init__(**values)
 
     def check(self) -> None:
@@ -146,13 +239,14 @@ class LongRange(SlatkinModel):
             raise InputError(
                 f"With long-range dispersal a side may have {_LONGEST_SIDE:,} patches at most."
             )
-        if self._is_radial and self.sigma_per_density:
+        if self.is_radial and self.sigma_per_density:
             raise InputError(
                 "Dispersal that rises with density needs the Gaussian kernel or Laplace by axis."
             )
 
     @property
-    def _is_radial(self) -> bool:
+    def is_radial(self) -> bool:
+        """Whether the kernel depends on distance alone, and so does not split by axis."""
         return self.kernel == "laplace_radial" and len(self.shape) == 2
 
     @property
@@ -166,149 +260,40 @@ class LongRange(SlatkinModel):
         chance = Draws(self.landscape, LANDSCAPE).uniform(self.shape)[0]
         return self.capacity * (1 + self.capacity_spread * (2 * chance - 1))
 
-    def colour_scale(self, variable: int) -> Range:
-        # With nothing lost over the edges, densities stay near K, and a wave is a few per cent
-        # high.
-        top = float(self.typical()[0])
-        return (
-            (top / 2.5, top * 0.9)
-            if self.boundary == "periodic" and self.capacities().all()
-            else (0.0, top)
-        )
-
     def patch_values(self, name: str) -> Array:
-        return self.capacities()
+        return self.capacities() if name == "capacity" else super().patch_values(name)
 
-    def _spread(self) -> Spread:
-        side, (rows, columns) = max(self.shape), (1, *self.shape)[-2:]
-        periodic, laplace = self.boundary == "periodic", self.kernel != "gaussian"
+    def spread(self) -> Spread:
+        """The dispersal kernel, with its widths in patches."""
+        side = max(self.shape)
+        rows, columns = (1, *self.shape)[-2:]
         return Spread(
-            rows, columns, periodic, laplace, self.sigma * side, self.sigma_per_density * side
+            rows=rows,
+            columns=columns,
+            periodic=self.boundary == "periodic",
+            laplace=self.kernel != "gaussian",
+            width=self.sigma * side,
+            width_per_density=self.sigma_per_density * side,
         )
 
     @derived
-    def _dispersal(self) -> dispersal.Matrices | dispersal.Convolution:
-        if not self._is_radial:
-            return dispersal.separable(self._spread(), on_grid=len(self.shape) == 2)
+    def _dispersal(self) -> Matrices | Convolution:
+        if not self.is_radial:
+            return dispersal.separable(self.spread(), on_grid=len(self.shape) == 2)
         small = self.patch_count <= dispersal.DENSE_UP_TO
-        return (dispersal.radial_matrix if small else dispersal.Convolution)(self._spread())
+        return (dispersal.radial_matrix if small else Convolution)(self.spread())
 
     def step_cost(self) -> float:
         size = self.patch_count
-        if self._is_radial:
+        if self.is_radial:
             return 5e-5 + 1e-7 * size
-        return 1e-6 + size * (
-            1.2e-8
-            + 2.5e-10 * (size + 8 * sum(self.shape) if self.sigma_per_density else sum(self.shape))
-        )
+        sides = sum(self.shape)
+        products = size + 8 * sides if self.sigma_per_density else sides
+        return 1e-6 + size * (1.2e-8 + 2.5e-10 * products)
 
     @derived
     def stability(self) -> Stability:
-        steepest = 1 + self.growth * (self.exponent - 1) ** 2 / (4 * self.exponent)
-        equilibrium = relaxed(
-            self, self.capacities()[None], pace=min(1 / steepest, 1 / (2 - self.slope))
-        )
+        """Of the equilibrium nearest the carrying capacities."""
+        pace = theory.safe_pace(self.growth, self.slope)
+        equilibrium = relaxed(self, self.capacities()[None], pace)
         return Stability(equilibrium, multipliers(self, equilibrium), subject="the standing wave")
-
-    @property
-    def slow_verdict(self) -> bool:
-        return True
-
-    def verdict(self, run: Observed) -> Verdict:
-        uneven = np.ptp(self.capacities()) > 0 or self.boundary == "absorbing"
-        alone = ", though alone no patch could rest" * (self.slope < -1)
-        return regime_verdict(
-            self, run.state, f"a standing wave{alone}" if uneven else "no patch changes"
-        )
-
-    def equations(self) -> list[str]:
-        side = max(self.shape)
-        shape = {
-            "gaussian": r"e^{-(\Delta x^2 + \Delta y^2) / 2 s^2}",
-            "laplace": r"e^{-\sqrt{2}\,(|\Delta x| + |\Delta y|) / s}",
-            "laplace_radial": r"e^{-\sqrt{3\,(\Delta x^2 + \Delta y^2)} / s}",
-        }[self.kernel if self._is_radial else self.kernel.removesuffix("_radial")]
-        crowded = rf" + {tex(self.sigma_per_density * side)}\, G_j" * bool(self.sigma_per_density)
-        return [
-            *self.growth_equations(),
-            r"N_i \leftarrow \textstyle\sum_j w_{ji}\, G_j",
-            rf"w_{{ji}} \propto {shape}, \quad s = "
-            rf"{tex(self.sigma * side)}{crowded} \text{{ patches}}",
-        ]
-
-    def views(self) -> list[View]:
-        views = [
-            View("habitat", _habitat_chart, paints="capacity"),
-            View("wave", _wave_chart, follows_run=True),
-            View("cobweb", cobweb_chart, follows_run=True),
-            View("kernel", _kernel_chart),
-        ]
-        quick_enough = self.step_cost() < 1e-3
-        return views + [View("multipliers", _multiplier_chart, slow=True)] * quick_enough
-
-
-def _habitat_chart(model: LongRange, _: Observed) -> Chart:
-    capacities = model.capacities()
-    if capacities.ndim == 1:
-        layer = charts.bars(np.arange(len(capacities)), capacities, colour="grey")
-        return Chart(
-            "Habitat", "patch", "capacity K", [layer], x_range=(-0.5, len(capacities) - 0.5)
-        )
-    layer = charts.image(
-        capacities, "capacity K", (0, float(capacities.max()) or 1), palette="habitat"
-    )
-    return charts.lattice_map("Habitat (can be painted)", [layer])
-
-
-def _wave_chart(_: LongRange, run: Observed) -> Chart:
-    """A standing wave varies by a few per cent, too little for the steady scale of the main map."""
-    field = run.state[0]
-    gaps = 100 * (field / (field.mean() or 1) - 1)
-    if field.ndim == 1:
-        return Chart(
-            "The wave, magnified",
-            "patch",
-            "% from the mean",
-            [charts.line(np.arange(len(gaps)), gaps)],
-        )
-    reach = float(2.0 ** np.ceil(np.log2(max(np.abs(gaps).max(), 0.25))))
-    layer = charts.image(gaps, "% from the mean", (-reach, reach), palette="signed")
-    return charts.lattice_map("The wave, magnified", [layer])
-
-
-def _kernel_chart(model: LongRange, _: Observed) -> Chart:
-    spread = model._spread()
-    middle, layers = spread.columns // 2, []
-    crowded = spread.width + spread.width_per_density * float(model.capacities().mean())
-    widths = (
-        {"when empty": spread.width, "at K": crowded}
-        if spread.width_per_density
-        else {"": spread.width}
-    )
-    for (label, width), colour in zip(widths.items(), charts.SERIES_COLOURS, strict=False):
-        if model._is_radial:
-            shares = dispersal.radial_shares(spread).sum(axis=0)[np.arange(spread.columns) - middle]
-        else:
-            shares = dispersal.separable(spread._replace(width=width), False).across[
-                middle, : spread.columns
-            ]
-        layers.append(charts.line(np.arange(spread.columns) - middle, shares, label, colour))
-    return Chart("Dispersal kernel", "columns from the source", "share of offspring", layers)
-
-
-def _multiplier_chart(model: LongRange, _: Observed) -> Chart:
-    try:
-        result = model.stability()
-        modes, leading = result.modes, result.leading
-        note = (
-            f"The largest has size {abs(leading):.3f}, so the equilibrium is "
-            f"{'stable' if result.stable else 'unstable'}."
-        )
-    except InputError as error:
-        modes, note = np.empty(0), str(error)
-    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 97))
-    layers = [
-        charts.line(circle.real, circle.imag, "stable inside", "grey", dashed=True),
-        charts.dots(modes.real, modes.imag, colour="orange", size=6),
-    ]
-    return Chart("Eigenvalues at the equilibrium", "real part", "imaginary part", layers, note)

@@ -1,38 +1,45 @@
-"""A ring of patches that are occupied or empty, where neighbours can rescue a patch."""
+"""Patches that are occupied or empty: a ring where neighbours rescue, and its mean fields."""
 
-import functools
 from typing import Any, ClassVar
 
 import numpy as np
 
-from metapop_core.display import charts
-from metapop_core.display.base import Preset, Verdict, View
-from metapop_core.display.charts import Chart, Range
-from metapop_core.display.wording import tex
 from metapop_core.errors import InputError
-from metapop_core.modelling.compiled import CompiledModel
+from metapop_core.modelling.compiled import CompiledModel, RuleModel
 from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.parameters import Choice, Real, Whole
 from metapop_core.modelling.registry import register
 from metapop_core.modelling.ring import RingModel
-from metapop_core.modelling.values import Observed, Stability, StepRequest
-from metapop_core.models.occupancy import statistics
+from metapop_core.modelling.values import Stability, StepRequest
+from metapop_core.models.occupancy import theory
 from metapop_core.models.occupancy.kernels import run_ring
 from metapop_core.numerics.draws import START, Draws
 from metapop_core.numerics.jit import Array
 
-_INFERRED = {"rescue": "all_or_none"}
-# The first steps after a change are left out of averages.
-_TRANSIENT = 20
+FORMS = {
+    "levins": "Levins",
+    "hanski": "Hanski's rescue",
+    "rain": "Propagule rain",
+    "rain_rescue": "Rain and rescue",
+}
 
 
 @register
 class Occupancy(RingModel, CompiledModel):
-    """Keymer, Marquet & Johnson (1998). All patches update at once.
+    """Patch occupancy on a ring, with a rescue effect (Keymer, Marquet & Johnson 1998).
 
-    An empty patch fills with probability c; an occupied one empties with probability e(1 - q).
-    With `rescue="proportional"`, as printed, q is the occupied share of its 2r neighbours. With
-    "all_or_none" q is 1 only if all are occupied: an inference of what made the published figures.
+    All patches update at once. An empty patch fills with probability c; an occupied one empties
+    with probability e(1 - q). With `rescue="proportional"`, as printed, q is the occupied share of
+    its 2r neighbours. With "all_or_none" q is 1 only if all are occupied: an inference of what made
+    the published figures. A state is zeros and ones, shaped (1, patches).
+
+    Examples
+    --------
+    >>> from metapop_core import Occupancy, Simulation
+    >>> sim = Simulation(Occupancy(colonisation=0.9, extinction=0.1), seed=1)
+    >>> sim.advance(100)
+    >>> bool(sim.state.all())
+    True
     """
 
     key = "occupancy"
@@ -45,14 +52,6 @@ class Occupancy(RingModel, CompiledModel):
         "one_gap": "One empty patch",
     }
     without_noise = None
-    sweep_axes, sweep_measure = ("colonisation", "extinction"), "mean"
-    presets = (
-        Preset("Clusters: all-or-none rescue", _INFERRED),
-        Preset("Printed rule: the ring fills", {}, speed=10),
-        Preset("Near the critical line", {**_INFERRED, "extinction": 0.5}),
-        Preset("No rescue: white noise", {"radius": 0}),
-        Preset("Wide rescue: the mean field", {"radius": 25}),
-    )
 
     colonisation = Real(
         0.4,
@@ -106,16 +105,17 @@ class Occupancy(RingModel, CompiledModel):
     def typical(self) -> Array:
         return np.ones(1)
 
-    def colour_scale(self, variable: int) -> Range:
-        return (0.0, 1.0)
-
     def default_probes(self) -> tuple[int, ...]:
         return ()
 
     def start(self, name: str, draws: Draws) -> Array:
         if name == "random":
             return super().start(name, draws)
-        return np.array([np.arange(self.patches) != self.patches // 2]) * float(name == "one_gap")
+        if name == "empty":
+            return self.everywhere([0])
+        state = self.everywhere([1])
+        state[0, self.patches // 2] = 0
+        return state
 
     def random_starts(self, draws: Draws, first: int, count: int) -> Array:
         return super().random_starts(draws, first, count).round()
@@ -136,201 +136,122 @@ class Occupancy(RingModel, CompiledModel):
 
     def run_kernel(self, state: Array, request: StepRequest) -> Array:
         survival = 1 - self.extinction_chances()
-        chances = np.array([np.full_like(survival, self.colonisation), survival])
-        radius = (self.neighbours + 1) // 2
-        return run_ring(
+        ring = run_ring(
             state[0],
-            chances,
-            radius,
-            request.steps,
-            request.seed,
-            request.generation,
-            request.watched,
-            request.record,
-        )[None]
+            chances=np.array([np.full_like(survival, self.colonisation), survival]),
+            radius=(self.neighbours + 1) // 2,
+            steps=request.steps,
+            seed=request.seed,
+            generation=request.generation,
+            watched=request.watched,
+            record=request.record,
+        )
+        return ring[None]
 
     def absorbed(self, state: Array) -> bool:
-        full, empty = bool(state.all()), not state.any()
-        nothing_empties = empty or self.extinction == 0 or (full and self.neighbours > 0)
+        full = bool(state.all())
+        nothing_empties = not state.any() or self.extinction == 0 or (full and self.neighbours > 0)
         return nothing_empties and (full or self.colonisation == 0)
 
     def step_cost(self) -> float:
         return 5e-8 + 5e-9 * self.patches
 
-    def _mean_field_step(self, share: Any) -> Any:
-        """The next occupied share, if neighbours were a random sample of the ring."""
-        rescued = share ** (1 if self.rescue == "proportional" else self.neighbours) * (
-            self.neighbours > 0
-        )
-        return share + self.colonisation * (1 - share) - self.extinction * share * (1 - rescued)
+    def ring_mean_field(self) -> theory.RingMeanField:
+        """The dynamics of the occupied share, if neighbours were a random sample of the ring."""
+        needs_all = self.rescue == "all_or_none"
+        return theory.RingMeanField(self.colonisation, self.extinction, self.neighbours, needs_all)
 
     @derived
     def mean_field(self) -> float:
         """The occupied share at which colonisation first balances extinction."""
-        low, high = 0.0, 1.0
-        # The balance is c(1 - p) = e·p(1 - q); divided by 1 - p, its right side only rises.
-        for _ in range(45):
-            middle = (low + high) / 2
-            low, high = (middle, high) if self._mean_field_step(middle) > middle else (low, middle)
-        return round(high, 12)
+        return self.ring_mean_field().balance()
 
     def stability(self) -> Stability:
+        """Of the mean field's balance."""
         share = self.mean_field()
-        slope = (self._mean_field_step(share + 1e-6) - self._mean_field_step(share - 1e-6)) / 2e-6
+        slope = self.ring_mean_field().slope(share)
         return Stability(self.everywhere([share]), np.array([slope]), subject="the mean field")
 
     def occupancy_series(self, steps: int, seed: int) -> Array:
-        """The occupied share after each step from a random start."""
+        """The occupied share after each of `steps` steps, from the random start of `seed`."""
         request = StepRequest(steps, seed=seed, record=np.empty((steps, 1, 1)))
         self.advance(self.start("random", Draws(seed, START)), request)
         return request.record[:, 0, 0]
 
-    def verdict(self, run: Observed) -> Verdict:
-        if self.absorbed(run.state) and run.state.all():
-            return Verdict("Converged: the ring is full, and no patch can ever empty again.")
-        if self.absorbed(run.state):
-            return Verdict(
-                "Converged: without colonisation the ring can no longer change.", "empty"
-            )
-        kind = statistics.convergence_class(run.means[-max(run.steady_for, 1) :, 0])
-        lead = (
-            "Statistically steady"
-            if kind == statistics.STEADY and run.steady_for > 200
-            else "Fluctuating"
-        )
-        average = _settled(run).mean()
-        return Verdict(
-            f"{lead}: occupancy averages {average:.2f}; the mean field predicts "
-            f"{self.mean_field():.2f}.",
-            "pattern",
-        )
 
-    def equations(self) -> list[str]:
-        share = rf"k_i / {self.neighbours}"
-        rescue = share if self.rescue == "proportional" else rf"\lfloor {share} \rfloor"
+@register
+class MeanField(RuleModel):
+    """The four classical equations for the occupied share of a well-mixed landscape.
+
+    They are eqs 1 to 4 of Keymer, Marquet & Johnson (1998): dp/dt = colonisation - extinction. A
+    state is shaped (1, 1).
+
+    Examples
+    --------
+    >>> from metapop_core import MeanField
+    >>> MeanField(form="levins", colonisation=0.8, extinction=0.2).equilibrium()
+    0.75
+    """
+
+    key = "mean_field"
+    title = "Mean-field occupancy"
+    paper = "Keymer, Marquet & Johnson 1998"
+    variables = ("occupancy",)
+    starts: ClassVar = {"rare": "5% occupied", "random": "Random"}
+    shape = (1,)
+
+    form = Choice(FORMS, "Equation", "Where colonists come from; whether they rescue.")
+    colonisation = Real(
+        0.6,
+        "Colonisation",
+        "The rate at which empty patches fill.",
+        symbol="m",
+        bounds=(0, 100),
+        slider=(0, 1),
+    )
+    extinction = Real(
+        0.4,
+        "Extinction",
+        "The rate at which patches empty.",
+        symbol="e",
+        bounds=(0, 100),
+        slider=(0, 1),
+    )
+
+    @staticmethod
+    def rule(x: Array, constants: Array, out: Array) -> None:
+        colonisation, extinction, rain, rescue = constants
+        for patch in range(x.shape[1]):
+            p = x[0, patch]
+            gain = colonisation * (1.0 if rain else p) * (1 - p)
+            out[0, patch] = gain - extinction * p * (1 - rescue * p)
+
+    def constants(self) -> list[float]:
         return [
-            rf"P(\text{{empty}} \to \text{{occupied}}) = {tex(self.colonisation)}",
-            rf"P(\text{{occupied}} \to \text{{empty}}) = {tex(self.extinction)}\,(1 - q_i)",
-            rf"q_i = {rescue}, \quad k_i = \text{{occupied neighbours}}"
-            if self.neighbours
-            else "q_i = 0",
+            self.colonisation,
+            self.extinction,
+            "rain" in self.form,
+            self.form in ("hanski", "rain_rescue"),
         ]
 
-    def views(self) -> list[View]:
-        views = [
-            View("mean_field", _mean_field_chart, follows_run=True),
-            View("plane", _plane_chart, slow=True, sets=("colonisation", "extinction")),
-            View("autocorrelation", _autocorrelation_chart, follows_run=True),
-            View("histogram", _histogram_chart, follows_run=True),
-        ]
-        return [*views, View("clusters", _cluster_chart, follows_run=True, slow=self.patches > 200)]
+    def fastest_rate(self) -> float:
+        return 1 + self.colonisation + self.extinction
 
+    def typical(self) -> Array:
+        return np.ones(1)
 
-def _settled(run: Observed) -> Array:
-    return run.means[-max(run.steady_for - _TRANSIENT, 1) :, 0]
+    def start(self, name: str, draws: Draws) -> Array:
+        return self.everywhere([0.05]) if name == "rare" else super().start(name, draws)
 
+    def as_state(self, values: Any) -> Array:
+        state = super().as_state(values)
+        if state.max() > 1 + 1e-9:
+            raise InputError(f"Occupancy is a share, from 0 to 1, not {state.max():g}.")
+        return state
 
-def _mean_field_chart(model: Occupancy, run: Observed) -> Chart:
-    rates = np.linspace(0, 1, 81)
-    shares = np.linspace(0, 1, 200, endpoint=False)
-    # The colonisation chance at which each share is the balance.
-    balanced = (shares - model.changed(colonisation=0)._mean_field_step(shares)) / (1 - shares)
-    curve = np.interp(rates, balanced, shares, right=1) if model.extinction else np.ones_like(rates)
-    layers = [
-        charts.line(rates, curve, "mean field", "orange"),
-        charts.line(
-            rates,
-            rates / np.maximum(rates + model.extinction, 1e-12),
-            "no rescue",
-            "grey",
-            dashed=True,
-        ),
-        charts.dots(model.colonisation, _settled(run).mean(), "this run", "red", size=10),
-    ]
-    return Chart(
-        "Against the mean field",
-        "colonisation c",
-        "occupancy",
-        layers,
-        "",
-        (-0.01, 1.01),
-        (-0.04, 1.04),
-    )
+    def equilibrium(self) -> float:
+        """The share at which occupancy settles."""
+        return theory.classical_equilibrium(self.form, self.colonisation, self.extinction)
 
-
-@functools.lru_cache(maxsize=64)
-def _classes(patches: int, radius: int, rescue: str) -> Array:
-    rates = (np.arange(20) + 0.5) / 20
-    base = Occupancy(patches=patches, radius=radius, rescue=rescue)
-    runs = (
-        base.changed(colonisation=c, extinction=e).occupancy_series(2000, 0)
-        for e in rates
-        for c in rates
-    )
-    return np.reshape([statistics.convergence_class(each) for each in runs], (20, 20))
-
-
-def _plane_chart(model: Occupancy, _: Observed) -> Chart:
-    patches = min(model.patches, 101)
-    classes = _classes(patches, min(model.radius, patches // 2), model.rescue)
-    names = statistics.CLASSES
-    layer = charts.image(
-        classes, "", (-0.5, len(names) - 0.5), palette="classes", names=names, extent=(0, 1, 0, 1)
-    )
-    note = (
-        f"One run of 2,000 steps on {patches} patches for each cell; full or empty at least once."
-    )
-    layers = [layer, charts.here(model.colonisation, model.extinction)]
-    return charts.heatmap("Convergence", "colonisation c", "extinction e", layers, note=note)
-
-
-def _autocorrelation_chart(model: Occupancy, run: Observed) -> Chart:
-    series, lags = _settled(run), np.arange(31)
-    values, chance = statistics.autocorrelation(series, 30), 1.96 / np.sqrt(len(series))
-    layers = [
-        charts.area([-1, 31], -chance, chance, "chance (95%)", "grey"),
-        charts.bars(lags[: len(values)], values, label="measured"),
-        charts.line(
-            lags, (1 - model.colonisation - model.extinction) ** lags, "no rescue", "orange"
-        ),
-    ]
-    note = "" if len(values) else "Nothing to measure: occupancy does not change."
-    return Chart(
-        "Autocorrelation of occupancy", "lag in steps", "correlation", layers, note, (-0.6, 30.6)
-    )
-
-
-def _histogram_chart(model: Occupancy, run: Observed) -> Chart:
-    # A whole number of patches to a bar keeps the bars from aliasing.
-    group = -(-model.patches // 50)
-    counts = np.bincount(np.rint(_settled(run) * model.patches).astype(int) // group)
-    middles = (np.arange(len(counts)) * group + (group - 1) / 2) / model.patches
-    layers = [
-        charts.bars(middles, counts / counts.sum(), 0.85 * group / model.patches),
-        charts.rules([model.mean_field()], "mean field", "orange"),
-    ]
-    return Chart(
-        "Occupancy histogram", "occupancy", "share of steps", layers, x_range=(-0.03, 1.03)
-    )
-
-
-def _cluster_chart(model: Occupancy, run: Observed) -> Chart:
-    all_watched = len(run.watched) == model.patches
-    rings = run.values[-min(max(run.steady_for, 1), 100) :, 0] if all_watched else run.state
-    counts = np.bincount(statistics.cluster_sizes(rings), minlength=2)
-    sizes, share = np.flatnonzero(counts), rings.mean()
-    span = np.arange(1, min(len(counts), 200))
-    scattered = (1 - share) * share ** (span - 1)
-    layers = [
-        charts.line(
-            span,
-            np.where(scattered > 1e-5, scattered, np.nan),
-            "if scattered at random",
-            "grey",
-            dashed=True,
-        ),
-        charts.dots(sizes, counts[sizes] / max(counts.sum(), 1), "measured"),
-    ]
-    return Chart(
-        "Cluster sizes", "occupied patches in a row", "share of clusters", layers, log_y=True
-    )
+    def stability(self) -> Stability:
+        return self.stability_of(self.everywhere([self.equilibrium()]), "the equilibrium")

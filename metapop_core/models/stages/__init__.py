@@ -1,1 +1,1 @@
-"""Competition between adults and juveniles (Utz, Kisdi & Doebeli 2007)."""
+"""Stage-structured competition with seasons (Utz, Kisdi & Doebeli 2007)."""

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from metapop_core.models.stages.fast_season import CASES
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
@@ -20,7 +21,6 @@ from metapop_core import (
 )
 from metapop_core.modelling.probing import multipliers, spectral_radius
 from metapop_core.models.stages import two_patches
-from metapop_core.models.stages.fast_season import CASES
 from reference import printed
 from strategies import on_sliders
 

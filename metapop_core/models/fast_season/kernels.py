@@ -10,6 +10,8 @@ from metapop_core.numerics.recording import note
 
 
 class Rates(NamedTuple):
+    """The model's numbers, with the paper's `case` from 1 to 4."""
+
     case: int
     foraging: float
     birth: float
@@ -28,7 +30,8 @@ def _juveniles_fed_by_neighbours(
     """Case 2 has no closed form, and can have several equilibria: follow the season from no
     juveniles.
     """
-    size, gain = len(adults), rates.birth / (rates.starving - rates.relief)
+    size = len(adults)
+    gain = rates.birth / (rates.starving - rates.relief)
     pace = 1 / (1 + gain * rates.consumption * adults.max())
     young[:] = 0
     for _ in range(100_000):
@@ -48,8 +51,11 @@ def _juveniles_fed_by_neighbours(
 
 @kernel
 def run_years(states: Array, rates: Rates, steps: int, watched: Indices, record: Array) -> None:
+    """Advance `states`, shaped (replicates, 1, patches), in place."""
     size = states.shape[2]
-    young, resource, fed = np.empty(size), np.empty(size), rates.starving - rates.relief
+    young = np.empty(size)
+    resource = np.empty(size)
+    fed = rates.starving - rates.relief
     for replicate in range(len(states)):
         adults = states[replicate, 0]
         for step in range(steps):

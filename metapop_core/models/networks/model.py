@@ -1,26 +1,134 @@
-"""Two classical predator-prey systems on a network: Lotka-Volterra, and a map."""
+"""Three predator-prey systems on a network."""
 
 from typing import ClassVar
 
 import numpy as np
 
-from metapop_core.display import charts
-from metapop_core.display.base import Preset, View
-from metapop_core.display.charts import Chart, Range
-from metapop_core.display.wording import tex
 from metapop_core.errors import InputError
 from metapop_core.modelling.network_model import NetworkModel
 from metapop_core.modelling.parameters import Real
 from metapop_core.modelling.registry import register
-from metapop_core.modelling.values import Observed
-from metapop_core.models.networks import orbits
+from metapop_core.models.networks import theory
 from metapop_core.numerics.draws import Draws
 from metapop_core.numerics.jit import Array
 
 
+def _rate(default: float, label: str, doc: str, symbol: str) -> Real:
+    return Real(
+        default, label, doc, symbol=symbol, bounds=(1e-3, 20), slider=(0.05, 3), advanced=True
+    )
+
+
+@register
+class DisperserPool(NetworkModel):
+    """Predators that change patch by way of a pool of dispersers (Jansen & Lloyd 2000).
+
+    The model is that of Weisser et al. (1997). With G = HP / (1 + T H):
+
+        dH/dt = rH - G,   dP/dt = G - (d + e)P + ιQ,   dQ/dt = eP - (ι + s)Q + migration
+
+    A state is H, P and Q, shaped (3, patches).
+
+    Examples
+    --------
+    >>> from metapop_core import DisperserPool, stability
+    >>> [stability(DisperserPool(migration=0.6, patches=n)).stable for n in (2, 3)]
+    [True, False]
+    """
+
+    key = "disperser_pool"
+    title = "Disperser pool"
+    paper = "Jansen & Lloyd 2000"
+    variables = ("prey", "predators", "dispersers")
+    sampling = 0.5
+
+    handling_time = Real(
+        0.18,
+        "Handling time",
+        "Space matters from 0.1790 to 0.1812 only.",
+        symbol="Tₕ",
+        bounds=(0, 10),
+        slider=(0.174, 0.186),
+        step=0.00005,
+    )
+    migration = Real(
+        0.1,
+        "Migration",
+        "The rate at which dispersers move on.",
+        symbol="m",
+        bounds=(0, 100),
+        slider=(0, 2),
+        step=0.005,
+    )
+    prey_growth = _rate(1.0, "Prey growth", "Per head, without predators.", "r")
+    predator_death = _rate(1.5, "Predator death", "The rate within a patch.", "d")
+    emigration = _rate(1.0, "Emigration", "The rate from a patch into its pool.", "e")
+    immigration = _rate(0.2, "Immigration", "The rate from a pool into its patch.", "ι")
+    pool_death = _rate(0.2, "Pool death", "The rate within a pool.", "s")
+
+    @staticmethod
+    def rule(x: Array, constants: Array, out: Array) -> None:
+        handling, growth, death, emigration, immigration, pool_death = constants
+        for patch in range(x.shape[1]):
+            prey = x[0, patch]
+            predators = x[1, patch]
+            pool = x[2, patch]
+            eaten = prey * predators / (1 + handling * prey)
+            out[0, patch] = growth * prey - eaten
+            out[1, patch] = eaten - (death + emigration) * predators + immigration * pool
+            out[2, patch] = emigration * predators - (immigration + pool_death) * pool
+
+    def _pool(self) -> theory.Pool:
+        return theory.Pool(*(getattr(self, name) for name in theory.Pool._fields))
+
+    def constants(self) -> list[float]:
+        return list(self._pool())
+
+    def migration_rates(self) -> list[float]:
+        return [0, 0, self.migration]
+
+    def equilibrium(self) -> list[float]:
+        return self._pool().equilibrium()
+
+    def hurwitz(self, as_printed: bool = False) -> tuple[float, float, float]:
+        """U, V and W of eq. 13; unless `as_printed`, with the minus sign that the paper's U lacks.
+
+        If a lone patch is stable, a mode is unstable where U κ² + V κ + W > 0, with κ = -λm.
+        """
+        return self._pool().hurwitz(as_printed)
+
+    def boundary_curve(self, x: str, y: str, xs: Array) -> Array | None:
+        if y != "handling_time":
+            return None
+        return np.array(
+            [self.changed(**{x: value}).critical_handling_time() for value in xs.tolist()]
+        )
+
+    def critical_handling_time(self) -> float:
+        """The handling time from which this network's flat equilibrium is unstable."""
+        from scipy.optimize import brentq
+
+        def fastest(time: float) -> float:
+            return self.changed(handling_time=time).stability().leading.real
+
+        top = min(0.999 / self._pool().loss, 10)
+        return brentq(fastest, 0, top, xtol=1e-11) if fastest(0) < 0 < fastest(top) else np.nan
+
+
 @register
 class LotkaVolterra(NetworkModel):
-    """Jansen & Lloyd (2000): dH/dt = H(r - P) and dP/dt = P(H - μ), with migration."""
+    """Lotka-Volterra predators and prey on a network (Jansen & Lloyd 2000).
+
+    dH/dt = H(r - P) and dP/dt = P(H - μ), with migration. A state is shaped (2, patches).
+
+    Examples
+    --------
+    >>> from metapop_core import LotkaVolterra, Simulation
+    >>> sim = Simulation(LotkaVolterra(layout="ring", patches=5), seed=1)
+    >>> sim.advance(100)
+    >>> sim.state.shape
+    (2, 5)
+    """
 
     key = "lotka_volterra"
     title = "Lotka-Volterra"
@@ -31,14 +139,8 @@ class LotkaVolterra(NetworkModel):
         "wide_orbit": "One wide orbit",
         "near_uniform": "Near equilibrium",
     }
-    sweep_axes, sweep_measure = ("predator_migration",), "mean"
     sampling = 0.1
     growth_follows_run = True
-    presets = (
-        Preset("Patches fall into step", {}),
-        Preset("A wide orbit breaks up", {"patches": 2}, "wide_orbit", speed=100),
-        Preset("A grid of 36", {"layout": "grid", "patches": 36}),
-    )
 
     predator_migration = Real(
         1.0,
@@ -91,9 +193,6 @@ class LotkaVolterra(NetworkModel):
     def equilibrium(self) -> list[float]:
         return [self.predator_death, self.prey_growth]
 
-    def colour_scale(self, variable: int) -> Range:
-        return (0.0, 4 * self.equilibrium()[variable])
-
     def start(self, name: str, draws: Draws) -> Array:
         if name == "wide_orbit":
             return super().start("near_uniform", draws) * [[1e-3], [1]]
@@ -111,83 +210,32 @@ class LotkaVolterra(NetworkModel):
             raise InputError(
                 "There is no cycle to test: one species is all but gone, or past counting."
             )
-        cycle = orbits.cycle_through(self.prey_growth, self.predator_death, prey, predators)
+        cycle = theory.cycle_through(self.prey_growth, self.predator_death, prey, predators)
         losses = -np.multiply.outer(self.migration_rates(), eigenvalues)
-        period, multipliers = orbits.floquet(cycle, losses[0], losses[1], fineness=0.15)
+        period, multipliers = theory.floquet(cycle, losses[0], losses[1], fineness=0.15)
         rates = np.log(np.maximum(np.abs(multipliers).max(axis=1), 1e-300)) / period
         # Without migration both multipliers are exactly 1, which rounding would blur.
         return "cycle", np.where(np.abs(losses).max(axis=0) > 1e-12, rates, 0.0)
 
-    def equations(self) -> list[str]:
-        return [
-            rf"\frac{{dH_j}}{{dt}} = H_j\,({tex(self.prey_growth)} - P_j) + "
-            rf"{tex(self.prey_migration)}\, \Delta H_j",
-            rf"\frac{{dP_j}}{{dt}} = P_j\,(H_j - {tex(self.predator_death)}) + "
-            rf"{tex(self.predator_migration)}\, \Delta P_j",
-            self.migration_equation(),
-            rf"V = \textstyle\sum_j (H_j - {tex(self.predator_death)} \ln H_j + P_j - "
-            rf"{tex(self.prey_growth)} \ln P_j)",
-        ]
-
-    def views(self) -> list[View]:
-        every_patch_kept = self.patch_count <= 1024
-        return [
-            *[View("lyapunov", _lyapunov_chart, follows_run=True, slow=self.patch_count > 50)]
-            * every_patch_kept,
-            *super().views(),
-        ]
-
-
-def _lyapunov_chart(model: LotkaVolterra, run: Observed) -> Chart:
-    recent = slice(-min(run.steady_for + 1, len(run.values)), None, 4)
-    layer = charts.line(
-        run.generations[recent] * model.step_time,
-        model.lyapunov_function(run.values[recent]),
-        colour="green",
-    )
-    return Chart(
-        "Lyapunov function",
-        "time",
-        "V",
-        [layer],
-        "V falls for as long as migrants move between unlike patches.",
-    )
-
 
 @register
 class PredatorPreyMap(NetworkModel):
-    """N ← N exp(g(1 - N - P)) and P ← cNP, followed by migration: an example for theorem 2."""
+    """A predator-prey map on a network: an example for theorem 2 of Jansen & Lloyd (2000).
+
+    N ← N exp(g(1 - N - P)) and P ← cNP, followed by migration. A state is shaped (2, patches).
+
+    Examples
+    --------
+    >>> from metapop_core import PredatorPreyMap, stability
+    >>> [stability(PredatorPreyMap(patches=n)).stable for n in (1, 2)]
+    [True, False]
+    """
 
     key = "predator_prey_map"
     title = "Predator-prey map"
     paper = "Jansen & Lloyd 2000"
     variables = ("prey", "predators")
-    sweep_axes = ("predator_migration", "prey_growth")
     is_flow = False
-    presets = (
-        Preset("Mobile predators: a flip-flop", {"patches": 2}),
-        Preset(
-            "Mobile prey: a refuge",
-            {
-                "prey_growth": 1.0,
-                "conversion": 1.5,
-                "prey_migration": 0.8,
-                "predator_migration": 0.0,
-            },
-        ),
-        Preset(
-            "Chaos, out of step",
-            {
-                "prey_growth": 3.2,
-                "conversion": 1.1,
-                "predator_migration": 0.1,
-                "prey_migration": 0.1,
-                "layout": "ring",
-                "patches": 12,
-            },
-            speed=10,
-        ),
-    )
 
     prey_growth = Real(
         2.5,
@@ -220,7 +268,8 @@ class PredatorPreyMap(NetworkModel):
     @staticmethod
     def rule(x: Array, constants: Array, out: Array) -> None:
         for patch in range(x.shape[1]):
-            prey, predators = x[0, patch], x[1, patch]
+            prey = x[0, patch]
+            predators = x[1, patch]
             out[0, patch] = prey * np.exp(constants[0] * (1 - prey - predators))
             out[1, patch] = constants[1] * prey * predators
 
@@ -244,12 +293,3 @@ class PredatorPreyMap(NetworkModel):
         return "oscillation", self.mode_problem.lyapunov(
             self.typical() * [0.45, 0.55], eigenvalues, 1000
         )
-
-    def equations(self) -> list[str]:
-        return [
-            rf"N'_j = N_j\, e^{{{tex(self.prey_growth)}\,(1 - N_j - P_j)}}, \quad P'_j = "
-            rf"{tex(self.conversion)}\, N_j P_j",
-            rf"N_j \leftarrow N'_j + {tex(self.prey_migration)}\, \Delta N'_j, \quad P_j "
-            rf"\leftarrow P'_j + {tex(self.predator_migration)}\, \Delta P'_j",
-            self.migration_equation(),
-        ]

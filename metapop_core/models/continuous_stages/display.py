@@ -1,0 +1,67 @@
+"""What the explorer shows of stages in continuous time: verdict, equations and charts."""
+
+import numpy as np
+
+from metapop_core.display import charts
+from metapop_core.display.base import Display, Verdict, View
+from metapop_core.display.charts import Chart
+from metapop_core.display.wording import tex
+from metapop_core.modelling.values import Observed
+from metapop_core.models.continuous_stages.model import ContinuousStages
+from metapop_core.models.continuous_stages.presets import PRESETS
+from metapop_core.models.stages.display import mix_equation, two_tests
+
+
+class ContinuousStagesDisplay(Display[ContinuousStages], of=ContinuousStages):
+    """Growth by wavenumber."""
+
+    presets = PRESETS
+    sweep_axes = ("foraging", "juvenile_sensitivity")
+
+    @property
+    def slow_verdict(self) -> bool:
+        return True
+
+    def verdict(self, run: Observed) -> Verdict:
+        model = self.model
+        if not model.stability().equilibrium.any():
+            return Verdict("Extinction: even well-fed adults do not replace themselves.", "empty")
+        return two_tests(
+            model.stability(), model.pattern_stability() if model.has_pattern else None
+        )
+
+    def equations(self) -> list[str]:
+        model = self.model
+        hunger = (
+            rf"\frac{{{tex(model.juvenile_sensitivity)}}}{{{tex(model.half_saturation)} + R_i}}"
+        )
+        return [
+            mix_equation(model),
+            r"R_i = "
+            rf"\frac{{1}}{{1 + \langle x \rangle_i + {tex(model.juvenile_consumption)}\, y_i}}, "
+            r"\quad "
+            rf"\frac{{dx_i}}{{dt}} = {tex(model.maturation)}\, y_i - {tex(model.adult_death)}\, x_i",
+            rf"\frac{{dy_i}}{{dt}} = {tex(model.fecundity)}\, x_i \langle R \rangle_i - "
+            rf"\left({tex(model.maturation + model.juvenile_death)} + {hunger}\right) y_i",
+        ]
+
+    def views(self) -> list[View]:
+        return [View("growth", _growth_chart)]
+
+
+def _growth_chart(model: ContinuousStages, _: Observed) -> Chart:
+    waves = np.linspace(0, np.pi, 65)
+    own = model.space.wavenumbers()[0][: model.patches // 2 + 1][:50]
+    layers = [
+        charts.line([0, np.pi], 0, colour="grey", dashed=True),
+        charts.line(waves, model.mode_rates(waves).real.max(axis=1), "any wave", "orange"),
+        charts.dots(own, model.mode_rates(own).real.max(axis=1), "this ring", "orange", size=7),
+    ]
+    return Chart(
+        "Growth of each wave",
+        "wavenumber q",
+        "growth rate",
+        layers,
+        "Ripples above the dashed line grow.",
+        (-0.05, 3.2),
+    )

@@ -1,0 +1,108 @@
+"""What the explorer shows of the fast season: verdict, equations and charts."""
+
+import numpy as np
+
+from metapop_core.display import charts
+from metapop_core.display.base import Display, Verdict, View
+from metapop_core.display.charts import Chart
+from metapop_core.display.wording import tex
+from metapop_core.modelling.values import Observed
+from metapop_core.models.fast_season.model import CASES, FastSeason
+from metapop_core.models.fast_season.presets import PRESETS
+from metapop_core.models.stages.display import mix_equation
+from metapop_core.numerics.jit import Array
+
+
+class FastSeasonDisplay(Display[FastSeason], of=FastSeason):
+    """The invasion test, and the reduction to quasi-local competition."""
+
+    presets = PRESETS
+    sweep_axes = ("foraging",)
+
+    @property
+    def slow_verdict(self) -> bool:
+        return True
+
+    def verdict(self, run: Observed) -> Verdict:
+        model = self.model
+        resident, factor = model.invasion()
+        if resident == 0:
+            return Verdict("Extinction: even well-fed adults do not replace themselves.", "empty")
+        if resident == np.inf:
+            return Verdict(
+                "No pattern to test: beside an empty patch the population grows without bound.",
+                "restless",
+            )
+        outcome = "neutral" if abs(factor - 1) < 1e-9 else "stable" if factor < 1 else "unstable"
+        text = (
+            f"Two-patch pattern {outcome}: invaders of the empty patch multiply by "
+            f"{factor:.4g} a year."
+        )
+        return Verdict(text, "pattern" if outcome == "stable" else "calm")
+
+    def equations(self) -> list[str]:
+        model = self.model
+        case = model.rates().case
+        eaters = r"\langle x \rangle_i" if case in (1, 3) else "y_i"
+        resource = rf"1 - {tex(model.consumption)}\, {eaters}"
+        if model.rates().least_resource == 0:
+            resource = rf"\max(0,\ {resource})"
+        births = rf"{tex(model.birth)}\, x_i"
+        if case in (2, 3):
+            births += r" \langle R \rangle_i"
+            deaths = tex(model.starving_death - model.relief)
+        else:
+            deaths = rf"{tex(model.starving_death)} - {tex(model.relief)}\, R_i"
+        return [
+            mix_equation(model),
+            f"R_i = {resource}",
+            rf"y_i = \frac{{{births}}}{{{deaths}}}, \quad x_i \leftarrow "
+            rf"{tex(model.juvenile_survival)}\, y_i + {tex(model.adult_survival)}\, x_i",
+        ]
+
+    def views(self) -> list[View]:
+        views = [View("invasion", _invasion_chart, slow=True, sets=("foraging",))]
+        if self.model.case == "adults_juveniles":
+            views.append(View("reduction", _reduction_chart, follows_run=True))
+        return views
+
+
+def _invasion_chart(model: FastSeason, _: Observed) -> Chart:
+    times = np.linspace(0, 1, 41)
+    layers = [charts.line([0, 1], 1, colour="grey", dashed=True)]
+    for number, (case, colour) in enumerate(zip(CASES, charts.SERIES_COLOURS, strict=False), 1):
+        factors = [model.changed(case=case, foraging=p).invasion().factor for p in times]
+        layers.append(
+            charts.line(
+                times, factors, f"case {number}", colour, size=3 if case == model.case else 1
+            )
+        )
+    layers.append(charts.dots(model.foraging, model.invasion().factor, colour="red", size=10))
+    return Chart(
+        "Invasion test",
+        "foraging time p",
+        "yearly factor",
+        layers,
+        "Below 1 the empty patch stays empty.",
+        (-0.01, 1.01),
+    )
+
+
+def _reduction_chart(model: FastSeason, run: Observed) -> Chart:
+    limit = 1 / model.consumption
+    crowds = model.mix(run.state[0])[:200]
+    span = np.linspace(0, max(2.5 * limit, crowds.max()), 101)
+
+    def factor(crowd: Array) -> Array:
+        deaths = model.starving_death - model.relief * (1 - crowd / limit)
+        return model.juvenile_survival * model.birth / deaths + model.adult_survival
+
+    felt = np.minimum(crowds, limit) if model.resource == "floored" else crowds
+    layers = [
+        charts.line(span, factor(np.minimum(span, limit)), "mechanism", "blue"),
+        charts.line(span, factor(span), "quasi-local form", "orange", dashed=True),
+        charts.rules([limit], "resource gone"),
+        charts.dots(crowds, factor(felt), "patches", "red", size=7),
+    ]
+    note = "With θ = 0 this is quasi-local competition, but only while some resource is left."
+    return Chart("The reduction", "crowding ⟨x⟩", "yearly factor", layers, note)

@@ -1,0 +1,56 @@
+"""Equilibria of one patch and of two, and whether invaders take an empty one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from metapop_core.modelling.values import StepRequest
+from metapop_core.models.fast_season.kernels import Rates, run_years
+from metapop_core.numerics.jit import Array
+
+_RARE = 1e-100
+
+
+class Invasion(NamedTuple):
+    """The paper's test of the pattern in two patches."""
+
+    resident: float  # adults in the occupied one of two patches
+    factor: float  # by which a few invaders of the other multiply each year
+
+
+def largest_density(rates: Rates) -> float:
+    """Far past the density that uses the resource up, where nothing limits growth any more."""
+    return 1000 / rates.consumption
+
+
+def growth_factors(rates: Rates, adults: list[float]) -> Array:
+    """The yearly growth factor of each patch of a small ring."""
+    states = np.array([[adults]])
+    unrecorded = StepRequest(1)
+    run_years(states, rates, 1, unrecorded.watched, unrecorded.record)
+    return states[0, 0] / adults
+
+
+def resident(rates: Rates, neighbours: list[float]) -> float:
+    """The density at which a patch beside these just replaces itself: 0 or inf if there is none."""
+    from scipy.optimize import brentq
+
+    def excess(adults: float) -> float:
+        return growth_factors(rates, [adults, *neighbours])[0] - 1
+
+    if excess(1e-12) <= 0:
+        return 0.0
+    high = 1 / rates.consumption / 16
+    while excess(high) > 0:
+        high *= 4
+        if high > largest_density(rates):
+            return np.inf
+    return brentq(excess, 1e-12, high, xtol=1e-14)
+
+
+def invasion(rates: Rates) -> Invasion:
+    """The factor is NaN if the resident has no equilibrium."""
+    adults = resident(rates, [_RARE])
+    if not 0 < adults < np.inf:
+        return Invasion(adults, np.nan)
+    return Invasion(adults, growth_factors(rates, [adults, _RARE])[1])

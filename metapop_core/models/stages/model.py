@@ -1,0 +1,143 @@
+"""The seasonal model: adults forage widely, juveniles stay at home, and both share one resource."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from metapop_core.modelling.compiled import BatchedModel
+from metapop_core.modelling.declarative import derived
+from metapop_core.modelling.parameters import Real
+from metapop_core.modelling.probing import multipliers
+from metapop_core.modelling.registry import register
+from metapop_core.modelling.values import Stability, StepRequest
+from metapop_core.models.stages import theory
+from metapop_core.models.stages.foraging import (
+    ForagingRing,
+    background_death,
+    hunger_deaths,
+    hunger_offset,
+)
+from metapop_core.models.stages.kernels import Winter, run_years
+from metapop_core.numerics.jit import Array
+
+
+def _share(
+    default: float, label: str, doc: str, symbol: str, low: float = 0.01, high: float = 1.0
+) -> Real:
+    return Real(default, label, doc, symbol=symbol, bounds=(low, high), advanced=True)
+
+
+@register
+class StageStructured(ForagingRing, BatchedModel):
+    """Adults and juveniles on a ring, with seasons (Utz, Kisdi & Doebeli 2007, sections 2 to 4).
+
+    Within a season R = 1 / (1 + ⟨x⟩ + δy), eggs grow as γ x ⟨R⟩ - μE and juveniles die at the rate
+    a / (b + R) + c. Then x ← ξy + θx and y ← σE. ⟨v⟩ weighs each neighbour by p/2. A state is x and
+    y at the start of a season, shaped (2, patches).
+
+    Examples
+    --------
+    >>> from metapop_core import StageStructured, stability
+    >>> [stability(StageStructured(patches=2, foraging=p)).stable for p in (0.1, 0.8)]
+    [True, False]
+    """
+
+    key = "stage_structured"
+    title = "Stage-structured"
+    variables = ("adults", "juveniles")
+
+    juvenile_consumption = Real(
+        0.1,
+        "Juvenile appetite",
+        "What a juvenile eats, relative to an adult.",
+        symbol="δ",
+        bounds=(0, 10),
+        slider=(0, 1),
+        step=0.001,
+    )
+    juvenile_sensitivity = hunger_deaths(1.0)
+    lifetime_offspring = Real(
+        5.5,
+        "Lifetime offspring",
+        "Of an adult with unlimited food; sets γ.",
+        symbol="L",
+        bounds=(1.01, 100),
+        slider=(1.5, 12),
+        step=0.1,
+        advanced=True,
+    )
+    half_saturation = hunger_offset()
+    juvenile_death = background_death()
+    egg_death = Real(
+        0.2,
+        "Egg death",
+        "The rate within the season.",
+        symbol="μ",
+        bounds=(1e-3, 5),
+        slider=(0.01, 2),
+        advanced=True,
+    )
+    egg_survival = _share(0.2, "Egg survival", "Share that outlasts the winter.", "σ")
+    juvenile_survival = _share(0.2, "Juvenile survival", "Share that outlasts the winter.", "ξ")
+    adult_survival = _share(0.2, "Adult survival", "Share that outlasts the winter.", "θ", 0, 0.99)
+
+    @property
+    def step_name(self) -> str:
+        return "year"
+
+    @derived
+    def life_cycle(self) -> theory.LifeCycle:
+        """The parameters as the theory takes them."""
+        names = (each.name for each in fields(theory.LifeCycle))
+        return theory.LifeCycle(**{name: getattr(self, name) for name in names})
+
+    @property
+    def fecundity(self) -> float:
+        """γ, such that an adult with unlimited food has L offspring in its life (eq. 10)."""
+        return self.life_cycle().fecundity
+
+    @property
+    def recruits(self) -> float:
+        """σγ."""
+        return self.life_cycle().recruits
+
+    def season(self, crowd: Array, juveniles: Array, span: float = 1.0) -> Array:
+        """The share of `juveniles` alive after `span`, and the food made into eggs.
+
+        `crowd` is ⟨x⟩, patch by patch. The result is shaped (2, patches).
+        """
+        return self.life_cycle().season(crowd, juveniles, span)
+
+    def run_batch(self, states: Array, request: StepRequest, quiet: bool) -> None:
+        winter = Winter(self.foraging, self.recruits, self.juvenile_survival, self.adult_survival)
+        run_years(
+            states, self.life_cycle().rates, winter, request.steps, request.watched, request.record
+        )
+
+    def step_cost(self) -> float:
+        return 2.2e-8 * self.life_cycle().rates.substeps * (self.patches + 4)
+
+    @derived
+    def _uniform(self) -> Array:
+        return theory.resident(self.life_cycle(), np.zeros(1))[:, 0]
+
+    def typical(self) -> Array:
+        return 3 * self._uniform()
+
+    def uniform_state(self) -> Array:
+        return self.everywhere(self._uniform())
+
+    @derived
+    def stability(self) -> Stability:
+        """Of the uniform state, with two multipliers for each wave."""
+        mixing = 1 - self.foraging + self.foraging * self.space.mode_sums / 2
+        matrices = theory.mode_matrices(self.life_cycle(), self._uniform(), mixing)
+        return Stability(self.uniform_state(), np.linalg.eigvals(matrices))
+
+    @derived
+    def pattern_stability(self) -> Stability:
+        """Of the equilibrium with every other patch empty."""
+        self._check_pattern()
+        occupied = theory.resident(self.life_cycle(), np.array([self.foraging]))[:, 0]
+        state = self.alternating(occupied)
+        return Stability(state, multipliers(self, state), subject="the alternating pattern")

@@ -1,0 +1,1 @@
+"""Two patches that exchange offspring (Doebeli & Ruxton 1998)."""
