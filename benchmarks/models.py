@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft, linalg, ndimage
 
 from metapop_core import DisperserPool, LongRange, Occupancy, Simulation, network_stability
-from metapop_core.models.long_range.model import DENSITY_DEPENDENT
+from metapop_core.models.long_range.presets import DENSITY_DEPENDENT
 from metapop_core.numerics.differences import jacobian_of
 
 

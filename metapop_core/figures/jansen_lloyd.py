@@ -9,7 +9,7 @@ import numpy as np
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart
 from metapop_core.figures.base import Claim, Figure, Outcome, Paper, Results, Tasks, after, varied
-from metapop_core.models.networks import orbits
+from metapop_core.models.networks import theory
 from metapop_core.numerics.jit import Array
 from metapop_core.running.scenario import Scenario
 
@@ -103,8 +103,8 @@ def _finish_1(_: Scenario, results: Results) -> Outcome:
     return Outcome(panels, claims, f"{cells}x{cells} points")
 
 
-def _critical(scenario: Scenario, loss: float) -> orbits.Cycle:
-    return orbits.critical_cycle(
+def _critical(scenario: Scenario, loss: float) -> theory.Cycle:
+    return theory.critical_cycle(
         scenario.parameters["prey_growth"], scenario.parameters["predator_death"], loss
     )
 
@@ -178,7 +178,7 @@ def _finish_2(_: Scenario, results: Results) -> Outcome:
     )
 
 
-def _widest_stable(scenario: Scenario) -> orbits.Cycle:
+def _widest_stable(scenario: Scenario) -> theory.Cycle:
     """The most restrictive mode decides. The curve of Fig. 2 has one turn, so the search stops
     after it.
     """
@@ -193,7 +193,7 @@ def _widest_stable(scenario: Scenario) -> orbits.Cycle:
     return best
 
 
-def _tightest(scenario: Scenario) -> orbits.Cycle:
+def _tightest(scenario: Scenario) -> theory.Cycle:
     from scipy.optimize import minimize_scalar
 
     found = minimize_scalar(

@@ -18,7 +18,7 @@ from metapop_core.figures.base import (
     profile,
     varied,
 )
-from metapop_core.models.stages.seasonal import REGIONS, regions_layer
+from metapop_core.models.stages.display import REGIONS, regions_layer
 from metapop_core.running.scenario import Scenario
 
 PAPER = Paper("utz", "Utz, Kisdi & Doebeli 2007")

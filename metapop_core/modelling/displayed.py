@@ -44,6 +44,8 @@ class _FromDisplay:
         self._name = name
 
     def __get__(self, _model: Any, kind: type) -> Any:
+        if not hasattr(kind, "_display"):
+            return self  # `help` also looks at this mixin, which is no model.
         return getattr(display_class(kind), self._name)
 
 

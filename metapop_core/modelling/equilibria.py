@@ -123,14 +123,17 @@ def equilibrium_near(model: Steppable, guess: Array) -> Array:
         state = np.abs(scaled) * unit
         return advance_flat(model, state[:, None], 1)[:, 0] / unit - scaled
 
+    def cleared(scaled: Array) -> Array:
+        """Without the traces that the search leaves in empty patches."""
+        return (np.where(np.abs(scaled) < 1e-9, 0, np.abs(scaled)) * unit).reshape(guess.shape)
+
     # Newton's method stays near the guess, but fails where the equilibrium is far from it.
     with contextlib.suppress(NoConvergence, ValueError, ArithmeticError), np.errstate(all="ignore"):
-        scaled = newton_krylov(change, guess.reshape(-1) / unit, f_tol=1e-11, maxiter=25)
-        if np.abs(scaled).max() > 1e-6:
-            return (np.abs(scaled) * unit).reshape(guess.shape)
+        found = cleared(newton_krylov(change, guess.reshape(-1) / unit, f_tol=1e-11, maxiter=25))
+        if found.any():
+            return found
     with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-        found = relaxed(model, guess, pace=0.2)
-        return found if (found.reshape(-1) / unit).max() > 1e-9 else 0 * found
+        return cleared(relaxed(model, guess, pace=0.2).reshape(-1) / unit)
     raise InputError("No equilibrium was found for these parameters.")
 
 

@@ -85,7 +85,8 @@ class _PlainValue(Declared):
 
     def coerce(self, value: Any) -> Any:
         original = self.detail("original")
-        if isinstance(value, str) and value.startswith(_JSON):
+        is_text = isinstance(original, param.String)
+        if isinstance(value, str) and value.startswith(_JSON) and not is_text:
             try:
                 value = original.deserialize(json.loads(value.removeprefix(_JSON)))
             except (TypeError, ValueError, RecursionError):
@@ -93,7 +94,7 @@ class _PlainValue(Declared):
         return _validated(original, value)
 
     def plain(self, value: Any) -> str | None:
-        if isinstance(value, str) and not value.startswith(_JSON):
+        if isinstance(value, str):
             return value
         with contextlib.suppress(TypeError, ValueError):
             return _JSON + json.dumps(self.detail("original").serialize(value))

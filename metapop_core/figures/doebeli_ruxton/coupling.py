@@ -13,8 +13,8 @@ from metapop_core.figures.doebeli_ruxton.paper import (
     lone_patch_is_chaotic,
     run_diagram,
 )
-from metapop_core.models.long_range.model import DENSITY_DEPENDENT
-from metapop_core.models.long_range.two_patch import UNEQUAL
+from metapop_core.models.long_range.presets import DENSITY_DEPENDENT
+from metapop_core.models.two_patch.presets import UNEQUAL
 from metapop_core.running.scenario import Scenario
 
 

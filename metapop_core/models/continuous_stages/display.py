@@ -40,7 +40,8 @@ class ContinuousStagesDisplay(Display[ContinuousStages], of=ContinuousStages):
             r"R_i = "
             rf"\frac{{1}}{{1 + \langle x \rangle_i + {tex(model.juvenile_consumption)}\, y_i}}, "
             r"\quad "
-            rf"\frac{{dx_i}}{{dt}} = {tex(model.maturation)}\, y_i - {tex(model.adult_death)}\, x_i",
+            rf"\frac{{dx_i}}{{dt}} = {tex(model.maturation)}\, y_i - "
+            rf"{tex(model.adult_death)}\, x_i",
             rf"\frac{{dy_i}}{{dt}} = {tex(model.fecundity)}\, x_i \langle R \rangle_i - "
             rf"\left({tex(model.maturation + model.juvenile_death)} + {hunger}\right) y_i",
         ]

@@ -94,10 +94,10 @@ class MeanFieldDisplay(Display[MeanField], of=MeanField):
     def equations(self) -> list[str]:
         model = self.model
         _, _, rain, rescue = model.constants()
-        gain = rf"{tex(model.colonisation)}\, {'' if rain else 'p'}(1 - p)"
-        return [
-            rf"\frac{{dp}}{{dt}} = {gain} - {tex(model.extinction)}\, p{'(1 - p)' if rescue else ''}"
-        ]
+        gain = "(1 - p)" if rain else "p(1 - p)"
+        loss = "p(1 - p)" if rescue else "p"
+        colonisation = tex(model.colonisation)
+        return [rf"\frac{{dp}}{{dt}} = {colonisation}\, {gain} - {tex(model.extinction)}\, {loss}"]
 
     def views(self) -> list[View]:
         return [

@@ -59,7 +59,7 @@ class LifeCycle:
         )
 
     def season(self, crowd: Array, juveniles: Array, span: float = 1.0) -> Array:
-        """Patch by patch, after `span`: the share of juveniles alive, and the food made into eggs."""
+        """By patch, after `span`: the share of juveniles alive, and the food made into eggs."""
         return run_season(
             np.ascontiguousarray(crowd), np.ascontiguousarray(juveniles), self.rates, span
         )

@@ -17,7 +17,8 @@ from metapop_core.numerics.jit import Array
 class TwoPatch(SlatkinModel):
     """Two patches that exchange offspring (Doebeli & Ruxton 1998, eq. 4).
 
-    With G as for `LongRange`, N₁ ← (1 - μ) G₁ + μ G₂, and the same for N₂. A state is shaped (1, 2).
+    With G as for `LongRange`, N₁ ← (1 - μ) G₁ + μ G₂, and the same for N₂. A state is
+    shaped (1, 2).
 
     Examples
     --------

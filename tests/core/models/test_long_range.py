@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from metapop_core.models.long_range.two_patch import UNEQUAL
 from scipy.optimize import brentq
 
 import reference
@@ -12,7 +11,8 @@ from metapop_core import InputError, LongRange, Simulation, TwoPatch, stability
 from metapop_core.display.regime import regime_of
 from metapop_core.modelling.probing import lyapunov_exponent
 from metapop_core.models.long_range import dispersal
-from metapop_core.models.long_range.model import DENSITY_DEPENDENT
+from metapop_core.models.long_range.presets import DENSITY_DEPENDENT
+from metapop_core.models.two_patch.presets import UNEQUAL
 from reference import portable_landscape, printed
 
 HABITAT = LongRange(capacity=portable_landscape(15))

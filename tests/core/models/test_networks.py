@@ -22,7 +22,7 @@ from metapop_core import (
     network_stability,
     stability,
 )
-from metapop_core.models.networks import orbits
+from metapop_core.models.networks import theory
 from metapop_core.space.network import LAYOUTS, Network, laid_out
 from reference import printed
 from strategies import on_sliders
@@ -235,11 +235,11 @@ def test_prey_that_escape_control_stop_the_run():
     ],
 )
 def test_critical_orbits(migration, expected):
-    cycle = orbits.critical_cycle(1, 2, migration)
+    cycle = theory.critical_cycle(1, 2, migration)
     assert [
         np.exp(cycle.log_trough),
         np.exp(cycle.log_peak),
-        orbits.floquet(cycle, np.zeros(1), np.ones(1))[0],
+        theory.floquet(cycle, np.zeros(1), np.ones(1))[0],
     ] == printed(expected)
 
 
@@ -249,7 +249,7 @@ def test_critical_orbits(migration, expected):
 )
 def test_floquet_multipliers_by_the_general_method(trough, expected):
     model = LotkaVolterra(patches=2)
-    period, _ = orbits.floquet(orbits.Cycle(1, 2, np.log(trough)), np.zeros(1), np.ones(1))
+    period, _ = theory.floquet(theory.Cycle(1, 2, np.log(trough)), np.zeros(1), np.ones(1))
     result = network_stability(
         model.local, [0, 1], model.space, [trough, 1], solution="cycle", period=period
     )

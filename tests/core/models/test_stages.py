@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from metapop_core.models.stages.fast_season import CASES
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
@@ -20,7 +19,8 @@ from metapop_core import (
     stability,
 )
 from metapop_core.modelling.probing import multipliers, spectral_radius
-from metapop_core.models.stages import two_patches
+from metapop_core.models.fast_season.model import CASES
+from metapop_core.models.stages import theory
 from reference import printed
 from strategies import on_sliders
 
@@ -38,8 +38,8 @@ def after(model, steps, initial=None):
 
 
 def radii(delta, a, p):
-    return two_patches.Radii(
-        *np.ravel(two_patches.stability_map(seasonal(delta, a), np.array([p]), [a]))
+    return theory.Radii(
+        *np.ravel(theory.stability_map(seasonal(delta, a).life_cycle(), np.array([p]), [a]))
     )
 
 
@@ -75,12 +75,12 @@ def test_the_analytic_case_has_no_pattern():
     assert [*uniform.equilibrium[:, 0], *pattern.equilibrium[:, 0]] == printed(
         "4.500000 48.929073 8.185820 89.005459"
     )
-    assert two_patches.analytic_adults(5.5, np.array(0.8)) == printed("8.185820")
+    assert theory.analytic_adults(5.5, np.array(0.8)) == printed("8.185820")
     assert sorted(uniform.modes.real.ravel()) == printed(
         "-0.6578678 -0.2942772 0.4942772 0.8578678"
     )
     assert sorted(pattern.modes.real) == printed("-1.1088607 -0.3453179 0.5453179 1.3088607")
-    found = two_patches.stability_map(seasonal(0, 0), np.linspace(0, 1, 20), [0])
+    found = theory.stability_map(seasonal(0, 0).life_cycle(), np.linspace(0, 1, 20), [0])
     assert found.pattern.min() > 1 > found.differences.max()
 
 
