@@ -3,6 +3,7 @@
 The names in `__all__` keep working in every later release. Submodules may change.
 """
 
+import sys
 from importlib.metadata import version
 
 from metapop_core.analysis.census import census
@@ -41,6 +42,9 @@ from metapop_core.running.scenario import Scenario
 from metapop_core.running.simulation import Simulation
 
 __version__ = version("metapop-lab")
+
+# So that `from metapop_core.charts import Chart` works, as `os.path` does.
+sys.modules[f"{__name__}.charts"] = charts
 
 __all__ = [
     "Choice",

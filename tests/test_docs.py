@@ -31,8 +31,8 @@ def in_a_copy(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_python_examples(page, in_a_copy):
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/own-models.md"])
+def test_python_examples(page, in_a_copy, own_registry):
     exec("\n".join(blocks(page, "python")), {})
 
 
@@ -47,7 +47,8 @@ def test_the_scenario_the_lesson_and_the_model(tmp_path):
     (tmp_path / "ring.md").write_text(blocks("docs/teaching.md", "markdown", "````")[0], "utf-8")
     assert list(failures(read_lessons(tmp_path)["ring"].steps[0])) == []
     # The browser tests serve this file.
-    assert blocks("docs/architecture.md", "python") == [(ROOT / "assets/own_model.py").read_text()]
+    files = [(ROOT / "assets" / name).read_text() for name in ("own_lattice.py", "own_model.py")]
+    assert blocks("docs/own-models.md", "python")[:2] == files
 
 
 def test_the_notebook():

@@ -198,7 +198,7 @@ class Model(Declarative, Displayed):
 
     def step_cost(self) -> float:
         """Rough seconds for one step. It depends on the parameters alone."""
-        return 1e-5 + 1e-7 * self.patch_count
+        return 4e-5 + 1e-7 * self.patch_count
 
     # States
 
