@@ -6,6 +6,21 @@ const isEmpty = (layerData) => Object.values(layerData)[0].values.length === 0;
 // Room that the axes and the colour bar take beside and below a heatmap, in pixels.
 const SQUARE_MARGINS = { width: 112, height: 46 };
 
+/** The room beside a heatmap. Large densities need more for the colour bar's labels. */
+function sideMargin({ scale }) {
+  // From 100,000 on, Bokeh writes labels such as 1.000e+5.
+  if (scale[1] >= 1e5) return SQUARE_MARGINS.width + 36;
+  if (scale[1] >= 1e3) return SQUARE_MARGINS.width + 14;
+  return SQUARE_MARGINS.width;
+}
+
+function rimOf(dots, colour) {
+  if (dots.hollow) return { colour, width: 2.5 };
+  // A marker gets a white rim, to stand out on any heatmap.
+  if (dots.size >= 9) return { colour: "white", width: 1.5 };
+  return { colour: null, width: 0 };
+}
+
 function columns(layer, data, glyph) {
   if (layer.kind === "image") {
     const [left, right, bottom, top] = layer.extent;
@@ -105,13 +120,12 @@ export class Figure {
       else if (layer.kind === "dots") {
         const fill_color = layer.hollow ? null : colour;
         const alpha = layer.size < 4 ? 0.55 : 1;
-        // A marker gets a white rim, to stand out on any heatmap.
-        const rim = layer.hollow ? [colour, 2.5] : layer.size >= 9 ? ["white", 1.5] : [null, 0];
+        const rim = rimOf(layer, colour);
         glyph.setv({
           size: layer.size,
           fill_color,
-          line_color: rim[0],
-          line_width: rim[1],
+          line_color: rim.colour,
+          line_width: rim.width,
           fill_alpha: alpha,
         });
       } else
@@ -173,12 +187,13 @@ export class Figure {
   fit() {
     const { chart, node, plot } = this;
     if (!chart) return;
+    const margin = sideMargin(chart.layers[0]);
     let size = { frame_width: null, frame_height: null };
     if (chart.square) {
       const [across, down] = [chart.x_range, chart.y_range].map(([a, b]) => Math.abs(b - a));
       const { clientWidth, clientHeight } = node.parentElement;
       const cell = Math.min(
-        (clientWidth - SQUARE_MARGINS.width) / across,
+        (clientWidth - margin) / across,
         (clientHeight - SQUARE_MARGINS.height) / down,
       );
       size = {
@@ -186,7 +201,7 @@ export class Figure {
         frame_height: Math.max(Math.floor(cell * down), 8),
       };
     }
-    node.style.width = size.frame_width ? `${size.frame_width + SQUARE_MARGINS.width}px` : "";
+    node.style.width = size.frame_width ? `${size.frame_width + margin}px` : "";
     node.style.height = size.frame_height ? `${size.frame_height + SQUARE_MARGINS.height}px` : "";
     plot.setv({
       ...size,
