@@ -1,3 +1,5 @@
+"""How many cores to use."""
+
 import os
 
 

@@ -39,6 +39,7 @@ class Coupling(NamedTuple):
 
 @functools.cache
 def compiled(rule: Callable[[Array, Array, Array], None]) -> Any:
+    """A local rule as a C function, which the kernels here take as an argument."""
     signature = "void(float64[:, ::1], float64[::1], float64[:, ::1])"
     try:
         return numba.cfunc(signature, cache=True, error_model="numpy")(rule)
@@ -87,15 +88,16 @@ def _flow(
     longest: float,
 ) -> None:
     """Each span starts afresh, so the outcome depends on the state alone."""
-    slopes, trial, size = work[:7], work[7], state.size
-    flat_state, flat_trial, flat_slopes = (
-        state.reshape(size),
-        trial.reshape(size),
-        slopes.reshape(7, size),
-    )
+    slopes = work[:7]
+    trial = work[7]
+    size = state.size
+    flat_state = state.reshape(size)
+    flat_trial = trial.reshape(size)
+    flat_slopes = slopes.reshape(7, size)
     rule(state, constants, slopes[0])
     _migrate(state, coupling, slopes[0])
-    remaining, wanted = span, longest
+    remaining = span
+    wanted = longest
     for _ in range(_MOST_ATTEMPTS):
         pieces = np.ceil(remaining / wanted - 1e-9)
         length = remaining / max(pieces, 1)

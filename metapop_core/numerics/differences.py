@@ -1,3 +1,5 @@
+"""Derivatives by finite differences."""
+
 from collections.abc import Callable
 from typing import Any
 

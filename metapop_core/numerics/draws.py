@@ -38,8 +38,10 @@ Words: TypeAlias = tuple[Vector, Vector, Vector, Vector]
 @inline
 def _round(words: Words, key_low: int, key_high: int, index: int) -> Words:
     a, b, c, d = words
-    first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
-    low, high = key_low + index * 0x9E3779B9, key_high + index * 0xBB67AE85
+    first = (a & _LOW) * 0xD2511F53
+    second = (c & _LOW) * 0xCD9E8D57
+    low = key_low + index * 0x9E3779B9
+    high = key_high + index * 0xBB67AE85
     return (second >> 32) ^ (b ^ low), second, (first >> 32) ^ (d ^ high), first
 
 

@@ -17,7 +17,8 @@ def _economised(series: list[Fraction], low: str, high: str, terms: int) -> tupl
 
     The arithmetic is exact, so the coefficients are the same everywhere.
     """
-    start, end = Fraction(low), Fraction(high)
+    start = Fraction(low)
+    end = Fraction(high)
     x = np.array([-(start + end) / (end - start), 2 / (end - start)])
     chebyshev = [np.array([Fraction(1)]), x]
     while len(chebyshev) < len(series):
@@ -46,11 +47,13 @@ _TWO_TO_52_BITS = 0x4330000000000000
 
 @inline
 def round_up(count: int, multiple: int) -> int:
+    """The least multiple of `multiple` that is `count` or more."""
     return (count + multiple - 1) // multiple * multiple
 
 
 @inline
 def total(vector: Vector) -> float:
+    """The sum of a vector's lanes, in order."""
     result = 0.0
     for index in range(WIDTH):
         result += lane(vector, index)

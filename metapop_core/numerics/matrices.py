@@ -3,7 +3,8 @@
 from metapop_core.numerics.jit import routine
 from metapop_core.numerics.simd import WIDE, WIDTH, Pointer, fma, load, load_wide, shifted, store
 
-TILE_ROWS, TILE_COLUMNS = 4, 2 * WIDTH
+TILE_ROWS = 4
+TILE_COLUMNS = 2 * WIDTH
 
 
 @routine
@@ -24,34 +25,30 @@ def add_product(
     for row in range(0, rows, TILE_ROWS):
         for column in range(0, pitch, TILE_COLUMNS):
             tile = shifted(out, row * pitch + column)
-            a0, a1 = load(tile, 0), load(tile, WIDTH)
-            b0, b1 = load(tile, pitch), load(tile, pitch + WIDTH)
-            c0, c1 = load(tile, 2 * pitch), load(tile, 2 * pitch + WIDTH)
-            d0, d1 = load(tile, 3 * pitch), load(tile, 3 * pitch + WIDTH)
+            a0 = load(tile, 0)
+            a1 = load(tile, WIDTH)
+            b0 = load(tile, pitch)
+            b1 = load(tile, pitch + WIDTH)
+            c0 = load(tile, 2 * pitch)
+            c1 = load(tile, 2 * pitch + WIDTH)
+            d0 = load(tile, 3 * pitch)
+            d1 = load(tile, 3 * pitch + WIDTH)
             for k in range(inner):
-                first, second = (
-                    load(right, k * pitch + column),
-                    load(right, k * pitch + column + WIDTH),
-                )
+                first = load(right, k * pitch + column)
+                second = load(right, k * pitch + column + WIDTH)
                 weights = shifted(left, row * row_step + k * inner_step)
-                a, b, c, d = (
-                    weights[0],
-                    weights[row_step],
-                    weights[2 * row_step],
-                    weights[3 * row_step],
-                )
-                a0, a1, b0, b1 = (
-                    fma(first, a, a0),
-                    fma(second, a, a1),
-                    fma(first, b, b0),
-                    fma(second, b, b1),
-                )
-                c0, c1, d0, d1 = (
-                    fma(first, c, c0),
-                    fma(second, c, c1),
-                    fma(first, d, d0),
-                    fma(second, d, d1),
-                )
+                a = weights[0]
+                b = weights[row_step]
+                c = weights[2 * row_step]
+                d = weights[3 * row_step]
+                a0 = fma(first, a, a0)
+                a1 = fma(second, a, a1)
+                b0 = fma(first, b, b0)
+                b1 = fma(second, b, b1)
+                c0 = fma(first, c, c0)
+                c1 = fma(second, c, c1)
+                d0 = fma(first, d, d0)
+                d1 = fma(second, d, d1)
             for offset, first, second in ((0, a0, a1), (1, b0, b1), (2, c0, c1), (3, d0, d1)):
                 store(tile, offset * pitch, first)
                 store(tile, offset * pitch + WIDTH, second)

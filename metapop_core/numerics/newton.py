@@ -14,7 +14,8 @@ Equations = Callable[[Array], tuple[Array, Any]]
 
 def newton(equations: Equations, guess: Array, attempts: int = 12) -> Array | None:
     """A root with no negative entry near `guess`, or None."""
-    point, scale = guess, float(guess.max()) or 1.0
+    point = guess
+    scale = float(guess.max()) or 1.0
     with np.errstate(all="ignore"):
         for _ in range(attempts):
             residual, jacobian = equations(point)
@@ -42,7 +43,9 @@ def follow(
     """Points of the branch through `root` up to `stop`. It ends early where the branch turns
     back.
     """
-    at, slope, length = start, np.zeros_like(root), stride / 4
+    at = start
+    slope = np.zeros_like(root)
+    length = stride / 4
     while at < stop and length > 1e-7 * stride:
         ahead = min(at + length, stop)
         guess = np.maximum(root + slope * (ahead - at), 0)
@@ -51,6 +54,8 @@ def follow(
         if found is None or np.abs(found - guess).max() > 0.02 * root.max():
             length /= 2
             continue
-        slope, root, at = (found - root) / (ahead - at), found, ahead
+        slope = (found - root) / (ahead - at)
+        root = found
+        at = ahead
         length = min(1.5 * length, stride * max(1.0, at))
         yield at, root

@@ -1,3 +1,5 @@
+"""Recording a run's history from inside a kernel."""
+
 from metapop_core.numerics.jit import Array, Indices, inline
 
 

@@ -26,13 +26,18 @@ Pointer: TypeAlias = Any
 
 
 class _VectorType(types.Type):
+    """Numba's type for `width` numbers that the processor handles at once."""
+
     def __init__(self, element: Any, width: int) -> None:
-        self.element, self.width = element, width
+        self.element = element
+        self.width = width
         super().__init__(name=f"vector({element}, {width})")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
+    """Tells Numba to hold a `_VectorType` as an LLVM vector."""
+
     def __init__(self, manager: Any, kind: _VectorType) -> None:
         element = manager.lookup(kind.element).get_value_type()
         super().__init__(manager, kind, ir.VectorType(element, kind.width))
@@ -129,6 +134,7 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 @intrinsic
 def sqrt(_: Any, value: Any) -> Any:
+    """The square root of each lane."""
     return _operation((value,), _llvm("sqrt"))
 
 
@@ -156,6 +162,8 @@ def reinterpret(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def lane(_: Any, vector: Any, index: Any) -> Any:
+    """The number in one lane of a vector."""
+
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         return builder.extract_element(*values)
 
@@ -174,6 +182,8 @@ def pointer(_: Any, array: Any) -> Any:
 
 @intrinsic
 def shifted(_: Any, address: Any, offset: Any) -> Any:
+    """The address `offset` numbers further on."""
+
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         return builder.gep(values[0], [values[1]])
 
@@ -254,6 +264,8 @@ def halves(_: Any, line: Any) -> Any:
 
 @intrinsic
 def store(_: Any, address: Any, offset: Any, vector: Any) -> Any:
+    """Write a vector at `offset` numbers from an address."""
+
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
         place = builder.gep(values[0], [values[1]])
         builder.store(values[2], builder.bitcast(place, values[2].type.as_pointer()), align=8)

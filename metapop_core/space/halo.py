@@ -31,6 +31,8 @@ Rows: TypeAlias = tuple[Pointer, Pointer, Pointer]
 
 
 class Halo(NamedTuple):
+    """How a lattice lies in memory, with a border of ghost patches that stand for its boundary."""
+
     rows: int
     length: int  # numbers in a row: patches times lanes
     lanes: int
@@ -42,6 +44,7 @@ class Halo(NamedTuple):
 
 @inline
 def make_halo(rows: int, length: int, lanes: int, boundary: int, neighbours: int) -> Halo:
+    """The layout of `rows` rows of `length` numbers, with `lanes` lattices interleaved."""
     lead = round_up(lanes, WIDTH)
     pitch = round_up(length, LINE) + round_up(2 * lanes, LINE)
     return Halo(rows, length, lanes, boundary, neighbours, lead, pitch)
@@ -55,6 +58,7 @@ def padded_size(halo: Halo, rows: int) -> int:
 
 @inline
 def first_patch(memory: Array, halo: Halo, row: int) -> Pointer:
+    """The address of the first patch of `row`, aligned to a cache line."""
     misalignment = (np.int64(memory.ctypes.data) // 8 + halo.lead) % LINE
     return shifted(pointer(memory), 2 * LINE - misalignment + row * halo.pitch + halo.lead)
 
@@ -72,6 +76,7 @@ def source_row(halo: Halo, row: int) -> int:
 
 @inline
 def fill_ends(row: Pointer, halo: Halo) -> None:
+    """Set the ghost patches at a row's two ends. Absorbing ones stay zero."""
     if halo.boundary == ABSORBING:
         return
     last = halo.length - halo.lanes
@@ -86,6 +91,7 @@ def fill_ends(row: Pointer, halo: Halo) -> None:
 
 @inline
 def fill_ghost_rows(cells: Pointer, halo: Halo) -> None:
+    """Set the rows above and below a grid. Absorbing ones stay zero."""
     if halo.boundary == ABSORBING or halo.neighbours == 2:
         return
     for row in (-2, -1, halo.rows, halo.rows + 1):
@@ -96,8 +102,10 @@ def fill_ghost_rows(cells: Pointer, halo: Halo) -> None:
 
 @routine
 def copy_in(state: Array, cells: Pointer, halo: Halo, first_row: int) -> None:
+    """Copy `state` into the rows from `first_row` on, and fill their ends."""
     for row in range(len(state)):
-        source, target = state[row], shifted(cells, (first_row + row) * halo.pitch)
+        source = state[row]
+        target = shifted(cells, (first_row + row) * halo.pitch)
         for at in range(halo.length):
             target[at] = source[at]
         fill_ends(target, halo)
@@ -105,8 +113,10 @@ def copy_in(state: Array, cells: Pointer, halo: Halo, first_row: int) -> None:
 
 @routine
 def copy_out(cells: Pointer, halo: Halo, first_row: int, out: Array) -> None:
+    """Copy the rows from `first_row` on into `out`, without their ghosts."""
     for row in range(len(out)):
-        source, target = shifted(cells, (first_row + row) * halo.pitch), out[row]
+        source = shifted(cells, (first_row + row) * halo.pitch)
+        target = out[row]
         for at in range(halo.length):
             target[at] = source[at]
 
@@ -139,7 +149,9 @@ def plus_neighbours(
 @inline
 def rows_of(cells: Pointer, index: int, halo: Halo) -> Rows:
     """As `rows_around`, but pointing at the real rows that ghost rows would repeat."""
-    above, below, last = index - 1, index + 1, halo.rows - 1
+    above = index - 1
+    below = index + 1
+    last = halo.rows - 1
     if halo.boundary != ABSORBING:
         wraps = halo.boundary == PERIODIC
         above = above if above >= 0 else last * wraps
@@ -154,4 +166,5 @@ def rows_of(cells: Pointer, index: int, halo: Halo) -> Rows:
 
 @inline
 def rows_around(row: Pointer, halo: Halo) -> Rows:
+    """The row above `row`, itself, and the row below."""
     return shifted(row, -halo.pitch), row, shifted(row, halo.pitch)

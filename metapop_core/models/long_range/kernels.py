@@ -38,6 +38,8 @@ _LEAST_WEIGHT = 1e-100
 
 
 class Growth(NamedTuple):
+    """The parameters of reproduction as the kernels take them."""
+
     rate: float  # λ
     exponent: float  # b
     noise: float
@@ -45,6 +47,8 @@ class Growth(NamedTuple):
 
 
 class Spread(NamedTuple):
+    """The grid and the parameters of dispersal as the kernels take them."""
+
     rows: int
     columns: int
     periodic: bool
@@ -62,13 +66,15 @@ def reproduce(
     `scarcity` is 1/K, or inf where nothing can breed. It and `work` come from `padded_arrays`.
     """
     size = len(density)
-    young, normals = pointer(work), shifted(pointer(work), len(scarcity))
+    young = pointer(work)
+    normals = shifted(pointer(work), len(scarcity))
     for patch in range(size):
         young[patch] = density[patch]
     if growth.noise:
         normals = shifted(normals, fill_normal(normals, size, seed, NOISE, generation * size))
     for at in range(0, size, WIDE):
-        adults, scarce = load_wide(young, at), load_wide(pointer(scarcity), at)
+        adults = load_wide(young, at)
+        scarce = load_wide(pointer(scarcity), at)
         fitness = growth.rate / fma(power(adults * scarce, growth.exponent), growth.rate - 1, 1.0)
         if growth.noise:
             deviation = (
@@ -82,6 +88,7 @@ def reproduce(
 
 
 def padded_arrays(capacity: Array) -> tuple[Array, Array]:
+    """1 / capacity for each patch, padded for vector loads, and the work space of `reproduce`."""
     scarcity = np.full(capacity.size + WIDE, np.inf)
     with np.errstate(divide="ignore", over="ignore"):
         scarcity[: capacity.size] = 1 / capacity.reshape(-1)
@@ -143,7 +150,8 @@ def pitch_of(spread: Spread) -> int:
 @kernel
 def axis_weights(length: int, pitch: int, spread: Spread) -> Array:
     """Row i holds the shares that patch i sends along one axis, padded with zeros to `pitch`."""
-    weights, distances = np.zeros((length, pitch)), np.arange(float(length + WIDE))
+    weights = np.zeros((length, pitch))
+    distances = np.arange(float(length + WIDE))
     profile = np.empty(length + WIDE)
     endless = _profile(pointer(profile), pointer(distances), length, spread.width, spread.laplace)
     for source in range(length):
@@ -162,10 +170,14 @@ def axis_weights(length: int, pitch: int, spread: Spread) -> Array:
 
 @routine
 def _spread_by_density(young: Array, spread: Spread, on_grid: bool, out: Array) -> None:
-    rows, columns, pitch = spread.rows, spread.columns, out.shape[1]
+    rows = spread.rows
+    columns = spread.columns
+    pitch = out.shape[1]
     longest = max(rows, columns)
-    distances, profile = np.arange(float(longest + WIDE)), np.empty(longest + WIDE)
-    down, across = np.zeros((columns, len(out))), np.zeros((columns, pitch))
+    distances = np.arange(float(longest + WIDE))
+    profile = np.empty(longest + WIDE)
+    down = np.zeros((columns, len(out)))
+    across = np.zeros((columns, pitch))
     for row in range(rows):
         for column in range(columns):
             amount = young[row * columns + column]
@@ -207,13 +219,14 @@ def run_long_range(
     """Advance `states` in place. `down` and `across` are the `axis_weights`; a chain has no
     `down`.
     """
-    rows, columns, pitch = spread.rows, spread.columns, pitch_of(spread)
-    tall, on_grid = round_up(rows, TILE_ROWS), len(down) > 0
-    offspring, halfway, out = (
-        np.zeros((tall, columns)),
-        np.zeros((tall, pitch)),
-        np.zeros((tall, pitch)),
-    )
+    rows = spread.rows
+    columns = spread.columns
+    pitch = pitch_of(spread)
+    tall = round_up(rows, TILE_ROWS)
+    on_grid = len(down) > 0
+    offspring = np.zeros((tall, columns))
+    halfway = np.zeros((tall, pitch))
+    out = np.zeros((tall, pitch))
     for replicate in range(len(states)):
         density = states[replicate, 0]
         for step in range(steps):
@@ -241,10 +254,8 @@ def run_long_range(
             else:
                 add_row_product(pointer(out), pointer(young), pointer(across), columns, pitch)
             for row in range(rows):
-                arrived, target = (
-                    shifted(pointer(out), row * pitch),
-                    shifted(pointer(density), row * columns),
-                )
+                arrived = shifted(pointer(out), row * pitch)
+                target = shifted(pointer(density), row * columns)
                 for column in range(columns):
                     target[column] = 0.0 if arrived[column] < NEGLIGIBLE else arrived[column]
             note(record, step, states[replicate], watched)

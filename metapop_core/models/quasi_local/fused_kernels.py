@@ -35,6 +35,7 @@ _FUSED_FROM = 48
 
 @inline
 def is_fused(halo: Halo, rule: Rule) -> bool:
+    """Whether growth and dispersal share one pass: on a wide grid under Beverton-Holt growth."""
     on_grid = halo.neighbours > 2 and halo.lanes == 1
     return rule.law == BEVERTON_HOLT and on_grid and halo.length >= _FUSED_FROM
 
@@ -51,7 +52,8 @@ def _fused_row(
     neighbours: int,
     noisy: bool,
 ) -> Vector:
-    parents, summed = rows_around(shifted(row, 2 * halo.pitch), halo), splat(0.0)
+    parents = rows_around(shifted(row, 2 * halo.pitch), halo)
+    summed = splat(0.0)
     for at in range(0, halo.length, LINE):
         adults = load_line(parents[1], at)
         offspring = grow(adults, parents, at, rule, BEVERTON_HOLT, neighbours, 1)
@@ -65,7 +67,7 @@ def _fused_row(
 
 
 @inline
-def _nursery(work: Pointer, index: int, halo: Halo) -> tuple[Rows, Pointer]:
+def _offspring_rows(work: Pointer, index: int, halo: Halo) -> tuple[Rows, Pointer]:
     """The offspring of the rows around `index`, and the place for those of row `index` + 2."""
     young = (
         shifted(work, (index - 1) % 4 * halo.pitch),
@@ -91,7 +93,7 @@ def _fused_loop(
     floor = shifted(work, 4 * halo.pitch)
     for index in range(span[0], span[1]):
         row = shifted(cells, index * halo.pitch)
-        young, born = _nursery(work, index, halo)
+        young, born = _offspring_rows(work, index, halo)
         summed = _fused_row(row, young, born, floor, noise, halo, rule, neighbours, noisy)
         fill_ends(born, halo)
         fill_ends(row, halo)
@@ -133,12 +135,17 @@ def one_pass(
     band: Band,
 ) -> float:
     """One generation; returns the population of the band's own rows."""
-    pitch, k = halo.pitch, halo.neighbours
-    floor, buffer = shifted(work, 4 * pitch), shifted(work, 5 * pitch)
-    noise, population, index = buffer, splat(0.0), -3
+    pitch = halo.pitch
+    k = halo.neighbours
+    floor = shifted(work, 4 * pitch)
+    buffer = shifted(work, 5 * pitch)
+    noise = buffer
+    population = splat(0.0)
+    index = -3
     while index < halo.rows:
-        row, following = shifted(cells, index * pitch), index + 1
-        young, born = _nursery(work, index, halo)
+        row = shifted(cells, index * pitch)
+        following = index + 1
+        young, born = _offspring_rows(work, index, halo)
         if rule.deviation and index + 2 <= halo.rows:
             noise = row_noise(cells, buffer, held, index + 2, step, halo, rule, band)
         if index < 0:

@@ -64,8 +64,10 @@ def _two_passes(
 ) -> float:
     """One generation of any law on any lattice; returns the population of the band's own rows."""
     pitch = halo.pitch
-    floor, buffer = shifted(work, 4 * pitch), shifted(work, 5 * pitch)
-    young, noise = shifted(cells, (halo.rows + 2 * GHOST_ROWS) * pitch), buffer
+    floor = shifted(work, 4 * pitch)
+    buffer = shifted(work, 5 * pitch)
+    young = shifted(cells, (halo.rows + 2 * GHOST_ROWS) * pitch)
+    noise = buffer
     for index in range(halo.rows):
         if rule.deviation:
             noise = row_noise(cells, buffer, held, index, step, halo, rule, band)
@@ -105,10 +107,13 @@ def _unit_of_time(
     band: Band,
 ) -> float:
     """As `_two_passes`, for the differential equations: classical Runge-Kutta, then the noise."""
-    pitch, k = halo.pitch, halo.neighbours
-    floor, buffer = shifted(work, 4 * pitch), shifted(work, 5 * pitch)
+    pitch = halo.pitch
+    k = halo.neighbours
+    floor = shifted(work, 4 * pitch)
+    buffer = shifted(work, 5 * pitch)
     apart = (halo.rows + 2 * GHOST_ROWS) * pitch
-    slopes, remaining = shifted(cells, 3 * apart), 1.0
+    slopes = shifted(cells, 3 * apart)
+    remaining = 1.0
     while remaining > 0:
         length = remaining / max(
             np.ceil(remaining * _fastest_rate(cells, halo, rule) / _STEP_SHARE), 1
@@ -170,7 +175,12 @@ def run_band(
     own = (len(above), len(above) + len(state))
     halo = make_halo(own[1] + len(below), state.shape[1], lanes, rule.boundary, rule.neighbours)
     # After the lattice itself come its offspring, or Runge-Kutta's two stages and summed slopes.
-    copies = 4 if rule.law == CONTINUOUS else 1 if is_fused(halo, rule) else 2
+    if rule.law == CONTINUOUS:
+        copies = 4
+    elif is_fused(halo, rule):
+        copies = 1
+    else:
+        copies = 2
     lattice_size = padded_size(halo, copies * (halo.rows + 2 * GHOST_ROWS))
     memory = np.zeros(lattice_size + padded_size(halo, 6) + NOISE_BATCH + 3 * GROUP)
     held = np.zeros(2, dtype=np.int64)

@@ -48,8 +48,10 @@ def _chain_generation(cells: Pointer, patches: int, lanes: int, rule: Rule) -> N
     Births run two patches ahead of dispersal, so that nothing waits for the slow division.
     """
     end = (patches - 1) * lanes
-    first, last = load(cells, 0), load(cells, end)
-    behind, here = load(cells, lanes), load(cells, 2 * lanes)
+    first = load(cells, 0)
+    last = load(cells, end)
+    behind = load(cells, lanes)
+    here = load(cells, 2 * lanes)
     first_young = _born(_beyond(first, last, rule), first, behind, rule)
     last_young = _born(load(cells, end - lanes), last, _beyond(last, first, rule), rule)
     young = (_beyond(first_young, last_young, rule), first_young, _born(first, behind, here, rule))
@@ -57,7 +59,9 @@ def _chain_generation(cells: Pointer, patches: int, lanes: int, rule: Rule) -> N
         ahead = load(cells, at + 3 * lanes)
         newest = _born(behind, here, ahead, rule)
         store(cells, at, _settled(young[0], young[1], young[2], rule))
-        behind, here, young = here, ahead, (young[1], young[2], newest)
+        behind = here
+        here = ahead
+        young = (young[1], young[2], newest)
     store(cells, end - 2 * lanes, _settled(young[0], young[1], young[2], rule))
     store(cells, end - lanes, _settled(young[1], young[2], last_young, rule))
     store(cells, end, _settled(young[2], last_young, _beyond(last_young, first_young, rule), rule))
@@ -76,9 +80,12 @@ def _copy_lanes(
 def run_replicates(states: Array, rows: int, lanes: int, steps: int, rule: Rule) -> Array:
     """Advance `states`, shaped (patches, replicates), `lanes` at a time."""
     patches, replicates = states.shape
-    out, tile = np.empty_like(states), np.zeros((patches, lanes))
+    out = np.empty_like(states)
+    tile = np.zeros((patches, lanes))
     lattice = tile.reshape(rows, -1)
-    band, unwatched, unrecorded = Band(0, 0, rows, 0), np.empty(0, np.int64), np.empty((0, 1))
+    band = Band(0, 0, rows, 0)
+    unwatched = np.empty(0, np.int64)
+    unrecorded = np.empty((0, 1))
     in_registers = rule.neighbours == 2 and rule.law == BEVERTON_HOLT and lanes > 1 and patches > 3
     for first in range(0, replicates, lanes):
         count = min(lanes, replicates - first)

@@ -32,6 +32,8 @@ Span: TypeAlias = tuple[int, int]  # the first row, and one past the last
 
 
 class Rule(NamedTuple):
+    """The model's parameters as the kernels take them."""
+
     law: int
     neighbours: int
     boundary: int
@@ -56,6 +58,7 @@ class Band(NamedTuple):
 def grow(
     density: Vector, parents: Rows, at: int, rule: Rule, law: int, neighbours: int, lanes: int
 ) -> Vector:
+    """The offspring of the patches at `at`, before noise and dispersal."""
     own = fma(density, rule.crowding, 1.0 if law == BEVERTON_HOLT else 0.0)
     crowd = plus_neighbours(own, rule.alpha * rule.crowding, parents, at, lanes, neighbours)
     if law == BEVERTON_HOLT:
@@ -69,6 +72,7 @@ def grow(
 def disperse(
     here: Vector, young: Rows, floor: Pointer, at: int, rule: Rule, neighbours: int, lanes: int
 ) -> Vector:
+    """The density after dispersal of the patches at `at`; zero where it is below `floor`."""
     stayers = here * (1 - rule.dispersal)
     density = plus_neighbours(stayers, rule.dispersal / neighbours, young, at, lanes, neighbours)
     return if_less(density, load_like(here, floor, at), 0.0, density)
@@ -78,6 +82,7 @@ def disperse(
 def grow_row(
     parents: Rows, born: Pointer, noise: Pointer, halo: Halo, rule: Rule, law: int, neighbours: int
 ) -> None:
+    """Write a row's offspring, with any noise, to `born`."""
     for at in range(0, halo.length, WIDTH):
         offspring = grow(load(parents[1], at), parents, at, rule, law, neighbours, halo.lanes)
         store(born, at, offspring * load(noise, at) if rule.deviation else offspring)
@@ -87,6 +92,7 @@ def grow_row(
 def disperse_row(
     row: Pointer, young: Rows, floor: Pointer, halo: Halo, rule: Rule, neighbours: int
 ) -> Vector:
+    """Write a row's densities after dispersal to `row`, and return their sums by lane."""
     summed = splat(0.0)
     for at in range(0, halo.length, WIDTH):
         density = disperse(load(young[1], at), young, floor, at, rule, neighbours, halo.lanes)
@@ -127,11 +133,14 @@ def row_noise(
     position = generation_start + lattice_row * halo.length
     if position < held[0] or position + halo.length > held[1]:
         if size <= NOISE_BATCH:
-            first, count = generation_start, NOISE_BATCH
+            first = generation_start
+            count = NOISE_BATCH
         else:
             rows = 1 if row < 0 or row >= halo.rows else halo.rows - row
-            first, count = position, min(rows, max(NOISE_BATCH // halo.length, 1)) * halo.length
-        held[0], held[1] = first - first % GROUP, first + count
+            first = position
+            count = min(rows, max(NOISE_BATCH // halo.length, 1)) * halo.length
+        held[0] = first - first % GROUP
+        held[1] = first + count
         upcoming = shifted(cells, (row + 1) * halo.pitch)
         _draw_noise(buffer, held[0], held[1] - held[0], band.seed, rule.deviation, upcoming)
     return shifted(buffer, position - held[0])

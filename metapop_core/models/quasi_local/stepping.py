@@ -37,7 +37,8 @@ def advance_lattice(lattice: Array, rule: Rule, request: StepRequest) -> Array:
     if is_large and request.steps and rule.law != CONTINUOUS:
         out = _advance_in_bands(lattice, rule, request, record)
     else:
-        out, band = np.empty_like(lattice), Band(request.seed, request.generation, rows, 0)
+        out = np.empty_like(lattice)
+        band = Band(request.seed, request.generation, rows, 0)
         none = out[:0]
         run_band(none, lattice, none, out, 1, request.steps, rule, band, request.watched, record)
     record[:, 0] /= lattice.size
@@ -53,16 +54,20 @@ def _advance_in_bands(lattice: Array, rule: Rule, request: StepRequest, record: 
     def run(index: int, done: int, earlier: dict[int, Future[_Turn]]) -> _Turn:
         first, last = edges[index : index + 2]
         steps = min(_GENERATIONS_ALONE, request.steps - done)
-        top, bottom = first - 2 * steps, last + 2 * steps
+        top = first - 2 * steps
+        bottom = last + 2 * steps
         if rule.boundary != PERIODIC:
-            top, bottom = max(top, 0), min(bottom, rows)
-        own, source = out[first:last], (out if earlier else lattice)[first:last]
+            top = max(top, 0)
+            bottom = min(bottom, rows)
+        own = out[first:last]
+        source = own if earlier else lattice[first:last]
         if earlier:
             upper, _, lower = (earlier[(index + side) % count].result() for side in (-1, 0, 1))
             above = upper.lower_rim[_MARGIN + top - first :]
             below = lower.upper_rim[: bottom - last]
         else:
-            above, below = lattice[np.arange(top, first)], lattice[np.arange(last, bottom) % rows]
+            above = lattice[np.arange(top, first)]
+            below = lattice[np.arange(last, bottom) % rows]
         mine = (request.watched >= first * columns) & (request.watched < last * columns)
         noted = np.empty((steps if len(record) else 0, 1 + mine.sum()))
         band = Band(request.seed, request.generation + done, rows, top)
