@@ -43,13 +43,15 @@ def _threshold_panel(scenario: Scenario) -> tuple[Chart, Claim, float]:
         abs(true - printed) < 1e-3,
     )
     chart = display.threshold_chart(model)
-    chart = replace(chart, title=f"{k} neighbours", layers=chart.layers[:3], x_range=(0, 0.3))
+    chart = replace(
+        chart, title=f"{k} neighbours", layers=chart.layers[:3], note="", x_range=(0, 0.3)
+    )
     return chart, claim, model.changed(dispersal=0).critical_alpha()
 
 
 def _finish_1(_: Scenario, results: Results) -> Outcome:
-    (chart, claim, at_rest) = results[2]
-    true = results[2][0].layers[1].data["y"][:50]
+    chart, claim, at_rest = results[2]
+    true = chart.layers[1].data["y"][:50]
     return Outcome(
         [chart],
         [
