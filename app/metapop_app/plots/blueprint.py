@@ -15,14 +15,17 @@ from bokeh import models
 from bokeh.core.json_encoder import serialize_json
 from bokeh.embed import json_item
 
-from metapop_app.plots.colours import CLASSES, PALETTES
-from metapop_core.display.charts import Chart
+from metapop_app.plots import elements
+from metapop_core.display import charts
+from metapop_core.display.charts import Chart, Kind, Layer, Palette
+
+_TICK_LABELS = {"major_label_text_font_size": "11px", "major_label_text_font": "system-ui"}
 
 
 class Outline(NamedTuple):
     """All that decides a blueprint."""
 
-    layers: tuple[tuple[str, str, int], ...]  # kind, palette, number of classes
+    layers: tuple[tuple[Kind, Palette, int], ...]  # kind, palette, number of classes
     log_x: bool
     log_y: bool
     fixed_x: bool
@@ -35,12 +38,19 @@ _building = threading.Lock()
 
 
 def outline_of(chart: Chart) -> Outline:
+    """What `chart` shares with every other chart that fits the same blueprint."""
     layers = tuple(
         (each.kind, each.palette, len(each.names) if each.palette == "classes" else 0)
         for each in chart.layers
     )
-    fixed = (chart.x_range is not None, chart.y_range is not None)
-    return Outline(layers, chart.log_x, chart.log_y, *fixed, chart.axes)
+    return Outline(
+        layers,
+        log_x=chart.log_x,
+        log_y=chart.log_y,
+        fixed_x=chart.x_range is not None,
+        fixed_y=chart.y_range is not None,
+        axes=chart.axes,
+    )
 
 
 @functools.cache
@@ -49,36 +59,38 @@ def _renderer() -> Any:
     return hv.renderer("bokeh").instance(webgl=False)
 
 
-def _element(kind: str, palette: str, classes: int) -> Any:
+def _sample(kind: Kind, palette: Palette, classes: int) -> Layer:
+    """A layer with just enough data to be drawn, also on logarithmic axes."""
     two = np.array([1.0, 2.0])
-    colours = list(CLASSES[:classes]) if classes else PALETTES[palette]
-    mapped = {"cmap": colours, "colorbar": not classes, "clim": (0, 1)}
+    points = np.column_stack([two, two])
+    mapped: dict[str, Any] = {"palette": palette, "names": ("",) * classes}
     match kind:
         case "image":
-            return hv.Image(np.eye(2), bounds=(1, 1, 2, 2)).opts(**mapped)
+            return charts.image(np.eye(2), "", (0, 1), extent=(1, 2, 1, 2), **mapped)
         case "nodes":
-            return hv.Points((two, two, two), vdims="value").opts(color="value", **mapped)
+            return charts.nodes(points, two, "", (0, 1), **mapped)
         case "dots":
-            return hv.Scatter((two, two))
+            return charts.dots(two, two)
         case "area":
-            return hv.Area((two, two, two), vdims=["y", "y2"]).opts(fill_alpha=0.18, line_alpha=0)
+            return charts.area(two, two, two)
         case "bars":
-            return hv.Rectangles([(1, 1, 2, 2)]).opts(line_alpha=0, fill_alpha=0.85)
+            return Layer("bars", dict.fromkeys(("left", "right", "bottom", "top"), two))
         case "rules":
-            return hv.VLines(two)
+            return charts.rules(two)
         case "segments":
-            return hv.Segments([(1, 1, 2, 2)]).opts(line_alpha=0.6)
-    return hv.Curve((two, two))
+            return charts.segments(points, points)
+    return charts.line(two, two)
 
 
-def _range(fixed: bool) -> Any:
-    return models.Range1d(start=1, end=2) if fixed else models.DataRange1d(range_padding=0.06)
-
-
-def _build(outline: Outline) -> str:
-    renderer = _renderer()
+def _overlay(outline: Outline) -> Any:
     bare: dict[str, Any] = {"default_tools": [], "tools": [], "active_tools": []}
-    overlay = hv.Overlay([_element(*layer).opts(**bare) for layer in outline.layers]).opts(
+    parts = []
+    for form in outline.layers:
+        layer = _sample(*form)
+        marks = elements.element(layer, hv.Dimension("x"), hv.Dimension("y"))
+        parts.append(marks.opts(backend="bokeh", **elements.bokeh_style(layer, marks), **bare))
+    return hv.Overlay(parts).opts(
+        backend="bokeh",
         logx=outline.log_x,
         logy=outline.log_y,
         responsive=True,
@@ -87,17 +99,64 @@ def _build(outline: Outline) -> str:
         show_grid=outline.axes and outline.layers[0][0] != "image",
         **bare,
     )
-    plot = renderer.get_plot(overlay)
+
+
+def _range(fixed: bool) -> Any:
+    return models.Range1d(start=1, end=2) if fixed else models.DataRange1d(range_padding=0.06)
+
+
+def _style_axis(axis: Any, visible: bool) -> None:
+    axis.update(
+        visible=visible,
+        axis_label_text_font_style="normal",
+        axis_label_standoff=2,
+        axis_label_text_font_size="11px",
+        axis_label_text_font="system-ui",
+        major_tick_in=0,
+        major_tick_out=4,
+        minor_tick_line_color=None,
+        major_label_standoff=3,
+        **_TICK_LABELS,
+    )
+    axis.ticker.desired_num_ticks = 5
+    if isinstance(axis.formatter, models.BasicTickFormatter):
+        # 0.0005 reads better than 5.000e-4.
+        axis.formatter.update(power_limit_low=-6, power_limit_high=6)
+
+
+def _style_colour_bar(bar: Any) -> None:
+    bar.update(
+        width=12,
+        padding=6,
+        background_fill_color=None,
+        bar_line_color=None,
+        title_standoff=3,
+        title_text_font_size="11px",
+        title_text_font_style="normal",
+        title_text_font="system-ui",
+        major_tick_line_color=None,
+        label_standoff=4,
+        **_TICK_LABELS,
+    )
+
+
+def _build(outline: Outline) -> str:
+    plot = _renderer().get_plot(_overlay(outline))
     figure = plot.state
     for index, part in enumerate(plot.subplots.values()):
         marks = part.handles["glyph_renderer"]
         # With one glyph for every state, the browser has just one to restyle.
         marks.update(
-            name=f"layer{index}", selection_glyph=None, nonselection_glyph=None, muted_glyph=None
+            name=f"layer{index}",
+            selection_glyph=None,
+            nonselection_glyph=None,
+            muted_glyph=None,
+            hover_glyph=None,
         )
         if outline.layers[index][0] in ("image", "nodes"):
             figure.add_tools(models.HoverTool(renderers=[marks], name=f"hover{index}"))
-    wheel, box = models.WheelZoomTool(modifiers="ctrl"), models.BoxZoomTool(name="zoom")
+    wheel = models.WheelZoomTool(modifiers="ctrl")
+    box = models.BoxZoomTool(name="zoom")
     figure.add_tools(wheel, box)
     figure.toolbar.update(active_scroll=wheel, active_drag=box)
     figure.update(
@@ -115,38 +174,10 @@ def _build(outline: Outline) -> str:
         # A steady margin keeps the frame from twitching as tick labels come and go.
         min_border_left=52 if outline.axes else 6,
     )
-    small = {"major_label_text_font_size": "11px", "major_label_text_font": "system-ui"}
     for axis in figure.axis:
-        axis.update(
-            visible=outline.axes,
-            axis_label_text_font_style="normal",
-            axis_label_standoff=2,
-            axis_label_text_font_size="11px",
-            axis_label_text_font="system-ui",
-            major_tick_in=0,
-            major_tick_out=4,
-            minor_tick_line_color=None,
-            major_label_standoff=3,
-            **small,
-        )
-        axis.ticker.desired_num_ticks = 5
-        if isinstance(axis.formatter, models.BasicTickFormatter):
-            # 0.0005 reads better than 5.000e-4.
-            axis.formatter.update(power_limit_low=-6, power_limit_high=6)
+        _style_axis(axis, outline.axes)
     for bar in figure.right:
-        bar.update(
-            width=12,
-            padding=6,
-            background_fill_color=None,
-            bar_line_color=None,
-            title_standoff=3,
-            title_text_font_size="11px",
-            title_text_font_style="normal",
-            title_text_font="system-ui",
-            major_tick_line_color=None,
-            label_standoff=4,
-            **small,
-        )
+        _style_colour_bar(bar)
     item: Any = json_item(figure)
     item["doc"].pop("defs", None)
     return json.dumps(json.loads(serialize_json(item)))

@@ -13,17 +13,15 @@ from metapop_core.numerics.jit import Array
 from metapop_core.space import Network
 
 # The last two entries of the palette are the background and the ink.
-_LEVELS, BACKGROUND, INK = 254, 254, 255
-_PALETTE = [
-    *colormaps[PALETTES["density"]](np.linspace(0, 1, _LEVELS), bytes=True)[:, :3]
-    .reshape(-1)
-    .tolist(),
-    *(255, 255, 255),
-    *(90, 98, 112),
-]
+_LEVELS = 254
+BACKGROUND = 254
+INK = 255
+_RAMP = colormaps[PALETTES["density"]](np.linspace(0, 1, _LEVELS), bytes=True)[:, :3]
+_PALETTE = [*_RAMP.reshape(-1).tolist(), *(255, 255, 255), *(90, 98, 112)]
 
 
 def canvas(width: int, height: int) -> Image.Image:
+    """A blank picture with the palette of densities."""
     picture = Image.new("P", (width, height), BACKGROUND)
     picture.putpalette(_PALETTE)
     return picture
@@ -51,7 +49,8 @@ def state_picture(model: Model, values: Array, top: float, width: int) -> Image.
         return picture
     step = width / len(values)
     for patch in range(0, len(values), max(1, len(values) // width)):
-        left, height = patch * step, (picture.height - 3) * (1 - shares[patch])
+        left = patch * step
+        height = (picture.height - 3) * (1 - shares[patch])
         pen.rectangle(
             (left, height, max(left, left + 0.85 * step - 1), picture.height), int(levels[patch])
         )
@@ -60,6 +59,7 @@ def state_picture(model: Model, values: Array, top: float, width: int) -> Image.
 
 def thumbnail(model: Model, state: Array) -> str:
     """A data address for an image element."""
-    picture = state_picture(model, state[0], max(model.colour_scale(0)[1], state[0].max()), 240)
-    picture.save(buffer := io.BytesIO(), "PNG", transparency=BACKGROUND)
+    top = max(model.colour_scale(0)[1], state[0].max())
+    buffer = io.BytesIO()
+    state_picture(model, state[0], top, width=240).save(buffer, "PNG", transparency=BACKGROUND)
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -44,7 +44,8 @@ def _text(label: str) -> str:
 def _draw_mapped(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
     is_classes = layer.palette == "classes"
     colours = ListedColormap(CLASSES[: len(layer.names)]) if is_classes else PALETTES[layer.palette]
-    style, data = {"cmap": colours, "vmin": layer.scale[0], "vmax": layer.scale[1]}, layer.data
+    style = {"cmap": colours, "vmin": layer.scale[0], "vmax": layer.scale[1]}
+    data = layer.data
     if layer.kind == "image":
         aspect = "equal" if chart.square else "auto"
         drawn = axes.imshow(
@@ -59,8 +60,8 @@ def _draw_mapped(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
         drawn = axes.scatter(
             data["x"],
             data["y"],
-            (0.5 * layer.size) ** 2,
-            data["value"],
+            s=(0.5 * layer.size) ** 2,
+            c=data["value"],
             edgecolors="grey",
             zorder=2,
             **style,
@@ -78,7 +79,8 @@ def _draw_mapped(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
 
 def _draw(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
     """Returns its entries for the legend."""
-    data, colour = layer.data, SERIES[layer.colour][0]
+    data = layer.data
+    colour = SERIES[layer.colour][0]
     size = next(iter(data.values())).size
     if layer.kind in ("image", "nodes"):
         return _draw_mapped(axes, layer, chart)
@@ -118,7 +120,7 @@ def _draw(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
             drawn = axes.add_collection(
                 LineCollection(list(ends), linewidth=0.6, zorder=1, **style)
             )
-    return [drawn] * bool(layer.label)
+    return [drawn] if layer.label else []
 
 
 def _draw_chart(axes: Any, chart: Chart, letter: str) -> list[Any]:
@@ -145,10 +147,13 @@ def _draw_chart(axes: Any, chart: Chart, letter: str) -> list[Any]:
     return []
 
 
-def pictures(charts: Sequence[Chart], formats: Sequence[str], columns: int = 2) -> list[bytes]:
+def pictures(
+    charts: Sequence[Chart], formats: Sequence[str], columns: int = 2, dpi: int = 200
+) -> list[bytes]:
     """One figure with a lettered panel for each chart, in each format."""
     columns = min(columns, len(charts))
-    rows, stretch = math.ceil(len(charts) / columns), 1.5 if len(charts) == 1 else 1
+    rows = math.ceil(len(charts) / columns)
+    stretch = 1.5 if len(charts) == 1 else 1
     with rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
         figure = Figure(
             (stretch * columns * _PANEL_INCHES[0], stretch * rows * _PANEL_INCHES[1]),
@@ -156,7 +161,7 @@ def pictures(charts: Sequence[Chart], formats: Sequence[str], columns: int = 2) 
         )
         shared = {}
         for index, chart in enumerate(charts):
-            letter = f"({string.ascii_lowercase[index]}) " * (len(charts) > 1)
+            letter = f"({string.ascii_lowercase[index]}) " if len(charts) > 1 else ""
             entries = _draw_chart(figure.add_subplot(rows, columns, index + 1), chart, letter)
             shared.update({entry.get_label(): entry for entry in entries})
         if shared:
@@ -166,6 +171,7 @@ def pictures(charts: Sequence[Chart], formats: Sequence[str], columns: int = 2) 
         figure.set_layout_engine(None)
         files = []
         for each in formats:
-            figure.savefig(buffer := io.BytesIO(), format=each, dpi=200)
+            buffer = io.BytesIO()
+            figure.savefig(buffer, format=each, dpi=dpi)
             files.append(buffer.getvalue())
     return files

@@ -33,7 +33,8 @@ def _probe_marks(
 
 @functools.lru_cache(maxsize=512)
 def _grid_marks(probes: tuple[int, ...], columns: int) -> list[Layer]:
-    return _probe_marks(*np.divmod(probes, columns)[::-1])
+    row, column = np.divmod(probes, columns)
+    return _probe_marks(column, row)
 
 
 @functools.lru_cache(maxsize=512)
@@ -51,9 +52,12 @@ def roomy(scale: Range, values: Iterable[float]) -> Range:
 
 def state_chart(model: Model, run: Observed) -> Chart:
     """A heatmap of a grid, the profile of a chain, or a network coloured by density."""
-    name, values = model.variables[run.variable], run.state[run.variable]
-    scale, probes = model.colour_scale(run.variable), np.array(run.probes, dtype=int)
-    title, space = f"{name.capitalize()} by patch", model.space
+    name = model.variables[run.variable]
+    values = run.state[run.variable]
+    scale = model.colour_scale(run.variable)
+    probes = np.array(run.probes, dtype=int)
+    title = f"{name.capitalize()} by patch"
+    space = model.space
     if isinstance(space, Network):
         places = space.positions
         names = tuple(space.patch_name(patch) for patch in range(space.size))
@@ -69,17 +73,25 @@ def state_chart(model: Model, run: Observed) -> Chart:
     )
     layers = [patches, *_probe_marks(probes, values[probes])]
     return Chart(
-        title, "patch", name, layers, "", (-0.5, len(values) - 0.5), roomy(scale, [values.max()])
+        title,
+        "patch",
+        name,
+        layers,
+        x_range=(-0.5, len(values) - 0.5),
+        y_range=roomy(scale, [values.max()]),
     )
 
 
 def has_space_time(model: Model, run: Observed) -> bool:
+    """Whether the run records every patch of a chain or network."""
     return len(model.shape) == 1 and len(run.watched) == model.patch_count
 
 
 def space_time_chart(model: Model, run: Observed) -> Chart:
+    """The recent past of every patch, with the present at the top."""
     past = run.values[: -SPACE_TIME_LENGTH - 1 : -1, run.variable]
-    name, unit = model.variables[run.variable], model.step_time
+    name = model.variables[run.variable]
+    unit = model.step_time
     extent = (-0.5, past.shape[1] - 0.5, -0.5 * unit, (len(past) - 0.5) * unit)
     layer = charts.image(past, name, model.colour_scale(run.variable), extent=extent)
     ago = "time ago" if model.continuous else f"{model.step_name}s ago"
@@ -87,14 +99,18 @@ def space_time_chart(model: Model, run: Observed) -> Chart:
     return charts.heatmap("Space and time", "patch", ago, [layer], y_range=span)
 
 
-def series_chart(model: Model, run: Observed, changed_at: Iterable[int]) -> Chart:
-    generations = run.generations[-SERIES_LENGTH:]
+def series_chart(
+    model: Model, run: Observed, changed_at: Iterable[int], length: int = SERIES_LENGTH
+) -> Chart:
+    """The last `length` steps of the probes and the mean, with a rule at each change."""
+    generations = run.generations[-length:]
     times = generations * model.step_time
     layers = list(_NO_LINES)
     for slot, patch in enumerate(run.probes[:MOST_PROBES]):
-        series, name = run.series(patch)[-SERIES_LENGTH:], model.space.patch_name(patch)
+        series = run.series(patch)[-length:]
+        name = model.space.patch_name(patch)
         layers[slot] = charts.line(times, series, name, _PROBE_COLOURS[slot], size=1.25)
-    layers.append(charts.line(times, run.means[-SERIES_LENGTH:, run.variable], "mean", "ink"))
+    layers.append(charts.line(times, run.means[-length:, run.variable], "mean", "ink"))
     peak = np.fmax.reduce(np.concatenate([layer.data["y"] for layer in layers]))
     marks = [each * model.step_time for each in changed_at if each >= generations[0]]
     layers.append(_change_marks(tuple(marks)))
