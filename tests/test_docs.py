@@ -5,7 +5,6 @@ import re
 import shlex
 import shutil
 import subprocess
-import urllib.request
 from pathlib import Path
 
 import pytest
@@ -57,14 +56,19 @@ def test_the_notebook():
     for cell in cells[1:]:
         exec("".join(cell["source"][:-1]), names)
         shown.append(eval(cell["source"][-1], names))
-    model, run, result, explorer = shown
-    try:
-        assert "0.993" in model._repr_markdown_() and "**500**" in run._repr_markdown_()
-        assert "88.09876" in result._repr_markdown_()
-        assert "dispersal=0.007" in explorer._repr_html_()
-        assert b"Metapop Lab" in urllib.request.urlopen(explorer.url).read()
-    finally:
-        explorer.close()
+    model, run, result, plots, explorer = shown
+    assert "0.993" in model._repr_markdown_() and "**500**" in run._repr_markdown_()
+    assert "88.09876" in result._repr_mimebundle_()["text/html"]
+    assert (plots.Rectangles.I.dimension_values("density") == run.state[0]).all()
+    assert explorer.model is model
+
+
+def test_the_holoviz_page(in_a_copy):
+    *examples, app = blocks("docs/holoviz.md", "python")
+    exec("\n".join(examples), {})
+    assert Path("run.html").stat().st_size and Path("run.png").stat().st_size
+    # The browser tests serve this file.
+    assert app == (ROOT / "assets/app.py").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

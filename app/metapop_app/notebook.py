@@ -1,4 +1,4 @@
-"""The explorer inside a notebook."""
+"""The whole dashboard inside a notebook, for `explore`."""
 
 import asyncio
 import html
@@ -12,7 +12,7 @@ from metapop_core import Scenario, Simulation
 from metapop_core.modelling.model import Model
 
 
-class Explorer:
+class Dashboard:
     """A server on this machine alone, in a thread of its own. A notebook shows it as a frame."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -36,6 +36,7 @@ class Explorer:
         self.url = started.result()
 
     def close(self) -> None:
+        """Stop the server."""
         self._closing.set()
         self._thread.join()
 
@@ -47,12 +48,13 @@ class Explorer:
         )
 
     def __repr__(self) -> str:
-        return f"Explorer({self.url})"
+        return f"Dashboard({self.url})"
 
 
-def open_explorer(source: Any) -> Explorer:
+def open_dashboard(source: Any) -> Dashboard:
+    """See `metapop_app.explore`."""
     if not isinstance(source, Scenario | Model | Simulation):
         raise TypeError(
             f"explore needs a model, a simulation or a scenario, not {type(source).__name__}."
         )
-    return Explorer(source if isinstance(source, Scenario) else Scenario.of(source))
+    return Dashboard(source if isinstance(source, Scenario) else Scenario.of(source))

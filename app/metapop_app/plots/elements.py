@@ -156,15 +156,19 @@ def matplotlib_style(layer: Layer, marks: Any) -> dict[str, Any]:
     return {"color": colour, "linewidth": 0.8 * layer.size, "linestyle": dash}
 
 
+def _is_reversed(span: Range | None) -> bool:
+    return span is not None and bool(span[0] > span[1])
+
+
 def axis_options(chart: Chart) -> dict[str, Any]:
     """The options of the axes, which both backends understand."""
     options = {
         "xlabel": chart.x_label,
         "ylabel": chart.y_label,
-        "logx": chart.log_x,
-        "logy": chart.log_y,
-        "invert_xaxis": chart.x_range is not None and chart.x_range[0] > chart.x_range[1],
-        "invert_yaxis": chart.y_range is not None and chart.y_range[0] > chart.y_range[1],
+        "logx": bool(chart.log_x),
+        "logy": bool(chart.log_y),
+        "invert_xaxis": _is_reversed(chart.x_range),
+        "invert_yaxis": _is_reversed(chart.y_range),
         "padding": (0 if chart.x_range else 0.02, 0 if chart.y_range else 0.05),
         "show_grid": chart.axes and all(layer.kind != "image" for layer in chart.layers),
     }

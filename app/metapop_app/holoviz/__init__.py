@@ -1,0 +1,1 @@
+"""The product as ordinary HoloViews and Panel objects: `plot` and `Explorer`."""

@@ -1,0 +1,149 @@
+"""A chart that is redrawn in place: a `DynamicMap` under its title and legend."""
+
+import functools
+import html
+from typing import Any
+
+import holoviews as hv
+import panel as pn
+from bokeh.models import DataRange1d, Range1d
+
+from metapop_app.holoviz.internals import OfflineHoloViews
+from metapop_app.plots import elements
+from metapop_app.plots.colours import CLASSES, SERIES
+from metapop_core.display.charts import Chart, Layer
+
+_HEIGHT = 270
+# With its axis and colour bar, a lattice this wide fits a telephone.
+_LATTICE_SIDE = 228
+_NOTE = {"opacity": "0.75"}
+# A note with no figure fills the figure's place, so that the page does not jump.
+_NOTE_ALONE = {
+    **_NOTE,
+    "border": "1px dashed #98a1b0",
+    "box-sizing": "border-box",
+    "min-height": f"{_HEIGHT}px",
+    "padding": "120px 16px 0",
+    "text-align": "center",
+}
+
+
+def _form(chart: Chart) -> tuple[Any, ...]:
+    """All that a figure cannot change once it is drawn."""
+    layers = [
+        (each.kind, each.palette, each.hollow, each.label if "value" in each.data else "")
+        for each in chart.layers
+    ]
+    frame = elements.square_frame(chart, _LATTICE_SIDE) if chart.square else None
+    return (layers, elements.axis_options(chart), frame)
+
+
+def _key(colour: str, mark: str, label: str) -> str:
+    sign = f'<b style="color: {colour}">{mark}</b>'
+    return f'<span style="white-space: nowrap">{sign} {html.escape(label)}</span>'
+
+
+def _legend(layer: Layer, dark: bool) -> list[str]:
+    if layer.palette == "classes":
+        return [_key(CLASSES[index], "■", name) for index, name in enumerate(layer.names)]
+    if not layer.label or "value" in layer.data:
+        return []
+    marks = {"dots": "○" if layer.hollow else "●", "area": "■", "bars": "■"}
+    mark = marks.get(layer.kind, "╍" if layer.dashed else "━")
+    return [_key(SERIES[layer.colour][dark], mark, layer.label)]
+
+
+def _finish(chart: Chart, plot: Any, _element: Any) -> None:
+    """Set the ranges, as on the dashboard: those of `chart`, or else the browser's own."""
+    figure = plot.state
+    # Without a graphics card WebGL takes the browser more than twice as long for a frame.
+    figure.output_backend = "canvas"
+    for name, span in (("x_range", chart.x_range), ("y_range", chart.y_range)):
+        present = getattr(figure, name)
+        if present.name != name:
+            present = Range1d(name=name) if span else DataRange1d(name=name, range_padding=0.04)
+            setattr(figure, name, present)
+        if span:
+            present.update(start=span[0], end=span[1])
+    if chart.square or chart.x_label == "patch":
+        figure.xaxis.ticker.min_interval = 1
+    if chart.square:
+        figure.yaxis.ticker.min_interval = 1
+
+
+class LiveChart:
+    """A place on a page for one chart after another. `view` is the Panel object."""
+
+    def __init__(self, name: str) -> None:
+        self._dark = pn.config.theme == "dark"
+        self._form: tuple[Any, ...] | None = None
+        self._pipe = hv.streams.Pipe()
+        # A legend in the figure would cover data, and each new label would add a curve to it.
+        # Text is a widget, since in a notebook an HTML pane fetches stylesheets when it changes.
+        self._heading = pn.widgets.StaticText(
+            margin=(0, 8), min_height=40, sizing_mode="stretch_width"
+        )
+        self._figure = OfflineHoloViews(backend="bokeh", linked_axes=False, margin=0)
+        self._note = pn.widgets.StaticText(margin=(0, 8), styles=_NOTE, sizing_mode="stretch_width")
+        self._blank = pn.widgets.StaticText(
+            margin=(0, 8), styles=_NOTE_ALONE, sizing_mode="stretch_width"
+        )
+        self.view = pn.Column(
+            self._heading,
+            self._figure,
+            self._note,
+            self._blank,
+            name=name,
+            css_classes=[name],
+            sizing_mode="stretch_width",
+            styles={"grid-area": name},
+        )
+
+    def show(self, chart: Chart) -> None:
+        """Move the data of `chart` into the figure, or make a new figure if it does not fit."""
+        marked = list(filter(elements.has_marks, chart.layers))
+        keys = [key for layer in marked for key in _legend(layer, self._dark)]
+        title = f'<b style="font-size: 14px">{html.escape(chart.title)}</b>'
+        self._heading.value = f"{title}<br>{' &ensp;'.join(keys)}"
+        self._note.param.update(value=html.escape(chart.note), visible=bool(marked))
+        self._blank.param.update(value=html.escape(chart.note), visible=not marked)
+        self._figure.visible = bool(marked)
+        if not marked:
+            return
+        if _form(chart) == self._form:
+            self._pipe.send(chart)
+        else:
+            self._form = _form(chart)
+            self._pipe = hv.streams.Pipe(data=chart)
+            self._figure.object = hv.DynamicMap(self._overlay, streams=[self._pipe])
+
+    def _overlay(self, data: Chart) -> Any:
+        x, y = elements.dimensions(data)
+        size: dict[str, Any] = {"responsive": True, "height": _HEIGHT}
+        if data.square:
+            size = elements.square_frame(data, _LATTICE_SIDE)
+        parts = []
+        for layer in data.layers:
+            marks = elements.element(layer, x, y)
+            style = elements.bokeh_style(layer, marks, self._dark)
+            if "value" in layer.data:
+                style.update(tools=["hover"], colorbar_opts={"width": 12})
+            parts.append(
+                marks.opts(
+                    backend="bokeh", framewise=True, default_tools=[], apply_ranges=False, **style
+                )
+            )
+        return hv.Overlay(parts).opts(
+            backend="bokeh",
+            framewise=True,
+            shared_axes=False,
+            show_legend=False,
+            toolbar=None,
+            # Dragging a finger over a chart must scroll the page.
+            default_tools=[],
+            active_tools=[],
+            apply_ranges=False,
+            hooks=[functools.partial(_finish, data)],
+            **elements.axis_options(data),
+            **size,
+        )
