@@ -69,6 +69,8 @@ def _finish(chart: Chart, plot: Any, _element: Any) -> None:
         figure.xaxis.ticker.min_interval = 1
     if chart.square:
         figure.yaxis.ticker.min_interval = 1
+        # Its frame gives its size. Bokeh warns of "fixed" without a width of its own.
+        figure.sizing_mode = None
 
 
 class LiveChart:
