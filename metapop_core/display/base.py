@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, Literal, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
+from metapop_core.display import verdicts
 from metapop_core.display.charts import Chart, Range
+from metapop_core.display.verdicts import Prediction, Verdict
+from metapop_core.errors import InputError
 from metapop_core.modelling.model import Model
+from metapop_core.modelling.noisy_reading import read_run
+from metapop_core.modelling.reading import Reading
 from metapop_core.modelling.values import Observed
 
 Shown = TypeVar("Shown", bound=Model)
 
-
-@dataclass(frozen=True)
-class Verdict:
-    """What the run is doing or will do, in plain words."""
-
-    text: str
-    tone: Literal["calm", "pattern", "restless", "empty"] = "calm"
+# A Jacobian takes a step for each density in the state.
+_AFFORDABLE_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -133,13 +133,49 @@ class Display(Generic[Shown]):
             of._display = cls
 
     def verdict(self, run: Observed) -> Verdict:
-        """What `run`, as `Simulation.observe` returns it, is doing."""
-        return Verdict(f"Mean {self.model.variables[0]} is {run.state[0].mean():.3g}.")
+        """What `run`, as `Simulation.observe` returns it, is doing, and what theory predicts.
+
+        Override `prediction` rather than this, so that the run is still read as it is.
+        """
+        reading = read_run(self.model, run)
+        try:
+            prediction = self.prediction(run)
+        except InputError as error:
+            theory = f"No prediction — {error}"
+            reason = ""
+        else:
+            theory = prediction.sentence if prediction else ""
+            if prediction and _is_only_pausing(reading, prediction):
+                reading = Reading("changing", reading.state)
+            reason = self.explain(reading, prediction) if prediction else ""
+        described = self.describe(reading)
+        return Verdict(
+            " ".join(filter(None, [described, theory, reason])),
+            tone=verdicts.TONES[reading.kind],
+            kind=reading.kind,
+            reading=described,
+            prediction=theory,
+            reason=reason,
+        )
+
+    def prediction(self, run: Observed) -> Prediction | None:
+        """What theory says of `run`; by default the model's `stability`, where that is quick."""
+        if self.model.step_cost() * run.state.size > _AFFORDABLE_SECONDS:
+            return None
+        return verdicts.stability_prediction(self.model.stability())
+
+    def describe(self, reading: Reading) -> str:
+        """A `reading` of the run, in words."""
+        return verdicts.describe(self.model, reading)
+
+    def explain(self, reading: Reading, prediction: Prediction) -> str:
+        """Why the `reading` differs from the `prediction`; empty if it does not."""
+        return verdicts.explain(self.model, reading, prediction)
 
     @property
     def slow_verdict(self) -> bool:
         """Whether `verdict` takes more than a few milliseconds."""
-        return False
+        return True
 
     def equations(self) -> list[str]:
         """The model in TeX, one line each, with the present values."""
@@ -164,6 +200,12 @@ class Display(Generic[Shown]):
         heading = f"**{model.title}** ({model.paper})" if model.paper else f"**{model.title}**"
         equations = [f"$${each}$$" for each in model.equations()]
         return "\n\n".join([heading, f"`{model!r}`", *equations])
+
+
+def _is_only_pausing(reading: Reading, prediction: Prediction) -> bool:
+    """Whether the run lingers at a state that theory knows it will leave, however slowly."""
+    final = reading.ahead or reading
+    return prediction.outcome == "leaves" and not final.stuck and not prediction.holds_for(final)
 
 
 Model._display = Display

@@ -3,8 +3,9 @@
 import numpy as np
 
 from metapop_core.display import charts
-from metapop_core.display.base import Display, Verdict, View
+from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart
+from metapop_core.display.verdicts import Prediction, stability_prediction
 from metapop_core.errors import InputError
 from metapop_core.modelling.lattice_model import LatticeModel
 from metapop_core.modelling.values import Observed
@@ -19,19 +20,11 @@ MOST_DOTS = 40
 class LatticeDisplay(Display[LatticeModel], of=LatticeModel):
     """Growth by wavenumber, beside the spatial spectrum of the run."""
 
-    @property
-    def slow_verdict(self) -> bool:
-        return True
-
-    def verdict(self, run: Observed) -> Verdict:
-        try:
-            result = self.model.stability()
-        except InputError:
-            return super().verdict(run)
-        subject = result.subject.removeprefix("the ").capitalize()
-        if result.stable:
-            return Verdict(f"{subject} stable: small ripples fade.")
-        return Verdict(f"{subject} unstable: small ripples grow.", "pattern")
+    def prediction(self, run: Observed) -> Prediction | None:
+        # Waves are quick to test at any size.
+        if self.model.has_uniform_state:
+            return stability_prediction(self.model.stability())
+        return super().prediction(run)
 
     def views(self) -> list[View]:
         return [View("growth", _growth_chart, slow=True), spatial_spectrum_view(self.model)]
@@ -59,12 +52,10 @@ def wave_chart(
 def _own_waves(model: LatticeModel) -> tuple[Array, Array]:
     """The wavenumber and growth factor of each wave that fits a small lattice."""
     lattice = model.space
-    if len(lattice.distinct_sums) <= MOST_DOTS and model.boundary != "absorbing":
-        modes = model.stability().modes
-        if modes.shape[: len(model.shape)] == model.shape:
-            factors = np.abs(modes).reshape(lattice.size, -1).max(axis=1)
-            return lattice.wavenumber_of(lattice.mode_sums).reshape(-1), factors
-    return np.empty(0), np.empty(0)
+    if len(lattice.distinct_sums) > MOST_DOTS or not model.has_uniform_state:
+        return np.empty(0), np.empty(0)
+    factors = np.abs(model.stability().modes).reshape(lattice.size, -1).max(axis=1)
+    return lattice.wavenumber_of(lattice.mode_sums).reshape(-1), factors
 
 
 def _growth_chart(model: LatticeModel, _: Observed) -> Chart:

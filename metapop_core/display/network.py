@@ -3,51 +3,29 @@
 import numpy as np
 
 from metapop_core.display import charts
-from metapop_core.display.base import Display, Verdict, View
+from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart
+from metapop_core.display.verdicts import Prediction
 from metapop_core.errors import InputError
 from metapop_core.modelling.network_model import ModeGrowth, NetworkModel
 from metapop_core.modelling.values import Observed
+
+# The modes of a larger network take seconds to find.
+_PREDICTED_UP_TO = 1000
+_NEUTRAL = 1e-8
 
 
 class NetworkDisplay(Display[NetworkModel], of=NetworkModel):
     """Growth by mode, the least stable mode, and the run's share in each."""
 
-    @property
-    def slow_verdict(self) -> bool:
-        return True
-
-    def verdict(self, run: Observed) -> Verdict:
+    def prediction(self, run: Observed) -> Prediction | None:
         model = self.model
-        try:
-            growth = model.mode_growth(run.state)
-        except InputError as error:
-            return Verdict(str(error), "empty")
-        fastest = growth.fastest
-        subject = growth.subject
-        rate = growth.own[fastest]
-        if subject == "equilibrium" and growth.own[0] > 1e-8:
-            return Verdict(
-                "Unstable even in a lone patch, where disturbances grow at the rate "
-                f"{growth.own[0]:.3g}.",
-                "restless",
-            )
-        if fastest and rate > 1e-8:
-            return Verdict(
-                f"Flat {subject} unstable: migration makes mode {fastest} grow, at "
-                f"the rate {rate:.3g}.",
-                "pattern",
-            )
-        if not fastest:
-            return Verdict(f"A lone patch follows its {subject}; there are no differences to grow.")
-        if rate > -1e-8:
-            return Verdict(
-                f"Flat {subject} neutral: differences between patches neither grow nor fade."
-            )
-        return Verdict(
-            f"Flat {subject} stable: differences between patches fade, the slowest at "
-            f"the rate {-rate:.3g}."
-        )
+        if model.patch_count > _PREDICTED_UP_TO:
+            return None
+        growth = model.mode_growth(run.state)
+        if growth.subject == "equilibrium":
+            return _equilibrium_prediction(model, growth)
+        return _synchrony_prediction(model, growth) if model.patch_count > 1 else None
 
     def views(self) -> list[View]:
         follows_run = self.model.growth_follows_run
@@ -56,6 +34,46 @@ class NetworkDisplay(Display[NetworkModel], of=NetworkModel):
             View("mode", _mode_chart, follows_run=follows_run, slow=True),
             View("shares", _shares_chart, follows_run=True, slow=True),
         ]
+
+
+def _equilibrium_prediction(model: NetworkModel, growth: ModeGrowth) -> Prediction:
+    state = model.stability().equilibrium
+    alone = growth.own[0]
+    rate = growth.own.max()
+    if alone > _NEUTRAL:
+        text = f"Unstable even in a lone patch, where ripples grow at the rate {alone:.3g}"
+    elif rate > _NEUTRAL:
+        text = (
+            f"Flat equilibrium unstable: migration makes mode {growth.fastest} grow, at the rate "
+            f"{rate:.3g}"
+        )
+    elif rate > -_NEUTRAL:
+        return Prediction("Flat equilibrium neutral: some ripples neither grow nor shrink")
+    else:
+        text = f"Flat equilibrium stable: ripples shrink, the slowest at the rate {-rate:.3g}"
+    return Prediction(text, "leaves" if rate > 0 else "rests", state)
+
+
+def _synchrony_prediction(model: NetworkModel, growth: ModeGrowth) -> Prediction:
+    """Whether patches that swing keep in step."""
+    assumes = "patches that are nearly in step"
+    if not any(model.migration_rates()):
+        return Prediction("Nothing migrates, so each patch goes its own way", assumes="")
+    if (np.abs(model.space.modes[0][1:]) < 1e-9).any():
+        text = "The network is in separate parts, which nothing brings into step"
+        return Prediction(text, assumes="")
+    rate = growth.own[growth.fastest]
+    subject = f"Flat {growth.subject}"
+    if rate > _NEUTRAL:
+        cause = "migration drives the patches apart"
+        if growth.own[0] > _NEUTRAL:
+            cause = "each patch is chaotic, and migration does not hold them together"
+        return Prediction(f"{subject} unstable: {cause}", "out of step", assumes=assumes)
+    if rate > -_NEUTRAL:
+        text = f"{subject} neutral: small differences neither grow nor shrink"
+        return Prediction(text, assumes=assumes)
+    text = f"{subject} stable: small differences shrink, the slowest at the rate {-rate:.2g}"
+    return Prediction(text, "in step", assumes=assumes)
 
 
 def _growth_chart(model: NetworkModel, run: Observed) -> Chart:

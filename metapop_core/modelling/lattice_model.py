@@ -11,6 +11,7 @@ from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.lattice_modes import wave_multipliers
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.parameters import Choice, Shape
+from metapop_core.modelling.probing import MEASURED
 from metapop_core.modelling.values import Stability
 from metapop_core.numerics.jit import Array
 from metapop_core.space.lattice import BOUNDARIES, Lattice, shared_lattice
@@ -135,7 +136,12 @@ class LatticeModel(Model):
             return super().stability()
         state = self.everywhere(self._flat_equilibrium())
         by_wave = modes[..., 0] if len(self.variables) == 1 else modes
-        return Stability(state, by_wave, subject=equilibria.subject_of(state))
+        return Stability(state, by_wave, subject=equilibria.subject_of(state), tolerance=MEASURED)
+
+    @property
+    def has_uniform_state(self) -> bool:
+        """Whether `step` has a uniform equilibrium, and treats all patches alike near it."""
+        return self._uniform_modes() is not None
 
     @derived
     def wave_growth(self) -> tuple[Array, Array]:

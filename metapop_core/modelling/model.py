@@ -12,7 +12,7 @@ from metapop_core.modelling import equilibria
 from metapop_core.modelling.checking import densities
 from metapop_core.modelling.declarative import Declarative, derived
 from metapop_core.modelling.displayed import Displayed
-from metapop_core.modelling.probing import multipliers
+from metapop_core.modelling.probing import MEASURED, multipliers
 from metapop_core.modelling.values import Stability, StepRequest
 from metapop_core.numerics.draws import Draws
 from metapop_core.numerics.jit import Array
@@ -131,7 +131,9 @@ class Model(Declarative, Displayed):
         guess = self.uniform_state() if flat is None else self.everywhere(flat)
         equilibrium = equilibria.equilibrium_near(self, guess)
         modes = multipliers(self, equilibrium)
-        return Stability(equilibrium, modes, subject=equilibria.subject_of(equilibrium))
+        return Stability(
+            equilibrium, modes, subject=equilibria.subject_of(equilibrium), tolerance=MEASURED
+        )
 
     def boundary_curve(self, x: str, y: str, xs: Array) -> Array | None:
         """The value of the parameter `y` at which stability is lost, if a formula gives it.
@@ -171,7 +173,7 @@ class Model(Declarative, Displayed):
 
         A replicate that cannot go on becomes infinite.
         """
-        quiet = self._without_noise()
+        quiet = self.without_its_noise()
         results = np.empty(states.shape)
         for index in range(states.shape[-1]):
             try:
@@ -190,6 +192,15 @@ class Model(Declarative, Displayed):
         """Whether a run depends on chance after its start."""
         quiet = self.without_noise
         return quiet is None or any(getattr(self, name) != off for name, off in quiet.items())
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether a state decides all that follows, as when every chance is 0 or 1."""
+        return not self.noisy
+
+    def without_its_noise(self) -> Self:
+        """A copy with the noise switched off; the model itself if it has none."""
+        return self.changed(**self.without_noise or {}) if self.noisy else self
 
     @property
     def largest_value(self) -> float:
@@ -265,9 +276,6 @@ class Model(Declarative, Displayed):
                 raise DivergedError(f"{method} gives a negative density, {least:.3g}")
             return np.maximum(state, 0)
         return state
-
-    def _without_noise(self) -> Self:
-        return self.changed(**self.without_noise or {}) if self.noisy else self
 
     def _trial_model(self) -> "Model":
         """A model with the same local dynamics, which is as cheap to step as possible."""

@@ -12,6 +12,8 @@ from metapop_core.numerics.jit import Array
 from metapop_core.numerics.spectral import DENSE_LIMIT, eigenvalues
 
 LONGEST_PERIOD = 64
+# How well a multiplier is known from finite differences of a step.
+MEASURED = 1e-7
 # Stability is proved by a power of the Jacobian up to 2 to this many.
 _SQUARINGS = 18
 

@@ -234,6 +234,7 @@ class Simulation(Pictured):
             probes=self._probes,
             steady_for=steady_for,
             variable=variable,
+            seed=self._seed,
         )
 
     def restore(

@@ -3,8 +3,9 @@
 import numpy as np
 
 from metapop_core.display import charts
-from metapop_core.display.base import Display, Verdict, View
+from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart
+from metapop_core.display.verdicts import Prediction
 from metapop_core.display.wording import tex
 from metapop_core.modelling.values import Observed
 from metapop_core.models.continuous_stages.model import ContinuousStages
@@ -18,17 +19,10 @@ class ContinuousStagesDisplay(Display[ContinuousStages], of=ContinuousStages):
     presets = PRESETS
     sweep_axes = ("foraging", "juvenile_sensitivity")
 
-    @property
-    def slow_verdict(self) -> bool:
-        return True
-
-    def verdict(self, run: Observed) -> Verdict:
-        model = self.model
-        if not model.stability().equilibrium.any():
-            return Verdict("Extinction: even well-fed adults do not replace themselves.", "empty")
-        return two_tests(
-            model.stability(), model.pattern_stability() if model.has_pattern else None
-        )
+    def prediction(self, run: Observed) -> Prediction:
+        if not self.model.stability().equilibrium.any():
+            return Prediction("Even well-fed adults do not replace themselves", "dies", assumes="")
+        return two_tests(self.model)
 
     def equations(self) -> list[str]:
         model = self.model

@@ -3,14 +3,16 @@
 import numpy as np
 
 from metapop_core.display import charts
-from metapop_core.display.base import Display, Verdict, View
+from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart
+from metapop_core.display.verdicts import Prediction, stability_prediction
 from metapop_core.display.wording import tex
 from metapop_core.modelling.values import Observed
 from metapop_core.models.fast_season.model import CASES, FastSeason
 from metapop_core.models.fast_season.presets import PRESETS
 from metapop_core.models.stages.display import mix_equation
 from metapop_core.numerics.jit import Array
+from metapop_core.numerics.spectral import DENSE_LIMIT
 
 
 class FastSeasonDisplay(Display[FastSeason], of=FastSeason):
@@ -19,26 +21,18 @@ class FastSeasonDisplay(Display[FastSeason], of=FastSeason):
     presets = PRESETS
     sweep_axes = ("foraging",)
 
-    @property
-    def slow_verdict(self) -> bool:
-        return True
-
-    def verdict(self, run: Observed) -> Verdict:
+    def prediction(self, run: Observed) -> Prediction | None:
         model = self.model
         resident, factor = model.invasion()
         if resident == 0:
-            return Verdict("Extinction: even well-fed adults do not replace themselves.", "empty")
-        if resident == np.inf:
-            return Verdict(
-                "No pattern to test: beside an empty patch the population grows without bound.",
-                "restless",
-            )
-        outcome = "neutral" if abs(factor - 1) < 1e-9 else "stable" if factor < 1 else "unstable"
-        text = (
-            f"Two-patch pattern {outcome}: invaders of the empty patch multiply by "
-            f"{factor:.4g} a year."
-        )
-        return Verdict(text, "pattern" if outcome == "stable" else "calm")
+            return Prediction("Even well-fed adults do not replace themselves", "dies", assumes="")
+        if model.patches > DENSE_LIMIT:
+            return None
+        # Only on an even ring can every other patch be empty.
+        invasion = ""
+        if model.patches % 2 == 0 and resident < np.inf:
+            invasion = f"; with every other patch empty, invaders multiply by {factor:.4g} a year"
+        return stability_prediction(model.stability(), invasion)
 
     def equations(self) -> list[str]:
         model = self.model

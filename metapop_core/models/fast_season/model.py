@@ -6,7 +6,7 @@ from metapop_core.errors import InputError
 from metapop_core.modelling.compiled import BatchedModel
 from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.parameters import Choice, Real
-from metapop_core.modelling.probing import multipliers
+from metapop_core.modelling.probing import MEASURED, multipliers
 from metapop_core.modelling.registry import register
 from metapop_core.modelling.values import Stability, StepRequest
 from metapop_core.models.fast_season import theory
@@ -166,10 +166,16 @@ class FastSeason(ForagingRing, BatchedModel):
 
     @derived
     def stability(self) -> Stability:
+        """Of the uniform state. A multiplier is infinite where the year's outcome jumps."""
         if self._uniform() == np.inf:
             raise InputError(
                 "There is no uniform equilibrium: even with the resource gone, the "
                 "population grows."
             )
         state = self.everywhere([self._uniform()])
-        return Stability(state, multipliers(self, state))
+        if self.case == "juveniles_adults" and state.any():
+            mixing = 1 - self.foraging + self.foraging * self.space.mode_sums / 2
+            return Stability(
+                state, theory.case_2_multipliers(self.rates(), self._uniform(), mixing)
+            )
+        return Stability(state, multipliers(self, state), tolerance=MEASURED)

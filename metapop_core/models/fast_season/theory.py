@@ -54,3 +54,18 @@ def invasion(rates: Rates) -> Invasion:
     if not 0 < adults < np.inf:
         return Invasion(adults, np.nan)
     return Invasion(adults, growth_factors(rates, [adults, _RARE])[1])
+
+
+def case_2_multipliers(rates: Rates, adults: float, mixing: Array) -> Array:
+    """Of the uniform state, for each wave on which foraging acts as the factor `mixing`.
+
+    Where a wave grows among the juveniles within the season, the least difference between the
+    adults decides which patches' juveniles win. The year then has no derivative.
+    """
+    gain = rates.birth / (rates.starving - rates.relief)
+    strain = gain * adults * rates.consumption
+    resource = 1 / (1 + strain)
+    damping = 1 + strain * mixing
+    with np.errstate(divide="ignore"):
+        smooth = rates.adult_survival + rates.juvenile_survival * gain * resource / damping
+    return np.where(damping > 0, smooth, np.inf)

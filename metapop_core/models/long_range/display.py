@@ -3,11 +3,11 @@
 import numpy as np
 
 from metapop_core.display import charts
-from metapop_core.display.base import Display, Verdict, View
+from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
-from metapop_core.display.regime import regime_verdict
 from metapop_core.display.wording import tex
 from metapop_core.errors import InputError
+from metapop_core.modelling.reading import Reading
 from metapop_core.modelling.values import Observed
 from metapop_core.models.long_range import dispersal
 from metapop_core.models.long_range.model import LongRange, SlatkinModel
@@ -29,17 +29,10 @@ class LongRangeDisplay(Display[LongRange], of=LongRange):
             return (top / 2.5, top * 0.9)
         return (0.0, top)
 
-    @property
-    def slow_verdict(self) -> bool:
-        return True
-
-    def verdict(self, run: Observed) -> Verdict:
-        model = self.model
-        uneven = np.ptp(model.capacities()) > 0 or model.boundary == "absorbing"
-        alone = ", though alone no patch could rest" * (model.slope < -1)
-        return regime_verdict(
-            model, run.state, f"a standing wave{alone}" if uneven else "no patch changes"
-        )
+    def describe(self, reading: Reading) -> str:
+        if reading.kind != "patterned" or not reading.settled:
+            return super().describe(reading)
+        return f"Stationary and patterned: a standing wave{unrest_alone(self.model)}."
 
     def equations(self) -> list[str]:
         model = self.model
@@ -68,6 +61,11 @@ class LongRangeDisplay(Display[LongRange], of=LongRange):
         if self.model.step_cost() < 1e-3:
             views.append(View("multipliers", _multiplier_chart, slow=True))
         return views
+
+
+def unrest_alone(model: SlatkinModel) -> str:
+    """A clause for a run at rest, if its patches owe that to each other."""
+    return ", though alone no patch could rest" if np.max(model.slope) < -1 else ""
 
 
 def growth_equations(model: SlatkinModel) -> list[str]:

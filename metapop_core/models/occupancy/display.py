@@ -5,9 +5,11 @@ import functools
 import numpy as np
 
 from metapop_core.display import charts
-from metapop_core.display.base import Display, Verdict, View
+from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
+from metapop_core.display.verdicts import Prediction
 from metapop_core.display.wording import tex
+from metapop_core.modelling.reading import Reading
 from metapop_core.modelling.values import Observed
 from metapop_core.models.occupancy import presets, statistics, theory
 from metapop_core.models.occupancy.model import FORMS, MeanField, Occupancy
@@ -27,26 +29,26 @@ class OccupancyDisplay(Display[Occupancy], of=Occupancy):
     def colour_scale(self, variable: int) -> Range:
         return (0.0, 1.0)
 
-    def verdict(self, run: Observed) -> Verdict:
+    def prediction(self, run: Observed) -> Prediction:
+        text = f"The mean field has occupancy {self.model.mean_field():.2f}"
+        return Prediction(text, assumes="a very large ring whose occupied patches do not cluster")
+
+    def describe(self, reading: Reading) -> str:
+        if reading.kind == "uniform" and reading.stuck:
+            return "Stationary and uniform: the ring is full, and no patch can ever empty again."
+        return super().describe(reading)
+
+    def explain(self, reading: Reading, prediction: Prediction) -> str:
         model = self.model
-        if model.absorbed(run.state) and run.state.all():
-            return Verdict("Converged: the ring is full, and no patch can ever empty again.")
-        if model.absorbed(run.state):
-            return Verdict(
-                "Converged: without colonisation the ring can no longer change.", "empty"
-            )
-        kind = statistics.convergence_class(run.means[-max(run.steady_for, 1) :, 0])
-        lead = (
-            "Statistically steady"
-            if kind == statistics.STEADY and run.steady_for > 200
-            else "Fluctuating"
-        )
-        average = _settled(run).mean()
-        return Verdict(
-            f"{lead}: occupancy averages {average:.2f}; the mean field predicts "
-            f"{model.mean_field():.2f}.",
-            "pattern",
-        )
+        final = reading.ahead or reading
+        observed = final.state.mean() if final.settled else final.mean
+        if final.kind == "changing" or not abs(observed - model.mean_field()) > 0.05:
+            return ""
+        if final.stuck:
+            return "This ring has reached a state that it can never leave."
+        if model.neighbours and model.rescue_strength:
+            return "Rescue makes occupied patches cluster, and a small ring strays by chance."
+        return "A small ring strays from that by chance."
 
     def equations(self) -> list[str]:
         model = self.model
@@ -54,7 +56,8 @@ class OccupancyDisplay(Display[Occupancy], of=Occupancy):
         rescue = share if model.rescue == "proportional" else rf"\lfloor {share} \rfloor"
         return [
             rf"P(\text{{empty}} \to \text{{occupied}}) = {tex(model.colonisation)}",
-            rf"P(\text{{occupied}} \to \text{{empty}}) = {tex(model.extinction)}\,(1 - q_i)",
+            rf"P(\text{{occupied}} \to \text{{empty}}) = {tex(model.extinction)}\,"
+            f"(1 - {_factor(model.rescue_strength)}q_i)",
             rf"q_i = {rescue}, \quad k_i = \text{{occupied neighbours}}"
             if model.neighbours
             else "q_i = 0",
@@ -80,22 +83,21 @@ class MeanFieldDisplay(Display[MeanField], of=MeanField):
     def colour_scale(self, variable: int) -> Range:
         return (0.0, 1.0)
 
-    def verdict(self, run: Observed) -> Verdict:
+    def prediction(self, run: Observed) -> Prediction:
         model = self.model
-        share = model.equilibrium()
         if not model.apply_rule(np.array([[0.3, 0.6]])).round(12).any():
-            return Verdict("Neutral: colonisation and extinction cancel at every occupancy.")
+            return Prediction("Colonisation and extinction cancel at every occupancy", assumes="")
+        share = model.equilibrium()
         if share == 0:
-            return Verdict("Extinction: patches empty faster than they are colonised.", "empty")
-        return Verdict(
-            "Every patch ends up occupied." if share == 1 else f"Occupancy settles at {share:.3g}."
-        )
+            return Prediction("Colonisation cannot keep up with extinction", "dies", assumes="")
+        text = f"Occupancy settles at {share:.3g}"
+        return Prediction(text, "rests", model.everywhere([share]), "some patches are occupied")
 
     def equations(self) -> list[str]:
         model = self.model
         _, _, rain, rescue = model.constants()
         gain = "(1 - p)" if rain else "p(1 - p)"
-        loss = "p(1 - p)" if rescue else "p"
+        loss = f"p(1 - {_factor(rescue)}p)" if rescue else "p"
         colonisation = tex(model.colonisation)
         return [rf"\frac{{dp}}{{dt}} = {colonisation}\, {gain} - {tex(model.extinction)}\, {loss}"]
 
@@ -106,6 +108,10 @@ class MeanFieldDisplay(Display[MeanField], of=MeanField):
         ]
 
 
+def _factor(value: float) -> str:
+    return "" if value == 1 else rf"{tex(value)}\, "
+
+
 def _settled(run: Observed) -> Array:
     return run.means[-max(run.steady_for - _TRANSIENT, 1) :, 0]
 
@@ -113,7 +119,8 @@ def _settled(run: Observed) -> Array:
 def _mean_field_chart(model: Occupancy, run: Observed) -> Chart:
     rates = np.linspace(0, 1, 81)
     shares = np.linspace(0, 1, 200, endpoint=False)
-    balanced = model.ring_mean_field().colonisation_for(shares)
+    # Only the lowest balance counts, where partial rescue gives several.
+    balanced = np.maximum.accumulate(model.ring_mean_field().colonisation_for(shares))
     curve = np.interp(rates, balanced, shares, right=1) if model.extinction else np.ones_like(rates)
     layers = [
         charts.line(rates, curve, "mean field", "orange"),
@@ -137,9 +144,9 @@ def _mean_field_chart(model: Occupancy, run: Observed) -> Chart:
 
 
 @functools.lru_cache(maxsize=64)
-def _classes(patches: int, radius: int, rescue: str) -> Array:
+def _classes(patches: int, radius: int, rescue: str, strength: float) -> Array:
     rates = (np.arange(20) + 0.5) / 20
-    base = Occupancy(patches=patches, radius=radius, rescue=rescue)
+    base = Occupancy(patches=patches, radius=radius, rescue=rescue, rescue_strength=strength)
     runs = (
         base.changed(colonisation=c, extinction=e).occupancy_series(2000, 0)
         for e in rates
@@ -150,7 +157,9 @@ def _classes(patches: int, radius: int, rescue: str) -> Array:
 
 def _plane_chart(model: Occupancy, _: Observed) -> Chart:
     patches = min(model.patches, 101)
-    classes = _classes(patches, min(model.radius, patches // 2), model.rescue)
+    classes = _classes(
+        patches, min(model.radius, patches // 2), model.rescue, model.rescue_strength
+    )
     names = statistics.CLASSES
     layer = charts.image(
         classes, "", (-0.5, len(names) - 0.5), palette="classes", names=names, extent=(0, 1, 0, 1)
@@ -231,7 +240,10 @@ def _forms_chart(model: MeanField, _: Observed) -> Chart:
     rates = np.linspace(0, max(1, model.colonisation), 101)
     layers = []
     for (form, title), colour in zip(FORMS.items(), charts.SERIES_COLOURS, strict=False):
-        shares = [theory.classical_equilibrium(form, rate, model.extinction) for rate in rates]
+        shares = [
+            theory.classical_equilibrium(form, rate, model.extinction, model.rescue_strength)
+            for rate in rates
+        ]
         layers.append(charts.line(rates, shares, title, colour))
     layers.append(charts.here(model.colonisation, model.equilibrium()))
     return Chart("All four", "colonisation m", "equilibrium occupancy", layers)

@@ -1,5 +1,6 @@
 """Patches that are occupied or empty: a ring where neighbours rescue, and its mean fields."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,12 +25,26 @@ FORMS = {
 }
 
 
+_WITH_RESCUE = ("hanski", "rain_rescue")
+
+
+def _rescue_strength(applies: Callable[[Any], bool]) -> Real:
+    return Real(
+        1.0,
+        "Rescue strength",
+        "Share of extinctions that full rescue prevents.",
+        symbol="w",
+        bounds=(0, 1),
+        when=applies,
+    )
+
+
 @register
 class Occupancy(RingModel, CompiledModel):
     """Patch occupancy on a ring, with a rescue effect (Keymer, Marquet & Johnson 1998).
 
     All patches update at once. An empty patch fills with probability c; an occupied one empties
-    with probability e(1 - q). With `rescue="proportional"`, as printed, q is the occupied share of
+    with probability e(1 - wq). With `rescue="proportional"`, as printed, q is the occupied share of
     its 2r neighbours. With "all_or_none" q is 1 only if all are occupied: an inference of what made
     the published figures. A state is zeros and ones, shaped (1, patches).
 
@@ -83,6 +98,7 @@ class Occupancy(RingModel, CompiledModel):
         "Proportional is the printed rule. All or none is our inference: it reproduces the "
         "published figures, but we have not seen the authors' code.",
     )
+    rescue_strength = _rescue_strength(lambda model: model.radius > 0)
     patches = Whole(
         101,
         "Patches",
@@ -132,7 +148,12 @@ class Occupancy(RingModel, CompiledModel):
     def extinction_chances(self) -> Array:
         """Of an occupied patch, by the number of its occupied neighbours."""
         share = np.arange(self.neighbours + 1) / max(self.neighbours, 1)
-        return self.extinction * (1 - (share if self.rescue == "proportional" else np.floor(share)))
+        rescued = share if self.rescue == "proportional" else np.floor(share)
+        return self.extinction * (1 - self.rescue_strength * rescued)
+
+    @property
+    def is_certain(self) -> bool:
+        return bool(np.isin([self.colonisation, *self.extinction_chances()], (0, 1)).all())
 
     def run_kernel(self, state: Array, request: StepRequest) -> Array:
         survival = 1 - self.extinction_chances()
@@ -150,7 +171,8 @@ class Occupancy(RingModel, CompiledModel):
 
     def absorbed(self, state: Array) -> bool:
         full = bool(state.all())
-        nothing_empties = not state.any() or self.extinction == 0 or (full and self.neighbours > 0)
+        all_rescued = full and self.extinction_chances()[-1] == 0
+        nothing_empties = not state.any() or self.extinction == 0 or all_rescued
         return nothing_empties and (full or self.colonisation == 0)
 
     def step_cost(self) -> float:
@@ -158,8 +180,13 @@ class Occupancy(RingModel, CompiledModel):
 
     def ring_mean_field(self) -> theory.RingMeanField:
         """The dynamics of the occupied share, if neighbours were a random sample of the ring."""
-        needs_all = self.rescue == "all_or_none"
-        return theory.RingMeanField(self.colonisation, self.extinction, self.neighbours, needs_all)
+        return theory.RingMeanField(
+            colonisation=self.colonisation,
+            extinction=self.extinction,
+            neighbours=self.neighbours,
+            needs_all=self.rescue == "all_or_none",
+            strength=self.rescue_strength,
+        )
 
     @derived
     def mean_field(self) -> float:
@@ -217,6 +244,7 @@ class MeanField(RuleModel):
         bounds=(0, 100),
         slider=(0, 1),
     )
+    rescue_strength = _rescue_strength(lambda model: model.form in _WITH_RESCUE)
 
     @staticmethod
     def rule(x: Array, constants: Array, out: Array) -> None:
@@ -231,7 +259,7 @@ class MeanField(RuleModel):
             self.colonisation,
             self.extinction,
             "rain" in self.form,
-            self.form in ("hanski", "rain_rescue"),
+            self.rescue_strength if self.form in _WITH_RESCUE else 0.0,
         ]
 
     def fastest_rate(self) -> float:
@@ -251,7 +279,9 @@ class MeanField(RuleModel):
 
     def equilibrium(self) -> float:
         """The share at which occupancy settles."""
-        return theory.classical_equilibrium(self.form, self.colonisation, self.extinction)
+        return theory.classical_equilibrium(
+            self.form, self.colonisation, self.extinction, self.rescue_strength
+        )
 
     def stability(self) -> Stability:
         return self.stability_of(self.everywhere([self.equilibrium()]), "the equilibrium")

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from metapop_core.display import charts
-from metapop_core.display.base import Display, Verdict, View
+from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
 from metapop_core.display.lattice import MOST_DOTS, spatial_spectrum_view, wave_chart
+from metapop_core.display.verdicts import Prediction, outcome_of, stability_prediction
 from metapop_core.display.wording import compared, tex
 from metapop_core.modelling.values import Observed
 from metapop_core.models.quasi_local import absorbing, theory
@@ -26,12 +27,8 @@ class QuasiLocalDisplay(Display[QuasiLocal], of=QuasiLocal):
     presets = PRESETS
     sweep_axes = ("dispersal", "alpha")
 
-    @property
-    def slow_verdict(self) -> bool:
-        return follows_edges(self.model)
-
-    def verdict(self, run: Observed) -> Verdict:
-        return _verdict(self.model, run)
+    def prediction(self, run: Observed) -> Prediction:
+        return _prediction(self.model)
 
     def equations(self) -> list[str]:
         return _equations(self.model)
@@ -53,68 +50,56 @@ class QuasiLocalDisplay(Display[QuasiLocal], of=QuasiLocal):
         return (0.0, 2 * capacity if overshoots else capacity)
 
 
-def follows_edges(model: QuasiLocal) -> bool:
-    return model.boundary == "absorbing" and model.patch_count <= _FOLLOWED_UP_TO
-
-
 def _sums(model: QuasiLocal) -> Array:
     if model.boundary == "absorbing":
         return theory.large_lattice_sums(model.space.neighbours)
     return model.space.distinct_sums
 
 
-def _verdict(model: QuasiLocal, run: Observed) -> Verdict:
-    if not theory.lone_equilibrium(model.setting()):
-        return Verdict(
-            f"Extinction: with λ = {model.growth:.3g}, not above 1, no patch replaces itself.",
-            "empty",
-        )
-    if model.boundary == "absorbing" and absorbing.dies_out(model.setting()):
-        return Verdict(
-            "Extinction: more migrants are lost over the edges than growth replaces.", "empty"
-        )
-    if not run.state.any():
-        return Verdict(
-            "Every patch is empty. Paint on the lattice or reset to start again.", "empty"
-        )
-    if follows_edges(model):
-        subject, critical = "Edge-adjusted equilibrium", model.critical_alpha()
-    elif model.boundary == "absorbing":
-        subject = "Uniform state away from the edges"
-        critical = float(theory.threshold(model.setting(), _sums(model), model.dispersal))
-    else:
-        subject, critical = "Uniform state", model.critical_alpha()
-    if critical == np.inf and follows_edges(model):
-        return Verdict(
-            f"{subject} stable: on this lattice it changes smoothly with α, with no threshold."
-        )
+def _prediction(model: QuasiLocal) -> Prediction:
+    setting = model.setting()
+    if not theory.lone_equilibrium(setting):
+        text = f"With λ = {model.growth:.3g}, not above 1, no patch replaces itself"
+        return Prediction(text, "dies", assumes="no noise")
+    if model.boundary != "absorbing":
+        result = model.stability()
+        text = _threshold_text(model, model.critical_alpha())
+        return Prediction(text, outcome_of(result), result.equilibrium)
+    if absorbing.dies_out(setting):
+        text = "More migrants are lost over the edges than growth replaces"
+        return Prediction(text, "dies", assumes="no noise")
+    if model.patch_count > _FOLLOWED_UP_TO:
+        critical = float(theory.threshold(setting, _sums(model), model.dispersal))
+        text = _threshold_text(model, critical)
+        return Prediction(text, assumes="small ripples, no noise and no edges")
+    result = model.stability()
+    critical = model.critical_alpha()
+    # This equilibrium can regain its stability, or give way to another, beyond α*.
+    is_first_branch = result.subject == absorbing.SUBJECT
+    if is_first_branch and 0 < critical < np.inf and result.stable == (model.alpha < critical):
+        alpha, limit = compared(model.alpha, critical)
+        side = "below" if result.stable else "above"
+        return stability_prediction(result, f": α = {alpha} is {side} α* = {limit}")
+    return stability_prediction(result)
+
+
+def _threshold_text(model: QuasiLocal, critical: float) -> str:
+    subject = "Uniform state"
+    if critical == np.inf and model.patch_count == 1:
+        return f"{subject} stable: a lone patch has no pattern to form"
     if critical == np.inf:
-        reason = (
-            "a lone patch has no pattern to form"
-            if model.patch_count == 1
-            else (f"at d = {model.dispersal:.3g} no α can destabilise it on this lattice")
-        )
-        return Verdict(f"{subject} stable: {reason}.")
+        return f"{subject} stable: at d = {model.dispersal:.3g} no α can upset it on this lattice"
     if critical == 0:
-        cause = "growth overshoots its equilibrium"
-        if not follows_edges(model) and abs(theory.feedback(model.setting()) - 1) > 1:
-            cause += " even in a lone patch"
-        return Verdict(
-            f"{subject} unstable: {cause}, so densities cycle or are chaotic.", "restless"
-        )
+        return f"{subject} unstable: growth overshoots its equilibrium even in a lone patch"
     alpha, limit = compared(model.alpha, critical)
     if abs(model.alpha - critical) <= 1e-9:
-        return Verdict(
-            f"{subject} on the edge: α equals α* = {limit}, so ripples neither grow nor fade."
-        )
+        return f"{subject} on the edge: α equals α* = {limit}, so ripples neither grow nor fade"
     if model.alpha < critical:
-        return Verdict(f"{subject} stable: α = {alpha} is below α* = {limit}, so ripples fade.")
+        return f"{subject} stable: α = {alpha} is below α* = {limit}, so ripples fade"
     growth = theory.mode_growth(model.setting(), _sums(model))
     flips = not model.continuous and -growth.min() > max(growth.max(), 1)
-    outcome = "a pattern grows that flips each generation" if flips else "a pattern grows"
-    return Verdict(
-        f"{subject} unstable: α = {alpha} is above α* = {limit}, so {outcome}.", "pattern"
-    )
+    outcome = "ripples grow, flipping each generation" if flips else "ripples grow into a pattern"
+    return f"{subject} unstable: α = {alpha} is above α* = {limit}, so {outcome}"
 
 
 def _equations(model: QuasiLocal) -> list[str]:

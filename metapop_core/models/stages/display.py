@@ -2,14 +2,17 @@
 
 import functools
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from metapop_core.display import charts
-from metapop_core.display.base import Display, Verdict, View
+from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Layer, Range
+from metapop_core.display.verdicts import Prediction, stability_in_words, stability_prediction
 from metapop_core.display.wording import tex
-from metapop_core.modelling.values import Observed, Stability
+from metapop_core.errors import InputError
+from metapop_core.modelling.values import Observed
 from metapop_core.models.stages import theory
 from metapop_core.models.stages.foraging import ForagingRing
 from metapop_core.models.stages.model import StageStructured
@@ -28,17 +31,9 @@ class StageStructuredDisplay(Display[StageStructured], of=StageStructured):
         model = self.model
         return (0.0, float(model.typical()[variable]))
 
-    @property
-    def slow_verdict(self) -> bool:
-        return True
-
-    def verdict(self, run: Observed) -> Verdict:
-        model = self.model
-        uniform = model.stability()
-        verdict = two_tests(uniform, model.pattern_stability() if model.has_pattern else None)
-        if np.abs(uniform.modes[0]).max() > 1:
-            return Verdict(f"Even a lone patch cycles. {verdict.text}", "restless")
-        return verdict
+    def prediction(self, run: Observed) -> Prediction:
+        cycles_alone = np.abs(self.model.stability().modes[0]).max() > 1
+        return two_tests(self.model, ", even in a lone patch" if cycles_alone else "")
 
     def equations(self) -> list[str]:
         model = self.model
@@ -72,22 +67,15 @@ def mix_equation(model: ForagingRing) -> str:
     )
 
 
-def describe(result: Stability) -> str:
-    size = result.leading.real if result.continuous else abs(result.leading)
-    if abs(size - (not result.continuous)) < 1e-7:
-        return "neutral"
-    return (
-        f"{'stable' if result.stable else 'unstable'} "
-        f"({'rate' if result.continuous else 'factor'} {size:.4g})"
-    )
-
-
-def two_tests(uniform: Stability, pattern: Stability | None) -> Verdict:
-    """The two are tested apart, because both can be stable, and so can neither."""
-    text = f"Uniform state {describe(uniform)}"
-    if pattern is not None:
-        text += f"; the pattern with every other patch empty is {describe(pattern)}"
-    return Verdict(text + ".", "calm" if uniform.stable else "pattern")
+def two_tests(model: Any, remark: str = "") -> Prediction:
+    """Of the uniform state and of the pattern, since both can be stable, and so can neither."""
+    if model.has_pattern:
+        try:
+            pattern = f"is {stability_in_words(model.pattern_stability())}"
+        except InputError:
+            pattern = "does not exist"
+        remark += f"; the pattern of full and empty patches {pattern}"
+    return stability_prediction(model.stability(), remark)
 
 
 def regions_layer(model: StageStructured, top: float, cells: int) -> Layer:

@@ -1,12 +1,12 @@
 """What the explorer shows of two patches: verdict, equations and charts."""
 
 from metapop_core.display import charts
-from metapop_core.display.base import Display, Verdict, View
+from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
-from metapop_core.display.regime import regime_verdict
 from metapop_core.display.wording import tex
+from metapop_core.modelling.reading import Reading
 from metapop_core.modelling.values import Observed
-from metapop_core.models.long_range.display import cobweb_chart, growth_equations
+from metapop_core.models.long_range.display import cobweb_chart, growth_equations, unrest_alone
 from metapop_core.models.two_patch.model import TwoPatch
 from metapop_core.models.two_patch.presets import PRESETS
 
@@ -22,17 +22,11 @@ class TwoPatchDisplay(Display[TwoPatch], of=TwoPatch):
         model = self.model
         return (0.0, 1.5 * float(model.capacities().max()))
 
-    @property
-    def slow_verdict(self) -> bool:
-        return True
-
-    def verdict(self, run: Observed) -> Verdict:
-        model = self.model
-        return regime_verdict(
-            model,
-            run.state,
-            "both patches rest" + ", though alone neither could" * (model.slope < -1),
-        )
+    def describe(self, reading: Reading) -> str:
+        text = super().describe(reading)
+        if reading.kind == "patterned" and reading.settled:
+            return f"{text.removesuffix('.')}{unrest_alone(self.model)}."
+        return text
 
     def equations(self) -> list[str]:
         model = self.model

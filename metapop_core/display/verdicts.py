@@ -1,0 +1,242 @@
+"""A verdict in three parts: what the run does, what theory predicts, and why they differ."""
+
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.reading import Reading, read_without_noise
+from metapop_core.modelling.values import Stability
+from metapop_core.numerics.jit import Array
+
+Tone: TypeAlias = Literal["calm", "pattern", "restless", "empty"]
+Outcome: TypeAlias = Literal["", "rests", "leaves", "dies", "in step", "out of step"]
+
+SMALL_RIPPLES = "small ripples and no noise"
+TONES: dict[str, Tone] = {
+    "extinct": "empty",
+    "dying": "empty",
+    "uniform": "calm",
+    "patterned": "pattern",
+    "cycling": "pattern",
+    "irregular": "restless",
+    "changing": "calm",
+}
+_TRENDS = {
+    "": "Still changing.",
+    "rising": "Still changing: numbers are rising.",
+    "falling": "Still changing: numbers are falling.",
+    "parting": "Still changing: the patches are growing less alike.",
+    "evening": "Still changing: the patches are growing more alike.",
+    "swings grow": "Still changing: the swings are growing.",
+    "swings fade": "Still changing: the swings are shrinking.",
+    "unknown": "Still changing. At this size, steps are too slow to see where that leads.",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What a run is doing, and what theory makes of it.
+
+    `text` is the whole of it: `reading`, then `prediction`, then `reason`, which says why the two
+    differ if they do. `kind` is "extinct", "dying", "uniform", "patterned", "cycling", "irregular"
+    or "changing".
+    """
+
+    text: str
+    tone: Tone = "calm"
+    kind: str = ""
+    reading: str = ""
+    prediction: str = ""
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What a model's theory says, without looking at what the run then does."""
+
+    text: str  # a sentence without its full stop
+    outcome: Outcome = ""  # by which to compare it with the run
+    state: Array | None = field(default=None, repr=False)  # at which it rests, or which it leaves
+    assumes: str = SMALL_RIPPLES
+
+    @property
+    def sentence(self) -> str:
+        """The prediction as a prediction, with what it assumes."""
+        condition = f", assuming {self.assumes}" if self.assumes else ""
+        return f"Prediction{condition} — {self.text}."
+
+    def holds_for(self, reading: Reading) -> bool:
+        """Whether a run that is no longer changing does as predicted."""
+        match self.outcome:
+            case "rests":
+                return self._is_at_state(reading)
+            case "leaves":
+                return not self._is_at_state(reading)
+            case "dies":
+                return reading.kind in ("extinct", "dying")
+            case "in step":
+                return reading.flat
+            case "out of step":
+                return not reading.flat
+        return True
+
+    def _is_at_state(self, reading: Reading) -> bool:
+        if self.state is None or reading.kind not in ("uniform", "patterned"):
+            return False
+        gaps = np.abs(reading.state - self.state).reshape(len(self.state), -1)
+        scale = self.state.reshape(len(self.state), -1).max(axis=1)
+        allowed = 0.01 if reading.settled else 0.1
+        return bool((gaps.mean(axis=1) <= allowed * np.maximum(scale, 1e-6 * scale.max())).all())
+
+
+def stability_in_words(result: Stability) -> str:
+    """Such as "stable (factor 0.93)"."""
+    if result.neutral:
+        return "neutral"
+    size = result.leading.real if result.continuous else abs(result.leading)
+    outcome = "stable" if result.stable else "unstable"
+    if not np.isfinite(size):
+        return f"{outcome} (the least difference makes it jump)"
+    # Enough digits to see on which side of 1 a factor lies.
+    digits = 3 if result.continuous else int(np.clip(2 - np.log10(abs(size - 1)), 3, 9))
+    return f"{outcome} ({'rate' if result.continuous else 'factor'} {size:.{digits}g})"
+
+
+def stability_prediction(result: Stability, more: str = "") -> Prediction:
+    """That the equilibrium of `result` is stable or not, followed by the text `more`."""
+    if result.stable and not result.equilibrium.any():
+        return Prediction("A small population dies out", "dies", assumes="no noise")
+    subject = result.subject.removeprefix("the ")
+    text = f"{subject[0].upper()}{subject[1:]} {stability_in_words(result)}{more}"
+    return Prediction(text, outcome_of(result), result.equilibrium)
+
+
+def outcome_of(result: Stability) -> Outcome:
+    """What a run that starts near the equilibrium of `result` should do."""
+    if result.neutral:
+        return ""
+    return "rests" if result.stable else "leaves"
+
+
+def duration(model: Model, steps: float) -> str:
+    """Such as "2 generations" or "4.44 units of time"."""
+    if model.continuous:
+        return f"{float(f'{steps * model.step_time:.3g}'):,g} units of time"
+    return f"{steps:,.0f} {model.step_name}s"
+
+
+def _range(reading: Reading) -> str:
+    field = reading.state[0]
+    # What is left in an emptied patch is a passing trace.
+    low = field.min() if field.min() > 1e-4 * field.max() else 0
+    return f"{low:.3g} to {field.max():.3g}" if low < 999 else f"{low:,.0f} to {field.max():,.0f}"
+
+
+def _level(value: float) -> str:
+    return f"{value:.3g}" if value < 999 else f"{value:,.0f}"
+
+
+def _future(model: Model, ahead: Reading) -> str:
+    if ahead.kind == "cycling":
+        return f"settle on a cycle of {duration(model, ahead.period)}"
+    if ahead.kind == "uniform" and model.patch_count == 1:
+        return "come to rest"
+    return {
+        "uniform": "come to rest with all patches alike",
+        "patterned": "come to rest in a pattern",
+        "irregular": "turn chaotic",
+        "unbounded": "pass all bounds, or break down",
+    }[ahead.kind]
+
+
+def _at_rest(model: Model, reading: Reading) -> str:
+    name = model.variables[0]
+    if 0 in reading.gone:
+        return "Stationary: no patch changes any more."
+    if reading.kind == "patterned":
+        return f"Stationary and patterned: the patches rest, with {name} from {_range(reading)}."
+    level = _level(reading.state[0].mean())
+    if model.patch_count == 1:
+        return f"Stationary, with {name} at {level}."
+    return f"Stationary and uniform: every patch rests, with {name} at {level}."
+
+
+def _with_noise(model: Model, reading: Reading) -> str:
+    around = f"mean {model.variables[0]} about {float(f'{reading.mean:.2g}'):,g}"
+    match reading.kind:
+        case "uniform":
+            return f"Uniform apart from noise, with {around}."
+        case "patterned":
+            return "Patterned: high and low patches keep their places, while noise jitters them."
+        case "cycling":
+            return "Cycling, blurred by noise: high and low patches swap places at every step."
+    return f"Fluctuating irregularly, with {around}."
+
+
+def _moving(model: Model, reading: Reading) -> str:
+    horizon = duration(model, reading.horizon)
+    if reading.kind == "patterned":
+        return "Patterned: high and low patches, which are still shifting."
+    if reading.chaotic:
+        return f"Chaotic: irregular, and tiny differences grow, for the next {horizon} at least."
+    if reading.kind == "irregular":
+        return f"Fluctuating: it swings on without repeating, for the next {horizon} at least."
+    period = duration(model, reading.period)
+    if not reading.settled:
+        return f"Cycling: every patch nearly repeats itself after {period}."
+    return f"Periodic: every patch repeats its cycle after {period}."
+
+
+def describe(model: Model, reading: Reading) -> str:
+    """What the run is doing, in a sentence or two."""
+    if reading.kind == "extinct":
+        return "Extinction: every patch is empty."
+    if reading.kind == "dying":
+        return "Extinction: the population is dying out everywhere."
+    if reading.kind == "changing" and reading.ahead is not None:
+        within = duration(model, reading.horizon)
+        return f"Still changing: within {within} it will {_future(model, reading.ahead)}."
+    if reading.kind == "changing":
+        return _TRENDS[reading.trend]
+    if reading.settled and reading.kind != "cycling":
+        text = _at_rest(model, reading)
+    else:
+        text = _moving(model, reading) if model.is_certain else _with_noise(model, reading)
+    if reading.gone:
+        names = " and ".join(model.variables[each] for each in reading.gone)
+        text += f" No {names} to speak of are left."
+    return text
+
+
+def explain(model: Model, reading: Reading, prediction: Prediction) -> str:
+    """Why the run does not do as predicted; empty if it does, or if that is still open."""
+    final = reading.ahead or reading
+    if final.kind in ("changing", "unbounded"):
+        return ""
+    if prediction.holds_for(final):
+        return "The run is not there yet: this is a transient." if reading.ahead else ""
+    if final.kind == "extinct" and not model.noisy:
+        return "Nothing is left to grow from: paint a patch, or reset."
+    if model.noisy:
+        return _explain_noisy(model, final, prediction)
+    if prediction.outcome in ("leaves", "out of step"):
+        return "The run has no ripple of the kind that grows: paint a patch to give it one."
+    if final.settled or final.kind == "dying":
+        return "The run has found another attractor: a lasting state besides the one predicted."
+    return "The run is far from that state: on another attractor, or in a long transient."
+
+
+def _explain_noisy(model: Model, reading: Reading, prediction: Prediction) -> str:
+    if reading.kind in ("extinct", "dying"):
+        return "Noise can drive a population extinct, which the prediction leaves out."
+    if prediction.outcome == "dies":
+        return "The difference is the noise: good years can make up for bad ones."
+    quiet = read_without_noise(model.without_its_noise(), reading.state)
+    quiet = quiet.ahead or quiet
+    if quiet.settled and prediction.holds_for(quiet):
+        return "The difference is the noise: without it, the run would settle as predicted."
+    if quiet.settled:
+        return "The run has found another attractor, where it would stay even without noise."
+    return "The prediction leaves out noise, and any other attractor."
