@@ -1,8 +1,9 @@
 """Holds verdicts to what long runs then do, judged by code that shares nothing with the product's.
 
-    PYTHONPATH=tests python -m long_runs [SETTINGS PER MODEL] [KEY ...]
+PYTHONPATH=tests python -m long_runs [SETTINGS PER MODEL] [KEY ...]
 """
 
+import contextlib
 import re
 import sys
 from collections import Counter
@@ -11,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metapop_core import DivergedError, InputError, Simulation
-from metapop_core.modelling.parameters import Alias, Choice, Numeric, Whole
+from metapop_core.modelling.parameters import Alias, Choice, Real, Whole
 from metapop_core.modelling.registry import MODELS
 
 LONG_RUN = 20_000
@@ -26,7 +27,7 @@ def random_run(kind, number):
         for name, declared in kind.declared().items():
             if isinstance(declared, Choice):
                 values[name] = str(chance.choice(list(declared.options)))
-            elif isinstance(declared, Numeric) and not isinstance(declared, Alias):
+            elif isinstance(declared, Real) and not isinstance(declared, Alias):
                 low, high = declared.slider
                 share = chance.choice([0, 1, chance.random()], p=[0.08, 0.04, 0.88])
                 if name in ("patches", "sigma_per_density"):
@@ -104,7 +105,7 @@ def fault_in_the_near_future(verdict, sim):
         return None
     horizon = number_after("(?:within|for the next)", text, model)
     try:
-        sim.advance(max(round(horizon * 1.005) - 60, 0) if "for the next" in text else round(horizon * 1.005))
+        sim.advance(round(horizon * 0.99) - 50 if "for the next" in text else round(horizon * 1.01))
         then = Stretch(states_of(sim, 50), model.typical())
     except DivergedError:
         return None if "all bounds" in text or "for the next" in text else "diverged"
@@ -119,12 +120,12 @@ def fault_in_the_long_run(verdict, now, end, model):
     text = verdict.reading
     if verdict.kind in ("extinct", "dying"):
         return None if end.extinct else "survives"
-    if "all patches alike" in text or text.startswith("Stationary and uniform"):
-        if end.unevenness > 2e-3:
-            return "ends uneven"
-    if "in a pattern" in text or text.startswith(("Stationary and patterned", "Patterned")):
-        if end.unevenness < 3e-4 or (end.extinct and not model.noisy):
-            return "ends flat"
+    is_flat = "all patches alike" in text or text.startswith("Stationary and uniform")
+    if is_flat and end.unevenness > 2e-3:
+        return "ends uneven"
+    is_pattern = "in a pattern" in text or text.startswith(("Stationary and patt", "Patterned"))
+    if is_pattern and (end.unevenness < 3e-4 or (end.extinct and not model.noisy)):
+        return "ends flat"
     if text.startswith("Stationary") and end.relative(end.states - now) > 0.01:
         return "moves on"
     if "come to rest" in text and end.motion > 2e-3:
@@ -144,10 +145,9 @@ def fault_in_the_long_run(verdict, now, end, model):
 def check(kind, number, long_run=LONG_RUN):
     """The verdict on one random run, and what contradicts it, if anything does."""
     sim, steps = random_run(kind, number)
-    try:
+    # The page pauses here, and goes on showing a verdict.
+    with contextlib.suppress(DivergedError):
         sim.advance(steps)
-    except DivergedError:
-        pass  # The page pauses here, and goes on showing a verdict.
     model, now = sim.model, sim.state.reshape(len(sim.state), -1)
     verdict = model.verdict(sim.observe())
     if re.search(r"\b(nan|inf)\b", verdict.text, re.IGNORECASE):

@@ -86,7 +86,9 @@ def portable_landscape(side):
 def long_range_step(model, density, normal=0.0):
     capacity = model.capacities()
     with np.errstate(all="ignore"):
-        fitness = model.growth / (1 + (model.growth - 1) * (density / capacity) ** model.exponent)
+        growth = model.patch_values("growth")
+        exponent = (1 - model.patch_values("slope")) * growth / (growth - 1)
+        fitness = growth / (1 + (growth - 1) * (density / capacity) ** exponent)
     deviation = (
         model.noise * fitness if model.noise_form == "deviation" else np.sqrt(model.noise * fitness)
     )
@@ -151,9 +153,11 @@ def stage_structured_year(model, state):
         .y[:, -1]
         .reshape(2, -1)
     )
-    return np.array(
+    wintered = np.array(
         [model.juvenile_survival * young + model.adult_survival * adults, model.egg_survival * eggs]
     )
+    next_door = np.roll(wintered, 1, axis=1) + np.roll(wintered, -1, axis=1)
+    return (1 - model.dispersal) * wintered + model.dispersal / 2 * next_door
 
 
 def printed(text):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from metapop_core import InputError, LongRange, Occupancy, Scenario
-from metapop_core.modelling.parameters import Alias, Choice, Numeric, Whole
+from metapop_core.modelling.parameters import Alias, Choice, Real, Whole
 from metapop_core.modelling.registry import MODELS
 
 
@@ -16,7 +16,7 @@ def on_sliders(kind, **chosen):
     for name, declared in kind.declared().items():
         if isinstance(declared, Choice):
             values[name] = st.sampled_from(list(declared.options))
-        elif isinstance(declared, Numeric) and not isinstance(declared, Alias):
+        elif isinstance(declared, Real) and not isinstance(declared, Alias):
             values[name] = (st.integers if isinstance(declared, Whole) else st.floats)(
                 *declared.slider
             )

@@ -36,21 +36,25 @@ class NetworkDisplay(Display[NetworkModel], of=NetworkModel):
         ]
 
 
+def _speed(model: NetworkModel, rate: float) -> str:
+    if model.continuous:
+        return f"at the rate {abs(rate):.3g}"
+    return f"by {100 * abs(np.expm1(rate)):.3g}% a generation"
+
+
 def _equilibrium_prediction(model: NetworkModel, growth: ModeGrowth) -> Prediction:
     state = model.stability().equilibrium
     alone = growth.own[0]
     rate = growth.own.max()
     if alone > _NEUTRAL:
-        text = f"Unstable even in a lone patch, where ripples grow at the rate {alone:.3g}"
+        text = f"Unstable even in a lone patch, where ripples grow {_speed(model, alone)}"
     elif rate > _NEUTRAL:
-        text = (
-            f"Flat equilibrium unstable: migration makes mode {growth.fastest} grow, at the rate "
-            f"{rate:.3g}"
-        )
+        cause = f"migration makes mode {growth.fastest} grow"
+        text = f"Flat equilibrium unstable: {cause}, {_speed(model, rate)}"
     elif rate > -_NEUTRAL:
         return Prediction("Flat equilibrium neutral: some ripples neither grow nor shrink")
     else:
-        text = f"Flat equilibrium stable: ripples shrink, the slowest at the rate {-rate:.3g}"
+        text = f"Flat equilibrium stable: ripples shrink, the slowest {_speed(model, rate)}"
     return Prediction(text, "leaves" if rate > 0 else "rests", state)
 
 
@@ -64,15 +68,20 @@ def _synchrony_prediction(model: NetworkModel, growth: ModeGrowth) -> Prediction
         return Prediction(text, assumes="")
     rate = growth.own[growth.fastest]
     subject = f"Flat {growth.subject}"
-    if rate > _NEUTRAL:
+    # Rates along a map's oscillation are averages over a finite run.
+    unsure = 1e-5 if model.continuous else 3e-3
+    if rate > unsure:
         cause = "migration drives the patches apart"
-        if growth.own[0] > _NEUTRAL:
+        if growth.own[0] > 10 * unsure:
             cause = "each patch is chaotic, and migration does not hold them together"
         return Prediction(f"{subject} unstable: {cause}", "out of step", assumes=assumes)
-    if rate > -_NEUTRAL:
-        text = f"{subject} neutral: small differences neither grow nor shrink"
+    if rate > -unsure:
+        text = f"{subject} about neutral: small differences hardly grow or shrink"
         return Prediction(text, assumes=assumes)
-    text = f"{subject} stable: small differences shrink, the slowest at the rate {-rate:.2g}"
+    if growth.own[0] < -unsure and rate > growth.own[0] - 1e-9:
+        text = f"{subject} stable, but migration does nothing to bring patches into step"
+        return Prediction(text, assumes=assumes)
+    text = f"{subject} stable: small differences between patches shrink"
     return Prediction(text, "in step", assumes=assumes)
 
 

@@ -204,9 +204,9 @@ def describe(model: Model, reading: Reading) -> str:
         text = _at_rest(model, reading)
     else:
         text = _moving(model, reading) if model.is_certain else _with_noise(model, reading)
-    if reading.gone:
-        names = " and ".join(model.variables[each] for each in reading.gone)
-        text += f" No {names} to speak of are left."
+    if reading.absent:
+        names = " and ".join(model.variables[each] for each in reading.absent)
+        text += f" The {names} have all but died out."
     return text
 
 
@@ -216,7 +216,8 @@ def explain(model: Model, reading: Reading, prediction: Prediction) -> str:
     if final.kind in ("changing", "unbounded"):
         return ""
     if prediction.holds_for(final):
-        return "The run is not there yet: this is a transient." if reading.ahead else ""
+        is_on_its_way = reading.ahead and prediction.outcome in ("rests", "dies", "in step")
+        return "The run is not there yet: this is a transient." if is_on_its_way else ""
     if final.kind == "extinct" and not model.noisy:
         return "Nothing is left to grow from: paint a patch, or reset."
     if model.noisy:

@@ -79,10 +79,11 @@ class Declarative(param.Parameterized, metaclass=DeclarativeClass):
         limits = values.pop("_limits", {})
         given_name = values.pop("name", None)
         early: dict[str, Any] = {} if given_name is None else {"name": given_name}
-        late = {}
+        late = {}  # those that need the instance's own copy of their parameter
         for name, value in values.items():
             declared = self.declaration(name)
-            if isinstance(declared, Alias) or name in limits:
+            is_map = isinstance(declared, PerPatch) and not np.isscalar(value)
+            if isinstance(declared, Alias) or is_map or name in limits:
                 late[name] = value
             elif value is not declared.default:
                 early[name] = self._accepted(name, value)

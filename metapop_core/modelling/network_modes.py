@@ -143,12 +143,39 @@ def network_stability(
 ) -> NetworkStability:
     """Whether the same solution in every patch withstands small differences between patches.
 
-    `local` takes one patch's k densities to their rates of change or, if not `continuous`, their
-    next values. `migration` has a rate for each. `connectivity[i, j]` is the rate from patch i to
-    patch j; a diagonal of zeros is filled in. `sizes` are the patches' areas, if unequal.
+    The method is that of Jansen & Lloyd (2000): one small problem for each mode of the network.
 
-    `state` is a guess of the "equilibrium", a point on the "cycle" of length `period`, or a start
-    from which "chaos" is followed for `duration` units of time.
+    Parameters
+    ----------
+    local : callable
+        Takes one patch's k densities to their rates of change, or to their next values.
+    migration : array_like, shape (k,)
+        The rate at which each species moves.
+    connectivity : array_like, shape (patches, patches)
+        Entry [i, j] is the rate from patch i to patch j. A diagonal of zeros is filled in.
+    state : array_like, shape (k,)
+        A guess of the equilibrium, a point on the cycle, or a start from which chaos is followed.
+    continuous : bool, default True
+        Whether `local` gives rates of change.
+    solution : {"equilibrium", "cycle", "chaos"}
+    period : float, optional
+        That of the cycle.
+    duration : int, default 2000
+        For how many units of time chaos is followed.
+    sizes : array_like, shape (patches,), optional
+        The patches' areas, if unequal.
+
+    Returns
+    -------
+    NetworkStability
+        `stable`, and for each of the `eigenvalues` of the connectivity its `growth` and `modes`.
+
+    Examples
+    --------
+    >>> from metapop_core import network_stability
+    >>> result = network_stability(lambda x: x * (1 - x), [0.5], [[0, 1], [1, 0]], [1.0])
+    >>> result.stable, result.growth.round(6)
+    (True, array([-1., -2.]))
     """
     if solution not in SOLUTIONS:
         raise unknown("solution", solution, SOLUTIONS)

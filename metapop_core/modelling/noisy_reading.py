@@ -1,5 +1,7 @@
 """What a run with noise is doing, read from snapshots of its own near future."""
 
+from typing import Any
+
 import numpy as np
 
 from metapop_core.errors import DivergedError
@@ -21,7 +23,7 @@ _SNAPSHOTS = 8
 # Noise never settles, so a short look serves, and a class can afford it.
 _SECONDS = 0.004
 _FEWEST_STEPS = 48
-_MOST_STEPS = 2048
+_MOST_STEPS = 96
 _RARE = 1e-6
 
 
@@ -59,9 +61,11 @@ def _read_snapshots(model: Model, run: Observed, stride: int) -> Reading:
     end = parts[-1].end
     horizon = _SNAPSHOTS * stride
     means = np.concatenate([part.series[:, 0, 0] for part in parts])
+    # The later half of the time since the last change, which is past most of its transient.
+    recent = run.means[len(run.means) - run.steady_for // 2 :, 0]
 
-    def reading(kind: Kind, **details: object) -> Reading:
-        return Reading(kind, end, horizon, mean=float(means.mean()), **details)  # type: ignore[arg-type]
+    def reading(kind: Kind, **details: Any) -> Reading:
+        return Reading(kind, end, horizon, mean=float(np.append(recent, means).mean()), **details)
 
     if (model.absorbed(end) and not end.any()) or _is_dying(model, end, means):
         return reading("dying")
@@ -78,7 +82,7 @@ def _read_snapshots(model: Model, run: Observed, stride: int) -> Reading:
     if lasting > 0.75 and spreads.min() > 0.01:
         patches = parts[-1].series[-2:, 0, 1:]
         with np.errstate(all="ignore"):
-            likeness = np.corrcoef(patches)[0, 1]
+            likeness = np.asarray(np.corrcoef(patches))[0, 1]
         if likeness > 0.5:
             return reading("patterned")
         if likeness < -0.5:

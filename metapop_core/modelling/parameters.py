@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 import param
@@ -94,42 +94,7 @@ class Declared(param.Parameter):
             own.__set__(obj, val)
 
 
-class Numeric(Declared):
-    """A parameter with hard bounds and a slider."""
-
-    __slots__ = ()
-    value_type: ClassVar[Any] = float
-
-    if TYPE_CHECKING:
-        bounds: Any
-        softbounds: Any
-        step: Any
-
-    @property
-    def limits(self) -> tuple[float, float]:
-        """The hard bounds, infinite where there is none."""
-        low, high = self.bounds or (None, None)
-        return (-math.inf if low is None else low, math.inf if high is None else high)
-
-    @property
-    def slider(self) -> tuple[float, float]:
-        """The ends of the slider."""
-        low, high = self.limits
-        return (max(self.softbounds[0], low), min(self.softbounds[1], high))
-
-    @property
-    def allowed(self) -> str:
-        return f"a number{range_text(*self.limits)}"
-
-    def coerce(self, value: Any) -> Any:
-        low, high = self.limits
-        number = plain_number(value)
-        if not (low <= number <= high and math.isfinite(number)):
-            raise self.refuse(value)
-        return number
-
-
-class Real(Numeric, param.Number):
+class Real(Declared, param.Number):
     """A parameter that is a number: a `param.Number` that also reads text, links and files.
 
     Parameters
@@ -162,6 +127,7 @@ class Real(Numeric, param.Number):
     """
 
     __slots__ = ()
+    value_type: ClassVar[Any] = float
 
     def __init__(
         self,
@@ -185,6 +151,30 @@ class Real(Numeric, param.Number):
             softbounds=slider or bounds,
             step=step,
         )
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The hard bounds, infinite where there is none."""
+        low, high = self.bounds or (None, None)
+        return (-math.inf if low is None else low, math.inf if high is None else high)
+
+    @property
+    def slider(self) -> tuple[float, float]:
+        """The ends of the slider."""
+        low, high = self.limits
+        start, end = cast(tuple[float, float], self.softbounds)
+        return (max(start, low), min(end, high))
+
+    @property
+    def allowed(self) -> str:
+        return f"a number{range_text(*self.limits)}"
+
+    def coerce(self, value: Any) -> Any:
+        low, high = self.limits
+        number = plain_number(value)
+        if not (low <= number <= high and math.isfinite(number)):
+            raise self.refuse(value)
+        return number
 
     if TYPE_CHECKING:
 
@@ -355,30 +345,26 @@ class Shape(Declared):
         def __get__(self, obj: Any, objtype: Any = None) -> tuple[int, ...]: ...
 
 
-class PerPatch(Numeric):
-    """One number for all patches, or an array with one for each, which the page can paint.
+class PerPatch(Real):
+    """One number for all patches, or an array with one for each, which the page can paint."""
 
-    It is no `param.Number`, because Panel's widgets for those fail on an array.
-    """
-
-    __slots__ = ("bounds", "softbounds", "step")
+    __slots__ = ()
     value_type = float | np.ndarray
 
-    def __init__(
-        self,
-        default: float,
-        label: str,
-        doc: str,
-        *,
-        bounds: tuple[float, float],
-        slider: tuple[float, float] | None = None,
-        step: float = 0.01,
-        **control: Any,
-    ) -> None:
-        super().__init__(default, label, doc, Control(**control))
-        self.bounds = bounds
-        self.softbounds = slider or bounds
-        self.step = step
+    def __set__(self, obj: Any, val: Any) -> None:
+        if obj is None or self.owner is not obj:
+            super().__set__(obj, val)
+            return
+        value = self.coerce(val)
+        # A slider cannot show a map, so Panel is told to hide it for as long as there is one.
+        if isinstance(value, np.ndarray):
+            self.precedence = -1
+        super().__set__(obj, value)
+        if not isinstance(value, np.ndarray):
+            self.precedence = self.control.precedence
+
+    def _validate(self, val: Any) -> None:
+        """`coerce` has checked it, and param would refuse an array."""
 
     @property
     def allowed(self) -> str:

@@ -4,6 +4,9 @@ A copy of the run is followed for a while. That is its true future, noise includ
 nobody touches it. Whatever that does not settle is "changing".
 """
 
+from typing import Any
+
+import math
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
@@ -47,9 +50,10 @@ class Reading:
     period: float = 0  # in steps
     chaotic: bool = False
     trend: Trend = ""
-    gone: tuple[int, ...] = ()  # the variables that have died out
-    mean: float = np.nan  # of the first variable over the look ahead, where noise acts
-    ahead: "Reading | None" = None  # what a run that is changing will come to
+    gone: tuple[int, ...] = ()  # the variables that have died out by the horizon
+    absent: tuple[int, ...] = ()  # those of them that are all but gone already
+    mean: float = np.nan  # of the first variable, around the present, where noise acts
+    ahead: "Reading | None" = None  # what a changing run will come to, within `horizon`
 
     @property
     def flat(self) -> bool:
@@ -81,7 +85,7 @@ def still_reading(model: Model, state: Array) -> Reading:
     if not state.any():
         return Reading("extinct", state, settled=True, stuck=True)
     gone = tuple(np.flatnonzero(peak_share(model, state) == 0).tolist())
-    reading = Reading("patterned", state, settled=True, stuck=True, gone=gone)
+    reading = Reading("patterned", state, settled=True, stuck=True, gone=gone, absent=gone)
     return replace(reading, kind="uniform") if reading.flat else reading
 
 
@@ -111,6 +115,7 @@ class _Future:
             state = self.quarters[-1].end if self.quarters else start
             self.quarters.append(follow(model, state, steps // 4))
         self.end = self.quarters[3].end
+        self.series = np.concatenate([each.series for each in self.quarters])
         late = np.maximum(self.quarters[3].series.max(axis=(0, 2)) / model.typical(), self._peak(3))
         before = np.maximum(
             self.quarters[1].series.max(axis=(0, 2)) / model.typical(), self._peak(1)
@@ -131,11 +136,27 @@ class _Future:
             return self._swinging()
         return self._drifting()
 
-    def _as(self, kind: Kind, **details: object) -> Reading:
-        return Reading(kind, self.end, self.steps, gone=self.gone, **details)  # type: ignore[arg-type]
+    def _as(self, kind: Kind, **details: Any) -> Reading:
+        now = peak_share(self.model, self.start)
+        absent = tuple(each for each in self.gone if now[each] < VISIBLE)
+        return Reading(kind, self.end, self.steps, gone=self.gone, absent=absent, **details)
 
-    def _on_the_way_to(self, reading: Reading, distance: float) -> Reading:
-        return reading if distance < VISIBLE else self._as("changing", ahead=reading)
+    def _on_the_way_to(self, reading: Reading, distances: Array) -> Reading:
+        """`reading`, or if the run is not there yet, when it will be, from its `distances`."""
+        far = np.flatnonzero(distances >= VISIBLE)
+        if not len(far):
+            return reading
+        # The series has only a sample of a large lattice's patches.
+        is_complete = self.series.shape[2] > self.model.patch_count
+        arrival = far[-1] + 1 if is_complete else 2 * far[-1] + 10
+        rounding = 10 ** max(len(str(arrival)) - 2, 1)
+        horizon = min(math.ceil(arrival / rounding) * rounding, self.steps)
+        return replace(self._as("changing", ahead=reading), horizon=horizon)
+
+    def _distances(self, targets: Array) -> Array:
+        """From the series to `targets`, step by step. A variable that dies out counts too."""
+        unit = np.where(np.isfinite(self.unit), self.unit, self.model.typical())
+        return (np.abs(self.series - targets) / unit[:, None]).max(axis=(1, 2))
 
     def _peak(self, quarter: int) -> Array:
         return peak_share(self.model, self.quarters[quarter].end)
@@ -193,13 +214,18 @@ class _Future:
         reading = self._as("patterned", settled=True, stuck=stuck)
         if reading.flat:
             reading = replace(reading, kind="uniform")
-        leftover = peak_share(self.model, self.start)[list(self.gone)].max(initial=0)
-        return self._on_the_way_to(reading, max(self._gap(self.start, self.end), leftover))
+        distances = self._distances(self.series[-1])
+        # Whole states also show a straggler that the sample of patches misses.
+        states = [self.start, *(each.end for each in self.quarters[:3])]
+        for index, state in enumerate(states):
+            if self._gap(state, self.end) >= VISIBLE:
+                distances[index * len(distances) // 4] = np.inf
+        return self._on_the_way_to(reading, distances)
 
     def _swinging(self) -> Reading:
         first, third, last = (self._swing(quarter) for quarter in (0, 2, 3))
         if self.model.continuous:
-            period = flow_period(np.concatenate([each.series for each in self.quarters]))
+            period = flow_period(self.series)
             if period:
                 return self._as("cycling", settled=True, period=period)
         growth = self._twin_growth()
@@ -231,9 +257,11 @@ class _Future:
         if period == 1:
             return None
         cycle = self._as("cycling", settled=bool(exact), period=period)
-        series = np.concatenate([each.series for each in self.quarters])
-        same_phase = (len(series) - 1) // period * period if exact else period
-        return self._on_the_way_to(cycle, self._gap(series[0], series[same_phase]) / 3)
+        if not exact:
+            is_there = self._gap(self.series[0], self.series[period]) < 0.01 * last_swing
+            return cycle if is_there else self._as("changing", ahead=cycle)
+        same_phase = np.arange(-self.steps, 0) % period - period
+        return self._on_the_way_to(cycle, self._distances(self.series[same_phase]) / 3)
 
     def _drifting(self) -> Reading:
         ends = [self.start, *(quarter.end for quarter in self.quarters)]

@@ -9,6 +9,7 @@ import json
 import math
 from typing import Any
 
+import numpy as np
 import param
 
 from metapop_core.errors import InputError, quoted, unknown
@@ -35,6 +36,10 @@ class _Checked(Declared):
 
     def coerce(self, value: Any) -> Any:
         return _validated(self.detail("original"), super().coerce(value))
+
+    def plain(self, value: Any) -> Any:
+        # param also takes NumPy's numbers, which JSON and TOML do not.
+        return value.item() if isinstance(value, np.generic) else value
 
 
 class _PlainNumber(_Checked, Real):

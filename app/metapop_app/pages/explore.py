@@ -23,7 +23,7 @@ from metapop_core.analysis.spectra import Spectrum
 from metapop_core.errors import unknown
 from metapop_core.modelling.checking import same
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.parameters import Numeric
+from metapop_core.modelling.parameters import Real
 from metapop_core.modelling.registry import MODELS
 from metapop_core.running.scenario import DEFAULT_MODEL, from_preset
 
@@ -169,7 +169,7 @@ class ExplorePage(Page):
         if view is not None and view.sets:
             for name, value in zip(view.sets, (x, y), strict=False):
                 declared = self.model.declaration(name)
-                assert isinstance(declared, Numeric) and declared.step is not None
+                assert isinstance(declared, Real) and declared.step is not None
                 stepped = round(round(value / declared.step) * declared.step, 10)
                 self._edits[name] = float(np.clip(stepped, *declared.limits))
         elif view is not None and view.paints:

@@ -7,7 +7,7 @@ import numpy as np
 
 from metapop_core.io.links import to_text
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.parameters import Choice, Numeric, Shape
+from metapop_core.modelling.parameters import Choice, Real, Shape
 
 Field: TypeAlias = dict[str, Any]
 
@@ -57,7 +57,7 @@ def parameter_field(model: Model, name: str) -> Field | None:
         )
     if isinstance(declared, Shape):
         return text(name, label, doc, value=to_text(name, value), **more)
-    if isinstance(declared, Numeric):
+    if isinstance(declared, Real):
         if isinstance(value, np.ndarray):
             value = float(value.mean())
             doc = "The mean of a map; a new value replaces the map."

@@ -18,6 +18,8 @@ DENSE_UP_TO = 400
 
 @dataclass(frozen=True, eq=False)
 class Matrices:
+    """Dispersal as one matrix product for each axis."""
+
     spread: Spread
     down: Array
     across: Array
@@ -82,6 +84,8 @@ def _waves(torus: int, side: int) -> Array:
 
 
 class Convolution:
+    """Radial dispersal on a large lattice, as a product of waves."""
+
     def __init__(self, spread: Spread) -> None:
         from scipy import fft
 

@@ -1,15 +1,18 @@
 """What the explorer shows of long-range dispersal: verdict, equations and charts."""
 
+import functools
+
 import numpy as np
 
 from metapop_core.display import charts
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
+from metapop_core.display.verdicts import stability_in_words
 from metapop_core.display.wording import tex
 from metapop_core.errors import InputError
 from metapop_core.modelling.reading import Reading
 from metapop_core.modelling.values import Observed
-from metapop_core.models.long_range import dispersal
+from metapop_core.models.long_range import dispersal, theory
 from metapop_core.models.long_range.model import LongRange, SlatkinModel
 from metapop_core.models.long_range.presets import PRESETS
 
@@ -58,6 +61,9 @@ class LongRangeDisplay(Display[LongRange], of=LongRange):
             View("cobweb", cobweb_chart, follows_run=True),
             View("kernel", _kernel_chart),
         ]
+        for name in ("growth", "slope"):
+            if np.ptp(self.model.patch_values(name)):
+                views.append(View(f"{name}_map", functools.partial(_parameter_map, name)))
         if self.model.step_cost() < 1e-3:
             views.append(View("multipliers", _multiplier_chart, slow=True))
         return views
@@ -65,13 +71,19 @@ class LongRangeDisplay(Display[LongRange], of=LongRange):
 
 def unrest_alone(model: SlatkinModel) -> str:
     """A clause for a run at rest, if its patches owe that to each other."""
-    return ", though alone no patch could rest" if np.max(model.slope) < -1 else ""
+    return ", though alone no patch could rest" if model.patch_values("slope").max() < -1 else ""
 
 
 def growth_equations(model: SlatkinModel) -> list[str]:
     """Reproduction, in TeX."""
-    crowding = rf"{tex(model.growth - 1)}\,(N_i / K_i)^{{{tex(model.exponent)}}}"
-    fitness = rf"f_i = \frac{{{tex(model.growth)}}}{{1 + {crowding}}}"
+    growth = model.patch_values("growth")
+    slope = model.patch_values("slope")
+    if np.ptp(growth) or np.ptp(slope):
+        fitness = r"f_i = \frac{\lambda_i}{1 + (\lambda_i - 1)(N_i / K_i)^{b_i}}"
+    else:
+        rate = float(growth.flat[0])
+        crowding = rf"{tex(rate - 1)}\,(N_i / K_i)^{{{tex(theory.exponent(rate, slope.flat[0]))}}}"
+        fitness = rf"f_i = \frac{{{tex(rate)}}}{{1 + {crowding}}}"
     scatter = (
         rf"{tex(model.noise)}\, f_i"
         if model.noise_form == "deviation"
@@ -86,10 +98,10 @@ def cobweb_chart(model: SlatkinModel, run: Observed) -> Chart:
     probe = run.probes[0] if run.probes else 0
     capacity = float(model.capacities().flat[probe]) or float(model.typical()[0])
     densities = np.linspace(0, 4 * capacity, 401)
-    curve = model.lone_map(densities, capacity)
+    curve = model.lone_map(densities, capacity, probe)
     orbit = [np.array(0.9 * capacity)]
     for _ in range(70):
-        orbit.append(model.lone_map(orbit[-1], capacity))
+        orbit.append(model.lone_map(orbit[-1], capacity, probe))
     corners = np.repeat(orbit[40:], 2)
     series = run.series(probe)[-min(run.steady_for + 1, 40) :] if run.probes else np.empty(0)
     top = 1.1 * max(curve.max(), 1.5 * capacity)
@@ -116,6 +128,16 @@ def _habitat_chart(model: LongRange, _: Observed) -> Chart:
         capacities, "capacity K", (0, float(capacities.max()) or 1), palette="habitat"
     )
     return charts.lattice_map("Habitat (can be painted)", [layer])
+
+
+def _parameter_map(name: str, model: LongRange, _: Observed) -> Chart:
+    values = model.patch_values(name)
+    label = model.axis_label(name)
+    title = f"{model.declaration(name).label}, by patch"
+    if values.ndim == 1:
+        return Chart(title, "patch", label, [charts.dots(np.arange(len(values)), values)])
+    scale = (float(values.min()), float(values.max()))
+    return charts.lattice_map(title, [charts.image(values, label, scale, palette="habitat")])
 
 
 def _wave_chart(_: LongRange, run: Observed) -> Chart:
@@ -160,7 +182,7 @@ def _multiplier_chart(model: LongRange, _: Observed) -> Chart:
         modes = result.modes
         note = (
             f"The largest has size {abs(result.leading):.3f}, so the equilibrium is "
-            f"{'stable' if result.stable else 'unstable'}."
+            f"{stability_in_words(result).split()[0]}."
         )
     except InputError as error:
         modes = np.empty(0)

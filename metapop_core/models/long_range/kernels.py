@@ -37,13 +37,11 @@ from metapop_core.numerics.simd import (
 _LEAST_WEIGHT = 1e-100
 
 
-class Growth(NamedTuple):
-    """The parameters of reproduction as the kernels take them."""
+class Noise(NamedTuple):
+    """The scatter of each patch's fitness f."""
 
-    rate: float  # λ
-    exponent: float  # b
-    noise: float
-    printed_noise: bool  # `noise` · f is the variance of f, not its standard deviation
+    size: float
+    as_printed: bool  # `size` · f is the variance of f, not its standard deviation
 
 
 class Spread(NamedTuple):
@@ -59,40 +57,44 @@ class Spread(NamedTuple):
 
 @kernel
 def reproduce(
-    density: Array, scarcity: Array, growth: Growth, seed: int, generation: int, work: Array
+    density: Array, habitat: Array, noise: Noise, seed: int, generation: int, work: Array
 ) -> Array:
-    """The offspring of each patch, as a view of `work`.
-
-    `scarcity` is 1/K, or inf where nothing can breed. It and `work` come from `padded_arrays`.
-    """
+    """The offspring of each patch, as a view of `work`, which comes from `work_space`."""
     size = len(density)
+    padded = habitat.shape[1]
     young = pointer(work)
-    normals = shifted(pointer(work), len(scarcity))
+    normals = shifted(pointer(work), padded)
     for patch in range(size):
         young[patch] = density[patch]
-    if growth.noise:
+    if noise.size:
         normals = shifted(normals, fill_normal(normals, size, seed, NOISE, generation * size))
     for at in range(0, size, WIDE):
         adults = load_wide(young, at)
-        scarce = load_wide(pointer(scarcity), at)
-        fitness = growth.rate / fma(power(adults * scarce, growth.exponent), growth.rate - 1, 1.0)
-        if growth.noise:
-            deviation = (
-                sqrt(fitness * growth.noise) if growth.printed_noise else fitness * growth.noise
-            )
+        scarcity = load_wide(pointer(habitat), at)
+        growth = load_wide(pointer(habitat), padded + at)
+        exponent = load_wide(pointer(habitat), 2 * padded + at)
+        fitness = growth / fma(power(adults * scarcity, exponent), growth - 1.0, 1.0)
+        if noise.size:
+            deviation = sqrt(fitness * noise.size) if noise.as_printed else fitness * noise.size
             fitness = fma(deviation, load_wide(normals, at), fitness)
-        born = if_less(scarce, np.inf, adults * fitness, 0.0)
+        born = if_less(scarcity, np.inf, adults * fitness, 0.0)
         store(young, at, if_less(born, _LEAST_WEIGHT, 0.0, born))
-    keep_alive((scarcity,))
+    keep_alive((habitat,))
     return work[:size]
 
 
-def padded_arrays(capacity: Array) -> tuple[Array, Array]:
-    """1 / capacity for each patch, padded for vector loads, and the work space of `reproduce`."""
-    scarcity = np.full(capacity.size + WIDE, np.inf)
+def padded_habitat(capacity: Array, growth: Array, exponent: Array) -> Array:
+    """Rows of 1/K, λ and b, padded for vector loads. 1/K is inf where nothing can breed."""
+    habitat = np.full((3, capacity.size + WIDE), 2.0)
+    habitat[0] = np.inf
     with np.errstate(divide="ignore", over="ignore"):
-        scarcity[: capacity.size] = 1 / capacity.reshape(-1)
-    return scarcity, np.zeros(2 * len(scarcity) + 2 * GROUP)
+        habitat[:, : capacity.size] = [1 / capacity.ravel(), growth.ravel(), exponent.ravel()]
+    return habitat
+
+
+def work_space(habitat: Array) -> Array:
+    """Room for the offspring and the noise in `reproduce`."""
+    return np.zeros(2 * habitat.shape[1] + 2 * GROUP)
 
 
 @inline
@@ -204,9 +206,9 @@ def _spread_by_density(young: Array, spread: Spread, on_grid: bool, out: Array) 
 @kernel
 def run_long_range(
     states: Array,
-    scarcity: Array,
+    habitat: Array,
     work: Array,
-    growth: Growth,
+    noise: Noise,
     spread: Spread,
     down: Array,
     across: Array,
@@ -230,7 +232,7 @@ def run_long_range(
     for replicate in range(len(states)):
         density = states[replicate, 0]
         for step in range(steps):
-            young = reproduce(density, scarcity, growth, seed, generation + step, work)
+            young = reproduce(density, habitat, noise, seed, generation + step, work)
             out[:] = 0
             if spread.width_per_density:
                 _spread_by_density(young, spread, on_grid, out)

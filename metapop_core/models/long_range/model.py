@@ -8,27 +8,33 @@ from metapop_core.errors import InputError
 from metapop_core.modelling.compiled import BatchedModel
 from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.parameters import Alias, Choice, PerPatch, Real, Shape, Whole
-from metapop_core.modelling.probing import multipliers, relaxed
+from metapop_core.modelling.probing import MEASURED, multipliers, relaxed
 from metapop_core.modelling.registry import register
 from metapop_core.modelling.values import Stability, StepRequest
 from metapop_core.models.long_range import dispersal, theory
 from metapop_core.models.long_range.dispersal import Convolution, Matrices
 from metapop_core.models.long_range.kernels import (
-    Growth,
+    Noise,
     Spread,
-    padded_arrays,
+    padded_habitat,
     reproduce,
     run_long_range,
+    work_space,
 )
 from metapop_core.numerics.draws import LANDSCAPE, Draws
 from metapop_core.numerics.jit import Array
 from metapop_core.space.lattice import Lattice, shared_lattice
 
 _LONGEST_SIDE = 2048
+# The parameters that can be maps, in the order in which they take the landscape's random draws.
+_MAPPED = ("capacity", "growth", "slope")
 
 
 class SlatkinModel(BatchedModel):
-    """G = λN / (1 + (λ - 1)(N/K)^b), with b set so that the slope at N = K is c."""
+    """G = λN / (1 + (λ - 1)(N/K)^b), with b set so that the slope at N = K is c.
+
+    λ, c and K may all differ by patch, as in eq. 3 of the paper.
+    """
 
     paper = "Doebeli & Ruxton 1998"
     starts: ClassVar = {
@@ -38,7 +44,7 @@ class SlatkinModel(BatchedModel):
     }
     without_noise: ClassVar = {"noise": 0.0}
 
-    growth = Real(
+    growth = PerPatch(
         2.0,
         "Growth",
         "Offspring per head when uncrowded.",
@@ -46,7 +52,7 @@ class SlatkinModel(BatchedModel):
         bounds=(1.001, 1e6),
         slider=(1.05, 12),
     )
-    slope = Real(
+    slope = PerPatch(
         -2.0,
         "Slope at K",
         "Below −1 a lone patch cannot rest.",
@@ -79,14 +85,35 @@ class SlatkinModel(BatchedModel):
     def _dispersal(self) -> Matrices | Convolution:
         raise NotImplementedError
 
+    def check(self) -> None:
+        for name, value in self.values().items():
+            if isinstance(self.declaration(name), PerPatch) and np.shape(value) not in (
+                (),
+                self.shape,
+            ):
+                raise InputError(
+                    f"The {name} map has shape {value.shape} but the lattice {self.shape}. "
+                    f"Give {name} as one number to change the size."
+                )
+
+    def patch_values(self, name: str) -> Array:
+        return self.capacities() if name == "capacity" else super().patch_values(name)
+
     @property
-    def exponent(self) -> float:
-        """b."""
+    def exponent(self) -> Any:
+        """b: a number, or an array if growth or slope is one."""
         return theory.exponent(self.growth, self.slope)
 
-    def lone_map(self, density: Array, capacity: float) -> Array:
-        """What becomes of `density` in a patch of this `capacity`, without dispersal."""
-        return theory.lone_map(density, capacity, self.growth, self.slope)
+    def lone_map(self, density: Array, capacity: float, patch: int = 0) -> Array:
+        """What becomes of `density` without dispersal, at this `capacity`, in `patch`."""
+        growth = self.patch_values("growth").flat[patch]
+        return theory.lone_map(density, capacity, growth, self.patch_values("slope").flat[patch])
+
+    @derived
+    def _habitat(self) -> Array:
+        growth = self.patch_values("growth")
+        exponent = theory.exponent(growth, self.patch_values("slope"))
+        return padded_habitat(self.capacities(), growth, exponent)
 
     @derived
     def typical(self) -> Array:
@@ -102,16 +129,16 @@ class SlatkinModel(BatchedModel):
         return capacities * (0.99 + 0.02 * draws.uniform(capacities.shape)[0])
 
     def run_batch(self, states: Array, request: StepRequest, quiet: bool) -> None:
-        noise = 0.0 if quiet else self.noise
-        growth = Growth(self.growth, self.exponent, noise, self.noise_form == "variance")
+        noise = Noise(0.0 if quiet else self.noise, as_printed=self.noise_form == "variance")
         spreading = self._dispersal()
-        scarcity, work = padded_arrays(self.capacities())
+        habitat = self._habitat()
+        work = work_space(habitat)
         if isinstance(spreading, Matrices):
             run_long_range(
                 states,
-                scarcity,
+                habitat,
                 work,
-                growth,
+                noise,
                 spreading.spread,
                 spreading.down,
                 spreading.across,
@@ -125,13 +152,13 @@ class SlatkinModel(BatchedModel):
         for state in states:
             for step in range(request.steps):
                 generation = request.generation + step
-                young = reproduce(state[0], scarcity, growth, request.seed, generation, work)
+                young = reproduce(state[0], habitat, noise, request.seed, generation, work)
                 state[0] = spreading(young)
                 request.note(step, state)
 
 
-def _has_no_map(model: "LongRange") -> bool:
-    return not isinstance(model.capacity, np.ndarray)
+def _has_no_map(model: "LongRange", name: str = "capacity") -> bool:
+    return not isinstance(getattr(model, name), np.ndarray)
 
 
 @register
@@ -141,7 +168,8 @@ class LongRange(SlatkinModel):
     Each generation reproduces, G = λN / (1 + (λ - 1)(N/K)^b), and then spreads by a kernel.
     `sigma` is the kernel's standard deviation along an axis, as a share of the longer side.
     `capacity` is a number, scattered by `capacity_spread`, or an array, in which 0 is
-    uninhabitable. A state is shaped (1, *shape).
+    uninhabitable. `growth` and `slope` can be scattered, or be arrays, in the same way.
+    A state is shaped (1, *shape).
 
     Examples
     --------
@@ -202,6 +230,24 @@ class LongRange(SlatkinModel):
         step=10,
         advanced=True,
     )
+    growth_spread = Real(
+        0.0,
+        "Growth variation",
+        "λ − 1 is drawn within ± this share.",
+        symbol="±λ",
+        bounds=(0, 1),
+        advanced=True,
+        when=lambda model: _has_no_map(model, "growth"),
+    )
+    slope_spread = Real(
+        0.0,
+        "Slope variation",
+        "1 − c is drawn within ± this share.",
+        symbol="±c",
+        bounds=(0, 1),
+        advanced=True,
+        when=lambda model: _has_no_map(model, "slope"),
+    )
     landscape = Whole(
         0,
         "Landscape",
@@ -209,7 +255,7 @@ class LongRange(SlatkinModel):
         bounds=(0, 2**31),
         slider=(0, 50),
         advanced=True,
-        when=_has_no_map,
+        when=lambda model: _has_no_map(model) or model.growth_spread + model.slope_spread > 0,
     )
     sigma_per_density = Real(
         0.0,
@@ -223,18 +269,15 @@ class LongRange(SlatkinModel):
     )
 
     def __init__(self, **values: Any) -> None:
-        if "capacity" in values and "shape" not in values:
-            capacity = self.declaration("capacity").coerce(values["capacity"])
-            if np.ndim(capacity) in (1, 2):
-                values["shape"] = capacity.shape
+        for name in _MAPPED:
+            if name in values and "shape" not in values:
+                given = self.declaration(name).coerce(values[name])
+                if np.ndim(given) in (1, 2):
+                    values["shape"] = given.shape
         super().__init__(**values)
 
     def check(self) -> None:
-        if not _has_no_map(self) and self.capacity.shape != self.shape:
-            raise InputError(
-                f"The capacity map has shape {self.capacity.shape} but the lattice {self.shape}. "
-                "Give capacity as one number to change the size."
-            )
+        super().check()
         if max(self.shape) > _LONGEST_SIDE:
             raise InputError(
                 f"With long-range dispersal a side may have {_LONGEST_SIDE:,} patches at most."
@@ -253,15 +296,25 @@ class LongRange(SlatkinModel):
     def space(self) -> Lattice:
         return shared_lattice(self.shape, "von_neumann", self.boundary)
 
+    def _scatter(self, name: str) -> Array:
+        """Factors within 1 ± the spread of the parameter `name`, patch by patch."""
+        chance = Draws(self.landscape, LANDSCAPE).uniform(self.shape, _MAPPED.index(name))[0]
+        return 1 + getattr(self, f"{name}_spread") * (2 * chance - 1)
+
     @derived
     def capacities(self) -> Array:
-        if not _has_no_map(self):
-            return self.capacity
-        chance = Draws(self.landscape, LANDSCAPE).uniform(self.shape)[0]
-        return self.capacity * (1 + self.capacity_spread * (2 * chance - 1))
+        return self.capacity * self._scatter("capacity") if _has_no_map(self) else self.capacity
 
     def patch_values(self, name: str) -> Array:
-        return self.capacities() if name == "capacity" else super().patch_values(name)
+        if (
+            name in ("growth", "slope")
+            and _has_no_map(self, name)
+            and getattr(self, f"{name}_spread")
+        ):
+            # Scattering the distance from 1 keeps growth above 1 and the slope below it.
+            scattered = 1 + (getattr(self, name) - 1) * self._scatter(name)
+            return np.clip(scattered, *self.param[name].limits)
+        return super().patch_values(name)
 
     def spread(self) -> Spread:
         """The dispersal kernel, with its widths in patches."""
@@ -294,6 +347,13 @@ class LongRange(SlatkinModel):
     @derived
     def stability(self) -> Stability:
         """Of the equilibrium nearest the carrying capacities."""
-        pace = theory.safe_pace(self.growth, self.slope)
+        pace = theory.safe_pace(self.patch_values("growth"), self.patch_values("slope"))
         equilibrium = relaxed(self, self.capacities()[None], pace)
-        return Stability(equilibrium, multipliers(self, equilibrium), subject="the standing wave")
+        subject = "the standing wave"
+        if equilibrium.max() < 1e-7 * self.typical()[0]:
+            equilibrium = 0 * equilibrium
+            subject = "the empty lattice"
+        elif np.ptp(equilibrium) <= 1e-9 * equilibrium.max():
+            subject = "the uniform state"
+        modes = multipliers(self, equilibrium)
+        return Stability(equilibrium, modes, subject=subject, tolerance=MEASURED)

@@ -17,6 +17,7 @@ PRESETS = (
     Preset("Standing wave, 30x30", {**_UNEVEN, "shape": (30, 30)}),
     Preset("With demographic noise", {**_UNEVEN, "sigma": 0.2, "noise": 0.1}),
     Preset("Laplace kernel", {**_UNEVEN, "sigma": 0.3, "kernel": "laplace_radial"}),
+    Preset("Growth that varies by patch", {**_UNEVEN, "sigma": 0.2, "growth_spread": 0.5}),
     Preset("Even habitat stays chaotic", {"sigma": 0.2}, "random", speed=10),
     Preset(
         "Density-dependent, 40x40", {**DENSITY_DEPENDENT, "sigma_per_density": 0.0002}, "random"

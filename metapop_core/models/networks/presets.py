@@ -3,7 +3,7 @@
 from metapop_core.display.base import Preset
 
 DISPERSER_POOL = (
-    Preset("Three patches, unstable", {"migration": 0.6}, speed=300),
+    Preset("Three patches, unstable", {"migration": 0.6}, speed=1000),
     Preset("Two patches, stable", {"migration": 0.6, "patches": 2}, speed=300),
     Preset("Too little handling time", {"handling_time": 0.175}),
     Preset("Unstable on its own", {"handling_time": 0.186}, speed=300),
@@ -32,10 +32,10 @@ PREDATOR_PREY_MAP = (
     Preset(
         "Chaos, out of step",
         {
-            "prey_growth": 3.2,
-            "conversion": 1.1,
-            "predator_migration": 0.1,
-            "prey_migration": 0.1,
+            "prey_growth": 3.7,
+            "conversion": 1.25,
+            "predator_migration": 0.02,
+            "prey_migration": 0.02,
             "layout": "ring",
             "patches": 12,
         },

@@ -21,24 +21,30 @@ def run_ring(
     record: Array,
 ) -> Array:
     """`chances[own, k]` is that of being occupied next, with k neighbours occupied now."""
-    size, options = len(state), chances.shape[1]
+    size = len(state)
+    options = chances.shape[1]
     reach = options - 1 - radius  # to the right: one less if the two sides meet in a patch
     # The ring twice over, so that the window never has to wrap.
-    now, later = np.empty(2 * size, np.int64), np.empty(2 * size, np.int64)
+    now = np.empty(2 * size, np.int64)
+    later = np.empty(2 * size, np.int64)
     now[:size] = now[size:] = state.astype(np.int64)
     batch = max(_DRAWS_AT_ONCE // size, 1)
-    draws, skipped = np.empty(batch * size + 2 * GROUP), 0
+    draws = np.empty(batch * size + 2 * GROUP)
+    skipped = 0
     table = pointer(chances)
     for step in range(steps):
         if step % batch == 0:
             count = min(batch, steps - step) * size
             skipped = fill_uniform(pointer(draws), count, seed, NOISE, (generation + step) * size)
-        luck = shifted(pointer(draws), skipped + step % batch * size)
-        old, new = pointer(now), pointer(later)
-        leaving, entering = shifted(old, size - radius), shifted(old, reach + 1)
-        window, occupied = now[size - radius : size + reach + 1].sum(), 0
+        uniforms = shifted(pointer(draws), skipped + step % batch * size)
+        old = pointer(now)
+        new = pointer(later)
+        leaving = shifted(old, size - radius)
+        entering = shifted(old, reach + 1)
+        window = now[size - radius : size + reach + 1].sum()
+        occupied = 0
         for patch in range(size):
-            filled = int(luck[patch] < table[old[patch] * (options - 1) + window])
+            filled = int(uniforms[patch] < table[old[patch] * (options - 1) + window])
             new[patch] = new[patch + size] = filled
             occupied += filled
             window += entering[patch] - leaving[patch]

@@ -40,7 +40,7 @@ class StageStructuredDisplay(Display[StageStructured], of=StageStructured):
         hunger = (
             rf"\frac{{{tex(model.juvenile_sensitivity)}}}{{{tex(model.half_saturation)} + R_i}}"
         )
-        return [
+        lines = [
             mix_equation(model),
             r"R_i = "
             rf"\frac{{1}}{{1 + \langle x \rangle_i + {tex(model.juvenile_consumption)}\, y_i}}",
@@ -51,6 +51,12 @@ class StageStructuredDisplay(Display[StageStructured], of=StageStructured):
             rf"{tex(model.adult_survival)}\, x_i, \quad "
             rf"y_i \leftarrow {tex(model.egg_survival)}\, E_i(1)",
         ]
+        if model.dispersal:
+            lines.append(
+                rf"v_i \leftarrow {tex(1 - model.dispersal)}\, v_i + {tex(model.dispersal / 2)}\,"
+                r"(v_{i-1} + v_{i+1}) \text{ for } v = x, y"
+            )
+        return lines
 
     def views(self) -> list[View]:
         return [
@@ -74,7 +80,7 @@ def two_tests(model: Any, remark: str = "") -> Prediction:
             pattern = f"is {stability_in_words(model.pattern_stability())}"
         except InputError:
             pattern = "does not exist"
-        remark += f"; the pattern of full and empty patches {pattern}"
+        remark += f"; the alternating pattern {pattern}"
     return stability_prediction(model.stability(), remark)
 
 
@@ -100,7 +106,9 @@ def _map_chart(model: StageStructured, _: Observed) -> Chart:
         regions_layer(model, top, cells=64),
         charts.dots(model.foraging, model.juvenile_sensitivity, colour="red", size=10),
     ]
-    note = f"What is stable in two patches at δ = {model.juvenile_consumption:g}."
+    note = (
+        f"What is stable in two patches at δ = {model.juvenile_consumption:g} and d = 0."
+    )
     return charts.heatmap("Stability", "foraging time p", "frailty a", layers, note=note)
 
 

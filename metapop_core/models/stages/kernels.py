@@ -15,6 +15,8 @@ from metapop_core.numerics.simd import WIDE, WIDTH, Vector, fma, load, load_wide
 
 
 class Season(NamedTuple):
+    """The rates within a season."""
+
     consumption: float  # δ
     sensitivity: float  # a
     half_saturation: float  # b
@@ -24,10 +26,13 @@ class Season(NamedTuple):
 
 
 class Winter(NamedTuple):
+    """What turns the end of one season into the start of the next."""
+
     foraging: float  # p
     recruits: float  # σγ
     juvenile_survival: float  # ξ
     adult_survival: float  # θ
+    dispersal: float  # d
 
 
 @inline
@@ -46,8 +51,11 @@ def _integrate(
     crowd: Vector, juveniles: Vector, season: Season, span: float, fading: float
 ) -> tuple[Vector, Vector]:
     """Classical Runge-Kutta on the logarithm of survival, which needs far fewer steps than on y."""
-    adults, young, h = crowd + 1.0, juveniles * season.consumption, span / season.substeps
-    logarithm, food = crowd * 0.0, crowd * 0.0
+    adults = crowd + 1.0
+    young = juveniles * season.consumption
+    h = span / season.substeps
+    logarithm = crowd * 0.0
+    food = crowd * 0.0
     for _ in range(season.substeps):
         r1, d1 = _rates(logarithm, adults, young, season)
         r2, d2 = _rates(fma(d1, -h / 2, logarithm), adults, young, season)
@@ -65,9 +73,12 @@ def run_season(crowd: Array, juveniles: Array, season: Season, span: float) -> A
     """
     size = len(crowd)
     work = np.zeros((2, round_up(size, WIDTH)))
-    work[0, :size], work[1, :size] = crowd, juveniles
-    first, second = pointer(work[0]), pointer(work[1])
-    fading, bulk = np.exp(-season.egg_death * span / season.substeps / 2), size // WIDE * WIDE
+    work[0, :size] = crowd
+    work[1, :size] = juveniles
+    first = pointer(work[0])
+    second = pointer(work[1])
+    fading = np.exp(-season.egg_death * span / season.substeps / 2)
+    bulk = size // WIDE * WIDE
     for at in range(0, bulk, WIDE):
         alive, food = _integrate(load_wide(first, at), load_wide(second, at), season, span, fading)
         store(first, at, alive)
@@ -83,10 +94,20 @@ def run_season(crowd: Array, juveniles: Array, season: Season, span: float) -> A
 @inline
 def mixed(values: Array, start: int, patch: int, patches: int, foraging: float) -> float:
     """(1 - p) of a patch and p/2 of each neighbour, on the ring that begins at `start`."""
-    left, right = (patch or patches) - 1, 0 if patch + 1 == patches else patch + 1
+    left = (patch or patches) - 1
+    right = 0 if patch + 1 == patches else patch + 1
     return (1 - foraging) * values[start + patch] + foraging / 2 * (
         values[start + left] + values[start + right]
     )
+
+
+@inline
+def _disperse(values: Array, work: Array, share: float) -> None:
+    for patch in range(len(values)):
+        work[patch] = values[patch]
+    for patch in range(len(values)):
+        settled = mixed(work, 0, patch, len(values), share)
+        values[patch] = 0.0 if settled < NEGLIGIBLE else settled
 
 
 @kernel
@@ -95,7 +116,8 @@ def run_years(
 ) -> None:
     """Advance `states`, shaped (replicates, 2, patches), in place."""
     replicates, _, patches = states.shape
-    crowd, juveniles = np.empty(replicates * patches), np.empty(replicates * patches)
+    crowd = np.empty(replicates * patches)
+    juveniles = np.empty(replicates * patches)
     for step in range(steps):
         for replicate in range(replicates):
             adults = states[replicate, 0]
@@ -105,10 +127,12 @@ def run_years(
                 )
                 juveniles[replicate * patches + patch] = states[replicate, 1, patch]
         outcome = run_season(crowd, juveniles, season, 1.0)
-        alive, food = outcome[0], outcome[1]
+        alive = outcome[0]
+        food = outcome[1]
         for replicate in range(replicates):
             for patch in range(patches):
-                at, parents = replicate * patches + patch, states[replicate, 0, patch]
+                at = replicate * patches + patch
+                parents = states[replicate, 0, patch]
                 grown = (
                     winter.juvenile_survival * alive[at] * juveniles[at]
                     + winter.adult_survival * parents
@@ -120,4 +144,7 @@ def run_years(
                 )
                 states[replicate, 0, patch] = 0.0 if grown < NEGLIGIBLE else grown
                 states[replicate, 1, patch] = 0.0 if hatched < NEGLIGIBLE else hatched
+            if winter.dispersal:
+                for stage in range(2):
+                    _disperse(states[replicate, stage], crowd, winter.dispersal)
         note(record, step, states[0], watched)

@@ -4,10 +4,11 @@ from dataclasses import fields
 
 import numpy as np
 
+from metapop_core.errors import InputError
 from metapop_core.modelling.compiled import BatchedModel
 from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.parameters import Real
-from metapop_core.modelling.probing import multipliers
+from metapop_core.modelling.probing import MEASURED, advance_flat, jacobians, multipliers, units
 from metapop_core.modelling.registry import register
 from metapop_core.modelling.values import Stability, StepRequest
 from metapop_core.models.stages import theory
@@ -19,6 +20,7 @@ from metapop_core.models.stages.foraging import (
 )
 from metapop_core.models.stages.kernels import Winter, run_years
 from metapop_core.numerics.jit import Array
+from metapop_core.numerics.newton import Equations, follow
 
 
 def _share(
@@ -32,8 +34,8 @@ class StageStructured(ForagingRing, BatchedModel):
     """Adults and juveniles on a ring, with seasons (Utz, Kisdi & Doebeli 2007, sections 2 to 4).
 
     Within a season R = 1 / (1 + ⟨x⟩ + δy), eggs grow as γ x ⟨R⟩ - μE and juveniles die at the rate
-    a / (b + R) + c. Then x ← ξy + θx and y ← σE. ⟨v⟩ weighs each neighbour by p/2. A state is x and
-    y at the start of a season, shaped (2, patches).
+    a / (b + R) + c. Then x ← ξy + θx and y ← σE. ⟨v⟩ weighs each neighbour by p/2. Last, the share
+    d of each stage moves next door. A state is x and y as a season starts, shaped (2, patches).
 
     Examples
     --------
@@ -56,6 +58,15 @@ class StageStructured(ForagingRing, BatchedModel):
         step=0.001,
     )
     juvenile_sensitivity = hunger_deaths(1.0)
+    dispersal = Real(
+        0.0,
+        "Dispersal",
+        "Share of both stages that move each winter.",
+        symbol="d",
+        bounds=(0, 1),
+        slider=(0, 0.1),
+        step=0.0005,
+    )
     lifetime_offspring = Real(
         5.5,
         "Lifetime offspring",
@@ -109,7 +120,13 @@ class StageStructured(ForagingRing, BatchedModel):
         return self.life_cycle().season(crowd, juveniles, span)
 
     def run_batch(self, states: Array, request: StepRequest, quiet: bool) -> None:
-        winter = Winter(self.foraging, self.recruits, self.juvenile_survival, self.adult_survival)
+        winter = Winter(
+            self.foraging,
+            self.recruits,
+            self.juvenile_survival,
+            self.adult_survival,
+            self.dispersal,
+        )
         run_years(
             states, self.life_cycle().rates, winter, request.steps, request.watched, request.record
         )
@@ -132,12 +149,37 @@ class StageStructured(ForagingRing, BatchedModel):
         """Of the uniform state, with two multipliers for each wave."""
         mixing = 1 - self.foraging + self.foraging * self.space.mode_sums / 2
         matrices = theory.mode_matrices(self.life_cycle(), self._uniform(), mixing)
-        return Stability(self.uniform_state(), np.linalg.eigvals(matrices))
+        kept = 1 - self.dispersal + self.dispersal * self.space.mode_sums / 2
+        modes = np.linalg.eigvals(matrices) * kept[:, None]
+        return Stability(self.uniform_state(), modes, tolerance=MEASURED)
 
     @derived
     def pattern_stability(self) -> Stability:
-        """Of the equilibrium with every other patch empty."""
+        """Of the equilibrium with every other patch empty, or with dispersal nearly so."""
         self._check_pattern()
         occupied = theory.resident(self.life_cycle(), np.array([self.foraging]))[:, 0]
-        state = self.alternating(occupied)
-        return Stability(state, multipliers(self, state), subject="the alternating pattern")
+        state = self._dispersed_pattern(occupied) if self.dispersal else self.alternating(occupied)
+        modes = multipliers(self, state)
+        return Stability(state, modes, subject="the alternating pattern", tolerance=MEASURED)
+
+    def _dispersed_pattern(self, occupied: Array) -> Array:
+        """Follows the pattern of two patches from no dispersal up to the model's."""
+        unit = np.repeat(occupied, 2)
+
+        def equations_at(dispersal: float) -> Equations:
+            pair = self.changed(patches=2, dispersal=dispersal)
+            rescale = units(pair) / unit
+
+            def change_and_jacobian(scaled: Array) -> tuple[Array, Array]:
+                state = (scaled * unit)[:, None]
+                jacobian = jacobians(pair, state)[0] * rescale[:, None] / rescale
+                return advance_flat(pair, state, 1)[:, 0] / unit - scaled, jacobian - np.eye(4)
+
+            return change_and_jacobian
+
+        branch = list(follow(equations_at, np.array([1.0, 0, 1, 0]), 0, self.dispersal, 0.002))
+        if branch and branch[-1][0] == self.dispersal:
+            pair = (branch[-1][1] * unit).reshape(2, 2)
+            if pair[0, 0] > 1.001 * pair[0, 1]:
+                return np.tile(pair, self.patches // 2)
+        raise InputError("With this much dispersal the alternating pattern no longer exists.")

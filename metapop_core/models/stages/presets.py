@@ -4,6 +4,7 @@ from metapop_core.display.base import Preset
 
 PRESETS = (
     Preset("Ten patches: 17 attractors", {}, "random", speed=100),
+    Preset("A little dispersal: the pattern stands", {"dispersal": 0.002}, "random", speed=100),
     Preset("Two patches, p below ½", {"patches": 2, "foraging": 0.4}, speed=100),
     Preset(
         "Juveniles that eat nothing",
@@ -14,7 +15,7 @@ PRESETS = (
         "δ = a = 0: no pattern",
         {"juvenile_consumption": 0.0, "juvenile_sensitivity": 0.0},
         "random",
-        speed=10,
+        speed=1000,
     ),
     Preset(
         "One patch: hungry juveniles cycle",

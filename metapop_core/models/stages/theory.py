@@ -134,7 +134,29 @@ def _resident_year(life: LifeCycle, foraging: Array, point: Array) -> Array:
 def resident(life: LifeCycle, foraging: Array, guess: Array | None = None) -> Array:
     """Adults and juveniles of the occupied patch at equilibrium, shaped (2, foraging times)."""
     year = functools.partial(_resident_year, life, foraging)
-    return _equilibria(year, _first_guess(life, foraging) if guess is None else guess)
+    with np.errstate(all="ignore"):
+        try:
+            return _equilibria(year, _first_guess(life, foraging) if guess is None else guess)
+        except (InputError, np.linalg.LinAlgError):
+            return _equilibria(year, _bracketed(year, len(foraging)))
+
+
+def _bisect(is_too_low: Callable[[Array], np.ndarray], count: int) -> Array:
+    """`count` densities at once, by halving their range in logarithms."""
+    logarithm = np.zeros(count)
+    for half in 64 / 2.0 ** np.arange(26):
+        logarithm += np.where(is_too_low(np.exp(logarithm)), half, -half)
+    return np.exp(logarithm)
+
+
+def _bracketed(year: Year, count: int) -> Array:
+    """A slow but sure guess. Any number of adults has one number of juveniles that it sustains."""
+
+    def with_juveniles(adults: Array) -> Array:
+        young = _bisect(lambda young: year(np.array([adults, young]))[1] > young, count)
+        return np.array([adults, young])
+
+    return with_juveniles(_bisect(lambda adults: year(with_juveniles(adults))[0] > adults, count))
 
 
 def mode_matrices(life: LifeCycle, uniform: Array, mixing: Array) -> Array:

@@ -1,6 +1,7 @@
 """The equilibria of two patches, of which there can be several."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from metapop_core.numerics.jit import Array
 from metapop_core.numerics.newton import newton
 
 
-def equilibria(capacities: Array, mixing: Array, growth: float, slope: float) -> list[Stability]:
+def equilibria(capacities: Array, mixing: Array, growth: Any, slope: Any) -> list[Stability]:
     """Those that Newton's method reaches from a grid of guesses, with repeats."""
     b = exponent(growth, slope)
 

@@ -1,10 +1,12 @@
 """What must hold for every model and preset."""
 
+import re
+
 import numpy as np
 import pytest
 
 from metapop_core import DivergedError, InputError, Simulation, census, stability, sweep
-from metapop_core.modelling.parameters import Choice, Numeric
+from metapop_core.modelling.parameters import Choice, Real
 from metapop_core.modelling.probing import advance_flat
 from metapop_core.modelling.registry import MODELS
 from metapop_core.running.scenario import from_preset
@@ -17,21 +19,28 @@ PRESETS = [
 
 
 def shown(simulation):
-    """Everything that the explorer would display, as text."""
+    """Draws all that the explorer would, and returns the verdict."""
     model, run = simulation.model, simulation.observe()
     charts = [view.draw(model, run) for view in model.views()]
     low, high = model.colour_scale(0)
     assert low < high < np.inf and np.isfinite(run.state).all() and run.state.min() >= 0
-    labels = [layer.label for chart in charts for layer in chart.layers]
-    return " ".join(
-        [model.verdict(run).text, *model.equations(), *labels, *(chart.note for chart in charts)]
-    )
+    verdict = model.verdict(run).text
+    texts = [verdict, *model.equations()]
+    for chart in charts:
+        texts += [chart.title, chart.note, *(layer.label for layer in chart.layers)]
+        for layer in chart.layers:
+            # Only a curve, or the dot on one, may have gaps, where it has no value.
+            may_have_gaps = layer.kind == "line" or chart.title == "Invasion test"
+            for values in layer.data.values():
+                assert may_have_gaps or np.isfinite(values).all(), (model, chart.title)
+    assert not re.search(r"\b(nan|inf)\b", " ".join(texts), re.IGNORECASE), (model, texts)
+    return verdict
 
 
 @pytest.mark.parametrize("scenario", PRESETS)
 def test_a_preset_runs_in_any_pieces_and_can_be_shown(scenario):
     whole, pieces = scenario.simulation(), scenario.simulation()
-    assert "nan" not in shown(whole).split()
+    assert shown(whole)
     whole.advance(37)
     for steps in (1, 30, 6):
         pieces.advance(steps)
@@ -40,7 +49,7 @@ def test_a_preset_runs_in_any_pieces_and_can_be_shown(scenario):
     assert whole.state.shape == (len(whole.model.variables), *whole.model.shape)
     np.testing.assert_allclose(seen.means[-1], patches.mean(axis=1), rtol=1e-12)
     np.testing.assert_array_equal(seen.values[-1], patches[:, seen.watched])
-    assert "nan" not in shown(whole).split()
+    assert shown(whole)
 
 
 @pytest.mark.parametrize("kind", MODELS.values())
@@ -48,10 +57,11 @@ def test_every_control_at_either_end_gives_a_picture_or_a_message(kind):
     base = from_preset(kind).build()
     base = base.changed(shape=(6, 5)) if "shape" in kind.declared() else base
     for name, declared in kind.declared().items():
-        assert declared.label and declared.doc
+        # Unless one is given, param makes a label up from the name.
+        assert declared._label and declared.doc.endswith(".")
         ends = (
             declared.slider
-            if isinstance(declared, Numeric)
+            if isinstance(declared, Real)
             else declared.options
             if isinstance(declared, Choice)
             else ()
@@ -62,7 +72,7 @@ def test_every_control_at_either_end_gives_a_picture_or_a_message(kind):
                 simulation.advance(40)
             except DivergedError as error:
                 assert "without bound" in str(error)
-            assert "nan" not in shown(simulation).split(), (name, value)
+            assert shown(simulation)
     for start in kind.starts:
         assert shown(Simulation(base, 1, start))
     assert shown(Simulation(base, 1, np.zeros_like(Simulation(base).state)))
@@ -86,7 +96,11 @@ def test_replicates_equal_single_runs_and_an_equilibrium_stays(kind):
 def test_the_analyses_take_every_model(kind):
     model = from_preset(kind).build()
     result = census(model, trials=3, max_steps=300)
-    assert result.hits.sum() + result.unresolved == 3 and result.summary()
+    assert "from 3 starts" in result.summary()
+    for state, period in zip(result.attractors, result.periods, strict=True):
+        again = Simulation(result.model, initial=state)
+        again.advance(int(period))
+        np.testing.assert_allclose(again.state, state, atol=1e-5 * model.typical().max())
     name = kind.sweep_axes[0]
     row = sweep(model, {name: [getattr(model, name)]}, kind.sweep_measure, steps=20, window=16)
     assert row.error.item() == "" and np.isfinite(row[kind.sweep_measure].item())

@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 
 import reference
 from metapop_core import InputError, LongRange, Simulation, TwoPatch, stability
-from metapop_core.display.regime import regime_of
 from metapop_core.modelling.probing import lyapunov_exponent
+from metapop_core.modelling.reading import read_without_noise
 from metapop_core.models.long_range import dispersal
 from metapop_core.models.long_range.presets import DENSITY_DEPENDENT
 from metapop_core.models.two_patch.presets import UNEQUAL
@@ -125,7 +125,7 @@ def test_figure_1_on_the_portable_landscape():
     assert sorted(after(cycling, steps).sum() for steps in (5000, 5001)) == printed(
         "204104.2334 233576.4511"
     )
-    assert regime_of(cycling, after(cycling, 0)).period == 2
+    assert read_without_noise(cycling, after(cycling, 0)[None]).period == 2
     result = stability(HABITAT.changed(sigma=0.2))
     assert [result.equilibrium.sum(), result.equilibrium.flat[0], result.leading] == printed(
         "218929.1556 963.286656 -0.753427"
@@ -133,7 +133,7 @@ def test_figure_1_on_the_portable_landscape():
     assert after(HABITAT.changed(sigma=0.3, kernel="laplace_radial"), 2000).sum() == printed(
         "219260.6515"
     )
-    assert regime_of(HABITAT.changed(sigma=0.02), after(HABITAT, 0)).kind == "chaotic"
+    assert read_without_noise(HABITAT.changed(sigma=0.02), after(HABITAT, 0)[None]).chaotic
 
 
 @pytest.mark.parametrize(
@@ -174,7 +174,7 @@ def test_loss_over_the_edges_sets_a_least_growth():
     model = HABITAT.changed(slope=-2.5, sigma=0.18, boundary="absorbing")
     rare = [after(model, steps, np.full((15, 15), 1e-40)).sum() for steps in (60, 61)]
     assert model.growth * rare[0] / rare[1] == printed("1.241928")
-    assert regime_of(model.changed(growth=1.2), after(model, 0)).kind == "extinct"
+    assert read_without_noise(model.changed(growth=1.2), after(model, 0)[None]).kind == "dying"
 
 
 def test_figure_4():
@@ -186,7 +186,7 @@ def test_a_constant_total_is_no_equilibrium():
     mirrored = TwoPatch(migration=0, slope=-1.3)
     cycle = [after(mirrored, steps)[0] for steps in (500, 501)]
     assert after(mirrored, 1, cycle).sum() == pytest.approx(sum(cycle))
-    assert regime_of(mirrored, np.array([cycle])).period == 2
+    assert read_without_noise(mirrored, np.reshape(cycle, (1, *mirrored.shape))).period == 2
 
 
 def test_source_and_sink():
@@ -218,8 +218,26 @@ def test_a_map_sets_the_size_and_a_misfit_is_named():
         LongRange(shape=(5, 5), capacity=np.ones((4, 6)))
 
 
-def test_the_verdict_tells_a_transient_from_its_end():
-    sim = Simulation(TwoPatch())
-    assert "Stationary" in (early := sim.model.verdict(sim.observe()).text)
-    sim.advance(5000)
-    assert early == sim.model.verdict(sim.observe()).text + " The run is not there yet."
+@pytest.mark.parametrize("kind", [LongRange, TwoPatch])
+def test_growth_and_slope_can_differ_by_patch(kind):
+    growth, slope = np.array([1.5, 3.0]), np.array([-0.5, 0.4])
+    apart = {"sigma": 0} if kind is LongRange else {"migration": 0}
+    model = kind(growth=growth, slope=slope, **apart)
+    exponent = (1 - slope) * growth / (growth - 1)
+    young = growth * 700 / (1 + (growth - 1) * 0.7**exponent)
+    np.testing.assert_allclose(model.step([700, 700]), young, rtol=1e-12)
+    assert np.sort(stability(model).modes) == pytest.approx(slope, abs=1e-6)
+    with pytest.raises(InputError, match=r"slope must be finite and from -20 to 0.99, but is 2.0"):
+        model.slope = [0, 2]
+    with pytest.raises(InputError, match=r"growth map has shape \(3,\)"):
+        model.changed(growth=[2, 2, 2])
+
+
+def test_scattered_growth_and_slope_leave_the_capacities_as_they_were():
+    plain = LongRange(capacity_spread=0.5)
+    model = plain.changed(growth_spread=0.5, slope_spread=1)
+    np.testing.assert_array_equal(model.capacities(), plain.capacities())
+    growth, slope = model.patch_values("growth"), model.patch_values("slope")
+    assert (growth.min(), growth.max()) == pytest.approx((1.5, 2.5), abs=0.03)
+    assert (slope.min(), slope.max()) == pytest.approx((-5, 0.99), abs=0.2)
+    assert abs(np.corrcoef(growth.ravel(), slope.ravel())[0, 1]) < 0.2

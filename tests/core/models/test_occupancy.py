@@ -146,3 +146,21 @@ def test_the_four_mean_fields(form, shares):
             (share, share), abs=1e-9
         )
         assert stability(sim.model).stable
+
+
+@pytest.mark.parametrize("strength", [0, 0.3, 0.9, 1])
+def test_partial_rescue_follows_the_appendix(strength):
+    """dp/dt = c(1 - p) - ep(1 - wp) of Keymer, Marquet & Johnson (1998), at c = 0.3, e = 0.6."""
+    balance = min(np.roots([0.6 * strength, -0.9, 0.3]))
+    rates = {"colonisation": 0.3, "extinction": 0.6, "rescue_strength": strength}
+    ring = Occupancy(**rates, patches=4001, radius=2000)
+    assert ring.mean_field() == pytest.approx(balance, abs=1e-10)
+    assert ring.occupancy_series(600, 1)[100:].mean() == pytest.approx(balance, abs=0.005)
+    assert ring.absorbed(np.ones((1, 4001))) == (strength == 1)
+    for form, (colonisation, share) in {
+        "rain_rescue": (0.3, balance),
+        "hanski": (0.9, 0.3 / (0.9 - 0.6 * strength)),
+    }.items():
+        sim = Simulation(MeanField(**{**rates, "colonisation": colonisation}, form=form))
+        sim.advance(2000)
+        assert [sim.state.item(), sim.model.equilibrium()] == pytest.approx([share, share])

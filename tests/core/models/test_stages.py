@@ -244,3 +244,35 @@ def test_continuous_time(values, expected):
     np.testing.assert_allclose(
         np.sort(after(model, 20_000)), np.sort(pattern.equilibrium), atol=1e-6
     )
+
+
+def test_frail_juveniles_have_an_equilibrium_far_from_the_first_guess():
+    sim = Simulation(StageStructured(juvenile_sensitivity=14, half_saturation=0.5))
+    assert sim.model.uniform_state()[:, 0].tolist() == printed("1.877e-4 109.96")
+
+
+def test_a_little_dispersal_leaves_the_pattern_standing_and_more_does_not():
+    model = StageStructured(dispersal=0.005)
+    pattern = model.pattern_stability()
+    assert pattern.stable and pattern.equilibrium[0, 0] > 5 * pattern.equilibrium[0, 1] > 0
+    np.testing.assert_allclose(after(model, 3000, "alternating"), pattern.equilibrium, rtol=1e-6)
+    mixed = model.changed(dispersal=0.02)
+    assert stability(mixed).stable and np.ptp(after(mixed, 3000, "alternating")[0]) < 1e-6
+    with pytest.raises(InputError, match="no longer exists"):
+        mixed.pattern_stability()
+
+
+@given(on_sliders(FastSeason, case=st.just("juveniles_adults"), patches=st.integers(2, 4), relief=st.just(0.5)))
+def test_case_2_has_true_multipliers_or_a_jump(model):
+    try:
+        result = stability(model)
+    except InputError:
+        assert model.step(model.everywhere([1e3])).min() > 1e3
+        return
+    rest = result.equilibrium
+    if not rest.any() or np.abs(result.modes[np.isfinite(result.modes)]).max() > 20:
+        return
+    wave = np.cos(2 * np.pi * (model.patches // 2) * np.arange(model.patches) / model.patches)
+    growth = (model.step(rest * (1 + 1e-7 * wave)) / rest - 1)[0, 0] / 1e-7
+    expected = result.modes[model.patches // 2]
+    assert abs(growth) > 100 if np.isinf(expected) else growth == pytest.approx(expected, abs=1e-3)

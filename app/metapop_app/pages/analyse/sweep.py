@@ -12,7 +12,7 @@ from metapop_core.analysis.sweep import STEPS, SweepJob, spaced
 from metapop_core.errors import unknown
 from metapop_core.modelling.checking import whole_number
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.parameters import Numeric
+from metapop_core.modelling.parameters import Real
 
 _NONE = "none"
 _MOST_RUNS = 20_000
@@ -24,7 +24,7 @@ def sweepable(model: Model) -> dict[str, str]:
     return {
         name: model.axis_label(name)
         for name, each in model.declared().items()
-        if isinstance(each, Numeric) and model.applies(name) and not each.control.restarts
+        if isinstance(each, Real) and model.applies(name) and not each.control.restarts
     }
 
 
@@ -62,7 +62,7 @@ class SweepTab(JobTab):
     def _choose(self, axis: str, name: str, model: Model) -> None:
         """Put the parameter `name` on an axis, over the range of its slider."""
         declared = model.declared().get(name)
-        low, high = declared.slider if isinstance(declared, Numeric) else (0.0, 1.0)
+        low, high = declared.slider if isinstance(declared, Real) else (0.0, 1.0)
         self.settings.update({axis: name, f"{axis}_from": float(low), f"{axis}_to": float(high)})
 
     def fields(self) -> list[fields.Field]:

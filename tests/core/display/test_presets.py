@@ -1,0 +1,160 @@
+"""Each preset shows what its title promises, within ten seconds at its speed."""
+
+import numpy as np
+import pytest
+
+from long_runs import states_of
+from metapop_core import Simulation, census, critical_alpha, power_spectrum, stability
+from metapop_core.modelling.probing import lyapunov_exponent
+from metapop_core.modelling.registry import MODELS
+from metapop_core.running.scenario import from_preset
+
+PAGE_SPEED = 30
+
+
+class Shown:
+    """The first ten seconds of a preset."""
+
+    def __init__(self, kind, preset):
+        self.sim = from_preset(kind, preset).simulation(history=30_000)
+        self.model = self.sim.model
+        self.sim.advance(10 * (preset.speed or PAGE_SPEED))
+        self.run = self.sim.observe()
+        self.field = self.run.state[0]
+        self.contrast = np.ptp(self.field) / self.field.max()
+        self.next = states_of(self.sim, 4)[:, 0]
+
+    def gap(self, lag):
+        return np.abs(self.next[lag - 1] - self.field.ravel()).max() / self.next.max()
+
+    @property
+    def rests(self):
+        return self.gap(1) < 1e-3
+
+    @property
+    def flat(self):
+        return self.rests and self.contrast < 0.01
+
+    @property
+    def pattern(self):
+        return self.gap(1) < 0.02 and self.contrast > 0.5
+
+    @property
+    def flips(self):
+        return self.gap(1) > 0.1 and self.gap(2) < self.gap(1) / 10
+
+    @property
+    def wave(self):
+        return self.rests and self.contrast > 0.02
+
+    @property
+    def chaotic(self):
+        return self.gap(1) > 0.05 and lyapunov_exponent(self.model, self.run.state, 400) > 0.05
+
+    def likeness(self, axis=-1):
+        """The correlation between neighbours."""
+        return np.corrcoef(self.field.ravel(), np.roll(self.field, 1, axis).ravel())[0, 1]
+
+    def outcomes(self, trials=200):
+        return census(self.model, trials).count
+
+    def slope(self, series, length):
+        return power_spectrum(series, length).slope
+
+    @property
+    def average(self):
+        return self.run.means[len(self.run.means) // 3 :, 0].mean()
+
+    def spread_over_time(self):
+        """The difference between the patches, step by step, as a share of the fullest."""
+        values = self.run.values[:, 0]
+        return np.ptp(values, axis=1) / values.max()
+
+
+def reduces(shown):
+    reduced = Simulation(shown.model.reduction(), initial=shown.run.state / 2)
+    reduced.advance()
+    return np.allclose(reduced.state, shown.model.step(shown.run.state / 2))
+
+
+PROMISES = {
+    "Checkerboard domains": lambda s: s.contrast > 0.8 and -0.99 < s.likeness() < -0.6,
+    "Just below the threshold": lambda s: (
+        0.9 < s.model.alpha / critical_alpha(s.model) < 1 and s.field.std() < 0.15 * s.field.mean()
+    ),
+    "Eight neighbours": lambda s: s.model.space.neighbours == 8 and s.contrast > 0.8,
+    "Ring of 20: many outcomes": lambda s: s.pattern and s.outcomes() > 20,
+    "Long ring with noise": lambda s: s.gap(1) > 0.02 and s.likeness() < -0.5,
+    "7x7: many outcomes": lambda s: s.pattern and s.outcomes() > 20,
+    "Red spectrum": lambda s: s.slope(s.run.series(s.run.probes[0]), 1024) < -0.5,
+    "Invasion from one patch": lambda s: s.run.means[0, 0] < 0.01 and (s.field > 0.1).mean() > 0.5,
+    "Two patches": lambda s: s.field.shape == (2,) and s.pattern,
+    "Flip-flop at high dispersal": lambda s: s.flips,
+    "Ricker chaos": lambda s: s.model.law == "ricker" and s.chaotic,
+    "Continuous time": lambda s: s.model.continuous and s.pattern,
+    "Standing wave, 15x15": lambda s: s.wave and s.field.shape == (15, 15),
+    "Short dispersal: chaos": lambda s: s.chaotic,
+    "Standing wave, 30x30": lambda s: s.wave and s.field.shape == (30, 30),
+    "With demographic noise": lambda s: s.model.noisy and 1e-3 < s.gap(1) < 0.2,
+    "Laplace kernel": lambda s: s.model.kernel.startswith("laplace") and s.wave,
+    "Even habitat stays chaotic": lambda s: not np.ptp(s.model.capacities()) and s.chaotic,
+    "Density-dependent, 40x40": lambda s: s.model.sigma_per_density and s.wave,
+    "Growth that varies by patch": lambda s: np.ptp(s.model.patch_values("growth")) and s.wave,
+    "Chaos tamed: source and sink": lambda s: s.wave and np.ptp(s.run.means[10:30]) > 300,
+    "Stable alone, chaotic together": lambda s: (
+        stability(s.model.changed(migration=0)).stable and s.chaotic
+    ),
+    "Clusters: all-or-none rescue": lambda s: s.likeness() > 0.1 and s.average > 0.45,
+    "Printed rule: the ring fills": lambda s: s.field.all(),
+    "Near the critical line": lambda s: (
+        s.average > 0.55 and s.run.means[:, 0].max() < 1
+    ),
+    "No rescue: white noise": lambda s: abs(s.slope(s.run.means[:, 0], 64)) < 0.25,
+    "Wide rescue: the mean field": lambda s: abs(s.average - s.model.mean_field()) < 0.03,
+    "Partial rescue: never full for good": lambda s: (
+        s.average > 0.7 and not s.model.absorbed(np.ones_like(s.run.state))
+    ),
+    "Levins": lambda s: s.field == pytest.approx(1 - 0.4 / 0.6, abs=1e-3),
+    "Hanski's rescue": lambda s: s.field == pytest.approx(1, abs=1e-3),
+    "Propagule rain": lambda s: s.field == pytest.approx(0.6, abs=1e-3),
+    "Rain and rescue": lambda s: s.field == pytest.approx(1, abs=1e-3),
+    "Ten patches: 17 attractors": lambda s: s.pattern and s.outcomes(400) == 17,
+    "A little dispersal: the pattern stands": lambda s: s.pattern and s.field.min() > 0.05,
+    "Two patches, p below ½": lambda s: s.model.foraging < 0.5 and s.flat,
+    "Juveniles that eat nothing": lambda s: s.model.juvenile_consumption == 0 and s.pattern,
+    "δ = a = 0: no pattern": lambda s: s.flat,
+    "One patch: hungry juveniles cycle": lambda s: s.flips,
+    "One patch: frail juveniles cycle": lambda s: s.flips,
+    "Case 1: adults, juveniles": lambda s: s.pattern,
+    "Case 2: juveniles, adults": lambda s: s.pattern,
+    "Case 3: adults, adults": lambda s: s.flat,
+    "Case 4: juveniles only": lambda s: s.flat,
+    "Reduces to quasi-local": lambda s: s.pattern and reduces(s),
+    "Printed form past its limit": lambda s: s.model.mix(s.field).max() > 1 / s.model.consumption,
+    "Hungry juveniles": lambda s: s.model.juvenile_consumption > 0 and s.pattern,
+    "Frail juveniles": lambda s: s.model.juvenile_sensitivity > 0 and s.pattern,
+    "A ring of ten": lambda s: s.field.shape == (10,) and s.pattern,
+    "Three patches, unstable": lambda s: s.spread_over_time()[-50:].max() > 0.2,
+    "Two patches, stable": lambda s: s.flat,
+    "Too little handling time": lambda s: s.flat and s.model.handling_time < 0.179,
+    "Unstable on its own": lambda s: (
+        not stability(s.model.changed(patches=1)).stable and np.ptp(s.run.means[-50:, 0]) > 1
+    ),
+    "A small world of 24": lambda s: s.spread_over_time()[-50:].max() > 0.2,
+    "Patches fall into step": lambda s: s.spread_over_time()[0] > 0.2 > 0.01 > s.contrast,
+    "A wide orbit breaks up": lambda s: (
+        s.spread_over_time()[:50].max() < 0.05 and s.spread_over_time().max() > 0.3
+    ),
+    "A grid of 36": lambda s: s.model.layout == "grid" and s.field.shape == (36,),
+    "Mobile predators: a flip-flop": lambda s: s.flips,
+    "Mobile prey: a refuge": lambda s: s.rests and s.run.state[1].min() < 0.01 * s.run.state[1].max(),
+    "Chaos, out of step": lambda s: s.chaotic and s.contrast > 0.5 and s.run.state[1].max() > 0.01,
+}
+
+
+@pytest.mark.parametrize(
+    ("kind", "preset"),
+    [pytest.param(kind, each, id=each.title) for kind in MODELS.values() for each in kind.presets],
+)
+def test_a_preset_keeps_the_promise_of_its_title(kind, preset):
+    assert PROMISES[preset.title](Shown(kind, preset))
