@@ -4,11 +4,9 @@ A copy of the run is followed for a while. That is its true future, noise includ
 nobody touches it. Whatever that does not settle is "changing".
 """
 
-from typing import Any
-
 import math
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 

@@ -106,9 +106,7 @@ def _map_chart(model: StageStructured, _: Observed) -> Chart:
         regions_layer(model, top, cells=64),
         charts.dots(model.foraging, model.juvenile_sensitivity, colour="red", size=10),
     ]
-    note = (
-        f"What is stable in two patches at δ = {model.juvenile_consumption:g} and d = 0."
-    )
+    note = f"What is stable in two patches at δ = {model.juvenile_consumption:g} and d = 0."
     return charts.heatmap("Stability", "foraging time p", "frailty a", layers, note=note)
 
 

@@ -106,9 +106,7 @@ PROMISES = {
     ),
     "Clusters: all-or-none rescue": lambda s: s.likeness() > 0.1 and s.average > 0.45,
     "Printed rule: the ring fills": lambda s: s.field.all(),
-    "Near the critical line": lambda s: (
-        s.average > 0.55 and s.run.means[:, 0].max() < 1
-    ),
+    "Near the critical line": lambda s: s.average > 0.55 and s.run.means[:, 0].max() < 1,
     "No rescue: white noise": lambda s: abs(s.slope(s.run.means[:, 0], 64)) < 0.25,
     "Wide rescue: the mean field": lambda s: abs(s.average - s.model.mean_field()) < 0.03,
     "Partial rescue: never full for good": lambda s: (
@@ -147,7 +145,9 @@ PROMISES = {
     ),
     "A grid of 36": lambda s: s.model.layout == "grid" and s.field.shape == (36,),
     "Mobile predators: a flip-flop": lambda s: s.flips,
-    "Mobile prey: a refuge": lambda s: s.rests and s.run.state[1].min() < 0.01 * s.run.state[1].max(),
+    "Mobile prey: a refuge": lambda s: (
+        s.rests and s.run.state[1].min() < 0.01 * s.run.state[1].max()
+    ),
     "Chaos, out of step": lambda s: s.chaotic and s.contrast > 0.5 and s.run.state[1].max() > 0.01,
 }
 

@@ -94,7 +94,10 @@ def test_the_prediction_agrees_with_stability_beyond_the_first_threshold():
 
 def test_a_transient_is_told_from_its_end():
     early = verdict_after(TwoPatch(), 100, "random")
-    assert early.reading == "Still changing: within 1,700 generations it will come to rest in a pattern."
+    assert (
+        early.reading
+        == "Still changing: within 1,700 generations it will come to rest in a pattern."
+    )
     assert early.reason.endswith("this is a transient.")
     assert verdict_after(TwoPatch(), 1800, "random").reading.startswith("Stationary and patterned")
 
@@ -131,7 +134,13 @@ def test_a_model_of_ones_own_is_read_in_the_same_way():
         def step(self, state):
             return self.growth * state * (1 - state)
 
-    expected = {0.5: "Extinction", 2.5: "at 0.6.", 3.5: "after 4 gen", 3.83: "after 3 gen", 3.9: "Chaotic"}
+    expected = {
+        0.5: "Extinction",
+        2.5: "at 0.6.",
+        3.5: "after 4 gen",
+        3.83: "after 3 gen",
+        3.9: "Chaotic",
+    }
     for growth, words in expected.items():
         Logistic.growth = growth
         assert words in verdict_after(Logistic(), 500, [0.3]).reading

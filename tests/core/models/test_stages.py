@@ -262,7 +262,11 @@ def test_a_little_dispersal_leaves_the_pattern_standing_and_more_does_not():
         mixed.pattern_stability()
 
 
-@given(on_sliders(FastSeason, case=st.just("juveniles_adults"), patches=st.integers(2, 4), relief=st.just(0.5)))
+@given(
+    on_sliders(
+        FastSeason, case=st.just("juveniles_adults"), patches=st.integers(2, 4), relief=st.just(0.5)
+    )
+)
 def test_case_2_has_true_multipliers_or_a_jump(model):
     try:
         result = stability(model)
