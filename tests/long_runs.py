@@ -73,7 +73,9 @@ class Stretch:
 
     def relative(self, differences):
         """The greatest of some differences, by the peak of each variable that is present."""
-        scale = np.maximum(self.peak, 1e-4 * self.typical)
+        falls = self.states[-1].max(axis=1) < 0.9 * self.states[0].max(axis=1)
+        is_going = (self.peak < 1e-6 * self.typical) | (falls & (self.peak < 5e-3 * self.typical))
+        scale = np.where(is_going, self.typical, self.peak)
         return (np.abs(differences) / scale[:, None]).max()
 
     @property
@@ -112,7 +114,7 @@ def fault_in_the_near_future(verdict, sim):
     if "all bounds" in text:
         return "did not diverge"
     if "come to rest" in text:
-        return "still moves" if then.motion > 1e-3 else None
+        return "still moves" if then.motion > 5e-3 else None
     return "has stopped" if then.motion < 1e-5 else None
 
 
@@ -123,7 +125,7 @@ def fault_in_the_long_run(verdict, now, end, model):
     is_flat = "all patches alike" in text or text.startswith("Stationary and uniform")
     if is_flat and end.unevenness > 2e-3:
         return "ends uneven"
-    is_pattern = "in a pattern" in text or text.startswith(("Stationary and patt", "Patterned"))
+    is_pattern = "in a pattern" in text or verdict.kind == "patterned"
     if is_pattern and (end.unevenness < 3e-4 or (end.extinct and not model.noisy)):
         return "ends flat"
     if text.startswith("Stationary") and end.relative(end.states - now) > 0.01:

@@ -182,7 +182,7 @@ def _moving(model: Model, reading: Reading) -> str:
     if reading.chaotic:
         return f"Chaotic: irregular, and tiny differences grow, for the next {horizon} at least."
     if reading.kind == "irregular":
-        return f"Fluctuating: it swings on without repeating, for the next {horizon} at least."
+        return f"Fluctuating: it swings with no short cycle, for the next {horizon} at least."
     period = duration(model, reading.period)
     if not reading.settled:
         return f"Cycling: every patch nearly repeats itself after {period}."

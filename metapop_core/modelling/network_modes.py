@@ -158,6 +158,7 @@ def network_stability(
     continuous : bool, default True
         Whether `local` gives rates of change.
     solution : {"equilibrium", "cycle", "chaos"}
+        What a lone patch does.
     period : float, optional
         That of the cycle.
     duration : int, default 2000

@@ -10,7 +10,7 @@ import panel as pn
 
 from metapop_core import Model
 from metapop_core.io.links import to_text
-from metapop_core.modelling.parameters import Choice, Declared, Numeric, Shape, Whole
+from metapop_core.modelling.parameters import Choice, Declared, Real, Shape, Whole
 
 _OWN = "Your own"
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (4, 8)}
@@ -22,7 +22,7 @@ def _label(declared: Declared) -> str:
 
 def _widget(declared: Declared) -> Any:
     """None for a parameter that only Python or a file can set."""
-    if isinstance(declared, Numeric):
+    if isinstance(declared, Real):
         if isinstance(declared, Whole):
             return pn.widgets.EditableIntSlider(step=declared.step, tooltips=False, **WIDE)
         return pn.widgets.EditableFloatSlider(
@@ -43,7 +43,7 @@ def _restore_ends(widget: Any, *events: Any) -> None:
 
 def _row(widget: Any, declared: Declared) -> Any:
     """An editable slider has no tooltip of its own."""
-    if not isinstance(declared, Numeric):
+    if not isinstance(declared, Real):
         return widget
     for slider in widget.select(pn.widgets.FloatSlider) + widget.select(pn.widgets.IntSlider):
         if slider is not widget:
@@ -150,7 +150,7 @@ class Controls:
                 widget.param.update(options={_OWN: _OWN, **options}, value=_OWN)
             else:
                 widget.param.update(options=options, value=declared.option_for(value))
-        elif isinstance(declared, Numeric):
+        elif isinstance(declared, Real):
             label = html.escape(_label(declared))
             if isinstance(value, np.ndarray):
                 label += " (mean of a map)"

@@ -31,6 +31,10 @@ class LatestWork:
         if self._task is None or self._task.done():
             self._task = self._visit.spawn(self._serve())
 
+    def rest(self, seconds: float) -> None:
+        """Do not count as `rested` for this long."""
+        self._rest_until = max(self._rest_until, time.monotonic() + seconds)
+
     def cancel(self) -> None:
         self._waiting = None
         if self._task is not None:

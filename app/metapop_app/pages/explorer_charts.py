@@ -19,6 +19,9 @@ from metapop_core.modelling.values import Observed
 
 # Charts that change slowly are redrawn on one frame in this many.
 _SLOW_BEAT = 8
+# Reading a run takes steps of its own. Unless something is changed, it waits this long.
+_VERDICT_SECONDS = 1.5
+_STEADY_VERDICT_SECONDS = 4
 
 
 def _other_variable(index: int, model: Model, run: Observed) -> Any:
@@ -38,6 +41,9 @@ class ExplorerCharts:
         self._copy: tuple[dict[str, Any], Model] | None = None
         self._background: dict[str, LatestWork] = defaultdict(lambda: LatestWork(visit, pace))
         self._closed = False
+        self._verdict_kind = ""
+        # The last run's verdict must not stand over this one.
+        self.board.set("verdict", {"text": "Starting…", "tone": ""})
         self._frames = itertools.count()
         # Of "state", "verdict" and the views: what must be redrawn at once, and what may wait.
         self._urgent: set[str] = set()
@@ -157,5 +163,8 @@ class ExplorerCharts:
             return
         if key == "verdict":
             self.board.set("verdict", vars(result))
+            is_steady = result.kind == self._verdict_kind != "changing"
+            self._background[key].rest(_STEADY_VERDICT_SECONDS if is_steady else _VERDICT_SECONDS)
+            self._verdict_kind = result.kind
         elif key in self.views:
             self.board.show(key, result)

@@ -25,8 +25,10 @@ const handlers = {
   layout: (layout) => board.arrange(layout),
   painting: (painting) => board.setPainting(painting),
   equations: (tex) => showEquations(byId("equations"), tex),
-  verdict({ text, tone }) {
-    setText(byId("verdict"), text);
+  verdict({ text, tone, reading, prediction, reason }) {
+    const [first, second] = byId("verdict").children;
+    setText(first, reading || text);
+    if (second) setText(second, reading ? ` ${prediction} ${reason}`.trimEnd() : "");
     byId("verdict").className = tone;
   },
   clock({ text, playing }) {

@@ -35,7 +35,7 @@ class LongRangeDisplay(Display[LongRange], of=LongRange):
     def describe(self, reading: Reading) -> str:
         if reading.kind != "patterned" or not reading.settled:
             return super().describe(reading)
-        return f"Stationary and patterned: a standing wave{unrest_alone(self.model)}."
+        return f"Stationary: a standing wave, which is a fixed pattern{unrest_alone(self.model)}."
 
     def equations(self) -> list[str]:
         model = self.model

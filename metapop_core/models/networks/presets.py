@@ -5,7 +5,7 @@ from metapop_core.display.base import Preset
 DISPERSER_POOL = (
     Preset("Three patches, unstable", {"migration": 0.6}, speed=1000),
     Preset("Two patches, stable", {"migration": 0.6, "patches": 2}, speed=300),
-    Preset("Too little handling time", {"handling_time": 0.175}),
+    Preset("Too little handling time", {"handling_time": 0.175}, speed=300),
     Preset("Unstable on its own", {"handling_time": 0.186}, speed=300),
     Preset(
         "A small world of 24",
@@ -19,7 +19,7 @@ LOTKA_VOLTERRA = (
     Preset("A grid of 36", {"layout": "grid", "patches": 36}),
 )
 PREDATOR_PREY_MAP = (
-    Preset("Mobile predators: a flip-flop", {"patches": 2}),
+    Preset("Mobile predators: a flip-flop", {"patches": 2}, "random", speed=10),
     Preset(
         "Mobile prey: a refuge",
         {
@@ -33,7 +33,7 @@ PREDATOR_PREY_MAP = (
         "Chaos, out of step",
         {
             "prey_growth": 3.7,
-            "conversion": 1.25,
+            "conversion": 2.6,
             "predator_migration": 0.02,
             "prey_migration": 0.02,
             "layout": "ring",

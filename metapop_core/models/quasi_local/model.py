@@ -237,6 +237,7 @@ def critical_alpha(model: Any) -> float:
     Parameters
     ----------
     model : QuasiLocal
+        Its own `alpha` does not matter.
 
     Returns
     -------

@@ -24,7 +24,10 @@ PRESETS = (
     ),
     Preset("Two patches", {"shape": (2,), "alpha": 1.2, "dispersal": 0.0, "boundary": "absorbing"}),
     Preset(
-        "Flip-flop at high dispersal", {"shape": (20,), "alpha": 1.0, "dispersal": 0.9}, speed=10
+        "Flip-flop at high dispersal",
+        {"shape": (20,), "alpha": 1.0, "dispersal": 0.9},
+        "random",
+        speed=10,
     ),
     Preset("Ricker chaos", {"law": "ricker", "growth": 16.0, "alpha": 0.1}, "random", speed=10),
     Preset("Continuous time", {"law": "continuous", "alpha": 0.5}),

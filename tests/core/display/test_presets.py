@@ -91,7 +91,7 @@ PROMISES = {
     "Two patches": lambda s: s.field.shape == (2,) and s.pattern,
     "Flip-flop at high dispersal": lambda s: s.flips,
     "Ricker chaos": lambda s: s.model.law == "ricker" and s.chaotic,
-    "Continuous time": lambda s: s.model.continuous and s.pattern,
+    "Continuous time": lambda s: s.model.continuous and s.likeness() < -0.6,
     "Standing wave, 15x15": lambda s: s.wave and s.field.shape == (15, 15),
     "Short dispersal: chaos": lambda s: s.chaotic,
     "Standing wave, 30x30": lambda s: s.wave and s.field.shape == (30, 30),

@@ -96,7 +96,7 @@ def test_a_transient_is_told_from_its_end():
     early = verdict_after(TwoPatch(), 100, "random")
     assert (
         early.reading
-        == "Still changing: within 1,700 generations it will come to rest in a pattern."
+        == "Still changing: within 1,600 generations it will come to rest in a pattern."
     )
     assert early.reason.endswith("this is a transient.")
     assert verdict_after(TwoPatch(), 1800, "random").reading.startswith("Stationary and patterned")

@@ -125,7 +125,7 @@ def test_figure_1_on_the_portable_landscape():
     assert sorted(after(cycling, steps).sum() for steps in (5000, 5001)) == printed(
         "204104.2334 233576.4511"
     )
-    assert read_without_noise(cycling, after(cycling, 0)[None]).period == 2
+    assert read_without_noise(cycling, after(cycling, 2000)[None]).period == 2
     result = stability(HABITAT.changed(sigma=0.2))
     assert [result.equilibrium.sum(), result.equilibrium.flat[0], result.leading] == printed(
         "218929.1556 963.286656 -0.753427"
