@@ -69,6 +69,7 @@ class Room:
             task.cancel()
         result = {
             "slowest": frames.min(),
+            "slider ms": 1000 * np.percentile(delays, 95) if delays else np.nan,
             "core": used / elapsed,
             "ms a frame": 1000 * used / elapsed / max(frames.sum(), 1e-9),
         }

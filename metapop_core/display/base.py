@@ -158,6 +158,23 @@ class Display(Generic[Shown]):
             reason=reason,
         )
 
+    def first_verdict(self, run: Observed) -> Verdict | None:
+        """What can be said of `run` at once, just after a change; None if even that takes time."""
+        verdicts_used = (type(self.model).verdict, type(self).verdict)
+        if self.slow_prediction or verdicts_used != (Model.verdict, Display.verdict):
+            return None
+        prediction = self.prediction(run)
+        if prediction is None:
+            return None
+        reading = "Just changed: watch what the run does."
+        text = f"{reading} {prediction.sentence}"
+        return Verdict(text, kind="changing", reading=reading, prediction=prediction.sentence)
+
+    @property
+    def slow_prediction(self) -> bool:
+        """Whether `prediction` can take more than a millisecond or two."""
+        return True
+
     def prediction(self, run: Observed) -> Prediction | None:
         """What theory says of `run`; by default the model's `stability`, where that is quick."""
         if self.model.step_cost() * run.state.size > _AFFORDABLE_SECONDS:

@@ -110,10 +110,10 @@ def stability_prediction(result: Stability, more: str = "") -> Prediction:
         return Prediction("A small population dies out", "dies", assumes="no noise")
     subject = result.subject.removeprefix("the ")
     text = f"{subject[0].upper()}{subject[1:]} {stability_in_words(result)}{more}"
-    return Prediction(text, outcome_of(result), result.equilibrium)
+    return Prediction(text, _outcome_of(result), result.equilibrium)
 
 
-def outcome_of(result: Stability) -> Outcome:
+def _outcome_of(result: Stability) -> Outcome:
     """What a run that starts near the equilibrium of `result` should do."""
     if result.neutral:
         return ""

@@ -22,8 +22,9 @@ from metapop_core.numerics.jit import Array
 _SNAPSHOTS = 8
 # Noise never settles, so a short look serves, and a class can afford it.
 _SECONDS = 0.004
-_FEWEST_STEPS = 48
+_FEWEST_STEPS = 32
 _MOST_STEPS = 96
+_PATCHES_COMPARED = 2000
 _RARE = 1e-6
 
 
@@ -71,7 +72,10 @@ def _read_snapshots(model: Model, run: Observed, stride: int) -> Reading:
         return reading("dying")
     if model.absorbed(end):
         return reading("changing", ahead=still_reading(model, end))
-    fields = np.array([run.state[0].ravel(), *(part.end[0].ravel() for part in parts)])
+    states = [run.state, *(part.end for part in parts)]
+    # An odd stride falls in with no checkerboard.
+    thinning = model.patch_count // _PATCHES_COMPARED // 2 * 2 + 1
+    fields = np.array([state[0].ravel()[::thinning] for state in states])
     levels = fields.mean(axis=1)
     fields /= np.maximum(levels, 1e-300)[:, None]
     spreads = fields.std(axis=1)

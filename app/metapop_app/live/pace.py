@@ -24,6 +24,8 @@ class Pace:
     def __init__(self) -> None:
         self.period = FRAME_PERIOD
         self.crowded = False
+        self.busy_visits = 0.0  # how many are getting frames
+        self._frames = 0
         self._stepping = ThreadPoolExecutor(1, "stepping")
         self._analysis = ThreadPoolExecutor(1, "analysis")
         self._drawing = ThreadPoolExecutor(1, "drawing")
@@ -31,13 +33,17 @@ class Pace:
         self._measured_at = (time.monotonic(), time.thread_time())
 
     def measure(self) -> None:
-        """Call on the event loop; once a second it fits the frame period to the load."""
+        """Call on the event loop after each frame. Once a second it fits the period to the load."""
+        self._frames += 1
         wall = time.monotonic() - self._measured_at[0]
-        used = time.thread_time() - self._measured_at[1]
-        if wall >= 1:
-            self.crowded = used / wall > _CROWDED_LOAD
-            self.period = min(max(self.period * used / wall / _FULL_LOAD, FRAME_PERIOD), 2.0)
-            self._measured_at = (time.monotonic(), time.thread_time())
+        if wall < 1:
+            return
+        load = (time.thread_time() - self._measured_at[1]) / wall
+        self.crowded = load > _CROWDED_LOAD
+        self.busy_visits = self._frames * self.period / wall
+        self.period = min(max(self.period * load / _FULL_LOAD, FRAME_PERIOD), 2.0)
+        self._frames = 0
+        self._measured_at = (time.monotonic(), time.thread_time())
 
     def next_beat(self, due: float, now: float) -> float:
         """When a visit's next frame is due. It keeps its rhythm, but never hurries to catch up."""

@@ -80,9 +80,11 @@ class Player:
                 self.playing = False
                 raise
             finally:
-                began = time.thread_time()
+                began = time.perf_counter()
                 draw()
-                self._drawing_seconds += 0.3 * (time.thread_time() - began - self._drawing_seconds)
+                # One interruption by another thread must not make a light run look heavy.
+                took = min(time.perf_counter() - began, 2 * self._drawing_seconds + LIGHT_WORK)
+                self._drawing_seconds += 0.3 * (took - self._drawing_seconds)
 
         if (
             math.isfinite(step_seconds)

@@ -279,7 +279,7 @@ class ExplorePage(Page):
         finally:
             self.board.moving = self.player.moving
             self.board.set("clock", self.player.status())
-        self.charts.start_slow_work()
+        self.charts.start_slow_work(self.player.moving)
 
     def stop(self) -> None:
         self.player.playing = False

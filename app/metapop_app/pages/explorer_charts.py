@@ -19,9 +19,11 @@ from metapop_core.modelling.values import Observed
 
 # Charts that change slowly are redrawn on one frame in this many.
 _SLOW_BEAT = 8
-# Reading a run takes steps of its own. Unless something is changed, it waits this long.
-_VERDICT_SECONDS = 1.5
-_STEADY_VERDICT_SECONDS = 4
+# Reading a run takes steps of its own, so the next reading waits: longer if the last two were
+# alike, and longer still in a large class.
+_VERDICT_SECONDS = 0.7
+_STEADY_VERDICT_SECONDS = 3
+_VERDICT_SECONDS_A_VISITOR = 0.15
 
 
 def _other_variable(index: int, model: Model, run: Observed) -> Any:
@@ -87,6 +89,10 @@ class ExplorerCharts:
         for key, work in self._background.items():
             if key not in self._urgent or not self._is_slow(key):
                 work.cancel()
+        if first := model.display.first_verdict(run):
+            self._background["verdict"].cancel()
+            self._deliver("verdict", first)
+            self._urgent.discard("verdict")
 
     def give_up(self) -> None:
         """Draw nothing more until something changes, so that one error is reported once."""
@@ -132,10 +138,14 @@ class ExplorerCharts:
                 self._deliver(key, self._work(key, model, run)())
                 self._urgent.discard(key)
 
-    def start_slow_work(self) -> None:
-        """Hand what is slow to the background. This runs on the event loop."""
+    def start_slow_work(self, moving: bool) -> None:
+        """Hand what is slow to the background. This runs on the event loop.
+
+        Unless the run is `moving` there may be no later frame, so nothing is put off.
+        """
         for key in (self._urgent | self._behind) - self.board.out_of_sight:
-            if self._is_slow(key) and (key in self._urgent or self._background[key].rested):
+            is_due = key in self._urgent or not moving
+            if self._is_slow(key) and (is_due or self._background[key].rested):
                 work = self._work(key, self._snapshot(), self.run.observe())
                 self._background[key].request(work, functools.partial(self._deliver, key))
                 self._urgent.discard(key)
@@ -164,7 +174,9 @@ class ExplorerCharts:
         if key == "verdict":
             self.board.set("verdict", vars(result))
             is_steady = result.kind == self._verdict_kind != "changing"
-            self._background[key].rest(_STEADY_VERDICT_SECONDS if is_steady else _VERDICT_SECONDS)
+            least = _STEADY_VERDICT_SECONDS if is_steady else _VERDICT_SECONDS
+            shared = _VERDICT_SECONDS_A_VISITOR * self._pace.busy_visits
+            self._background[key].rest(max(least, shared))
             self._verdict_kind = result.kind
         elif key in self.views:
             self.board.show(key, result)

@@ -8,7 +8,7 @@ from metapop_core.display import charts
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
 from metapop_core.display.lattice import MOST_DOTS, spatial_spectrum_view, wave_chart
-from metapop_core.display.verdicts import Prediction, outcome_of, stability_prediction
+from metapop_core.display.verdicts import Outcome, Prediction, stability_prediction
 from metapop_core.display.wording import compared, tex
 from metapop_core.modelling.values import Observed
 from metapop_core.models.quasi_local import absorbing, theory
@@ -26,6 +26,10 @@ class QuasiLocalDisplay(Display[QuasiLocal], of=QuasiLocal):
 
     presets = PRESETS
     sweep_axes = ("dispersal", "alpha")
+
+    @property
+    def slow_prediction(self) -> bool:
+        return self.model.boundary == "absorbing"
 
     def prediction(self, run: Observed) -> Prediction:
         return _prediction(self.model)
@@ -62,9 +66,11 @@ def _prediction(model: QuasiLocal) -> Prediction:
         text = f"With λ = {model.growth:.3g}, not above 1, no patch replaces itself"
         return Prediction(text, "dies", assumes="no noise")
     if model.boundary != "absorbing":
-        result = model.stability()
-        text = _threshold_text(model, model.critical_alpha())
-        return Prediction(text, outcome_of(result), result.equilibrium)
+        critical = model.critical_alpha()
+        outcome: Outcome = "rests" if model.alpha < critical else "leaves"
+        if critical > 0 and abs(model.alpha - critical) <= 1e-9:
+            outcome = ""
+        return Prediction(_threshold_text(model, critical), outcome, model.uniform_state())
     if absorbing.dies_out(setting):
         text = "More migrants are lost over the edges than growth replaces"
         return Prediction(text, "dies", assumes="no noise")
