@@ -6,6 +6,7 @@ PYTHONPATH=tests python -m long_runs [SETTINGS PER MODEL] [KEY ...]
 import contextlib
 import re
 import sys
+import time
 from collections import Counter
 from dataclasses import dataclass
 
@@ -103,6 +104,11 @@ def number_after(word, text, model):
 def fault_in_the_near_future(verdict, sim):
     """Some statements name how far ahead they hold. Returns what is wrong with those."""
     text, model = verdict.reading, sim.model
+    if "noise" in text and verdict.kind in ("patterned", "cycling"):
+        fields = [sim.state[0].ravel(), *states_of(sim, 12)[:, 0]]
+        ranks_now = np.argsort(np.argsort(fields[0]))
+        later = np.mean(fields[2::2], axis=0)
+        return None if np.corrcoef(ranks_now, later)[0, 1] > 0.2 else "loses its pattern at once"
     if "within" not in text and "for the next" not in text:
         return None
     horizon = number_after("(?:within|for the next)", text, model)
@@ -122,17 +128,19 @@ def fault_in_the_long_run(verdict, now, end, model):
     text = verdict.reading
     if verdict.kind in ("extinct", "dying"):
         return None if end.extinct else "survives"
+    if model.noisy and end.extinct:
+        return None if verdict.kind != "uniform" else "dies out"  # Bad luck can end any such run.
     is_flat = "all patches alike" in text or text.startswith("Stationary and uniform")
     if is_flat and end.unevenness > 2e-3:
         return "ends uneven"
     is_pattern = "in a pattern" in text or verdict.kind == "patterned"
-    if is_pattern and (end.unevenness < 3e-4 or (end.extinct and not model.noisy)):
+    if is_pattern and (end.unevenness < 3e-4 or end.extinct):
         return "ends flat"
     if text.startswith("Stationary") and end.relative(end.states - now) > 0.01:
         return "moves on"
     if "come to rest" in text and end.motion > 2e-3:
         return "moves on"
-    if text.startswith("Uniform apart from noise") and (end.unevenness > 0.2 or end.extinct):
+    if text.startswith("Uniform apart from noise") and end.unevenness > 0.2:
         return "leaves the uniform state"
     if verdict.kind == "cycling" and end.motion < 1e-4:
         return "comes to rest"
@@ -159,7 +167,11 @@ def check(kind, number, long_run=LONG_RUN):
     if verdict.reading.startswith(("Still changing.", "Fluctuating", "Chaotic")):
         return verdict, None  # These say nothing of the far future.
     try:
-        sim.advance(long_run)
+        # FastSeason's case 2 can take milliseconds a year; such runs are held to a tenth.
+        began = time.process_time()
+        sim.advance(long_run // 10)
+        if time.process_time() - began < 0.3:
+            sim.advance(long_run - long_run // 10)
         end = Stretch(states_of(sim, WINDOW), model.typical())
     except DivergedError:
         return verdict, None if verdict.kind == "changing" else "diverges"

@@ -141,9 +141,9 @@ class _Future:
 
     def _on_the_way_to(self, reading: Reading, distances: Array) -> Reading:
         """`reading`, or if the run is not there yet, when it will be, from its `distances`."""
-        far = np.flatnonzero(distances >= VISIBLE)
-        if not len(far):
+        if distances.max() < VISIBLE:
             return reading
+        far = np.flatnonzero(distances >= VISIBLE / 3)
         # The series has only a sample of a large lattice's patches.
         is_complete = self.series.shape[2] > self.model.patch_count
         arrival = far[-1] + 1 if is_complete else 2 * far[-1] + 10
