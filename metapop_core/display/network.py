@@ -9,6 +9,7 @@ from metapop_core.display.verdicts import Prediction
 from metapop_core.errors import InputError
 from metapop_core.modelling.network_model import ModeGrowth, NetworkModel
 from metapop_core.modelling.values import Observed
+from metapop_core.numerics.jit import Array
 
 # The modes of a larger network take seconds to find.
 _PREDICTED_UP_TO = 1000
@@ -42,19 +43,28 @@ def _speed(model: NetworkModel, rate: float) -> str:
     return f"by {100 * abs(np.expm1(rate)):.3g}% a generation"
 
 
+def _on_the_way(model: NetworkModel) -> str:
+    """What rates in the long run leave out, where modes feed each other."""
+    if model.space.spectrum.is_complete:
+        return ""
+    return ", though they may first grow on their way"
+
+
 def _equilibrium_prediction(model: NetworkModel, growth: ModeGrowth) -> Prediction:
     state = model.stability().equilibrium
     alone = growth.own[0]
     rate = growth.own.max()
+    unsure = _NEUTRAL + model.stability().tolerance
     if alone > _NEUTRAL:
         text = f"Unstable even in a lone patch, where ripples grow {_speed(model, alone)}"
-    elif rate > _NEUTRAL:
+    elif rate > unsure:
         cause = f"migration makes mode {growth.fastest} grow"
         text = f"Flat equilibrium unstable: {cause}, {_speed(model, rate)}"
-    elif rate > -_NEUTRAL:
+    elif rate > -unsure:
         return Prediction("Flat equilibrium neutral: some ripples neither grow nor shrink")
     else:
         text = f"Flat equilibrium stable: ripples shrink, the slowest {_speed(model, rate)}"
+        text += _on_the_way(model)
     return Prediction(text, "leaves" if rate > 0 else "rests", state)
 
 
@@ -64,7 +74,7 @@ def _synchrony_prediction(model: NetworkModel, growth: ModeGrowth) -> Prediction
     if not any(model.migration_rates()):
         return Prediction("Nothing migrates, so each patch goes its own way", assumes="")
     if (np.abs(model.space.modes[0][1:]) < 1e-9).any():
-        text = "The network is in separate parts, which nothing brings into step"
+        text = "The network has separate parts or sources, which nothing brings into step"
         return Prediction(text, assumes="")
     rate = growth.own[growth.fastest]
     subject = f"Flat {growth.subject}"
@@ -82,6 +92,7 @@ def _synchrony_prediction(model: NetworkModel, growth: ModeGrowth) -> Prediction
         text = f"{subject} stable, but migration does nothing to bring patches into step"
         return Prediction(text, assumes=assumes)
     text = f"{subject} stable: small differences between patches shrink"
+    text += _on_the_way(model)
     return Prediction(text, "in step", assumes=assumes)
 
 
@@ -92,6 +103,8 @@ def _growth_chart(model: NetworkModel, run: Observed) -> Chart:
         note = "A dot above the dashed line is a mode that grows."
         if eigenvalues.imag.any():
             note = "Dots leave the curve because C has complex eigenvalues."
+        if not model.space.spectrum.is_complete:
+            note = "Rates in the long run. Modes share a dot here, and each feeds the next."
     except InputError as error:
         eigenvalues = np.empty(0)
         growth = ModeGrowth("", own=eigenvalues, axis=eigenvalues, curve=eigenvalues)
@@ -113,6 +126,8 @@ def _mode_chart(model: NetworkModel, run: Observed) -> Chart:
         rank = "most unstable" if growth.own[growth.fastest] > 0 else "least stable"
         title = f"The {rank} mode, number {growth.fastest}"
         note = ""
+        if not space.spectrum.is_complete:
+            note = "Modes feed each other here. This is the shape in which a ripple ends up."
     except InputError as error:
         weights = np.zeros(space.size)
         title = "The most unstable mode"
@@ -124,10 +139,31 @@ def _mode_chart(model: NetworkModel, run: Observed) -> Chart:
     return charts.graph(title, space.positions[space.edges], [patches], note)
 
 
+def _departures_chart(values: Array) -> Chart:
+    """Stands in for the shares of modes where a state is no sum of modes."""
+    shares = np.empty(0)
+    note = "Nothing to measure: all patches are alike."
+    if np.ptp(values) > 1e-9 * values.max():
+        squares = np.square((values - values.mean()) / values.max())
+        shares = squares / squares.sum()
+        note = "This network has no independent modes, so the variance is divided by patch."
+    return Chart(
+        "Each patch's share of the variance",
+        "patch",
+        "share",
+        [charts.bars(np.arange(len(shares)), shares)],
+        note,
+        x_range=(-0.6, len(values) - 0.4),
+        y_range=(0, 1.02),
+    )
+
+
 def _shares_chart(model: NetworkModel, run: Observed) -> Chart:
     values = run.state[run.variable]
     shares = np.empty(0)
     note = "Nothing to measure: all patches are alike."
+    if model.space.is_balanced and not model.space.spectrum.is_complete:
+        return _departures_chart(values)
     try:
         if np.ptp(values) > 1e-9 * values.max():
             power = model.space.mode_power(values / values.max())[1:]

@@ -2,7 +2,8 @@
 
 With X the densities (species by patch), M the migration rates and C the connectivity, a flow is
 dX/dt = F(X) + M X C and a map is X ← F(X) + M F(X) C. For each eigenvalue λ of C a disturbance
-follows Df + λM, or (I + λM) Df (Jansen & Lloyd 2000, theorems 1 and 2).
+follows Df + λM, or (I + λM) Df (Jansen & Lloyd 2000, theorems 1 and 2). If C cannot be
+diagonalised the same rates hold in the long run, but modes feed each other on the way.
 """
 
 from collections.abc import Callable
@@ -18,6 +19,9 @@ from metapop_core.numerics.jit import Array
 from metapop_core.space import Network
 
 SOLUTIONS = ("equilibrium", "cycle", "chaos")
+# Stands for the logarithm of zero, where a disturbance is wiped out in one step.
+_WIPED_OUT = float(np.log(1e-300))
+_BATCHES = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +31,7 @@ class NetworkStability(Stability):
     For an equilibrium the rows hold eigenvalues; for a cycle, Floquet multipliers; for chaos, one
     Lyapunov exponent. `leading` and `stable` leave out the flat mode of a cycle or of chaos, and so
     say whether the patches stay in step. `growth` is each mode's rate per unit of time.
+    A result within `tolerance` of the threshold is `neutral`, and not `stable`.
     """
 
     eigenvalues: np.ndarray = field(default_factory=lambda: np.zeros(1))
@@ -60,7 +65,9 @@ class Modes:
             return self.local(point) - (0 if self.continuous else point)
 
         point = root(change, guess, tol=1e-13).x
-        if not np.abs(change(point)).max() <= 1e-9 * max(np.abs(point).max(), np.abs(guess).max()):
+        scale = np.maximum(np.abs(point), np.where(guess, np.abs(guess), np.abs(guess).max()))
+        terms = scale + np.abs(jacobian_of(change, point)) @ np.abs(point)
+        if not (np.abs(change(point)) <= 1e-9 * terms).all():
             raise InputError("No equilibrium of the local dynamics was found near the given state.")
         return point
 
@@ -82,7 +89,9 @@ class Modes:
 
         start = np.append(point, vectors).astype(np.result_type(eigenvalues, vectors, float))
         # The differences in the Jacobian leave noise that a finer tolerance would only chase.
-        solution = solve_ivp(rates, (0, span), start, method="DOP853", rtol=1e-9, atol=1e-12)
+        floors = np.full(len(start), 1e-12)
+        floors[: len(point)] *= np.clip(np.abs(point), 1e-6 * np.abs(point).max() or 1.0, 1)
+        solution = solve_ivp(rates, (0, span), start, method="DOP853", rtol=1e-9, atol=floors)
         if not solution.success:
             raise InputError(f"The local dynamics could not be integrated: {solution.message}")
         return solution.y[: len(point), -1].real, solution.y[len(point) :, -1].reshape(
@@ -92,32 +101,54 @@ class Modes:
     def floquet(self, point: Array, eigenvalues: np.ndarray, period: float) -> np.ndarray:
         identity = np.tile(np.eye(len(point)), (len(eigenvalues), 1, 1))
         end, monodromy = self.carry(point, identity, eigenvalues, period)
-        if not np.abs(end - point).max() <= 1e-4 * np.abs(point).max():
+        largest = np.abs(point).max()
+        # A variable's own scale is its size, or how far it moves if it is passing zero.
+        own = np.abs(point) + np.abs(self.local(point)) * (period if self.continuous else 1)
+        if not (np.abs(end - point) <= np.clip(1e-3 * own, 1e-12 * largest, 1e-4 * largest)).all():
             raise InputError(
                 f"The state does not come back after {period:g}, so it is on no "
                 "cycle of that period."
             )
         return np.linalg.eigvals(monodromy)
 
-    def lyapunov(self, point: Array, eigenvalues: np.ndarray, duration: int) -> Array:
-        """Over `duration` units of time, after a tenth as many to reach the attractor."""
+    def lyapunov(self, point: Array, eigenvalues: np.ndarray, duration: int) -> tuple[Array, Array]:
+        """Each mode's exponent over `duration` units of time on the attractor, and its error."""
         vectors = np.tile(np.sin(np.arange(1.0, len(point) + 1))[:, None], (len(eigenvalues), 1, 1))
+        # The start may be an unstable equilibrium, or lead straight to one.
+        point = point * (1 - 1e-4 / np.sqrt(np.arange(2.0, len(point) + 2)))
+        approach = max(duration // 10, 0 if self.continuous else 100)
         logs = []
-        for _ in range(duration + duration // 10):
+        for step in range(approach + duration):
+            before = point
             with np.errstate(all="ignore"):
                 point, vectors = self.carry(point, vectors, eigenvalues, 1)
             if not np.isfinite(point).all():
                 raise InputError("The local dynamics grow without bound from this state.")
+            # Rounding alone can land an orbit on an unstable cycle, as in the tent map.
+            point = point * (1 - 1e-13 * (1.5 + np.sin(step**2)))
             lengths = np.maximum(np.linalg.norm(vectors, axis=(1, 2)), 1e-300)
             vectors = vectors / lengths[:, None, None]
             logs.append(np.log(lengths))
-        return np.mean(logs[-duration:], axis=0)
+        kept = np.array(logs[approach:])
+        exponents = np.where(kept[-1] > _WIPED_OUT, kept.mean(axis=0), _WIPED_OUT)
+        if not point.any() and not before.any() and exponents[0] > 0:
+            raise InputError("The patch is empty from this state on, so there is no chaos to test.")
+        batches = [each.mean(axis=0) for each in np.array_split(kept, min(_BATCHES, duration))]
+        scatter = 3 * np.std(batches, axis=0) / np.sqrt(len(batches))
+        # A neutral disturbance can grow in proportion to time, which is no exponential growth.
+        return exponents, np.maximum(scatter, np.log(duration + 1) / duration)
 
     def growth(self, multipliers_or_rates: np.ndarray) -> Array:
         """Per unit of time, from the eigenvalues of `matrices`."""
         if self.continuous:
             return multipliers_or_rates.real.max(axis=1)
         return np.log(np.maximum(np.abs(multipliers_or_rates).max(axis=1), 1e-300))
+
+
+def _multiplier_error(flat_multipliers: np.ndarray, continuous: bool) -> float:
+    """Along a flow's cycle one multiplier is exactly 1, which shows how good the others are."""
+    miss = float(np.abs(flat_multipliers - 1).min())
+    return 1e-7 + (2 * miss if continuous and miss < 0.05 else 0)
 
 
 def check_migration(migration: Array, network: Network, continuous: bool) -> None:
@@ -169,7 +200,14 @@ def network_stability(
     Returns
     -------
     NetworkStability
-        `stable`, and for each of the `eigenvalues` of the connectivity its `growth` and `modes`.
+        `stable`, `neutral`, and for each of the `eigenvalues` of the connectivity its `growth`
+        and `modes`. These hold in the long run: on a network that cannot be diagonalised, such
+        as a river, a disturbance that ends by fading may first grow a great deal.
+
+    Raises
+    ------
+    InputError
+        If equal densities do not stay equal on this network, or there is no such solution.
 
     Examples
     --------
@@ -197,25 +235,37 @@ def network_stability(
         )
     check_migration(rates, network, continuous)
     problem, eigenvalues = Modes(local, rates, continuous), network.modes[0]
+    subject = f"the flat {solution}"
     if solution == "equilibrium":
         point = problem.equilibrium_near(point)
         modes = np.linalg.eigvals(problem.matrices(point, eigenvalues))
-        growth, are_rates = problem.growth(modes), continuous
+        growth = problem.growth(modes)
+        tolerance = 1e-9
     elif solution == "cycle":
         if period is None or not period > 0:
             raise InputError("A cycle needs its period.")
-        modes, are_rates = problem.floquet(point, eigenvalues, period), False
-        growth = np.log(np.maximum(np.abs(modes).max(axis=1), 1e-300)) / period
+        if not continuous and period != round(period):
+            raise InputError(f"The period of a map must be a whole number, not {period:g}.")
+        modes = problem.floquet(point, eigenvalues, period)
+        with np.errstate(divide="ignore"):
+            growth = np.log(np.abs(modes).max(axis=1)) / period
+        tolerance = _multiplier_error(modes[0], continuous)
     else:
-        growth, are_rates = problem.lyapunov(point, eigenvalues, max(int(duration), 1)), True
+        growth, errors = problem.lyapunov(point, eigenvalues, max(int(duration), 1))
+        tolerance = float(errors[1:][growth[1:].argmax()] if network.size > 1 else errors[0])
+        if growth[0] <= errors[0]:
+            subject = "the flat solution, in which no chaos was found"
+        growth = np.where(growth > _WIPED_OUT, growth, -np.inf)
         modes = growth[:, None]
-    flat = np.multiply.outer(point, np.ones(network.size))
+    if solution == "equilibrium" and not continuous:
+        growth = np.where(growth > _WIPED_OUT, growth, -np.inf)
     return NetworkStability(
-        flat,
-        modes,
-        are_rates,
-        f"the flat {solution}",
-        eigenvalues,
-        growth,
-        solution != "equilibrium",
+        equilibrium=np.multiply.outer(point, np.ones(network.size)),
+        modes=modes,
+        continuous=solution == "chaos" or (continuous and solution == "equilibrium"),
+        subject=subject,
+        eigenvalues=eigenvalues,
+        growth=growth,
+        transverse=solution != "equilibrium",
+        tolerance=tolerance + network.spectrum.error * float(rates.max()),
     )

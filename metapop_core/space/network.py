@@ -10,6 +10,7 @@ import numpy as np
 from metapop_core.errors import InputError, quoted
 from metapop_core.numerics.draws import LANDSCAPE, Draws
 from metapop_core.numerics.jit import Array, Indices
+from metapop_core.space.network_spectrum import NetworkSpectrum, spectrum_of
 
 LAYOUTS = {
     "chain": "Chain",
@@ -18,6 +19,7 @@ LAYOUTS = {
     "star": "Star",
     "complete": "Complete",
     "small_world": "Small world",
+    "river": "River",
 }
 # The connectivity is held as a dense matrix.
 LARGEST_NETWORK = 2000
@@ -136,34 +138,45 @@ class Network:
         return np.array([places[patch] for patch in range(self.size)])
 
     @cached_property
-    def modes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The eigenvalues of C, 0 first, and in rows the pattern over the patches that goes
-        with each.
-        """
+    def is_balanced(self) -> bool:
+        """Whether migration leaves equal densities equal, so that there are flat solutions."""
         matrix = self.connectivity
-        surplus = matrix.sum(axis=0)
-        if np.abs(surplus).max() > 1e-9 * np.abs(matrix).max():
+        return bool(np.abs(matrix.sum(axis=0)).max() <= 1e-9 * np.abs(matrix).max())
+
+    @cached_property
+    def areas(self) -> Array | None:
+        """The patches' sizes, with a mean of 1, at which no migrant is lost or made; if any."""
+        matrix = self.connectivity
+        tolerance = 1e-9 * np.abs(matrix).max()
+        areas = np.ones(self.size)
+        if np.abs(matrix @ areas).max() > tolerance:
+            areas -= np.linalg.lstsq(matrix, matrix @ areas, rcond=1e-11)[0]
+        return areas / areas.mean() if areas.min() > 1e-9 else None
+
+    @cached_property
+    def spectrum(self) -> NetworkSpectrum:
+        """The eigenvalues of C and their patterns, or an `InputError` without a flat solution."""
+        if not self.is_balanced:
+            surplus = self.connectivity.sum(axis=0)
             worst = int(np.abs(surplus).argmax())
             raise InputError(
                 "This network has no flat solution: at equal densities "
                 f"{quoted(self.patch_name(worst))} "
                 f"{'gains' if surplus[worst] > 0 else 'loses'} migrants on balance. Each "
-                "column of C must sum to zero."
+                "column of C must sum to zero, so a river must be fed at its source and drained "
+                "at its mouth."
             )
-        symmetric = np.array_equal(matrix, matrix.T)
-        values, vectors = np.linalg.eigh(matrix) if symmetric else np.linalg.eig(matrix.T)
-        if not symmetric and np.linalg.cond(vectors) > 1e6:
-            raise InputError(
-                "This network's matrix cannot be diagonalised, so it does not split "
-                "into independent modes."
-            )
-        order = np.argsort(-values.real, kind="stable")
-        values = values[order]
-        values[0] = 0
-        return values, vectors.T[order]
+        return spectrum_of(self.connectivity)
+
+    @property
+    def modes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues of C, 0 first, and in rows the pattern that goes with each."""
+        return self.spectrum.values, self.spectrum.patterns
 
     @cached_property
     def _to_modes(self) -> np.ndarray:
+        if not self.spectrum.is_complete:
+            raise InputError("This network does not split into independent modes.")
         return np.linalg.inv(self.modes[1])
 
     def mode_power(self, values: Array) -> Array:
@@ -198,11 +211,23 @@ def _circle(count: int, turn: float = 1.0) -> Array:
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
+def _in_a_row(count: int) -> Array:
+    """On a line, or if that is crowded, on an arc."""
+    if count > 8:
+        return _circle(count, 0.85)
+    return np.column_stack([(2 * np.arange(count) + 1) / count - 1, np.zeros(count)])
+
+
 @lru_cache(maxsize=16)
 def laid_out(layout: str, size: int) -> Network:
     """Every link has the rate 1 / (most links of any patch), and at most ½ as in the paper's
-    chain.
+    chain. A river's links run one way, at the rate 1.
     """
+    if layout == "river":
+        rates = np.eye(size, k=1) - np.eye(size)
+        # What leaves the source is replaced, and what leaves the mouth is lost.
+        rates[0, 0] = 0
+        return Network(Network.from_rates(rates).connectivity, places=_in_a_row(size))
     joined = np.zeros((size, size), dtype=bool)
     patch = np.arange(size)
     places = _circle(size)
@@ -222,11 +247,7 @@ def laid_out(layout: str, size: int) -> Network:
         )
     elif layout == "chain":
         joined[patch[:-1], patch[1:]] = True
-        places = (
-            np.column_stack([(2 * patch + 1) / size - 1, 0 * patch])
-            if size <= 8
-            else _circle(size, 0.85)
-        )
+        places = _in_a_row(size)
     else:
         joined[patch, patch - 1] = True
     if layout == "small_world":

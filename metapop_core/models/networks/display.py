@@ -43,13 +43,15 @@ class LotkaVolterraDisplay(Display[LotkaVolterra], of=LotkaVolterra):
 
     def equations(self) -> list[str]:
         model = self.model
+        areas = model.space.areas
+        weight = "" if areas is None or (areas == 1).all() else r"\text{size}_j\, "
         return [
             rf"\frac{{dH_j}}{{dt}} = H_j\,({tex(model.prey_growth)} - P_j) + "
             rf"{tex(model.prey_migration)}\, \Delta H_j",
             rf"\frac{{dP_j}}{{dt}} = P_j\,(H_j - {tex(model.predator_death)}) + "
             rf"{tex(model.predator_migration)}\, \Delta P_j",
             model.migration_equation(),
-            rf"V = \textstyle\sum_j (H_j - {tex(model.predator_death)} \ln H_j + P_j - "
+            rf"V = \textstyle\sum_j {weight}(H_j - {tex(model.predator_death)} \ln H_j + P_j - "
             rf"{tex(model.prey_growth)} \ln P_j)",
         ]
 
@@ -86,10 +88,7 @@ def _lyapunov_chart(model: LotkaVolterra, run: Observed) -> Chart:
         model.lyapunov_function(run.values[recent]),
         colour="green",
     )
-    return Chart(
-        "Lyapunov function",
-        "time",
-        "V",
-        [layer],
-        "V falls for as long as migrants move between unlike patches.",
-    )
+    note = "V falls for as long as migrants move between unlike patches."
+    if not model.space.is_balanced or model.space.areas is None:
+        note = "V may rise on this network: migration adds, removes or piles up animals."
+    return Chart("Lyapunov function", "time", "V", [layer], note)

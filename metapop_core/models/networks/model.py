@@ -199,9 +199,14 @@ class LotkaVolterra(NetworkModel):
         return super().start(name, draws)
 
     def lyapunov_function(self, states: Array) -> Array:
-        """V of one state or of a stack of them. It never rises if C is symmetric."""
+        """V of one state or of a stack of them, with each patch weighted by its size.
+
+        It never rises if migration loses nobody and keeps equal densities equal.
+        """
         rest = np.array(self.equilibrium())[:, None]
-        return (states - rest * np.log(np.maximum(states, 1e-300))).sum(axis=(-2, -1))
+        by_patch = (states - rest * np.log(np.maximum(states, 1e-300))).sum(axis=-2)
+        areas = self.space.areas
+        return by_patch.sum(axis=-1) if areas is None else by_patch @ areas
 
     def growth_rates(self, eigenvalues: np.ndarray, state: Array) -> tuple[str, Array]:
         """On the orbit through the mean of the patches."""
@@ -290,6 +295,6 @@ class PredatorPreyMap(NetworkModel):
         """At the equilibrium if a lone patch rests there, else on what it does instead."""
         if self.stability().growth[0] < 0:
             return super().growth_rates(eigenvalues, state)
-        return "oscillation", self.mode_problem.lyapunov(
-            self.typical() * [0.45, 0.55], eigenvalues, 1000
-        )
+        start = self.typical() * [0.45, 0.55]
+        exponents, _ = self.mode_problem.lyapunov(start, eigenvalues, 1000)
+        return "oscillation", exponents

@@ -30,6 +30,11 @@ PREDATOR_PREY_MAP = (
         },
     ),
     Preset(
+        "A river: calm source, swings below",
+        {"layout": "river", "patches": 8, "predator_migration": 0.9},
+        speed=10,
+    ),
+    Preset(
         "Chaos, out of step",
         {
             "prey_growth": 3.7,

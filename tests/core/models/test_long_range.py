@@ -1,4 +1,6 @@
-"""Check values are from an independent implementation of Doebeli & Ruxton (1998)."""
+"""Doebeli & Ruxton (1998). Check values come from iterating their map with a dense dispersal
+matrix, and thresholds from where the Jacobian's leading eigenvalue has modulus 1.
+"""
 
 import numpy as np
 import pytest

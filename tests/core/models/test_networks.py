@@ -1,4 +1,6 @@
-"""Check values are from an independent implementation of Jansen & Lloyd (2000)."""
+"""Jansen & Lloyd (2000). Check values come from the eigenvalues of the whole Jacobian, and for
+orbits from integration by DOP853 with a relative tolerance of 1e-10.
+"""
 
 import numpy as np
 import pytest
@@ -148,7 +150,6 @@ def test_unequal_sizes_conserve_numbers_and_allow_a_flat_state():
     ("rates", "message"),
     [
         ([[0, 1], [0, 0]], "no flat solution.*'patch 0' loses"),
-        ([[0, 1 + 0.75**0.5, 0], [0.75**0.5, 0, 1], [1, 0, 0]], "cannot be diagonalised"),
         ([[0, -1], [1, 0]], "must not be negative"),
         ([[0, 1, 1], [1, 0, 1]], "square"),
         ([[0, 9], [9, 0]], "cannot lose more than it has"),

@@ -1,4 +1,6 @@
-"""Check values are from an independent implementation of Keymer, Marquet & Johnson (1998)."""
+"""Keymer, Marquet & Johnson (1998). Check values come from the mean-field formulas, and from
+averages over 20 to 1,000 Monte Carlo runs of 10,500 steps.
+"""
 
 import numpy as np
 import pytest

@@ -31,7 +31,7 @@ def models(laws=MAPS, noise=(0.0, 0.04)):
     )
 
 
-# From an independent implementation: α = 0.7, d = 0.05, 50 generations.
+# By direct iteration of the map: α = 0.7, d = 0.05, 50 generations.
 @pytest.mark.parametrize(
     ("shape", "neighbourhood", "boundary", "total", "first"),
     [

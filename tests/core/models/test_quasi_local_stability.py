@@ -14,7 +14,7 @@ LATTICES = {
 }
 
 
-# True thresholds from an independent implementation; printed ones from the paper's eqs 21 and 32.
+# True thresholds are where a Fourier mode's multiplier reaches 1; printed ones are eqs 21 and 32.
 @pytest.mark.parametrize(
     ("dispersal", "true", "printed"),
     [

@@ -1,4 +1,6 @@
-"""Check values are from an independent implementation of Utz, Kisdi & Doebeli (2007)."""
+"""Utz, Kisdi & Doebeli (2007). Check values come from Runge-Kutta with 400 steps a season,
+complex-step Jacobians, and roots by Brent's or Newton's method.
+"""
 
 import numpy as np
 import pytest
