@@ -21,6 +21,7 @@ from metapop_core.modelling.probing import spectral_radius
 from metapop_core.modelling.registry import described_key
 from metapop_core.numerics.jit import Array, Indices
 from metapop_core.running.checkpoint import Checkpoint
+from metapop_core.running.fingerprint import fingerprint
 from metapop_core.running.jobs import CHUNK_SECONDS, Job, run_job
 from metapop_core.running.simulation import checked_seed
 
@@ -103,7 +104,7 @@ class Census(Pictured):
     seed, trials : int
         The seed of the starts, and their number.
     count : int
-        The number of attractors found.
+        The number of attractors found. It is a lower bound if any start is `unresolved`.
     unresolved : int
         The starts that reached none.
     hits : ndarray of int, shaped (count,)
@@ -180,12 +181,19 @@ class Census(Pictured):
 
     @property
     def unseen_share(self) -> float:
-        """The chance that one more start reaches a new attractor (Good 1953)."""
+        """The chance that one more start reaches a new attractor (Good 1953); NaN if none has."""
+        if not self.count:
+            return np.nan
         return float((self.hits == 1).sum() / max(self.trials, 1))
 
     @property
     def estimated_count(self) -> float:
-        """A lower estimate of how many there are in all (Chao 1984, corrected for bias)."""
+        """A lower estimate of how many there are in all (Chao 1984, corrected for bias).
+
+        It is NaN if no start was resolved.
+        """
+        if not self.count:
+            return np.nan
         once = (self.hits == 1).sum()
         twice = (self.hits == 2).sum()
         return float(self.count + once * (once - 1) / (2 * (twice + 1)))
@@ -216,6 +224,7 @@ class Census(Pictured):
                 **provenance("census", self.model, "random", self.seed),
                 **{name: getattr(self, name) for name in names},
                 "max_steps": self._max_steps,
+                "summary": self.summary(),
             },
         )
 
@@ -225,13 +234,18 @@ class Census(Pictured):
         def counted(count: int, one: str, many: str) -> str:
             return f"{count:,} {one if count == 1 else many}"
 
+        if not self.trials:
+            return "No start has been followed yet."
+        if not self.count:
+            starts = counted(self.trials, "start", "starts")
+            return f"Unresolved: of {starts}, none {self._why_unresolved()}"
         found = counted(self.count, "attractor", "attractors")
         text = (
             f"{found} in {counted(len(self.classes), 'class', 'classes')} from "
             f"{counted(self.trials, 'start', 'starts')}"
         )
         if self.unresolved:
-            text += f"; {self.unresolved:,} did not come to rest"
+            text = f"At least {text}; {self.unresolved:,} unresolved, which may lead to others"
         if self.unseen_share >= 0.001:
             text += (
                 f". One more start has a {self.unseen_share:.1%} chance of finding a new one, and "
@@ -241,10 +255,20 @@ class Census(Pictured):
             text += ". One more start has less than a 0.1% chance of finding a new one"
         return text + "."
 
+    def _why_unresolved(self) -> str:
+        if self.model.without_noise is None:
+            return "reached a state that it cannot leave, so the number of attractors is unknown."
+        return (
+            "settled on a stable state or short cycle, so the number of attractors is unknown. "
+            "The runs may be chaotic, neutral, slow, unbounded or cycling in continuous time."
+        )
+
     def __repr__(self) -> str:
         return f"Census({self.summary()})"
 
     def _repr_markdown_(self) -> str:
+        if not self.count:
+            return self.summary()
         rows = (
             f"| {len(each)} | {each.period} | {each.total:.7g} | {each.share:.1%} |"
             for each in self.classes[:12]
@@ -292,6 +316,7 @@ class CensusJob(Job[Census]):
         return [
             "census",
             described_key(self.model),
+            fingerprint(type(self.model)),
             self.model.plain_values(),
             self.seed,
             self.trials,

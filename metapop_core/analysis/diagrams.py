@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from metapop_core.analysis.answers import answer_in
 from metapop_core.analysis.census import Census
 from metapop_core.analysis.measures import MEASURES
 from metapop_core.display import charts
@@ -13,6 +14,15 @@ if TYPE_CHECKING:
     import xarray
 
 _CLASSES_SHOWN = 24
+_LOWER_BOUND = "lower bound"
+_COLOURS: dict[str, Colour] = {
+    "extinct": "grey",
+    "unresolved": "pink",
+    "neutral": "green",
+    "undefined": "sky",
+    "diverged": "ink",
+    "failed": "red",
+}
 
 
 def discovery_curve(result: Census, label: str = "", colour: Colour = "blue") -> Layer:
@@ -26,6 +36,10 @@ def discovery_curve(result: Census, label: str = "", colour: Colour = "blue") ->
 def discovery_chart(result: Census) -> Chart:
     """The discovery curve on a logarithmic axis."""
     note = "Once the curve is level, few attractors with large basins can be left."
+    if result.unresolved:
+        note = f"A lower bound: {result.unresolved:,} of {result.trials:,} starts are unresolved."
+    if not result.count:
+        return Chart("Discovery curve", "random starts", "attractors found", note=result.summary())
     return Chart(
         "Discovery curve",
         "random starts",
@@ -38,6 +52,8 @@ def discovery_chart(result: Census) -> Chart:
 
 def shares_chart(result: Census) -> Chart:
     """The share of starts that reached each of the commonest classes."""
+    if not result.count:
+        return Chart("Basin shares", "class", "% of starts", note=result.summary())
     classes = result.classes[:_CLASSES_SHOWN]
     ranks = np.arange(1.0, len(classes) + 1)
     whiskers = np.array([(*each.interval, np.nan) for each in classes])
@@ -55,16 +71,80 @@ def sweep_axes(dataset: "xarray.Dataset") -> list[str]:
     return [str(name) for name in dataset["error"].dims[:-1]]
 
 
-def failure_note(dataset: "xarray.Dataset") -> str:
-    """How many of a sweep's runs failed and why the first did; empty if none."""
-    errors = [
-        each for each in dataset["error"].values.reshape(-1) if each not in ("", "not computed")
-    ]
-    return f"{len(errors):,} runs gave no value. The first: {errors[0]}" if errors else ""
+def _answers(dataset: "xarray.Dataset") -> np.ndarray:
+    """What each run has in place of a number, or ""."""
+    return np.vectorize(answer_in, otypes=[object])(dataset["error"].values)
+
+
+def _lower_bounds(dataset: "xarray.Dataset") -> np.ndarray:
+    """Whether each run's count of attractors leaves starts unresolved."""
+    if "unresolved" not in dataset:
+        return np.zeros(dataset["error"].shape, dtype=bool)
+    return (dataset["unresolved"].values > 0) & (dataset["error"].values == "")
+
+
+def marked_points(dataset: "xarray.Dataset") -> dict[str, np.ndarray]:
+    """For each answer that is not a plain number, the points at which some replicate gave it."""
+    answers = _answers(dataset)
+    marks = {answer: (answers == answer).any(axis=-1) for answer in _COLOURS}
+    marks[_LOWER_BOUND] = _lower_bounds(dataset).any(axis=-1)
+    return {answer: where for answer, where in marks.items() if where.any()}
+
+
+def answers_note(dataset: "xarray.Dataset") -> str:
+    """How many of a sweep's runs gave something other than a number, and why; empty if none."""
+    answers = _answers(dataset)
+    sentences = []
+    for answer in _COLOURS:
+        errors = dataset["error"].values[answers == answer]
+        if not len(errors):
+            continue
+        share = f"{len(errors):,} of {answers.size:,} runs"
+        if answer == "failed":
+            sentences.append(f"{share} gave no value. The first: {errors[0]}")
+        else:
+            reason = errors[0].partition(": ")[2].rstrip(".")
+            such = "" if len(set(errors)) == 1 else ", for example"
+            sentences.append(f"{answer.capitalize()} in {share}{such}: {reason}.")
+    if bounds := int(_lower_bounds(dataset).sum()):
+        sentences.append(
+            f"In {bounds:,} of {answers.size:,} runs some starts are unresolved, so the count is "
+            "a lower bound."
+        )
+    return " ".join(sentences)
+
+
+def _measured(dataset: "xarray.Dataset") -> "xarray.DataArray":
+    name = dataset.attrs["measure"]
+    return dataset[f"measured_{name}" if f"measured_{name}" in dataset else name]
 
 
 def _averaged(dataset: "xarray.Dataset") -> np.ndarray:
-    return dataset[dataset.attrs["measure"]].mean("replicate").values
+    return _measured(dataset).mean("replicate").values
+
+
+def _places(axis: "xarray.DataArray") -> np.ndarray:
+    """A chart holds only numbers, so each name on an axis gives way to its place."""
+    return axis.values if axis.dtype.kind in "iuf" else np.arange(axis.size)
+
+
+def _bands(places: np.ndarray, marks: dict[str, np.ndarray], span: charts.Range) -> list[Layer]:
+    """For each answer, a band over the whole `span` of y wherever it was given."""
+    half = np.diff(np.sort(places)).min() / 2 if len(places) > 1 else 0.25
+    layers = []
+    for answer, where in marks.items():
+        bars = charts.bars(places[where], span[1], 2 * half, answer, _COLOURS[answer])
+        bottom = np.full(where.sum(), span[0])
+        layers.append(bars._replace(data={**bars.data, "bottom": bottom}))
+    return layers
+
+
+def _span(values: np.ndarray) -> charts.Range:
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return (0.0, 1.0)
+    margin = 0.06 * np.ptp(finite) or 0.5
+    return (float(finite.min() - margin), float(finite.max() + margin))
 
 
 def _padded(values: np.ndarray) -> charts.Range:
@@ -80,47 +160,76 @@ def bifurcation_chart(dataset: "xarray.Dataset") -> Chart:
     # Points that would fall on the same pixel are drawn once.
     grain = np.fmax.reduce(values, axis=None, initial=0) / 1000 or 1.0
     kept = [each[np.unique(np.round(each / grain), return_index=True)[1]] for each in values]
-    layer = charts.dots(
-        np.repeat(axis.values, list(map(len, kept))), np.concatenate(kept), size=3.5
-    )
+    places = _places(axis)
+    layer = charts.dots(np.repeat(places, list(map(len, kept))), np.concatenate(kept), size=3.5)
+    # Only a run that ended early has no densities to show.
+    blank = np.isnan(values).all(axis=1)
+    marks = {
+        answer: where & blank
+        for answer, where in marked_points(dataset).items()
+        if (where & blank).any()
+    }
+    span = _span(values)
     return Chart(
         "Bifurcation diagram",
         axis.long_name,
         samples.long_name,
-        [layer],
-        x_range=_padded(axis.values),
+        [*_bands(places, marks, span), layer],
+        x_range=_padded(places),
+        y_range=span if marks else None,
     )
 
 
 def measure_chart(dataset: "xarray.Dataset") -> Chart:
-    """The measure of a one-parameter sweep: each replicate, and their mean."""
+    """The measure of a one-parameter sweep: each replicate, their mean, and other answers."""
     axis = dataset[sweep_axes(dataset)[0]]
-    measure = dataset[dataset.attrs["measure"]]
+    places = _places(axis)
+    measure = _measured(dataset)
+    marks = marked_points(dataset)
+    bounds = marks.pop(_LOWER_BOUND, None)
+    span = _span(measure.values)
     layers = [
-        charts.line(axis.values, _averaged(dataset), colour="orange"),
-        charts.dots(axis.values[:, None], measure.values, colour="orange", size=4),
+        *_bands(places, marks, span),
+        charts.line(places, _averaged(dataset), colour="orange"),
+        charts.dots(places[:, None], measure.values, colour="orange", size=4),
     ]
-    title = measure.long_name[0].upper() + measure.long_name[1:]
-    return Chart(title, axis.long_name, measure.long_name, layers, x_range=_padded(axis.values))
+    if bounds is not None:
+        counts = _averaged(dataset)[bounds]
+        layers.append(charts.dots(places[bounds], counts, _LOWER_BOUND, "ink", size=9, hollow=True))
+    return Chart(
+        measure.long_name[0].upper() + measure.long_name[1:],
+        axis.long_name,
+        measure.long_name,
+        layers,
+        x_range=_padded(places),
+        y_range=span if marks else None,
+    )
 
 
 def phase_chart(dataset: "xarray.Dataset") -> Chart:
-    """The mean measure of a two-parameter sweep, under any analytic boundary."""
+    """The mean measure of a two-parameter sweep, under other answers and any analytic boundary."""
     x, y = (dataset[name] for name in sweep_axes(dataset))
-    measure = MEASURES[dataset.attrs["measure"]]
+    label = _measured(dataset).long_name
     values = _averaged(dataset).T
     peak = float(np.fmax.reduce(np.abs(values), axis=None, initial=0))
     peak = peak if peak > 1e-6 else 1.0
-    extent = charts.centred_extent(x.values, y.values)
-    if measure.signed:
-        layer = charts.image(values, measure.label, (-peak, peak), palette="signed", extent=extent)
+    extent = charts.centred_extent(_places(x), _places(y))
+    if MEASURES[dataset.attrs["measure"]].signed:
+        layer = charts.image(values, label, (-peak, peak), palette="signed", extent=extent)
     else:
-        layer = charts.image(values, measure.label, (0.0, peak), extent=extent)
+        layer = charts.image(values, label, (0.0, peak), extent=extent)
     layers = [layer]
-    if "boundary" in dataset:
-        curve = dataset["boundary"]
-        along = dataset[curve.dims[0]].values
-        across = curve.values
-        points = (along, across) if curve.dims[0] == x.name else (across, along)
+    size = float(np.clip(170 / max(values.shape), 2, 10))
+    for answer, where in marked_points(dataset).items():
+        across, up = np.nonzero(where)
+        points = (_places(x)[across], _places(y)[up])
+        colour = _COLOURS.get(answer, "red")
+        layers.append(
+            charts.dots(*points, answer, colour, size=size, hollow=answer == _LOWER_BOUND)
+        )
+    for name in {"boundary", "analytic_boundary"} & set(dataset.data_vars):
+        curve = dataset[name]
+        along = _places(dataset[curve.dims[0]])
+        points = (along, curve.values) if curve.dims[0] == x.name else (curve.values, along)
         layers.append(charts.line(*points, "analytic boundary", "red", size=2.5))
     return charts.heatmap("Phase diagram", x.long_name, y.long_name, layers)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from metapop_core.analysis.answers import NOT_COMPUTED, LowerBound, answer_in, no_number
 from metapop_core.analysis.datasets import provenance
 from metapop_core.analysis.measures import MEASURES, Effort
 from metapop_core.errors import DivergedError, InputError, unknown
@@ -19,6 +20,7 @@ from metapop_core.modelling.registry import described_key
 from metapop_core.numerics.draws import child_seed
 from metapop_core.numerics.jit import Array
 from metapop_core.running.checkpoint import Checkpoint
+from metapop_core.running.fingerprint import fingerprint
 from metapop_core.running.jobs import CHUNK_SECONDS, Job, run_job
 from metapop_core.running.simulation import Simulation, checked_seed, checked_start
 
@@ -31,6 +33,7 @@ STEPS = 2000
 WINDOW = 512
 TRIALS = 100
 _MOST_POINTS = 10_000_000
+_OWN_NAMES = ("error", "replicate", "sample", "samples", "seed", "unresolved")
 
 
 def spaced(model: Model, name: str, low: float, high: float, count: int) -> Array:
@@ -60,6 +63,7 @@ def _measure_points(
 ) -> dict[str, Any]:
     values = np.full(len(points), np.nan)
     errors = [""] * len(points)
+    unresolved = np.full(len(points), np.nan)
     samples = np.full((len(points), SAMPLES if len(points[0][0]) == 1 else 0), np.nan)
     for index, (changes, seed) in enumerate(points):
         try:
@@ -67,15 +71,29 @@ def _measure_points(
             run.advance(effort.steps + effort.window)
             if samples.size:
                 samples[index] = _samples(run)
-            values[index] = MEASURES[measure].take(run, effort)
+            value = MEASURES[measure].take(run, effort)
+            values[index] = value
+            unresolved[index] = value.unresolved if isinstance(value, LowerBound) else 0
+        except DivergedError as error:
+            errors[index] = str(no_number("diverged", str(error)))
+        except InputError as error:
+            errors[index] = str(error)
+            if answer_in(errors[index]) == "unresolved":
+                unresolved[index] = effort.trials
         except Exception as error:  # One point's failure, whatever it is, must not cost the sweep.
-            expected = isinstance(error, InputError | DivergedError)
-            errors[index] = str(error) if expected else f"{type(error).__name__}: {error}"
-    return {"values": values, "errors": np.array(errors), "samples": samples}
+            errors[index] = f"{type(error).__name__}: {error}"
+    return {
+        "values": values,
+        "errors": np.array(errors),
+        "samples": samples,
+        "unresolved": unresolved,
+    }
 
 
 def _axis(model: Model, name: str, given: Iterable[Any]) -> np.ndarray:
     model.declaration(name)
+    if name in _OWN_NAMES:
+        raise InputError(f"A sweep's result has a {name} of its own. Rename that parameter.")
     is_list = isinstance(given, Iterable) and not isinstance(given, str)
     values = np.array(list(given) if is_list else [])
     if values.ndim != 1 or not len(values) or values.dtype.kind not in "biufU":
@@ -126,14 +144,16 @@ class SweepJob(Job["xarray.Dataset"]):
         runs = 1
         if measure == "attractors":
             runs += self.effort.trials
-        point_seconds = runs * (self.effort.steps + self.effort.window) * model.step_cost() + 2e-3
+        point_steps = self.effort.steps + self.effort.window + MEASURES[measure].further_steps
+        point_seconds = runs * point_steps * model.step_cost() + 2e-3
         self.estimated_seconds = self.size * point_seconds
         self._chunk_size = int(np.clip(CHUNK_SECONDS / point_seconds, 1, 32))
         self.chunk_count = -(-self.size // self._chunk_size)
 
     def identity(self) -> Any:
         settings = [self.measure, self.shape, self.seed, self.initial, vars(self.effort)]
-        return ["sweep", described_key(self.model), self.model.plain_values(), self.axes, *settings]
+        model = [described_key(self.model), fingerprint(type(self.model))]
+        return ["sweep", *model, self.model.plain_values(), self.axes, *settings]
 
     def chunk(self, index: int) -> Callable[[], Any]:
         points = []
@@ -168,22 +188,27 @@ class SweepJob(Job["xarray.Dataset"]):
             except InputError:
                 continue
             if curve is not None:
-                return {"boundary": (x, curve, {"long_name": f"{y} at the analytic boundary"})}
+                name = "analytic_boundary" if "boundary" in names else "boundary"
+                return {name: (x, curve, {"long_name": f"{y} at the analytic boundary"})}
         return {}
 
     def result(self) -> "xarray.Dataset":
         import xarray
 
         dimensions = (*self.axes, "replicate")
+        name = f"measured_{self.measure}" if self.measure in self.axes else self.measure
         variables = {
-            self.measure: (
+            name: (
                 dimensions,
                 self._joined("values", np.nan),
-                {"long_name": MEASURES[self.measure].label},
+                {"long_name": MEASURES[self.measure].label_for(self.model)},
             ),
-            "error": (dimensions, self._joined("errors", "not computed").astype(object)),
+            "error": (dimensions, self._joined("errors", NOT_COMPUTED).astype(object)),
             **self._boundary,
         }
+        if self.measure == "attractors":
+            label = {"long_name": "unresolved starts"}
+            variables["unresolved"] = (dimensions, self._joined("unresolved", np.nan), label)
         if len(self.axes) == 1:
             label = {"long_name": f"{self.model.variables[0]} in single patches"}
             variables["samples"] = (
@@ -230,8 +255,8 @@ def sweep(
         One or two parameters, each with its values, such as {"alpha": [0.2, 0.4]}.
     measure : {"pattern", "mean", "period", "lyapunov", "slope", "attractors"}
         Of the first variable: its standard deviation over patches relative to their mean; its
-        mean; the period, or 0 for none; the Lyapunov exponent; the slope of a patch's power
-        spectrum; or the number of attractors.
+        mean; the period, or 0 for a run that keeps moving without one; the Lyapunov exponent; the
+        slope of a patch's power spectrum; or the number of attractors.
     replicates : int
         Runs at each point. A replicate has the same seed at every point.
     seed : int
@@ -252,9 +277,12 @@ def sweep(
     Returns
     -------
     xarray.Dataset
-        The measure under its name, shaped (*axes, replicate). A run that fails has NaN, and its
-        reason in `error`. One axis adds `samples`, for a bifurcation diagram; two add the
-        analytic `boundary`, if the model knows it.
+        The measure under its name, shaped (*axes, replicate). A run without a number has NaN,
+        and its reason in `error`, which begins with "Extinct", "Unresolved", "Neutral",
+        "Undefined" or "Diverged" unless the run failed. A count of attractors is a lower bound
+        where `unresolved` starts remain. One axis adds `samples`, for a bifurcation diagram; two
+        add the analytic `boundary`, if the model knows it. Where an axis has taken the name,
+        these are `analytic_boundary` and, for example, `measured_slope`.
 
     Raises
     ------

@@ -42,6 +42,8 @@ def netcdf_bytes(dataset: "xarray.Dataset") -> bytes:
     if "seed" in dataset.coords:
         # It has no 64-bit integers either; derived seeds are exact as floats.
         dataset = dataset.assign_coords(seed=dataset["seed"].astype(float))
+    # A length of zero marks the one dimension that may grow, and other readers refuse such a file.
+    dataset = dataset.drop_dims([name for name, size in dataset.sizes.items() if not size])
     return bytes(dataset.to_netcdf(engine="scipy", format="NETCDF3_64BIT"))
 
 

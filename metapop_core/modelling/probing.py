@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from metapop_core.errors import InputError
+from metapop_core.errors import DivergedError, InputError
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.spectral import DENSE_LIMIT, eigenvalues
 
@@ -169,16 +169,37 @@ def period_of(model: Steppable, state: Array, tolerance: float = 1e-6) -> int:
 
 
 def lyapunov_exponent(model: Steppable, state: Array, steps: int = 1000) -> float:
-    """The mean growth rate of a small disturbance, per unit of time, from a twin run."""
-    unit, size, stride = units(model), 1e-7, 4
-    base, direction = state.reshape(-1), np.sin(np.arange(1.0, state.size + 1) ** 2)
-    rounds, logs = max(steps // stride, 4), []
+    """The mean growth rate of a small disturbance, per unit of time, from a twin run.
+
+    A rate of less than about 10 over the length of the run cannot be told from zero.
+    """
+    unit = units(model)
+    stride = 4
+    # The start may be an unstable equilibrium, or lead straight to one.
+    base = state.reshape(-1) * (1 - 1e-6)
+    direction = np.sin(np.arange(1.0, state.size + 1) ** 2)
+    rounds = max(steps // stride, 4)
+    logs = []
     for _ in range(rounds + rounds // 4):
-        twin = np.abs(base + size * unit * direction / np.linalg.norm(direction))
+        nudge = 1e-7 * _level(base / unit) * unit * direction / np.linalg.norm(direction)
+        twin = np.abs(base + nudge)
+        ends = advance_flat(model, np.column_stack([base, twin]), stride)
+        if not np.isfinite(ends).all():
+            # The twin may have stepped over an edge, as the logistic map has at 1.
+            twin = np.abs(base - nudge)
+            ends = advance_flat(model, np.column_stack([base, twin]), stride)
+        if not np.isfinite(ends).all():
+            raise DivergedError("The population grows without bound")
         before = np.linalg.norm((twin - base) / unit)
-        base, twin = advance_flat(model, np.column_stack([base, twin]), stride).T
-        apart = (twin - base) / unit
+        base = ends[:, 0]
+        apart = (ends[:, 1] - base) / unit
+        distance = float(np.linalg.norm(apart))
         # Twins that have merged to the last digit keep the old direction.
-        direction = apart if apart.any() else direction
-        logs.append(np.log(max(float(np.linalg.norm(apart)), 1e-17) / before))
+        direction = apart if distance else direction
+        logs.append(np.log((distance or 1e-17 * _level(base / unit)) / before))
     return float(np.mean(logs[-rounds:]) / stride / model.step_time)
+
+
+def _level(shares: Array) -> float:
+    """What a disturbance must be small beside: in a crash, far less than the typical density."""
+    return float(np.clip(shares.max(), 1e-100, 1))

@@ -18,7 +18,8 @@ from metapop_core.files import PathLike, write_whole
 class Checkpoint:
     """A folder of one job's finished chunks.
 
-    Files are named after the job and the release, so other work is neither used nor lost.
+    Files are named after the job and the release, so other work is neither used nor lost. A job's
+    identity includes the `fingerprint` of its model's code.
     """
 
     def __init__(self, folder: PathLike, identity: Any) -> None:

@@ -133,7 +133,7 @@ def sweep(
 ) -> None:
     """Take a measure over a range of one parameter or a plane of two."""
     from metapop_app.cli.sources import scenario_from
-    from metapop_core.analysis.diagrams import failure_note
+    from metapop_core.analysis.diagrams import answers_note
     from metapop_core.analysis.sweep import SweepJob
 
     prepare(output, models)
@@ -156,4 +156,4 @@ def sweep(
     result = _complete(
         job, "Sweep", output=output, workers=workers, scheduler=scheduler, models=models
     )
-    print(f"Wrote {job.size:,} runs to {output}. {failure_note(result)}".strip())
+    print(f"Wrote {job.size:,} runs to {output}. {answers_note(result)}".strip())

@@ -62,16 +62,24 @@ def _observed_series(path: Path) -> Any:
 
 
 def _compare_slopes(simulation: Any, series: Any) -> None:
-    from metapop_core.analysis.spectra import is_constant, observed_spectrum, power_spectrum
+    from metapop_core.analysis.spectra import (
+        is_predictable,
+        is_smooth,
+        observed_spectrum,
+        unleaked_spectrum,
+    )
 
     theirs = observed_spectrum(series)
     run = simulation.observe()
     length = 2 * len(theirs.power)
     print(f"Spectral slopes over segments of {length} steps:\n  observed: {theirs.slope:.3f}")
+    model = simulation.model
     ours = {simulation.model.space.patch_name(patch): run.series(patch) for patch in run.probes}
     for name, values in {**ours, "mean": run.means[:, 0]}.items():
-        measurable = len(values) >= length and not is_constant(values[-length:])
+        measurable = len(values) >= length and not is_smooth(values)
+        if measurable and model.is_certain:
+            measurable = not model.continuous and not is_predictable(values)
         if measurable:
-            print(f"  {name}: {power_spectrum(values, length).slope:.3f}")
+            print(f"  {name}: {unleaked_spectrum(values, length).slope:.3f}")
         else:
             print(f"  {name}: nothing to measure")

@@ -24,25 +24,36 @@ def _is_even(axis: xarray.DataArray) -> bool:
     return bool(np.allclose(gaps, gaps[0], rtol=1e-6, atol=0))
 
 
-def _numbered(dataset: xarray.Dataset) -> xarray.Dataset:
-    """A chart holds only numbers, so each name on an axis gives way to its place."""
-    for name in diagrams.sweep_axes(dataset):
-        axis = dataset[name]
-        if not _holds_numbers(axis):
-            dataset = dataset.assign_coords({name: (name, np.arange(axis.size), axis.attrs)})
-    return dataset
+def _words(dataset: xarray.Dataset) -> np.ndarray:
+    """What each point has other than a plain number, or ""."""
+    words = np.full(dataset["error"].shape[:-1], "", dtype=object)
+    for answer, where in diagrams.marked_points(dataset).items():
+        words[where] += np.where(words[where] == "", answer, f", {answer}")
+    return words
 
 
-def _over_names(chart: Chart, axis: xarray.DataArray) -> Any:
+def _labelled(marks: Any, x: np.ndarray, y: np.ndarray, words: np.ndarray) -> Any:
+    """`marks` with the `words` written at their places, where axes of names allow no legend."""
+    x, y = np.broadcast_arrays(x, y)
+    said = words != ""
+    if not said.any():
+        return marks
+    labels = hv.Labels((x[said], y[said], words[said]), marks.dimensions()[:2], ["answer"])
+    return marks * labels.opts(backend="bokeh", text_color="grey", text_font_size="9pt")
+
+
+def _over_names(chart: Chart, axis: xarray.DataArray, words: np.ndarray) -> Any:
     """The dots alone, since nothing lies between two names."""
-    (dots,) = (layer for layer in chart.layers if layer.kind == "dots")
+    (dots,) = (layer for layer in chart.layers if layer.kind == "dots" and not layer.label)
     names = axis.values.astype(str)[dots.data["x"].astype(int)]
     chart = replace(chart, x_range=None)
     x, y = elements.dimensions(chart)
-    return styled(hv.Scatter((names, dots.data["y"]), [x], [y]), dots._replace(size=7), chart)
+    marks = styled(hv.Scatter((names, dots.data["y"]), [x], [y]), dots._replace(size=7), chart)
+    middle = np.array(np.mean(chart.y_range or marks.range(y)))
+    return _labelled(marks, axis.values.astype(str), middle, words)
 
 
-def _plane(chart: Chart, across: xarray.DataArray, up: xarray.DataArray) -> Any:
+def _plane(chart: Chart, across: xarray.DataArray, up: xarray.DataArray, words: np.ndarray) -> Any:
     """An image on even axes, a mesh on uneven ones, and else a table of colours."""
     has_scales = all(_holds_numbers(axis) and axis.size > 1 for axis in (across, up))
     if has_scales and _is_even(across) and _is_even(up):
@@ -53,7 +64,8 @@ def _plane(chart: Chart, across: xarray.DataArray, up: xarray.DataArray) -> Any:
     values = cells.data["value"]
     if not has_scales:
         columns = (across.values.astype(str), up.values.astype(str), values)
-        return styled(hv.HeatMap(columns, [x, y], [cells.label]), cells, chart)
+        table = styled(hv.HeatMap(columns, [x, y], [cells.label]), cells, chart)
+        return _labelled(table, columns[0][:, None], columns[1], words)
     mesh = hv.QuadMesh((across.values, up.values, values), [x, y], [cells.label])
     chart = replace(chart, x_range=mesh.range(x), y_range=mesh.range(y))
     x, y = elements.dimensions(chart)
@@ -63,12 +75,13 @@ def _plane(chart: Chart, across: xarray.DataArray, up: xarray.DataArray) -> Any:
     return overlaid(parts)
 
 
-def _on_axes(chart: Chart, axes: list[xarray.DataArray]) -> Any:
-    if not elements.has_marks(chart.layers[0]):
+def _on_axes(chart: Chart, axes: list[xarray.DataArray], words: np.ndarray) -> Any:
+    values = (layer for layer in chart.layers if layer.kind == "image" or not layer.label)
+    if not any(map(elements.has_marks, values)):
         return drawn(replace(chart, layers=[]))
     if len(axes) == 2:
-        return _plane(chart, *axes)
-    return drawn(chart) if _holds_numbers(axes[0]) else _over_names(chart, axes[0])
+        return _plane(chart, axes[0], axes[1], words)
+    return drawn(chart) if _holds_numbers(axes[0]) else _over_names(chart, axes[0], words)
 
 
 def sweep_plots(dataset: xarray.Dataset, key: str | None) -> list[Any]:
@@ -82,15 +95,14 @@ def sweep_plots(dataset: xarray.Dataset, key: str | None) -> list[Any]:
         raise InputError("This is one point of a sweep; plot needs at least one axis.")
     dataset = dataset.sortby([name for name in names if _holds_numbers(dataset[name])])
     axes = [dataset[name] for name in names]
-    numbered = _numbered(dataset)
-    makers = {"phase": lambda: diagrams.phase_chart(numbered)}
+    makers = {"phase": lambda: diagrams.phase_chart(dataset)}
     if len(axes) == 1:
-        makers = {"measure": lambda: diagrams.measure_chart(numbered)}
+        makers = {"measure": lambda: diagrams.measure_chart(dataset)}
     # A slice of a plane has no samples.
     if "samples" in dataset:
-        makers = {"bifurcation": lambda: diagrams.bifurcation_chart(numbered), **makers}
-    note = diagrams.failure_note(dataset)
+        makers = {"bifurcation": lambda: diagrams.bifurcation_chart(dataset), **makers}
+    note = diagrams.answers_note(dataset)
     return [
-        _on_axes(replace(chart, note=note), axes)
+        _on_axes(replace(chart, note=note), axes, _words(dataset))
         for chart in Offer(makers, tuple(makers)).draw(key)
     ]

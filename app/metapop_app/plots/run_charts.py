@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from metapop_core.analysis.spectra import RunningSpectrum, Spectrum
+from metapop_core.analysis.spectra import LEAKY_SLOPE, RunningSpectrum, Spectrum
 from metapop_core.display import charts
 from metapop_core.display.charts import SERIES_COLOURS, Chart, Colour, Layer, Range
 from metapop_core.modelling.model import Model
@@ -121,21 +121,24 @@ def series_chart(
 
 
 def spectrum_layers(
-    spectrum: Spectrum | None, name: str, colour: Colour, unit: float = 1.0
+    spectrum: Spectrum | None, name: str, colour: Colour, unit: float = 1.0, sloped: bool = True
 ) -> list[Layer]:
-    """A spectrum and its fitted line, with the slope in the label."""
+    """A spectrum and its fitted line, with the slope in the label, if it is `sloped`."""
     if spectrum is None or not spectrum.power.any():
         return _NO_LINES[:2]
     frequency = spectrum.frequency / unit
     power = np.maximum(spectrum.power, 1e-14 * spectrum.power.max()) * unit
-    if spectrum.is_lines:
+    slope, intercept = spectrum.fit()
+    if spectrum.is_lines or not sloped or math.isnan(slope):
+        kind = "a cycle" if spectrum.is_lines else "no slope"
         return [
-            charts.line(frequency, power, f"{name}: a cycle", colour),
+            charts.line(frequency, power, f"{name}: {kind}", colour),
             charts.line(NOTHING, NOTHING),
         ]
-    slope, intercept = spectrum.fit()
     fitted = 10**intercept * spectrum.frequency[[0, -1]] ** slope * unit
     label = f"{name}: slope {slope:.2f}".replace("-", "−")
+    if -2 < slope < LEAKY_SLOPE:
+        label += " or steeper"
     return [
         charts.line(frequency, power, label, colour, size=1),
         charts.line(frequency[[0, -1]], fitted, colour=colour, dashed=True, size=1.5),
@@ -152,10 +155,18 @@ def spectrum_chart(
     """`running` holds the spectra of the first probe and of the mean."""
     moving = {} if settled else {name: each for name, each in running.items() if not each.at_rest}
     spectra = {name: each.spectrum() for name, each in moving.items()}
+    # A flow without noise is smooth, and its power falls faster than along any straight line.
+    is_smooth = model.continuous and model.is_certain
+    sloped = {
+        name
+        for name, each in moving.items()
+        if not is_smooth and each.has_slope(not model.is_certain)
+    }
+    unit = model.step_time
     layers = [
-        *spectrum_layers(spectra.get("probe"), "probe", _PROBE_COLOURS[0], model.step_time),
-        *spectrum_layers(spectra.get("mean"), "mean", "ink", model.step_time),
-        *spectrum_layers(observed, "your data", SERIES_COLOURS[2], model.step_time),
+        *spectrum_layers(spectra.get("probe"), "probe", _PROBE_COLOURS[0], unit, "probe" in sloped),
+        *spectrum_layers(spectra.get("mean"), "mean", "ink", unit, "mean" in sloped),
+        *spectrum_layers(observed, "your data", SERIES_COLOURS[2], unit),
     ]
     start = f"{model.step_name} {since * model.step_time:,.10g}"
     measured = next(filter(None, spectra.values()), None)
@@ -163,6 +174,8 @@ def spectrum_chart(
         note = "Nothing to measure: the densities do not change."
     elif measured is None:
         note = f"Starting afresh from {start}…"
+    elif not sloped:
+        note = "Only irregular swings have a slope. Smooth change and cycles have none."
     else:
         note = (
             f"Average of {measured.segments:,} × {2 * len(measured.power):,} steps since {start}."

@@ -20,7 +20,7 @@ RING = QuasiLocal(shape=(20,), alpha=0.7, dispersal=0.007)
 def test_ring_of_20_has_62_common_attractors_in_4_classes():
     result = census(RING, trials=30_000, seed=0)
     common, rare = result.classes[:4], result.classes[4:]
-    # From an independent implementation: total, copies, share, spectral radius.
+    # By iterating random starts to rest: total, copies, share, spectral radius.
     expected = [
         (88.09876, 2, 0.46, 0.760813),
         (82.67085, 20, 0.23, 0.961632),

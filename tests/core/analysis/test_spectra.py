@@ -17,6 +17,7 @@ def test_equals_scipy_welch():
     np.testing.assert_allclose(ours.power, np.append(power[1:-1], 2 * power[-1]))
 
 
+@pytest.mark.filterwarnings("ignore:.*leakage")
 @given(st.lists(st.integers(32, 6000), min_size=1, max_size=12))
 def test_running_average_equals_the_whole(cuts):
     running, series = RunningSpectrum(), SERIES[: max(cuts)]
@@ -28,7 +29,7 @@ def test_running_average_equals_the_whole(cuts):
     )
 
 
-# From an independent implementation: 200 periodograms of 1,024 generations on 10x10.
+# Least squares on the mean of 200 periodograms of 1,024 generations on 10x10.
 @pytest.mark.parametrize(
     ("values", "local", "total"),
     [({"alpha": 0}, -0.11, -0.12), ({"neighbourhood": "moore"}, -1.05, -0.27)],

@@ -60,6 +60,8 @@ class CensusTab(JobTab):
         return CensusJob(model, trials, scenario.seed)
 
     def present(self, result: Census) -> Presentation:
+        if not result.count:
+            return Presentation(charts={}, summary=result.summary())
         gallery = [
             {
                 "picture": thumbnail(result.model, each.state),

@@ -164,7 +164,8 @@ class SweepTab(JobTab):
                 "bifurcation": diagrams.bifurcation_chart(result),
                 "measure": diagrams.measure_chart(result),
             }
-        summary = diagrams.failure_note(result) or "Click a point to open that run in the explorer."
+        note = diagrams.answers_note(result)
+        summary = f"{note} Click a point to open that run in the explorer.".strip()
         return Presentation(charts=charts, picks=dict.fromkeys(charts, "open"), summary=summary)
 
     def scenario_at(self, chart: str, x: float, y: float) -> Scenario | None:
