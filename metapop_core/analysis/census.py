@@ -238,7 +238,7 @@ class Census(Pictured):
             return "No start has been followed yet."
         if not self.count:
             starts = counted(self.trials, "start", "starts")
-            return f"Unresolved: of {starts}, none {self._why_unresolved()}"
+            return f"Unresolved: from {starts}, no run {self._why_unresolved()}"
         found = counted(self.count, "attractor", "attractors")
         text = (
             f"{found} in {counted(len(self.classes), 'class', 'classes')} from "

@@ -81,3 +81,20 @@ def test_twins_share_their_noise(visit):
     tab.until(
         lambda: tab.column("twin_b", 0, "image").std() > 3 * tab.column("twin_a", 0, "image").std()
     )
+
+
+def test_extinct_and_unresolved_are_shown_as_what_they_are(visit):
+    tab = visit("analyse?shape=4&tab=sweep")
+    tab.set("x", "growth")
+    tab.set("x_from", 0.5)
+    tab.set("x_to", 3)
+    tab.set("points", 11)
+    tab.press("Run sweep")
+    tab.shows("#progress-text", "Finished", 60)
+    tab.shows("#verdict", "Extinct in")
+    tab.shows("[data-chart=phase]", "extinct")
+    assert tab.column("phase", 1, "x").max() <= 1
+    tab = visit("analyse?shape=1&law=ricker&growth=20")
+    tab.set("trials", 20)
+    tab.press("Run census")
+    tab.shows("#verdict", "Unresolved: from 20 starts, no run settled", 60)

@@ -132,7 +132,7 @@ def test_no_attractor_found_is_unresolved_and_some_are_a_lower_bound():
 
 def test_a_census_with_nothing_resolved_says_so_and_is_saved():
     result = census(Occupancy(radius=0), 3, max_steps=50)
-    assert result.summary().startswith("Unresolved: of 3 starts, none")
+    assert result.summary().startswith("Unresolved: from 3 starts, no run")
     assert np.isnan(result.estimated_count) and not diagrams.discovery_chart(result).layers
     saved = xarray.load_dataset(io.BytesIO(dataset_bytes(result, ".nc")))
     assert saved.attrs["unresolved"] == 3 and all(saved.sizes.values())
