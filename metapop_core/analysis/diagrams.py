@@ -51,9 +51,7 @@ def discovery_chart(result: Census) -> Chart:
 
 
 def shares_chart(result: Census) -> Chart:
-    """The share of starts that reached each of the commonest classes."""
-    if not result.count:
-        return Chart("Basin shares", "class", "% of starts", note=result.summary())
+    """The share of starts that reached each of the commonest classes, and that reached none."""
     classes = result.classes[:_CLASSES_SHOWN]
     ranks = np.arange(1.0, len(classes) + 1)
     whiskers = np.array([(*each.interval, np.nan) for each in classes])
@@ -61,9 +59,14 @@ def shares_chart(result: Census) -> Chart:
         charts.bars(ranks, [100 * each.share for each in classes], 0.7, colour="sky"),
         charts.line(np.repeat(ranks, 3), 100 * whiskers.reshape(-1), "95% interval", "ink"),
     ]
-    return Chart(
-        "Basin shares", "class", "% of starts", layers, x_range=(0.4, max(len(classes), 4) + 0.6)
-    )
+    if not classes:
+        layers = []
+    last = len(classes)
+    if result.unresolved:
+        last += 1
+        share = 100 * result.unresolved / result.trials
+        layers.append(charts.bars([last], [share], 0.7, "unresolved", _COLOURS["unresolved"]))
+    return Chart("Basin shares", "class", "% of starts", layers, x_range=(0.4, max(last, 4) + 0.6))
 
 
 def sweep_axes(dataset: "xarray.Dataset") -> list[str]:

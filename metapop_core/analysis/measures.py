@@ -56,7 +56,10 @@ class Measure:
 
 
 def _is_extinct(run: Simulation) -> bool:
-    """Whether the first variable has died out, or is on its way with no return."""
+    """Whether the first variable has died out, or is on its way with no return.
+
+    A decline of which no end is in sight raises `NoNumberError`.
+    """
     model = run.model
     means = run.observe().means[:, 0] / model.typical()[0]
     early, late = np.array_split(means, 2)
@@ -66,7 +69,11 @@ def _is_extinct(run: Simulation) -> bool:
     if not (is_falling and model.is_certain):
         return False
     reading = read_without_noise(model, run.state, _LONG_LOOK)
-    return reading.kind in ("extinct", "dying") or 0 in reading.gone
+    if reading.kind in ("extinct", "dying") or 0 in reading.gone:
+        return True
+    if reading.trend == "falling":
+        raise no_number("unresolved", "the population is still falling. More steps may decide it.")
+    return False
 
 
 def _recovers(run: Simulation) -> bool:

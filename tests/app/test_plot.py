@@ -159,6 +159,26 @@ def test_a_sweep_that_failed_says_why():
     render(plot(failed))
 
 
+@pytest.mark.parametrize(
+    "axes",
+    [
+        {"growth": [0.5, 2.0, 3.0]},
+        {"growth": [0.5, 2.0, 9.0], "alpha": [0.1, 0.2]},
+        {"growth": [0.5, 2.0], "boundary": ["periodic", "absorbing"]},
+        {"boundary": ["periodic", "absorbing"]},
+    ],
+)
+def test_a_sweep_shows_where_the_population_is_extinct(axes):
+    # With so much dispersal it lasts only if the edges lose nobody.
+    result = sweep(QuasiLocal(shape=(3,), growth=1.05, dispersal=0.5), axes)
+    shown = plot(result, "phase" if len(axes) == 2 else "measure")
+    (marks,) = (
+        each for each in leaves(shown) if each.label == "extinct" or isinstance(each, hv.Labels)
+    )
+    assert len(marks) == result.pattern.isnull().sum() > 0
+    render(shown)
+
+
 def test_refusals():
     with pytest.raises(InputError, match="state, series, spectrum, past, threshold"):
         plot(Simulation(RING), "spectre")

@@ -30,7 +30,7 @@ PREDATOR_PREY_MAP = (
         },
     ),
     Preset(
-        "A river: calm source, swings below",
+        "Swings down a river",
         {"layout": "river", "patches": 8, "predator_migration": 0.9},
         speed=10,
     ),

@@ -110,6 +110,11 @@ def test_extinction_is_an_answer(measure, growth, noise):
     assert measured(model, "growth", [growth], measure) == ["Extinct"]
 
 
+def test_a_decline_with_no_end_in_sight_has_no_pattern_yet():
+    model = QuasiLocal(shape=(10, 10))
+    assert measured(model, "growth", [1], "pattern") == ["Unresolved"]
+
+
 def test_a_crash_is_no_extinction():
     assert measured(RICKER, "growth", [60, 90], "period") == [0, 0]
 
@@ -134,6 +139,8 @@ def test_a_census_with_nothing_resolved_says_so_and_is_saved():
     result = census(Occupancy(radius=0), 3, max_steps=50)
     assert result.summary().startswith("Unresolved: from 3 starts, no run")
     assert np.isnan(result.estimated_count) and not diagrams.discovery_chart(result).layers
+    (bar,) = diagrams.shares_chart(result).layers
+    assert (bar.label, bar.data["top"].tolist()) == ("unresolved", [100])
     saved = xarray.load_dataset(io.BytesIO(dataset_bytes(result, ".nc")))
     assert saved.attrs["unresolved"] == 3 and all(saved.sizes.values())
 

@@ -148,7 +148,7 @@ PROMISES = {
     "Mobile prey: a refuge": lambda s: (
         s.rests and s.run.state[1].min() < 0.01 * s.run.state[1].max()
     ),
-    "A river: calm source, swings below": lambda s: (
+    "Swings down a river": lambda s: (
         np.ptp(s.next[:, 0]) < 1e-4 and np.ptp(s.next[:, 1:], axis=0).min() > 0.05
     ),
     "Chaos, out of step": lambda s: s.chaotic and s.contrast > 0.5 and s.run.state[1].max() > 0.01,

@@ -60,8 +60,6 @@ class CensusTab(JobTab):
         return CensusJob(model, trials, scenario.seed)
 
     def present(self, result: Census) -> Presentation:
-        if not result.count:
-            return Presentation(charts={}, summary=result.summary())
         gallery = [
             {
                 "picture": thumbnail(result.model, each.state),
@@ -74,6 +72,8 @@ class CensusTab(JobTab):
             "discovery": diagrams.discovery_chart(result),
             "shares": diagrams.shares_chart(result),
         }
+        if not result.count:
+            del charts["discovery"]
         return Presentation(charts=charts, summary=result.summary(), gallery=gallery)
 
     def scenario_of(self, rank: Any) -> Scenario:
