@@ -4,8 +4,6 @@ from metapop_app.settings import Limits
 from metapop_core import InputError
 from metapop_core.modelling.model import Model
 
-_LONGEST_STEP_SECONDS = 0.5
-
 
 def check_model(limits: Limits, model: Model) -> None:
     """Refuse a model that is too much for this server, before anything is allocated for it."""
@@ -13,9 +11,4 @@ def check_model(limits: Limits, model: Model) -> None:
         raise InputError(
             f"The size asks for {model.patch_count:,} patches, but this server allows "
             f"{limits.patches:,}. A Python script has no such limit."
-        )
-    if model.step_cost() > _LONGEST_STEP_SECONDS:
-        raise InputError(
-            "With these values one step would take too long for a shared server. "
-            "Choose a smaller size, or use a Python script."
         )

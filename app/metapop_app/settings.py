@@ -14,6 +14,9 @@ class Limits:
     jobs_per_visitor: int = 2
     history: int = 2048
     upload_megabytes: int = 32
+    step_seconds: float = 2
+    theory_seconds: float = 10  # for a verdict, a chart, or summing up a job
+    file_seconds: float = 30
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A scenario as the query of a link: model=quasi_local&alpha=0.7&seed=1."""
 
 import base64
+import contextlib
 import json
 import zlib
 from collections.abc import Callable, Mapping
@@ -58,3 +59,15 @@ def from_query(
             damaged.append(str(error))
     scenario, problems = from_entries(entries, check_model)
     return scenario, [*damaged, *problems.values()]
+
+
+def unpacks_to_more_than(size: int, query: Mapping[str, str]) -> bool:
+    """Whether the packed values of `query` hold over `size` bytes. It unpacks no more than that."""
+    for text in query.values():
+        if text.startswith(_PACKED):
+            with contextlib.suppress(ValueError, zlib.error):
+                packed = base64.urlsafe_b64decode(text.removeprefix(_PACKED) + "==")
+                size -= len(zlib.decompressobj().decompress(packed, size + 1))
+            if size < 0:
+                return True
+    return False

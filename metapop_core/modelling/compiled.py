@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from metapop_core import budget
 from metapop_core.errors import InputError
 from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.displayed import shares_dynamics
@@ -27,6 +28,12 @@ class _NoisyStep:
 
 
 _NOISY_STEP: ContextVar[_NoisyStep | None] = ContextVar("noisy_step", default=None)
+
+
+def _unless_stopped(result: Array) -> Array:
+    """A kernel that was told to stop returns early, with a result that means nothing."""
+    budget.check()
+    return result
 
 
 class CompiledModel(Model):
@@ -82,7 +89,7 @@ class CompiledModel(Model):
 
     def advance(self, state: Array, request: StepRequest) -> Array:
         if not self.replaces_step:
-            return self.run_kernel(state, request)
+            return _unless_stopped(self.run_kernel(state, request))
         if not self.noisy:
             return super().advance(state, request)
         for index in range(request.steps):
@@ -109,7 +116,7 @@ class CompiledModel(Model):
     def advance_many(self, states: Array, steps: int) -> Array:
         if self.replaces_step:
             return super().advance_many(states, steps)
-        return self.run_kernel_many(states, steps)
+        return _unless_stopped(self.run_kernel_many(states, steps))
 
 
 class BatchedModel(CompiledModel):
@@ -186,6 +193,7 @@ class RuleModel(BatchedModel):
             longest=min(self.sampling, 1 / self.fastest_rate()),
             watched=request.watched,
             record=request.record,
+            stop=budget.stop_flag(),
         )
 
     def step_cost(self) -> float:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from metapop_core import budget
 from metapop_core.errors import DivergedError, InputError
 from metapop_core.modelling import equilibria
 from metapop_core.modelling.checking import densities
@@ -165,6 +166,7 @@ class Model(Declarative, Displayed):
         """The state after the steps of `request`, as a new array."""
         for index in range(request.steps):
             state = self._checked(self.step(state.copy()), state.shape)
+            budget.check()
             request.note(index, state)
         return state
 

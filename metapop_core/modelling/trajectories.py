@@ -30,6 +30,15 @@ def _sample_of_patches(count: int) -> Indices:
     return np.unique((np.arange(_MOST_WATCHED) * 0.6180339887 % 1 * count).astype(np.int64))
 
 
+def check_bounded(model: Model, state: Array) -> None:
+    """Raise `DivergedError` if a run cannot go on from `state`."""
+    peak = state.max()
+    if np.isnan(peak):
+        raise DivergedError("The population changes too fast to follow, or grows without bound")
+    if peak > model.largest_value:
+        raise DivergedError("The population grows without bound")
+
+
 def follow(
     model: Model, state: Array, steps: int, generation: int = 0, seed: int = 0
 ) -> Trajectory:
@@ -38,8 +47,7 @@ def follow(
     record = np.empty((steps, len(state), 1 + len(watched)))
     with np.errstate(all="ignore"):
         end = model.advance(state, StepRequest(steps, generation, seed, watched, record))
-    if not end.max() <= model.largest_value:
-        raise DivergedError("The population grows without bound")
+    check_bounded(model, end)
     return Trajectory(end, record)
 
 

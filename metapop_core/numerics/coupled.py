@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from metapop_core.numerics.jit import NEGLIGIBLE, Array, Indices, inline, kernel
+from metapop_core.numerics.jit import NEGLIGIBLE, Array, Indices, inline, is_raised, kernel
 from metapop_core.numerics.recording import note
 
 # Dormand & Prince (1980): the stages' weights, of which the last row is the step, and its error.
@@ -24,7 +24,7 @@ _STAGES = np.array([
 ])  # fmt: skip
 _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 _TOLERANCE = 1e-9
-# More attempts than this within one step mean that the solution is running away.
+# More attempts than this within one step mean that the solution cannot be followed.
 _MOST_ATTEMPTS = 20_000
 
 
@@ -86,6 +86,7 @@ def _flow(
     work: Array,
     span: float,
     longest: float,
+    stop: Indices,
 ) -> None:
     """Each span starts afresh, so the outcome depends on the state alone."""
     slopes = work[:7]
@@ -99,6 +100,8 @@ def _flow(
     remaining = span
     wanted = longest
     for _ in range(_MOST_ATTEMPTS):
+        if is_raised(stop):
+            return
         pieces = np.ceil(remaining / wanted - 1e-9)
         length = remaining / max(pieces, 1)
         for stage in range(6):
@@ -118,7 +121,7 @@ def _flow(
                 return
             remaining -= length
         wanted = min(longest, length * min(max(0.8 / np.sqrt(np.sqrt(error)), 0.2), 4.0))
-    state[:] = np.inf
+    state[:] = np.nan
 
 
 @kernel
@@ -132,14 +135,17 @@ def run_coupled(
     longest: float,
     watched: Indices,
     record: Array,
+    stop: Indices,
 ) -> None:
     """Advance `states`, shaped (replicates, variables, patches), in place. A map has `span` 0."""
     work = np.zeros((8, states.shape[1], states.shape[2]))
     for replicate in range(len(states)):
         state = states[replicate]
         for step in range(steps):
+            if is_raised(stop):
+                return
             if span:
-                _flow(rule, constants, coupling, state, work, span, longest)
+                _flow(rule, constants, coupling, state, work, span, longest, stop)
             else:
                 rule(state, constants, work[0])
                 state[:] = work[0]
@@ -150,5 +156,5 @@ def run_coupled(
                             state[variable, patch] = 0.0
             note(record, step, state, watched)
             if not state.sum() < 1e200:
-                state[:] = np.inf
+                state[:] = np.inf if state.sum() >= 1e200 else np.nan
                 break

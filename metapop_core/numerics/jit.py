@@ -71,3 +71,15 @@ def keep_apart(_: Any) -> Any:
         builder.function.attributes.add("noinline")
 
     return numba.types.void(), generate
+
+
+@intrinsic
+def is_raised(_: Any, flag: Any) -> Any:
+    """Whether `budget.stop_flag` is up. The load is atomic, so it is never moved out of a loop."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        address = context.make_array(flag)(context, builder, values[0]).data
+        value = builder.load_atomic(address, "monotonic", 8)
+        return builder.icmp_signed("!=", value, value.type(0))
+
+    return numba.types.boolean(flag), generate

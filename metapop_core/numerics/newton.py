@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from metapop_core import budget
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.spectral import solve
 
@@ -18,6 +19,7 @@ def newton(equations: Equations, guess: Array, attempts: int = 12) -> Array | No
     scale = float(guess.max()) or 1.0
     with np.errstate(all="ignore"):
         for _ in range(attempts):
+            budget.check()
             residual, jacobian = equations(point)
             if not np.isfinite(residual).all():
                 return None

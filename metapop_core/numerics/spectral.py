@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from metapop_core import budget
 from metapop_core.numerics.jit import Array
 
 # Up to this many unknowns, dense linear algebra is quicker than iteration.
@@ -22,9 +23,15 @@ def solve(matrix: Any, right: Array) -> Array:
         raise np.linalg.LinAlgError(str(error)) from error
 
 
+def expect_eigenvalues(size: int) -> None:
+    """LAPACK cannot be interrupted, so stop now if a matrix of this `size` is over the budget."""
+    budget.expect(1e-9 * size**3)
+
+
 def eigenvalues(operator: Any, rightmost: bool = False, tolerance: float = 1e-10) -> np.ndarray:
     """All the eigenvalues of a dense matrix; the leading few of a sparse one or an operator."""
     if isinstance(operator, np.ndarray):
+        expect_eigenvalues(len(operator))
         return np.linalg.eigvals(operator)
     from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, eigs
 

@@ -9,6 +9,7 @@ from metapop_core.display.pictured import Pictured
 from metapop_core.errors import DivergedError, InputError, unknown
 from metapop_core.modelling.checking import densities, same, whole_number
 from metapop_core.modelling.model import Model
+from metapop_core.modelling.trajectories import check_bounded
 from metapop_core.modelling.values import Observed, StepRequest
 from metapop_core.numerics.draws import LARGEST_SEED, START, Draws
 from metapop_core.numerics.jit import Array, Indices
@@ -300,8 +301,7 @@ class Simulation(Pictured):
         try:
             with np.errstate(all="ignore"):
                 state = self._model.advance(self._state, request)
-            if not state.max() <= self._model.largest_value:
-                raise DivergedError("The population grows without bound")
+            check_bounded(self._model, state)
         except DivergedError as error:
             if steps == 1:
                 raise DivergedError(

@@ -77,6 +77,15 @@ def serve(
     max_upload_mb: Annotated[
         int, option("max-upload-mb", "Size of an uploaded file.", min=1)
     ] = _LIMITS.upload_megabytes,
+    max_step_seconds: Annotated[
+        float, option("max-step-seconds", "Time for one step of a live run.", min=0.1)
+    ] = _LIMITS.step_seconds,
+    max_theory_seconds: Annotated[
+        float, option("max-theory-seconds", "Time for one verdict or chart.", min=0.5)
+    ] = _LIMITS.theory_seconds,
+    max_file_seconds: Annotated[
+        float, option("max-file-seconds", "Time to read or write one file.", min=0.5)
+    ] = _LIMITS.file_seconds,
 ) -> None:
     """Serve the dashboard."""
     settings = Settings(
@@ -98,6 +107,9 @@ def serve(
             jobs_per_visitor=max_jobs,
             history=max_history,
             upload_megabytes=max_upload_mb,
+            step_seconds=max_step_seconds,
+            theory_seconds=max_theory_seconds,
+            file_seconds=max_file_seconds,
         ),
     )
     from metapop_app.server import lab

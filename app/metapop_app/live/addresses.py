@@ -1,16 +1,25 @@
 """Scenarios as the query of an address, also those that are too large for a link."""
 
 import secrets
+import threading
 from collections import OrderedDict
 
 from metapop_core import Scenario
 from metapop_core.io.links import to_query
+from metapop_core.space import Network
 
 # Browsers, proxies and QR codes all take an address of this length.
 LONGEST_QUERY = 2000
 # A scenario with more numbers than this is not even tried as a link.
 _MOST_NUMBERS = 10_000
 _HELD_SCENARIOS = 64
+_HELD_NUMBERS = 20_000_000
+
+
+def _numbers_in(scenario: Scenario) -> int:
+    values = (scenario.initial, *scenario.parameters.values())
+    arrays = (each.connectivity if isinstance(each, Network) else each for each in values)
+    return sum(getattr(each, "size", 0) for each in arrays)
 
 
 class Addresses:
@@ -18,15 +27,16 @@ class Addresses:
 
     def __init__(self) -> None:
         self._held: OrderedDict[str, Scenario] = OrderedDict()
+        self._lock = threading.Lock()
 
     def query_for(self, scenario: Scenario) -> str:
         """The scenario's query or, if that is too long, one that names a held scenario."""
-        values = (scenario.initial, *scenario.parameters.values())
-        if sum(getattr(each, "size", 0) for each in values) <= _MOST_NUMBERS:
+        if _numbers_in(scenario) <= _MOST_NUMBERS:
             query = to_query(scenario)
             if len(query) <= LONGEST_QUERY:
                 return query
-        return f"model={scenario.model}&held={self._hold(scenario)}"
+        with self._lock:
+            return f"model={scenario.model}&held={self._hold(scenario)}"
 
     def held(self, key: str) -> Scenario | None:
         """The scenario held under `key`, unless newer ones have displaced it."""
@@ -37,6 +47,8 @@ class Addresses:
         key = next(known, secrets.token_urlsafe(9))
         self._held[key] = scenario
         self._held.move_to_end(key)
-        while len(self._held) > _HELD_SCENARIOS:
+        while len(self._held) > _HELD_SCENARIOS or (
+            len(self._held) > 1 and sum(map(_numbers_in, self._held.values())) > _HELD_NUMBERS
+        ):
             self._held.popitem(last=False)
         return key

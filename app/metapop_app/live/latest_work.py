@@ -1,35 +1,52 @@
-"""Background work of which only the newest request matters."""
+"""Background theory of which only the newest request matters."""
 
-import asyncio
 import functools
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
 from typing import Any
 
-from metapop_app.live.pace import Pace
 from metapop_app.live.visit import Visit
+from metapop_core.budget import OverBudget
+
+# Work that took less than this in a process goes back to a thread.
+_QUICK_SECONDS = 0.05
+
+
+@dataclass(frozen=True)
+class Request:
+    """Work, and what to do between frames with its result, or when it is beyond its budget."""
+
+    work: Callable[[], Any]
+    deliver: Callable[[Any], None]
+    give_up: Callable[[], None]
 
 
 class LatestWork:
-    """Slow work of one kind: one piece runs at a time, and of those waiting only the newest."""
+    """Slow work of one kind: one piece runs at a time, and of those waiting only the newest.
 
-    def __init__(self, visit: Visit, pace: Pace) -> None:
-        self._pace = pace
+    Its methods are for the visit's turns.
+    """
+
+    def __init__(self, visit: Visit) -> None:
         self._visit = visit
-        self._waiting: tuple[Callable[[], Any], Callable[[Any], None]] | None = None
-        self._task: asyncio.Task[None] | None = None
+        self._running: Future[None] | None = None
+        self._waiting: Request | None = None
         self._rest_until = 0.0
+        self._needs_a_process = False
+        self._round = 0  # a result from before the last `cancel` is dropped
 
     @property
     def rested(self) -> bool:
         """Whether repeating the work now would leave most of the time to others."""
-        return (self._task is None or self._task.done()) and time.monotonic() >= self._rest_until
+        return self._running is None and time.monotonic() >= self._rest_until
 
-    def request(self, work: Callable[[], Any], deliver: Callable[[Any], None]) -> None:
-        """Run `work` in the analysis thread, then `deliver` its result between frames."""
-        self._waiting = (work, deliver)
-        if self._task is None or self._task.done():
-            self._task = self._visit.spawn(self._serve())
+    def request(self, request: Request) -> None:
+        """Start on `request`, now or as soon as the piece under way has ended."""
+        self._waiting = request
+        if self._running is None:
+            self._start_next()
 
     def rest(self, seconds: float) -> None:
         """Do not count as `rested` for this long."""
@@ -37,17 +54,40 @@ class LatestWork:
 
     def cancel(self) -> None:
         self._waiting = None
-        if self._task is not None:
-            self._task.cancel()
-            self._task = None
+        self._round += 1
+        if self._running is not None:
+            self._running.cancel()
+            self._running = None
 
-    async def _serve(self) -> None:
-        while self._waiting is not None:
-            work, deliver = self._waiting
-            self._waiting = None
-            began = time.monotonic()
+    def _start_next(self) -> None:
+        request = self._waiting
+        self._waiting = None
+        self._running = request and self._visit.spawn(self._serve(request, self._round))
+
+    async def _serve(self, request: Request, round_: int) -> None:
+        began = time.monotonic()
+        ending: Callable[[], None] | None = None
+        try:
+            ending = functools.partial(request.deliver, await self._result(request.work))
+        except OverBudget:
+            ending = request.give_up
+        finally:
+            rest = max(0.5, 5 * (time.monotonic() - began))
+            self._visit.deliver(functools.partial(self._end, round_, ending, rest))
+
+    async def _result(self, work: Callable[[], Any]) -> Any:
+        if not self._needs_a_process:
             try:
-                result = await self._pace.in_analysis_thread(work)
-            finally:
-                self._rest_until = time.monotonic() + max(0.5, 5 * (time.monotonic() - began))
-            self._visit.post(functools.partial(deliver, result))
+                return await self._visit.work.quick_theory(work)
+            except OverBudget:
+                self._needs_a_process = True
+        result, seconds = await self._visit.work.slow_theory(work)
+        self._needs_a_process = seconds > _QUICK_SECONDS
+        return result
+
+    def _end(self, round_: int, ending: Callable[[], None] | None, rest: float) -> None:
+        if round_ == self._round:
+            self._rest_until = time.monotonic() + min(rest, 10)
+            self._start_next()
+            if ending is not None:
+                ending()

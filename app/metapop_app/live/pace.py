@@ -1,12 +1,8 @@
 """Shares one process among its visitors."""
 
-import asyncio
+import contextlib
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
-
-Result = TypeVar("Result")
+from collections.abc import Iterator
 
 FRAME_PERIOD = 0.1
 _BEAT = FRAME_PERIOD / 4
@@ -19,17 +15,14 @@ _CROWDED_LOAD = 0.5
 
 
 class Pace:
-    """The frame rate that all visits share, and the threads that take their heavy work."""
+    """The frame rate that all visits share."""
 
     def __init__(self) -> None:
         self.period = FRAME_PERIOD
         self.crowded = False
         self.busy_visits = 0.0  # how many are getting frames
         self._frames = 0
-        self._stepping = ThreadPoolExecutor(1, "stepping")
-        self._analysis = ThreadPoolExecutor(1, "analysis")
-        self._drawing = ThreadPoolExecutor(1, "drawing")
-        self._heavy_runs = 0
+        self._in_threads = 0
         self._measured_at = (time.monotonic(), time.thread_time())
 
     def measure(self) -> None:
@@ -54,24 +47,16 @@ class Pace:
         # Visits served back to back find the processor's caches warm, so they share a few beats.
         return round(beat / _BEAT) * _BEAT
 
-    async def in_stepping_thread(self, work: Callable[[float], Result]) -> Result:
-        """Run `work` in the stepping thread, telling it how many seconds are its fair share."""
-        self._heavy_runs += 1
+    @contextlib.contextmanager
+    def in_a_thread(self) -> Iterator[None]:
+        """Counts the visits whose turns are in threads, or wait for one."""
+        self._in_threads += 1
         try:
-            return await asyncio.wrap_future(
-                self._stepping.submit(lambda: work(0.7 * FRAME_PERIOD / self._heavy_runs))
-            )
+            yield
         finally:
-            self._heavy_runs -= 1
+            self._in_threads -= 1
 
-    async def in_analysis_thread(self, work: Callable[[], Result]) -> Result:
-        """Run slow theory or a job's summing up off the event loop, first come first served."""
-        return await asyncio.wrap_future(self._analysis.submit(work))
-
-    async def in_drawing_thread(self, work: Callable[[], Result]) -> Result:
-        """Build figures off the event loop, apart from analysis so that neither waits."""
-        return await asyncio.wrap_future(self._drawing.submit(work))
-
-    def close(self) -> None:
-        for pool in (self._stepping, self._analysis, self._drawing):
-            pool.shutdown(wait=False, cancel_futures=True)
+    @property
+    def fair_share(self) -> float:
+        """The seconds of stepping that one more visit in a thread may take for a frame."""
+        return 0.7 * FRAME_PERIOD / (self._in_threads + 1)

@@ -1,13 +1,14 @@
 """Plays one run, or several in step, within a visitor's share of the server."""
 
-import math
-import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from metapop_app.live.pace import LIGHT_WORK, Pace
+from metapop_app import watchdog
 from metapop_app.live.run import LiveRun
+from metapop_app.live.turns import Turn
+from metapop_app.live.work import TURN_SECONDS, too_long
 from metapop_core import DivergedError, InputError
+from metapop_core.budget import OverBudget
 from metapop_core.errors import quoted
 
 DEFAULT_SPEED = 30.0
@@ -26,14 +27,12 @@ def checked_speed(value: Any) -> float:
 class Player:
     """Plays, pauses and steps runs at a chosen number of steps a second."""
 
-    def __init__(self, pace: Pace) -> None:
+    def __init__(self) -> None:
         self.runs: Sequence[LiveRun] = ()
         self.speed = DEFAULT_SPEED
         self.playing = True
-        self._pace = pace
         self._owed = 0.0
         self._asked = 0
-        self._drawing_seconds = 0.0
 
     @property
     def settled(self) -> bool:
@@ -46,6 +45,16 @@ class Player:
     @property
     def busy(self) -> bool:
         return self.moving or self._asked > 0
+
+    @property
+    def can_be_stopped(self) -> bool:
+        """Whether the steps are the product's own, whose loops look at their budget."""
+        modules = (type(run.simulation.model).__module__ for run in self.runs)
+        return all(module.startswith("metapop_core.") for module in modules)
+
+    def pause(self) -> None:
+        self.playing = False
+        self._asked = 0
 
     def step_once(self) -> None:
         self.playing = False
@@ -60,36 +69,42 @@ class Player:
             text += " · at rest"
         return {"text": text, "playing": self.playing}
 
-    async def tick(self, elapsed: float, draw: Callable[[], None], stale: bool) -> None:
+    def tick(self, turn: Turn, draw: Callable[[], None], stale: bool) -> None:
         """Take the steps that are due, then `draw` if there were any or the picture is `stale`."""
         if self.moving:
-            self._owed += self.speed * elapsed
+            self._owed += self.speed * turn.elapsed
         steps = int(self._owed + 0.5)
         self._owed -= steps
-        steps = steps + self._asked
-        self._asked = 0
-        if not (steps or stale):
-            return
+        steps += self._asked
+        try:
+            if steps:
+                self._advance(steps, turn)
+        except (DivergedError, InputError):
+            self.pause()
+            draw()
+            raise
+        if steps or stale:
+            draw()
+
+    def _advance(self, steps: int, turn: Turn) -> None:
+        """As many of `steps` as fit the turn's share, and at least one."""
         step_seconds = sum(run.step_seconds for run in self.runs)
-
-        def work(allowance: float) -> None:
-            try:
-                for run in self.runs if steps else ():
-                    run.advance(int(max(1, min(steps, allowance / step_seconds))))
-            except DivergedError:
-                self.playing = False
-                raise
-            finally:
-                began = time.perf_counter()
-                draw()
-                # One interruption by another thread must not make a light run look heavy.
-                took = min(time.perf_counter() - began, 2 * self._drawing_seconds + LIGHT_WORK)
-                self._drawing_seconds += 0.3 * (took - self._drawing_seconds)
-
-        if (
-            math.isfinite(step_seconds)
-            and steps * step_seconds + self._drawing_seconds <= LIGHT_WORK
-        ):
-            work(math.inf)
-        else:
-            await self._pace.in_stepping_thread(work)
+        steps = int(max(1, min(steps, turn.share / step_seconds)))
+        generations = [run.simulation.generation for run in self.runs]
+        # A run that was stopped has fallen behind its twin, and first catches up.
+        target = max(generations) if len(set(generations)) > 1 else generations[0] + steps
+        watchdog.allow(turn.step_seconds)
+        try:
+            for run in self.runs:
+                if target > run.simulation.generation:
+                    run.advance(target - run.simulation.generation)
+            self._asked = 0
+        except OverBudget:
+            turn.overran = True
+            for run in self.runs:
+                run.forget_cost()
+            if turn.is_last_resort and steps == 1:
+                advice = "The run is paused, and kept. Try a smaller size or other values."
+                raise too_long("One step", turn.step_seconds, advice) from None
+        finally:
+            watchdog.allow(TURN_SECONDS)

@@ -5,20 +5,22 @@ import functools
 import time
 from collections import Counter
 from collections.abc import AsyncIterator, Callable
-from concurrent.futures import BrokenExecutor, Future
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from metapop_app.live.pace import Pace
+from metapop_app.live.lanes import Lane
+from metapop_app.live.processes import Processes
+from metapop_app.live.work import Work, too_long
 from metapop_app.settings import Settings
-from metapop_app.workers import LocalPool, connect
+from metapop_app.workers import connect
 from metapop_core import InputError
+from metapop_core.budget import OverBudget
 from metapop_core.numerics.cores import core_count
 from metapop_core.running.jobs import Job, timed
 
-# A cancelled chunk gets this long to finish before its process is ended and replaced.
-_GRACE_SECONDS = 1.0
+# A part that takes longer keeps other visitors' jobs from a worker for too long.
+_LONGEST_PART_SECONDS = 180
 
 
 @dataclass(eq=False)
@@ -48,15 +50,13 @@ class QueuedJob:
 class JobQueue:
     """Runs the jobs of all visitors on the worker processes, or on a Dask cluster."""
 
-    def __init__(self, settings: Settings, pace: Pace) -> None:
+    def __init__(self, settings: Settings, processes: Processes) -> None:
         self._settings = settings
-        self._pace = pace
+        self._processes = processes
         self._client = connect(settings.scheduler, settings.models) if settings.scheduler else None
         threads = sum(self._client.nthreads().values()) if self._client else 0
         self.slots = settings.workers or max(threads, core_count())
-        self._free = asyncio.Semaphore(self.slots)
-        self._idle: list[LocalPool] = []
-        self._pools: set[LocalPool] = set()
+        self._lane = Lane(self.slots)
         self._queued_jobs: list[QueuedJob] = []
         self._jobs_of: Counter[str] = Counter()
 
@@ -78,7 +78,7 @@ class JobQueue:
                 f"This server runs {allowed} of your jobs at a time. Wait for one, or cancel it."
             )
 
-    async def run(self, queued: QueuedJob, owner: str) -> None:
+    async def run(self, queued: QueuedJob, owner: str, work: Work) -> None:
         """Run a job to its end. Cancelling the task frees its workers."""
         self.check_size(queued.job)
         async with self._turn(queued, owner):
@@ -86,18 +86,8 @@ class JobQueue:
 
             async def work_through() -> None:
                 for index in indices:
-                    part, seconds = await self.compute(
-                        functools.partial(timed, queued.job.chunk(index))
-                    )
-                    await self._pace.in_analysis_thread(
-                        functools.partial(queued.job.accept, index, part)
-                    )
-                    queued.core_seconds += seconds
-                    allowed = self._settings.limits.job_seconds
-                    if queued.core_seconds > allowed:
-                        raise InputError(
-                            f"Stopped at this server's limit of {allowed:,} s for one job."
-                        )
+                    part = await self._compute_part(queued, index, work)
+                    await work.sum_up(functools.partial(queued.job.accept, index, part))
 
             try:
                 async with asyncio.TaskGroup() as group:
@@ -129,33 +119,28 @@ class JobQueue:
             if not queued.place:
                 queued.may_start.set()
 
-    async def compute(self, work: Callable[[], Any]) -> Any:
-        """One piece of picklable work on the next free worker."""
-        async with self._free:
-            if self._client is not None:
-                return await self._on_cluster(work)
-            pool = self._idle.pop() if self._idle else LocalPool(1, self._settings.models)
-            self._pools.add(pool)
-            future: Future[Any] | None = None
+    async def _compute_part(self, queued: QueuedJob, index: int, work: Work) -> Any:
+        allowed = self._settings.limits.job_seconds
+        async with self._lane.place(work.account):
+            left = allowed - queued.core_seconds
+            seconds = min(left, _LONGEST_PART_SECONDS)
+            chunk = functools.partial(timed, queued.job.chunk(index))
             try:
-                future = pool.submit(work)
-                return await asyncio.wait_for(
-                    asyncio.wrap_future(future), self._settings.limits.job_seconds + 60
-                )
-            except BrokenExecutor:
-                future = None
-                raise InputError(
-                    "A worker process ended unexpectedly, perhaps for lack of memory."
-                ) from None
-            except TimeoutError:
-                raise InputError("Stopped at this server's time limit for one job.") from None
-            finally:
-                if future is not None and future.done():
-                    self._idle.append(pool)
+                if left <= 0:
+                    raise OverBudget
+                if self._client is not None:
+                    part, took = await self._on_cluster(chunk)
                 else:
-                    asyncio.get_running_loop().call_later(
-                        _GRACE_SECONDS, self._reclaim, pool, future
-                    )
+                    part, took = await self._processes.run(chunk, seconds)
+            except OverBudget:
+                if seconds < left:
+                    advice = "Ask for less, or use the command line."
+                    raise too_long("One part of the job", seconds, advice) from None
+                raise InputError(
+                    f"Stopped at this server's limit of {allowed:,} s for one job."
+                ) from None
+        queued.core_seconds += took
+        return part
 
     async def _on_cluster(self, work: Callable[[], Any]) -> Any:
         assert self._client is not None
@@ -165,16 +150,6 @@ class JobQueue:
             self._client.get_executor(pure=False, retries=2).submit(work)
         )
 
-    def _reclaim(self, pool: LocalPool, future: Future[Any] | None) -> None:
-        """Reuse the worker of a cancelled chunk if that has finished, and otherwise end it."""
-        if future is not None and future.done() and len(self._idle) < self.slots:
-            self._idle.append(pool)
-        else:
-            self._pools.discard(pool)
-            pool.kill()
-
     def close(self) -> None:
-        for pool in self._pools:
-            pool.kill()
         if self._client is not None:
             self._client.close(timeout=2)

@@ -3,12 +3,12 @@ rests.
 """
 
 import math
-import time
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from metapop_app.live.turns import work_clock
 from metapop_core import Simulation
 from metapop_core.analysis.spectra import RunningSpectrum
 from metapop_core.modelling.values import Observed, StepRequest
@@ -33,6 +33,10 @@ class LiveRun:
         self.spectra = {"probe": RunningSpectrum(), "mean": RunningSpectrum()}
         self.spectra_since = self.simulation.generation
 
+    def forget_cost(self) -> None:
+        """Steps have become slower than measured, so take just one next."""
+        self.step_seconds = math.inf
+
     def observe(self) -> Observed:
         return self.simulation.observe(self.variable)
 
@@ -46,13 +50,12 @@ class LiveRun:
         stuck = (flat or self.settled) and patches.any() and not simulation.model.noisy
         if stuck:
             simulation.ripple()
-        self.step_seconds = max(self.step_seconds, simulation.model.step_cost())
         self.disturbed()
         return bool(stuck and flat and patches.shape[1] > 1)
 
     def advance(self, steps: int) -> None:
         simulation = self.simulation
-        began = time.thread_time()
+        began = work_clock()
         for done in range(0, steps, simulation.history_length):
             count = min(simulation.history_length, steps - done)
             simulation.advance(count)
@@ -60,7 +63,7 @@ class LiveRun:
             self.spectra["mean"].add(run.means[-count:, self.variable])
             if run.probes:
                 self.spectra["probe"].add(run.series(run.probes[0])[-count:])
-        self.step_seconds = max(time.thread_time() - began, 1e-6) / steps
+        self.step_seconds = max(work_clock() - began, 1e-6) / steps
         self._frames += 1
         if self._frames % _FRAMES_BETWEEN_CHECKS == 0:
             self.settled = self._at_rest()

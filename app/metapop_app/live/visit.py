@@ -1,4 +1,7 @@
-"""One open page. A single task owns it, so commands, steps and frames never overlap."""
+"""One open page. It takes one turn at a time, so commands, steps and frames never overlap.
+
+A turn may run in a thread. `post`, `deliver`, `spawn` and `wake` can be called from any thread.
+"""
 
 import asyncio
 import contextlib
@@ -9,12 +12,17 @@ import secrets
 import time
 from collections import deque
 from collections.abc import Callable, Coroutine
+from concurrent.futures import CancelledError, Future
 from typing import Any, Protocol
 
 from metapop_app.live.board import Board
 from metapop_app.live.pace import Pace
-from metapop_app.plots.blueprint import blueprint
+from metapop_app.live.turns import Place, Placement, Turn, work_clock
+from metapop_app.live.work import TURN_SECONDS, Lanes, Work
+from metapop_app.plots.blueprint import Outline, blueprint
+from metapop_app.watchdog import run_within
 from metapop_core import DivergedError, InputError
+from metapop_core.budget import OverBudget
 
 log = logging.getLogger("metapop")
 
@@ -29,7 +37,10 @@ class Content(Protocol):
     @property
     def busy(self) -> bool: ...
 
-    async def tick(self, elapsed: float) -> None: ...
+    @property
+    def is_routine(self) -> bool: ...
+
+    def tick(self, turn: Turn) -> None: ...
 
     def stop(self) -> None: ...
 
@@ -45,8 +56,11 @@ class Connection(Protocol):
 class Visit:
     """One open page: its commands, its background work and its connection to the browser."""
 
-    def __init__(self, pace: Pace) -> None:
+    def __init__(self, pace: Pace, lanes: Lanes) -> None:
         self._pace = pace
+        self._loop = asyncio.get_running_loop()
+        self._placement = Placement(lanes.limits.step_seconds)
+        self.work = Work(lanes)
         self.board = Board()
         self.token = secrets.token_urlsafe(16)
         self.page: Any = None
@@ -58,7 +72,8 @@ class Visit:
         self._in_flight = 0
         self._hidden = False
         self._inbox: deque[Callable[[], Any]] = deque()
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._deliveries: deque[Callable[[], Any]] = deque()
+        self._tasks: set[Future[None]] = set()
         self._wake = asyncio.Event()
 
     def open(self, page: Content) -> None:
@@ -71,54 +86,76 @@ class Visit:
         self._close_callbacks.append(callback)
 
     def close(self) -> None:
-        for task in self._tasks:
+        for task in list(self._tasks):
             task.cancel()
         if self.connection is not None:
             self.connection.close()
         self.page = self.connection = None
         self.board = Board()
         self._inbox.clear()
+        self._deliveries.clear()
         for callback in self._close_callbacks:
             callback()
 
-    def spawn(self, work: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
+    def spawn(self, work: Coroutine[Any, Any, None]) -> "Future[None]":
         """Start background work that ends with the visit, and whose errors reach its visitor."""
-        # An empty context keeps Panel from taking the task for a callback that holds the document.
-        task = asyncio.create_task(work, context=contextvars.Context())
-        self._tasks.add(task)
+        task = self._start(work)
         task.add_done_callback(self._finished)
         return task
 
-    def _finished(self, task: "asyncio.Task[None]") -> None:
-        self._tasks.discard(task)
-        if not task.cancelled():
-            with self._reporting():
-                task.result()
-        self.wake()
+    def wait_for(self, work: Coroutine[Any, Any, Any]) -> Any:
+        """From a turn's thread: run `work` on the event loop, and return its result."""
+        try:
+            return self._start(work).result()
+        except CancelledError:
+            raise OverBudget from None
+
+    def _start(self, work: Coroutine[Any, Any, Any]) -> "Future[Any]":
+        # An empty context keeps Panel from taking the task for a callback that holds the document.
+        task = contextvars.Context().run(asyncio.run_coroutine_threadsafe, work, self._loop)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        if self.page is None:
+            task.cancel()
+        return task
+
+    def _finished(self, task: "Future[None]") -> None:
+        if not task.cancelled() and task.exception():
+            self.deliver(task.result)
 
     def post(self, command: Callable[[], Any]) -> None:
-        """Have `command` run between frames."""
+        """Have `command` run between frames. It may take time, so that turn is in a thread."""
         if self.page is not None and len(self._inbox) < _INBOX_ROOM:
             self._inbox.append(command)
             self.wake()
 
+    def deliver(self, result: Callable[[], Any]) -> None:
+        """As `post`, for handing over what is ready. This is never dropped."""
+        if self.page is not None:
+            self._deliveries.append(result)
+            self.wake()
+
     async def ask(self, question: Callable[[], Any]) -> Any:
         """As `post`, but the answer, or the error, comes back to the caller."""
-        answer = asyncio.get_running_loop().create_future()
+        answer: Future[Any] = Future()
 
         def command() -> None:
-            if not answer.done():
+            if answer.set_running_or_notify_cancel():
                 try:
                     answer.set_result(question())
                 except Exception as error:
                     answer.set_exception(error)
 
         self.post(command)
-        return await asyncio.wait_for(answer, 30)
+        try:
+            return await asyncio.wait_for(asyncio.wrap_future(answer), 30)
+        except TimeoutError:
+            raise InputError("The page is too busy to answer. Pause it, and try again.") from None
 
     def wake(self) -> None:
         """Have the visit look for commands and news."""
-        self._wake.set()
+        if not self._loop.is_closed():
+            self._loop.call_soon_threadsafe(self._wake.set)
 
     def connect(self, connection: Connection) -> None:
         """Send frames to `connection` from now on, beginning with the whole board."""
@@ -130,7 +167,7 @@ class Visit:
         self.alone_since = None
         self.ever_connected = True
         self._inbox.append(self.board.resend)
-        self.wake()
+        self._wake.set()
 
     def disconnect(self, connection: Connection, for_good: bool) -> None:
         """Note a lost connection. Unless it is `for_good`, the browser may come back."""
@@ -145,7 +182,7 @@ class Visit:
         if self._in_flight > 0:
             self._in_flight -= 1
         if self._in_flight == _FRAMES_IN_FLIGHT - 1:
-            self.wake()
+            self._wake.set()
 
     def report_sight(self, hidden: bool, out_of_sight: list[str]) -> None:
         """Note whether the tab is hidden, and which charts are scrolled out of sight."""
@@ -176,42 +213,91 @@ class Visit:
         )
 
     async def _run(self) -> None:
-        """The visit's one task: commands, then the page's tick, then a frame."""
+        """The visit's one task: a turn, then its frame."""
         pace = self._pace
         due = 0.0
         last = 0.0
         while True:
-            if not (self._inbox or (self._watched and (self.page.busy or self.board.has_news))):
+            while not self._has_work:
                 self._wake.clear()
                 await self._wake.wait()
             await asyncio.sleep(due - time.monotonic())
             now = time.monotonic()
             due = pace.next_beat(due, now)
-            while self._inbox:
-                with self._reporting():
-                    self._inbox.popleft()()
-            if self._watched:
-                # After a pause the run goes on from where it was, and does not catch up.
-                elapsed = now - last if now - last < 3 * pace.period else pace.period
-                with self._reporting():
-                    await self.page.tick(elapsed)
-                last = now
-                await self._send()
+            # After a pause the run goes on from where it was, and does not catch up.
+            elapsed = now - last if now - last < 3 * pace.period else pace.period
+            last = now
+            connection = self.connection
+            frame = await self._take_turn(elapsed)
+            # A browser that has connected meanwhile is about to get the whole board.
+            if frame is not None and connection is not None and connection is self.connection:
+                self._in_flight += 1
+                connection.send(frame)
+            with self._reporting():
+                while missing := self.board.missing_blueprints():
+                    await self._build(missing[0])
+                    due = 0.0
             pace.measure()
 
-    async def _send(self) -> None:
-        if not self.board.has_news:
-            return
+    @property
+    def _has_work(self) -> bool:
+        if self._inbox or self._deliveries:
+            return True
+        return self._watched and (self.page.busy or self.board.has_news)
+
+    async def _take_turn(self, elapsed: float) -> bytes | None:
+        commands = len(self._inbox)
+        place = self._placement.place(is_routine=not commands and self.page.is_routine)
+        turn = self._placement.turn(place, elapsed, self._pace.fair_share)
+        work = functools.partial(self._turn, self.page, commands, turn, self._watched)
         try:
-            while missing := self.board.missing_blueprints():
-                await self._pace.in_drawing_thread(functools.partial(blueprint, missing[0]))
-            frame = self.board.frame()
+            if place is Place.EVENT_LOOP:
+                return run_within(TURN_SECONDS, work)
+            with self._pace.in_a_thread():
+                return await self.work.turn(work, slow=place is Place.SLOW_LANE)
+        except OverBudget:
+            advice = "The run is paused, and kept. Try a smaller size or other values."
+            self.board.notify(f"That took too long for a shared server. {advice}")
+            with self._reporting():
+                self.page.stop()
+            return None
+
+    def _turn(self, page: Content, commands: int, turn: Turn, watched: bool) -> bytes | None:
+        """Take up deliveries and that many `commands`; if `watched`, tick and pack a frame."""
+        began = work_clock()
+        try:
+            for queue, count in (
+                (self._deliveries, len(self._deliveries)),
+                (self._inbox, commands),
+            ):
+                for _ in range(count):
+                    with self._reporting():
+                        if queue:
+                            queue.popleft()()
+            if not watched:
+                return None
+            with self._reporting():
+                page.tick(turn)
+            return self._packed_frame()
+        finally:
+            self._placement.note(turn, work_clock() - began)
+
+    def _packed_frame(self) -> bytes | None:
+        if self.board.has_news and not self.board.missing_blueprints():
+            with self._reporting(), self._dropping_charts_on_error():
+                return self.board.frame()
+        return None
+
+    async def _build(self, outline: Outline) -> None:
+        with self._dropping_charts_on_error():
+            await self.work.blueprint(functools.partial(blueprint, outline))
+
+    @contextlib.contextmanager
+    def _dropping_charts_on_error(self) -> Any:
+        """A chart that cannot be sent would otherwise fail again in every frame."""
+        try:
+            yield
         except Exception:
             for key in list(self.board.charts):
                 self.board.remove(key)
-            with self._reporting():
-                raise
-            return
-        if self.connection is not None:
-            self._in_flight += 1
-            self.connection.send(frame)
+            raise

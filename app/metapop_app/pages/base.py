@@ -3,6 +3,7 @@
 import copy
 import functools
 import inspect
+import math
 import weakref
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
@@ -11,18 +12,23 @@ from urllib.parse import urlsplit
 import panel as pn
 import segno
 
+from metapop_app import watchdog
 from metapop_app.components import ActionChannel, Form, Region
 from metapop_app.exports import RUN_FILES, chart_file
+from metapop_app.live.turns import Turn
 from metapop_app.live.visit import Visit
+from metapop_app.live.work import TURN_SECONDS
 from metapop_app.model_limits import check_model
 from metapop_app.pages.services import Services
 from metapop_app.templating import render
 from metapop_app.uploads import KINDS
 from metapop_core import InputError, Scenario, Simulation
-from metapop_core.io.links import from_query
+from metapop_core.budget import OverBudget
+from metapop_core.io.links import from_query, unpacks_to_more_than
 
 # Keys that other sites and Bokeh add to an address.
 _FOREIGN_KEYS = ("utm_", "fbclid", "gclid", "bokeh-")
+_QUICKLY_UNPACKED = 100_000
 
 
 def checked_point(x: Any, y: Any) -> tuple[float, float]:
@@ -41,7 +47,7 @@ class Page:
     title: ClassVar[str]
     uploads: ClassVar[tuple[str, ...]] = ()
 
-    def __init__(self, visit: Visit, services: Services, query: dict[str, str]) -> None:
+    def __init__(self, visit: Visit, services: Services) -> None:
         self.visit = visit
         self.board = visit.board
         self.limits = services.limits
@@ -49,6 +55,23 @@ class Page:
         self.check_model = functools.partial(check_model, services.limits)
         self._parts: list[Form | Region] = []
         self._share = self.region("share")
+
+    def open(self, query: dict[str, str]) -> None:
+        """Start the visit. The address is the visitor's choice, so it is read in the first turn."""
+        self.visit.open(self)
+        self.visit.post(functools.partial(self._begin_or_fall_back, query))
+
+    def _begin_or_fall_back(self, query: dict[str, str]) -> None:
+        try:
+            self.begin(query)
+        except (Exception, OverBudget):
+            watchdog.allow(TURN_SECONDS)
+            self.begin({})
+            raise
+
+    def begin(self, query: dict[str, str]) -> None:
+        """Show what the address asks for."""
+        raise NotImplementedError
 
     def form(self, target: str) -> Form:
         """Add controls, which fill the element `target`."""
@@ -138,7 +161,15 @@ class Page:
             )
         if not values:
             return otherwise
-        scenario, problems = from_query(values, self.check_model)
+        read = functools.partial(from_query, values, self.check_model)
+        if unpacks_to_more_than(_QUICKLY_UNPACKED, values):
+            # Parsing that much would keep the interpreter from everyone else.
+            watchdog.allow(math.inf)
+            reading = self.visit.work.file(read, "Reading the address")
+            scenario, problems = self.visit.wait_for(reading)
+            watchdog.allow(TURN_SECONDS)
+        else:
+            scenario, problems = read()
         for problem in problems:
             self.board.notify(f"Ignored in the address: {problem}")
         return scenario
@@ -162,7 +193,12 @@ class Page:
         """Whether `tick` has anything to do."""
         return False
 
-    async def tick(self, elapsed: float) -> None:
+    @property
+    def is_routine(self) -> bool:
+        """Whether `tick` will do no more than it last did, and can be stopped in any step."""
+        return True
+
+    def tick(self, turn: Turn) -> None:
         """Bring the board up to date for the next frame."""
 
     def stop(self) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from metapop_app.live.editing import edited, matching_preset
 from metapop_app.live.player import DEFAULT_SPEED, TOP_SPEED, Player, checked_speed
 from metapop_app.live.run import LiveRun
+from metapop_app.live.turns import Turn
 from metapop_app.live.visit import Visit
 from metapop_app.pages import fields
 from metapop_app.pages.base import Page, checked_point
@@ -38,19 +39,17 @@ class ExplorePage(Page):
     title = "Explore"
     uploads = tuple(KINDS)
 
-    def __init__(self, visit: Visit, services: Services, query: dict[str, str]) -> None:
-        super().__init__(visit, services, query)
+    def __init__(self, visit: Visit, services: Services) -> None:
+        super().__init__(visit, services)
         self.controls = self.form("controls")
         self.tools = self.form("tools")
         self._pace = services.pace
-        self.player = Player(self._pace)
+        self.player = Player()
         self.pointer = Pointer()
         self.charts: ExplorerCharts
         self._edits: dict[str, Any] = {}
         self._controls_due = math.inf
         self._ripple_explained = False
-        self.begin(query)
-        self._show_controls()
 
     def begin(self, query: dict[str, str]) -> None:
         """Load what the address asks for."""
@@ -59,6 +58,7 @@ class ExplorePage(Page):
         except InputError as error:
             self.board.notify(f"Ignored in the address: {error}")
         self.load(self.scenario_from(query, self.opening()))
+        self._show_controls()
 
     def opening(self) -> Scenario:
         """The scenario for an address that names none."""
@@ -107,7 +107,7 @@ class ExplorePage(Page):
         """Show `simulation` in place of the present run, keeping the choice of charts."""
         self._edits = {}
         run = LiveRun(simulation)
-        charts = ExplorerCharts(self.visit, run, self._pace)
+        charts = ExplorerCharts(self.visit, run, self._pace, self.limits)
         if self.player.runs:
             self.charts.close()
             charts.observed_spectrum = self.charts.observed_spectrum
@@ -270,18 +270,24 @@ class ExplorePage(Page):
     def busy(self) -> bool:
         return self.player.busy or self.charts.stale or self._controls_due < math.inf
 
-    async def tick(self, elapsed: float) -> None:
+    @property
+    def is_routine(self) -> bool:
+        is_changing = self._edits or time.monotonic() >= self._controls_due - _SLIDER_REST / 2
+        return self.player.can_be_stopped and not is_changing
+
+    def tick(self, turn: Turn) -> None:
         self._apply_edits()
         if time.monotonic() >= self._controls_due:
             self._show_controls()
         try:
-            await self.player.tick(elapsed, self.charts.draw, self.charts.stale)
+            self.player.tick(turn, self.charts.draw, self.charts.stale)
         finally:
             self.board.moving = self.player.moving
             self.board.set("clock", self.player.status())
         self.charts.start_slow_work(self.player.moving)
 
     def stop(self) -> None:
-        self.player.playing = False
+        self.player.pause()
+        self._edits = {}
         self.charts.give_up()
         self.board.set("clock", self.player.status())

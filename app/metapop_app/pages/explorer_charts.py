@@ -7,18 +7,23 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from metapop_app.live.latest_work import LatestWork
+from metapop_app.live.latest_work import LatestWork, Request
 from metapop_app.live.pace import Pace
 from metapop_app.live.run import LiveRun
 from metapop_app.live.visit import Visit
+from metapop_app.live.work import too_long
 from metapop_app.plots import run_charts
+from metapop_app.settings import Limits
 from metapop_core.analysis.spectra import Spectrum
+from metapop_core.display import charts
 from metapop_core.display.base import View
+from metapop_core.display.charts import Chart
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
 
 # Charts that change slowly are redrawn on one frame in this many.
 _SLOW_BEAT = 8
+_MOST_NUMBERS_SENT = 500_000
 # Reading a run takes steps of its own, so the next reading waits: longer if the last two were
 # alike, and longer still in a large class.
 _VERDICT_SECONDS = 0.7
@@ -30,18 +35,26 @@ def _other_variable(index: int, model: Model, run: Observed) -> Any:
     return run_charts.state_chart(model, replace(run, variable=index))
 
 
+def _recent(run: Observed) -> Observed:
+    """`run` with no more of its history than is quick to send to another process."""
+    rows = max(_MOST_NUMBERS_SENT // max(run.values[0].size, 1), 100)
+    steady_for = min(run.steady_for, rows)
+    return replace(run, means=run.means[-rows:], values=run.values[-rows:], steady_for=steady_for)
+
+
 class ExplorerCharts:
     """The explorer's charts, verdict and equations, and which of them are due for redrawing."""
 
-    def __init__(self, visit: Visit, run: LiveRun, pace: Pace) -> None:
+    def __init__(self, visit: Visit, run: LiveRun, pace: Pace, limits: Limits) -> None:
         self.board = visit.board
         self.run = run
         self._pace = pace
+        self._theory_seconds = limits.theory_seconds
         self.observed_spectrum: Spectrum | None = None
         self.featured = ""  # the view to put beside the lattice, if not the model's first
         self.views: dict[str, View] = {}
         self._copy: tuple[dict[str, Any], Model] | None = None
-        self._background: dict[str, LatestWork] = defaultdict(lambda: LatestWork(visit, pace))
+        self._background: dict[str, LatestWork] = defaultdict(lambda: LatestWork(visit))
         self._closed = False
         self._verdict_kind = ""
         # The last run's verdict must not stand over this one.
@@ -50,6 +63,7 @@ class ExplorerCharts:
         # Of "state", "verdict" and the views: what must be redrawn at once, and what may wait.
         self._urgent: set[str] = set()
         self._behind: set[str] = set()
+        self._too_slow: set[str] = set()  # not tried again until a parameter changes
 
     def close(self) -> None:
         for each in self._background.values():
@@ -85,6 +99,7 @@ class ExplorerCharts:
         self.board.set("equations", model.equations())
         self._urgent = {"state", "verdict", *self.views}
         self._behind = set()
+        self._too_slow = set()
         # A late result for the old parameters must not replace a quick one for the new.
         for key, work in self._background.items():
             if key not in self._urgent or not self._is_slow(key):
@@ -105,7 +120,7 @@ class ExplorerCharts:
         self._urgent |= {"state", "verdict", *following}
 
     def draw(self) -> None:
-        """Redraw what is quick. This may run in the stepping thread."""
+        """Redraw what is quick."""
         live = self.run
         board = self.board
         model = live.simulation.model
@@ -139,15 +154,20 @@ class ExplorerCharts:
                 self._urgent.discard(key)
 
     def start_slow_work(self, moving: bool) -> None:
-        """Hand what is slow to the background. This runs on the event loop.
+        """Hand what is slow to the background.
 
         Unless the run is `moving` there may be no later frame, so nothing is put off.
         """
-        for key in (self._urgent | self._behind) - self.board.out_of_sight:
+        self._urgent -= self._too_slow
+        for key in (self._urgent | self._behind) - self.board.out_of_sight - self._too_slow:
             is_due = key in self._urgent or not moving
             if self._is_slow(key) and (is_due or self._background[key].rested):
-                work = self._work(key, self._snapshot(), self.run.observe())
-                self._background[key].request(work, functools.partial(self._deliver, key))
+                work = self._work(key, self._snapshot(), _recent(self.run.observe()))
+                deliver = functools.partial(self._deliver, key)
+                give_up = functools.partial(
+                    self._leave_out, key, self.run.simulation.model.values()
+                )
+                self._background[key].request(Request(work, deliver, give_up))
                 self._urgent.discard(key)
                 self._behind.discard(key)
 
@@ -167,6 +187,20 @@ class ExplorerCharts:
         if key == "verdict":
             return functools.partial(model.verdict, run)
         return functools.partial(self.views[key].draw, model, run)
+
+    def _leave_out(self, key: str, values: dict[str, Any]) -> None:
+        """Say, in its place, that a verdict or a chart was beyond the budget at these `values`."""
+        if self._closed:
+            return
+        if values is self.run.simulation.model.values():
+            self._too_slow.add(key)
+        message = str(too_long("Working this out", self._theory_seconds, "The run goes on."))
+        if key == "verdict":
+            self.board.set("verdict", {"text": f"No verdict. {message}", "tone": ""})
+        elif key in self.views:
+            self.board.show(
+                key, Chart("Not available", "", "", [charts.line([], [])], message, axes=False)
+            )
 
     def _deliver(self, key: str, result: Any) -> None:
         if self._closed:

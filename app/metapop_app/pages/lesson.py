@@ -22,24 +22,25 @@ class LessonPage(ExplorePage):
     title = "Lessons"
     uploads = ()
 
-    def __init__(self, visit: Visit, services: Services, query: dict[str, str]) -> None:
+    def __init__(self, visit: Visit, services: Services) -> None:
+        super().__init__(visit, services)
         self._lessons = services.lessons
         self.lesson = next(iter(self._lessons.values()))
         self.number = 1
         self.prediction = -1
         self.explained = False
-        super().__init__(visit, services, query)
-
-    def begin(self, query: dict[str, str]) -> None:
         self.chooser = self.form("chooser")
         self.before = self.region("before")
         self.after = self.region("after")
+
+    def begin(self, query: dict[str, str]) -> None:
         try:
             self._choose(query.get("lesson", self.lesson.key))
             self.number = whole_number("step", query.get("step", 1), 1, len(self.lesson.steps))
         except InputError as error:
             self.board.notify(f"Ignored in the address: {error}")
         self.on_go(self.number)
+        self._show_controls()
 
     @property
     def step(self) -> Step:

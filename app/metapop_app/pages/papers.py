@@ -1,13 +1,14 @@
 """The Papers page: one figure at a time, with its claims checked."""
 
-import asyncio
 import functools
 import itertools
 from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Any
 
 from metapop_app.exports import figure_file
 from metapop_app.live.figure_cache import FigureRequest
+from metapop_app.live.turns import Turn
 from metapop_app.live.visit import Visit
 from metapop_app.pages.base import Page
 from metapop_app.pages.services import Services
@@ -25,15 +26,17 @@ class PapersPage(Page):
     template = "papers.html"
     title = "Papers"
 
-    def __init__(self, visit: Visit, services: Services, query: dict[str, str]) -> None:
-        super().__init__(visit, services, query)
+    def __init__(self, visit: Visit, services: Services) -> None:
+        super().__init__(visit, services)
         self._figures = services.figures
         self.index = self.region("index")
         self.heading = self.region("heading")
         self.claims = self.region("claims")
         self.figure = next(iter(FIGURES.values()))
         self._request: FigureRequest | None = None
-        self._task: asyncio.Task[None] | None = None
+        self._task: Future[None] | None = None
+
+    def begin(self, query: dict[str, str]) -> None:
         try:
             self.on_choose(query.get("figure", self.figure.key))
         except InputError as error:
@@ -75,7 +78,7 @@ class PapersPage(Page):
 
     async def _fetch(self, request: FigureRequest) -> None:
         try:
-            await self._figures.fetch(request, self.visit.token)
+            await self._figures.fetch(request, self.visit.token, self.visit.work)
         finally:
             if self._request is request:
                 self._request = None
@@ -128,5 +131,5 @@ class PapersPage(Page):
     def busy(self) -> bool:
         return self._request is not None
 
-    async def tick(self, elapsed: float) -> None:
+    def tick(self, turn: Turn) -> None:
         self._show_progress()

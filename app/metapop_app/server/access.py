@@ -12,7 +12,7 @@ from tornado.httputil import HTTPServerRequest
 from tornado.routing import Matcher, Rule
 from tornado.web import Application, RequestHandler, create_signed_value, decode_signed_value
 
-from metapop_app.server.routes import Liveness
+from metapop_app.server.health import Health, Liveness
 from metapop_app.settings import Settings
 from metapop_app.templating import render
 
@@ -79,10 +79,15 @@ class AccessRules:
     """Decides which requests reach the routes."""
 
     def __init__(
-        self, settings: Settings, pages: Collection[str], is_full: Callable[[], bool]
+        self,
+        settings: Settings,
+        pages: Collection[str],
+        is_full: Callable[[], bool],
+        health: Health,
     ) -> None:
         self._settings = settings
         self._is_full = is_full
+        self._health = health
         self.pages = {settings.prefix + path for path in pages}
         # Derived from the password, so that a login holds on every server behind one proxy and
         # after a restart. The slow hash keeps a cookie from giving the password away cheaply.
@@ -125,7 +130,7 @@ class AccessRules:
             "tries again by itself.",
         }
         rules = [
-            Rule(When(lambda request: request.path in alive), Liveness),
+            Rule(When(lambda request: request.path in alive), Liveness, {"health": self._health}),
             Rule(When(self.foreign), Refusal, foreign),
             Rule(When(self.logged_out), Login, {"settings": self._settings, "secret": self.secret}),
             Rule(

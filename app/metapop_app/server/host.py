@@ -6,10 +6,14 @@ from metapop_app.lessons.reading import BUILT_IN, read_lessons
 from metapop_app.live.addresses import Addresses
 from metapop_app.live.figure_cache import FigureCache
 from metapop_app.live.pace import Pace
+from metapop_app.live.processes import Processes
 from metapop_app.live.queue import JobQueue
 from metapop_app.live.visit import Visit
+from metapop_app.live.work import Lanes
 from metapop_app.pages.services import Services
+from metapop_app.server.health import Health
 from metapop_app.settings import Settings
+from metapop_core.numerics.cores import core_count
 
 # How long a visit waits for its browser: after a dropped connection, and for the first one.
 RECONNECT_SECONDS = 120
@@ -26,13 +30,16 @@ class Host:
         if settings.lessons:
             lessons.update(read_lessons(settings.lessons))
         self.pace = Pace()
-        self.jobs = JobQueue(settings, self.pace)
+        self.processes = Processes(settings.models, kept=(settings.workers or core_count()) + 1)
+        self.lanes = Lanes(self.limits, self.processes)
+        self.jobs = JobQueue(settings, self.processes)
+        self.health = Health(self.lanes)
         self.addresses = Addresses()
         self.services = Services(
             limits=self.limits,
             pace=self.pace,
             jobs=self.jobs,
-            figures=FigureCache(self.jobs, self.pace),
+            figures=FigureCache(self.jobs),
             addresses=self.addresses,
             lessons=lessons,
         )
@@ -46,7 +53,7 @@ class Host:
 
     def admit(self) -> Visit:
         """Begin a visit, which keeps its place until it closes."""
-        visit = Visit(self.pace)
+        visit = Visit(self.pace, self.lanes)
         token = visit.token
         visit.on_close(lambda: self.visits.pop(token, None))
         self.visits[token] = visit
@@ -63,4 +70,4 @@ class Host:
         for visit in list(self.visits.values()):
             visit.close()
         self.jobs.close()
-        self.pace.close()
+        self.processes.close()

@@ -5,6 +5,7 @@ import contextlib
 import errno
 import functools
 import logging
+import os
 import secrets
 import signal
 import sys
@@ -59,8 +60,8 @@ def _session(host: Host, page_class: type[Page]) -> Callable[[], Any]:
         query = {key: values[-1].decode(errors="replace") for key, values in arguments.items()}
         visit = host.admit()
         visit.on_close(functools.partial(_expire, document.session_context))
-        page = page_class(visit, host.services, query)
-        visit.open(page)
+        page = page_class(visit, host.services)
+        page.open(query)
         document.template = templates.get_template(page.template)
         document.template_variables.update(
             page.template_values(), token=visit.token, page=page.title
@@ -110,7 +111,9 @@ class Lab:
             raise InputError(
                 f"Cannot listen on {settings.address}:{settings.port}: {error.strerror}."
             ) from None
-        access = AccessRules(settings, PAGES, is_full=lambda: self.host.full)
+        access = AccessRules(
+            settings, PAGES, is_full=lambda: self.host.full, health=self.host.health
+        )
         access.install(self._server._tornado)
         self._cleanup = PeriodicCallback(self.host.end_abandoned_visits, 5000)
 
@@ -146,12 +149,14 @@ async def _serve(settings: Settings, browser: bool) -> None:
     print(f"Metapop Lab is at {lab.url}  (Ctrl-C stops it)", flush=True)
     if browser:
         loop.run_in_executor(None, webbrowser.open, lab.url)
-    warming = asyncio.create_task(
-        warm_the_rest(lab.host.jobs, lab.host.pace, local_workers=not settings.scheduler)
-    )
+    warming = asyncio.create_task(warm_the_rest(lab.host.lanes))
     await stopping.wait()
     warming.cancel()
     lab.stop()
+    if lab.host.lanes.threads.busy:
+        # A thread inside some library could hold up, or upset, the interpreter's own ending.
+        sys.stdout.flush()
+        os._exit(0)
 
 
 def serve(settings: Settings, browser: bool) -> None:
@@ -160,6 +165,6 @@ def serve(settings: Settings, browser: bool) -> None:
     logging.getLogger("bokeh.server.util").setLevel(logging.ERROR)
     # The event loop gives up the interpreter at every write. By default a busy thread would then
     # keep it for 5 ms, hundreds of times a second.
-    sys.setswitchinterval(0.0005)
+    sys.setswitchinterval(0.0001)
     with threadpool_limits(1), contextlib.suppress(KeyboardInterrupt):
         asyncio.run(_serve(settings, browser))

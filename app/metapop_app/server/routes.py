@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from panel.io.resources import DIST_DIR
-from tornado.web import RequestHandler, StaticFileHandler
+from tornado.web import StaticFileHandler
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
 from metapop_app.live.visit import Visit
@@ -88,16 +88,6 @@ class Asset(StaticFileHandler):
 
     def get_cache_time(self, *_: Any, **__: Any) -> int:
         return self.CACHE_MAX_AGE
-
-
-class Liveness(RequestHandler):
-    """Tells a monitor that the server answers."""
-
-    def get(self) -> None:
-        self.write({"alive": True})
-
-    def head(self) -> None:
-        self.finish()
 
 
 def _katex() -> Path:

@@ -78,7 +78,11 @@ class Download(Transfer):
     async def get(self, _token: str, name: str, suffix: str) -> None:
         async with self.explaining():
             work = await self.visit.ask(lambda: self.visit.page.export(name, suffix))
-            content = work if isinstance(work, bytes) else await self.host.jobs.compute(work)
+            content = (
+                work
+                if isinstance(work, bytes)
+                else await self.visit.work.file(work, "Making this file")
+            )
         self.set_header(
             "Content-Type",
             _TYPES.get(suffix) or mimetypes.guess_type(f"a.{suffix}")[0] or "text/plain",
@@ -111,10 +115,11 @@ class Upload(Transfer):
         visit = self.visit
         async with self.explaining(f"Nothing was changed. {name}: "):
             present = await visit.ask(lambda: visit.page.scenario)
-            upload = await self.host.jobs.compute(
+            upload = await visit.work.file(
                 functools.partial(
                     parse_upload, kind, b"".join(self.parts), present, self.host.limits
-                )
+                ),
+                "Reading it",
             )
             await visit.ask(lambda: visit.page.receive(upload.content))
         self.finish(f"Read {name}: {upload.understood}.")

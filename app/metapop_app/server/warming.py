@@ -8,17 +8,19 @@ import gc
 import logging
 from collections.abc import Iterator
 
-from metapop_app.live.pace import Pace
-from metapop_app.live.queue import JobQueue
 from metapop_app.live.run import LiveRun
+from metapop_app.live.work import Lanes, Work
 from metapop_app.plots import run_charts
 from metapop_app.plots.blueprint import blueprint, outline_of
 from metapop_core import Scenario
 from metapop_core.analysis.census import CensusJob
+from metapop_core.budget import OverBudget
 from metapop_core.display.charts import Chart
 from metapop_core.modelling.registry import MODELS
 from metapop_core.running.jobs import run_here
 from metapop_core.running.scenario import DEFAULT_MODEL, from_preset
+
+_TRIAL_SECONDS = 120
 
 
 def _charts(scenario: Scenario) -> Iterator[Chart]:
@@ -55,15 +57,16 @@ def compile_kernels(key: str) -> None:
     run_here(CensusJob(from_preset(MODELS[key]).build(), trials=4, seed=0, max_steps=2))
 
 
-async def warm_the_rest(jobs: JobQueue, pace: Pace, local_workers: bool) -> None:
+async def warm_the_rest(lanes: Lanes) -> None:
     """A worker compiles, since the compiler holds the interpreter; this process then only loads."""
+    work = Work(lanes)
     for key, model in MODELS.items():
         try:
-            if local_workers:
-                await jobs.compute(functools.partial(compile_kernels, key))
-            await pace.in_drawing_thread(functools.partial(_warm, from_preset(model)))
-        except Exception:
+            await lanes.processes.run(functools.partial(compile_kernels, key), _TRIAL_SECONDS)
+            await work.blueprint(functools.partial(_warm, from_preset(model)))
+        except (Exception, OverBudget):
             logging.getLogger("metapop").exception("The model %s failed its trial run", key)
+    lanes.processes.may_compile = False
     print("All systems are ready.", flush=True)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metapop_core.models.stages.kernels import mixed
-from metapop_core.numerics.jit import NEGLIGIBLE, Array, Indices, inline, kernel
+from metapop_core.numerics.jit import NEGLIGIBLE, Array, Indices, inline, is_raised, kernel
 from metapop_core.numerics.recording import note
 
 
@@ -25,7 +25,7 @@ class Rates(NamedTuple):
 
 @inline
 def _juveniles_fed_by_neighbours(
-    adults: Array, young: Array, resource: Array, rates: Rates
+    adults: Array, young: Array, resource: Array, rates: Rates, stop: Indices
 ) -> None:
     """Case 2 has no closed form, and can have several equilibria: follow the season from no
     juveniles.
@@ -45,12 +45,14 @@ def _juveniles_fed_by_neighbours(
             )
             young[patch] += pace * gap
             settled &= abs(gap) <= 1e-14 * gain * adults[patch]
-        if settled:
+        if settled or is_raised(stop):
             return
 
 
 @kernel
-def run_years(states: Array, rates: Rates, steps: int, watched: Indices, record: Array) -> None:
+def run_years(
+    states: Array, rates: Rates, steps: int, watched: Indices, record: Array, stop: Indices
+) -> None:
     """Advance `states`, shaped (replicates, 1, patches), in place."""
     size = states.shape[2]
     young = np.empty(size)
@@ -59,8 +61,10 @@ def run_years(states: Array, rates: Rates, steps: int, watched: Indices, record:
     for replicate in range(len(states)):
         adults = states[replicate, 0]
         for step in range(steps):
+            if is_raised(stop):
+                return
             if rates.case == 2:
-                _juveniles_fed_by_neighbours(adults, young, resource, rates)
+                _juveniles_fed_by_neighbours(adults, young, resource, rates, stop)
             for patch in range(size):
                 crowd = mixed(adults, 0, patch, size, rates.foraging)
                 resource[patch] = max(1 - rates.consumption * crowd, rates.least_resource)

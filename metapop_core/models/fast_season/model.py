@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from metapop_core import budget
 from metapop_core.errors import InputError
 from metapop_core.modelling.compiled import BatchedModel
 from metapop_core.modelling.declarative import derived
@@ -128,7 +129,9 @@ class FastSeason(ForagingRing, BatchedModel):
         )
 
     def run_batch(self, states: Array, request: StepRequest, quiet: bool) -> None:
-        run_years(states, self.rates(), request.steps, request.watched, request.record)
+        run_years(
+            states, self.rates(), request.steps, request.watched, request.record, budget.stop_flag()
+        )
 
     def step_cost(self) -> float:
         return (self.patches + 2) * (2e-6 if self.case == "juveniles_adults" else 2e-8)

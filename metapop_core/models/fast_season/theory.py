@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metapop_core import budget
 from metapop_core.modelling.values import StepRequest
 from metapop_core.models.fast_season.kernels import Rates, run_years
 from metapop_core.numerics.jit import Array
@@ -27,7 +28,8 @@ def growth_factors(rates: Rates, adults: list[float]) -> Array:
     """The yearly growth factor of each patch of a small ring."""
     states = np.array([[adults]])
     unrecorded = StepRequest(1)
-    run_years(states, rates, 1, unrecorded.watched, unrecorded.record)
+    run_years(states, rates, 1, unrecorded.watched, unrecorded.record, budget.stop_flag())
+    budget.check()
     return states[0, 0] / adults
 
 

@@ -15,6 +15,7 @@ from metapop_core.numerics.jit import (
     Array,
     Indices,
     inline,
+    is_raised,
     keep_alive,
     kernel,
     routine,
@@ -171,7 +172,9 @@ def axis_weights(length: int, pitch: int, spread: Spread) -> Array:
 
 
 @routine
-def _spread_by_density(young: Array, spread: Spread, on_grid: bool, out: Array) -> None:
+def _spread_by_density(
+    young: Array, spread: Spread, on_grid: bool, out: Array, stop: Indices
+) -> None:
     rows = spread.rows
     columns = spread.columns
     pitch = out.shape[1]
@@ -181,6 +184,8 @@ def _spread_by_density(young: Array, spread: Spread, on_grid: bool, out: Array) 
     down = np.zeros((columns, len(out)))
     across = np.zeros((columns, pitch))
     for row in range(rows):
+        if is_raised(stop):
+            break
         for column in range(columns):
             amount = young[row * columns + column]
             width = spread.width + spread.width_per_density * amount
@@ -217,6 +222,7 @@ def run_long_range(
     generation: int,
     watched: Indices,
     record: Array,
+    stop: Indices,
 ) -> None:
     """Advance `states` in place. `down` and `across` are the `axis_weights`; a chain has no
     `down`.
@@ -232,10 +238,12 @@ def run_long_range(
     for replicate in range(len(states)):
         density = states[replicate, 0]
         for step in range(steps):
+            if is_raised(stop):
+                break
             young = reproduce(density, habitat, noise, seed, generation + step, work)
             out[:] = 0
             if spread.width_per_density:
-                _spread_by_density(young, spread, on_grid, out)
+                _spread_by_density(young, spread, on_grid, out, stop)
             elif on_grid:
                 halfway[:] = 0
                 for patch in range(len(young)):

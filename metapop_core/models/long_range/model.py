@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from metapop_core import budget
 from metapop_core.errors import InputError
 from metapop_core.modelling.compiled import BatchedModel
 from metapop_core.modelling.declarative import derived
@@ -147,10 +148,12 @@ class SlatkinModel(BatchedModel):
                 request.generation,
                 request.watched,
                 request.record,
+                budget.stop_flag(),
             )
             return
         for state in states:
             for step in range(request.steps):
+                budget.check()
                 generation = request.generation + step
                 young = reproduce(state[0], habitat, noise, request.seed, generation, work)
                 state[0] = spreading(young)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metapop_core.numerics.jit import inline, kernel, routine
+from metapop_core.numerics.jit import Indices, inline, is_raised, kernel, routine
 
 
 class Cycle(NamedTuple):
@@ -59,7 +59,7 @@ def _runge_kutta(
 
 @kernel
 def once_round(
-    cycle: Cycle, prey_loss: np.ndarray, predator_loss: np.ndarray, fineness: float
+    cycle: Cycle, prey_loss: np.ndarray, predator_loss: np.ndarray, fineness: float, stop: Indices
 ) -> tuple[float, np.ndarray]:
     """The period, and each mode's 2x2 monodromy matrix, flattened."""
     level = math.log(cycle.growth)
@@ -75,7 +75,7 @@ def once_round(
     for _ in range(5_000_000):
         length = fineness / (steady + math.exp(now[0].real) + math.exp(now[1].real))
         ahead = _runge_kutta(now, length, cycle, prey_loss, predator_loss)
-        if now[1].real > level >= ahead[1].real:
+        if now[1].real > level >= ahead[1].real or is_raised(stop):
             break
         now = ahead
         time += length

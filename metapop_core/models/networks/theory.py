@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metapop_core import budget
 from metapop_core.errors import InputError
 from metapop_core.models.networks.kernels import Cycle, once_round
 
@@ -71,8 +72,13 @@ def floquet(
 ) -> tuple[float, np.ndarray]:
     """The period, and two multipliers for each pair of loss rates κ = -λm."""
     period, matrices = once_round(
-        cycle, prey_loss.astype(complex), predator_loss.astype(complex), fineness
+        cycle,
+        prey_loss.astype(complex),
+        predator_loss.astype(complex),
+        fineness,
+        budget.stop_flag(),
     )
+    budget.check()
     return period, np.linalg.eigvals(matrices.reshape(-1, 2, 2))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from metapop_core import budget
 from metapop_core.errors import InputError
 from metapop_core.modelling.values import Stability
 from metapop_core.models.quasi_local import theory
@@ -36,6 +37,7 @@ class Branch:
 
     def linearised(self, density: Array, alpha: float) -> tuple[Array, Any]:
         """The change per step, or per unit of time, and its Jacobian."""
+        budget.check()
         setting = self.setting
         crowd = setting.crowding * (density + alpha * (self.around @ density))
         if setting.continuous:

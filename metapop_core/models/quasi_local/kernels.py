@@ -16,7 +16,7 @@ from metapop_core.models.quasi_local.row_kernels import (
 )
 from metapop_core.numerics.draws import GROUP
 from metapop_core.numerics.elementary import total
-from metapop_core.numerics.jit import Array, Indices, inline, keep_alive, kernel, routine
+from metapop_core.numerics.jit import Array, Indices, inline, is_raised, keep_alive, kernel, routine
 from metapop_core.numerics.simd import (
     WIDTH,
     Pointer,
@@ -105,6 +105,7 @@ def _unit_of_time(
     halo: Halo,
     rule: Rule,
     band: Band,
+    stop: Indices,
 ) -> float:
     """As `_two_passes`, for the differential equations: classical Runge-Kutta, then the noise."""
     pitch = halo.pitch
@@ -114,7 +115,7 @@ def _unit_of_time(
     apart = (halo.rows + 2 * GHOST_ROWS) * pitch
     slopes = shifted(cells, 3 * apart)
     remaining = 1.0
-    while remaining > 0:
+    while remaining > 0 and not is_raised(stop):
         length = remaining / max(
             np.ceil(remaining * _fastest_rate(cells, halo, rule) / _STEP_SHARE), 1
         )
@@ -165,6 +166,7 @@ def run_band(
     band: Band,
     watched: Indices,
     record: Array,
+    stop: Indices,
 ) -> None:
     """Advance `state`, shaped (rows, patches in a row × lanes), into `out`, which may be it.
 
@@ -194,9 +196,11 @@ def run_band(
     copy_in(below, cells, halo, own[1])
     fill_ghost_rows(cells, halo)
     for step in range(steps):
+        if is_raised(stop):
+            break
         given = (cells, work, pointer(held), step, own, halo, rule, band)
         if rule.law == CONTINUOUS:
-            population = _unit_of_time(*given)
+            population = _unit_of_time(*given, stop)
         elif is_fused(halo, rule):
             population = one_pass(*given)
         elif rule.law != BEVERTON_HOLT or rule.neighbours == 2:

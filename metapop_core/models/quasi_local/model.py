@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from metapop_core import budget
 from metapop_core.errors import InputError
 from metapop_core.modelling.compiled import CompiledModel
 from metapop_core.modelling.declarative import derived
@@ -187,6 +188,7 @@ class QuasiLocal(CompiledModel, LatticeModel):
             lanes=_LANES if side_by_side else 1,
             steps=steps,
             rule=self._rule()._replace(deviation=0.0),
+            stop=budget.stop_flag(),
         )
         return out.reshape(states.shape)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from metapop_core.models.quasi_local.kernels import run_band
 from metapop_core.models.quasi_local.row_kernels import BEVERTON_HOLT, Band, Rule
-from metapop_core.numerics.jit import NEGLIGIBLE, Array, inline, keep_alive, kernel
+from metapop_core.numerics.jit import NEGLIGIBLE, Array, Indices, inline, keep_alive, kernel
 from metapop_core.numerics.simd import (
     WIDTH,
     Pointer,
@@ -77,7 +77,9 @@ def _copy_lanes(
 
 
 @kernel
-def run_replicates(states: Array, rows: int, lanes: int, steps: int, rule: Rule) -> Array:
+def run_replicates(
+    states: Array, rows: int, lanes: int, steps: int, rule: Rule, stop: Indices
+) -> Array:
     """Advance `states`, shaped (patches, replicates), `lanes` at a time."""
     patches, replicates = states.shape
     out = np.empty_like(states)
@@ -98,7 +100,9 @@ def run_replicates(states: Array, rows: int, lanes: int, steps: int, rule: Rule)
                     _chain_generation(shifted(pointer(tile), lane), patches, lanes, rule)
         else:
             none = lattice[:0]
-            run_band(none, lattice, none, lattice, lanes, steps, rule, band, unwatched, unrecorded)
+            run_band(
+                none, lattice, none, lattice, lanes, steps, rule, band, unwatched, unrecorded, stop
+            )
         _copy_lanes(pointer(tile), lanes, shifted(pointer(out), first), replicates, patches, count)
     keep_alive((states, tile))
     return out

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metapop_core import budget
 from metapop_core.modelling.values import StepRequest
 from metapop_core.models.quasi_local.kernels import run_band
 from metapop_core.models.quasi_local.row_kernels import CONTINUOUS, Band, Rule
@@ -40,7 +41,19 @@ def advance_lattice(lattice: Array, rule: Rule, request: StepRequest) -> Array:
         out = np.empty_like(lattice)
         band = Band(request.seed, request.generation, rows, 0)
         none = out[:0]
-        run_band(none, lattice, none, out, 1, request.steps, rule, band, request.watched, record)
+        run_band(
+            none,
+            lattice,
+            none,
+            out,
+            1,
+            request.steps,
+            rule,
+            band,
+            request.watched,
+            record,
+            budget.stop_flag(),
+        )
     record[:, 0] /= lattice.size
     return out
 
@@ -50,6 +63,7 @@ def _advance_in_bands(lattice: Array, rule: Rule, request: StepRequest, record: 
     count = 2 * max(1, round(rows / _BAND_ROWS / 2))
     edges = [rows * index // count for index in range(count + 1)]
     out = np.empty_like(lattice)
+    stop = budget.stop_flag()
 
     def run(index: int, done: int, earlier: dict[int, Future[_Turn]]) -> _Turn:
         first, last = edges[index : index + 2]
@@ -72,7 +86,7 @@ def _advance_in_bands(lattice: Array, rule: Rule, request: StepRequest, record: 
         noted = np.empty((steps if len(record) else 0, 1 + mine.sum()))
         band = Band(request.seed, request.generation + done, rows, top)
         watched = request.watched[mine] - top * columns
-        run_band(above, source, below, own, 1, steps, rule, band, watched, noted)
+        run_band(above, source, below, own, 1, steps, rule, band, watched, noted, stop)
         record[done : done + steps, 1 + np.flatnonzero(mine)] = noted[:, 1:]
         return _Turn(noted[:, 0], own[:_MARGIN].copy(), own[-_MARGIN:].copy())
 

@@ -9,7 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from metapop_core.numerics.elementary import exp, round_up
-from metapop_core.numerics.jit import NEGLIGIBLE, Array, Indices, inline, keep_alive, kernel
+from metapop_core.numerics.jit import (
+    NEGLIGIBLE,
+    Array,
+    Indices,
+    inline,
+    is_raised,
+    keep_alive,
+    kernel,
+)
 from metapop_core.numerics.recording import note
 from metapop_core.numerics.simd import WIDE, WIDTH, Vector, fma, load, load_wide, pointer, store
 
@@ -67,7 +75,7 @@ def _integrate(
 
 
 @kernel
-def run_season(crowd: Array, juveniles: Array, season: Season, span: float) -> Array:
+def run_season(crowd: Array, juveniles: Array, season: Season, span: float, stop: Indices) -> Array:
     """For each patch after the time `span`: the share of juveniles alive, and ∫ R e^(-μ(span -
     t)) dt.
     """
@@ -80,6 +88,8 @@ def run_season(crowd: Array, juveniles: Array, season: Season, span: float) -> A
     fading = np.exp(-season.egg_death * span / season.substeps / 2)
     bulk = size // WIDE * WIDE
     for at in range(0, bulk, WIDE):
+        if is_raised(stop):
+            break
         alive, food = _integrate(load_wide(first, at), load_wide(second, at), season, span, fading)
         store(first, at, alive)
         store(second, at, food)
@@ -112,7 +122,13 @@ def _disperse(values: Array, work: Array, share: float) -> None:
 
 @kernel
 def run_years(
-    states: Array, season: Season, winter: Winter, steps: int, watched: Indices, record: Array
+    states: Array,
+    season: Season,
+    winter: Winter,
+    steps: int,
+    watched: Indices,
+    record: Array,
+    stop: Indices,
 ) -> None:
     """Advance `states`, shaped (replicates, 2, patches), in place."""
     replicates, _, patches = states.shape
@@ -126,7 +142,9 @@ def run_years(
                     adults, 0, patch, patches, winter.foraging
                 )
                 juveniles[replicate * patches + patch] = states[replicate, 1, patch]
-        outcome = run_season(crowd, juveniles, season, 1.0)
+        outcome = run_season(crowd, juveniles, season, 1.0, stop)
+        if is_raised(stop):
+            return
         alive = outcome[0]
         food = outcome[1]
         for replicate in range(replicates):

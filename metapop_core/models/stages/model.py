@@ -4,6 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
+from metapop_core import budget
 from metapop_core.errors import InputError
 from metapop_core.modelling.compiled import BatchedModel
 from metapop_core.modelling.declarative import derived
@@ -128,7 +129,13 @@ class StageStructured(ForagingRing, BatchedModel):
             self.dispersal,
         )
         run_years(
-            states, self.life_cycle().rates, winter, request.steps, request.watched, request.record
+            states,
+            self.life_cycle().rates,
+            winter,
+            request.steps,
+            request.watched,
+            request.record,
+            budget.stop_flag(),
         )
 
     def step_cost(self) -> float:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metapop_core import budget
 from metapop_core.errors import InputError
 from metapop_core.models.stages.kernels import Season, run_season
 from metapop_core.numerics.jit import Array
@@ -60,9 +61,11 @@ class LifeCycle:
 
     def season(self, crowd: Array, juveniles: Array, span: float = 1.0) -> Array:
         """By patch, after `span`: the share of juveniles alive, and the food made into eggs."""
-        return run_season(
-            np.ascontiguousarray(crowd), np.ascontiguousarray(juveniles), self.rates, span
-        )
+        crowd = np.ascontiguousarray(crowd)
+        juveniles = np.ascontiguousarray(juveniles)
+        outcome = run_season(crowd, juveniles, self.rates, span, budget.stop_flag())
+        budget.check()
+        return outcome
 
 
 def _slopes(year: Year, point: Array) -> Array:

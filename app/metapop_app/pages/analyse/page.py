@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from metapop_app.live.editing import edited
+from metapop_app.live.turns import Turn
 from metapop_app.live.visit import Visit
 from metapop_app.pages.analyse.census import CensusTab
 from metapop_app.pages.analyse.sweep import SweepTab
@@ -30,29 +31,24 @@ class AnalysePage(Page):
     title = "Analyse"
     uploads = ("run", "capacity", "initial", "network")
 
-    def __init__(self, visit: Visit, services: Services, query: dict[str, str]) -> None:
-        super().__init__(visit, services, query)
+    def __init__(self, visit: Visit, services: Services) -> None:
+        super().__init__(visit, services)
+        self._jobs = services.jobs
         self.controls = self.form("controls")
         self.settings = self.form("settings")
         self.heading = self.region("heading")
         self.gallery = self.region("gallery")
+
+    def begin(self, query: dict[str, str]) -> None:
         wanted = query.pop("tab", "census")
         self._scenario = self.scenario_from(query, _OPENING)
         self.census = CensusTab(
-            self._scenario,
-            visit=visit,
-            jobs=services.jobs,
-            pace=services.pace,
-            on_progress=self.refresh_soon,
+            self._scenario, visit=self.visit, jobs=self._jobs, on_progress=self.refresh_soon
         )
         sweep = SweepTab(
-            self._scenario,
-            visit=visit,
-            jobs=services.jobs,
-            pace=services.pace,
-            on_progress=self.refresh_soon,
+            self._scenario, visit=self.visit, jobs=self._jobs, on_progress=self.refresh_soon
         )
-        self.twin = TwinTab(self._scenario, pace=services.pace, limits=services.limits)
+        self.twin = TwinTab(self._scenario, limits=self.limits)
         self.tabs: dict[str, Tab] = {
             "census": self.census,
             "sweep": sweep,
@@ -198,13 +194,18 @@ class AnalysePage(Page):
         twin = self.twin
         return self.tab is twin and (twin.stale or not twin.player.runs or twin.player.busy)
 
-    async def tick(self, elapsed: float) -> None:
+    @property
+    def is_routine(self) -> bool:
+        player = self.twin.player
+        return not self._refresh_due and bool(player.runs) and player.can_be_stopped
+
+    def tick(self, turn: Turn) -> None:
         if self._refresh_due:
             self._refresh()
         if self.tab is self.twin:
             self.twin.ensure_runs()
             player = self.twin.player
-            await player.tick(elapsed, self.twin.draw, self.twin.stale)
+            player.tick(turn, self.twin.draw, self.twin.stale)
             self.board.moving = player.moving
             self.board.set("clock", player.status())
             self._show_charts()
@@ -212,4 +213,8 @@ class AnalysePage(Page):
             self.board.moving = False
 
     def stop(self) -> None:
-        self.twin.player.playing = self.twin.stale = False
+        self.twin.player.pause()
+        self.twin.stale = self._refresh_due = False
+        # Runs that could not be started would be tried again in every turn.
+        if not self.twin.player.runs:
+            self.tab_key = "census"

@@ -1,11 +1,13 @@
 """What the tabs of the Analyse page have in common."""
 
 import asyncio
+import functools
+import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from metapop_app.live.pace import Pace
 from metapop_app.live.queue import JobQueue, QueuedJob
 from metapop_app.live.visit import Visit
 from metapop_app.pages.fields import Field
@@ -65,18 +67,16 @@ class JobTab(Tab):
         *,
         visit: Visit,
         jobs: JobQueue,
-        pace: Pace,
         on_progress: Callable[[], None],
     ) -> None:
         super().__init__(scenario)
         self._visit = visit
         self._jobs = jobs
-        self._pace = pace
         self._on_progress = on_progress
         self.queued: QueuedJob | None = None
         self.result: Any = None
         self.computed_for = scenario
-        self._task: asyncio.Task[None] | None = None
+        self._task: Future[None] | None = None
         self.ending = ""
 
     def make_job(self, scenario: Scenario) -> Job[Any]:
@@ -113,19 +113,27 @@ class JobTab(Tab):
             return "These results are for earlier settings."
         return self.ending
 
+    def _show(self, result: Any, presentation: Presentation) -> None:
+        self.result = result
+        self.shown = presentation
+        self._on_progress()
+
     async def _follow(self, queued: QueuedJob) -> None:
         """Run the job, and show its result so far as parts come in."""
         shown = 0
-        running = asyncio.create_task(self._jobs.run(queued, self._visit.token))
+        work = self._visit.work
+        running = asyncio.create_task(self._jobs.run(queued, self._visit.token, work))
         try:
             while not running.done() or shown < queued.job.finished:
                 await asyncio.wait([running], timeout=_REDRAW_SECONDS)
                 if shown < queued.job.finished:
                     shown = queued.job.finished
-                    self.result = await self._pace.in_analysis_thread(queued.job.result)
-                    self.shown = await self._pace.in_analysis_thread(
-                        lambda: self.present(self.result)
-                    )
+                    began = time.monotonic()
+                    result = await work.sum_up(queued.job.result)
+                    presentation = await work.sum_up(functools.partial(self.present, result))
+                    self._visit.deliver(functools.partial(self._show, result, presentation))
+                    # Summing up keeps the interpreter, so most of the time is left to the frames.
+                    await asyncio.wait([running], timeout=4 * (time.monotonic() - began))
                 self._on_progress()
             self.ending = "Stopped early." if running.exception() else "Finished."
             running.result()

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from metapop_app.live.pace import Pace
 from metapop_app.live.player import Player
 from metapop_app.live.run import LiveRun
 from metapop_app.model_limits import check_model
@@ -34,10 +33,10 @@ class TwinTab(Tab):
         "from the one difference."
     )
 
-    def __init__(self, scenario: Scenario, *, pace: Pace, limits: Limits) -> None:
+    def __init__(self, scenario: Scenario, *, limits: Limits) -> None:
         super().__init__(scenario)
         self._limits = limits
-        self.player = Player(pace)
+        self.player = Player()
         self.stale = False
         self.shown.picks = {"twin_a": "patch", "twin_b": "patch"}
         self._distances: dict[float, float] = {}
@@ -132,7 +131,7 @@ class TwinTab(Tab):
         self.stale = True
 
     def draw(self) -> None:
-        """Redraw the charts. This may run in the stepping thread."""
+        """Redraw the charts."""
         self.stale = False
         lines = []
         peaks = []

@@ -1,0 +1,135 @@
+"""Queues for threads and processes, in which whoever has used least goes first."""
+
+import asyncio
+import contextlib
+import itertools
+import threading
+import time
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import Future
+from typing import TypeVar
+
+from metapop_app.watchdog import WatchedBudget
+from metapop_core.budget import OverBudget
+
+Result = TypeVar("Result")
+
+_HALF_LIFE_SECONDS = 10
+# A thread that ignores its deadline for this long, inside some library, is no longer waited for.
+_ABANDON_SECONDS = 2.5
+
+
+class Account:
+    """How much of the lanes' time one visitor has used of late."""
+
+    def __init__(self) -> None:
+        # A newcomer could be anything, so those known to be light go before it.
+        self._seconds = 0.1
+        self._at = time.monotonic()
+
+    @property
+    def seconds(self) -> float:
+        return self._seconds * 0.5 ** ((time.monotonic() - self._at) / _HALF_LIFE_SECONDS)
+
+    def charge(self, seconds: float) -> None:
+        self._seconds = self.seconds + seconds
+        self._at = time.monotonic()
+
+
+class Lane:
+    """A few places. Work that stays past `overstay` seconds goes on, but gives up its place."""
+
+    def __init__(self, places: int, overstay: float | None = None) -> None:
+        self._free = places
+        self._overstay = overstay
+        self._waiting: dict[asyncio.Future[None], tuple[float, int]] = {}
+        self._arrivals = itertools.count()
+
+    @contextlib.asynccontextmanager
+    async def place(self, account: Account) -> AsyncIterator[None]:
+        """Wait for a place, and charge `account` for the time in it."""
+        loop = asyncio.get_running_loop()
+        await self._enter(account)
+        began = time.monotonic()
+        held = True
+
+        def leave() -> None:
+            nonlocal held
+            if held:
+                held = False
+                self._pass_on()
+
+        timer = None if self._overstay is None else loop.call_later(self._overstay, leave)
+        try:
+            yield
+        finally:
+            if timer is not None:
+                timer.cancel()
+            account.charge(time.monotonic() - began)
+            leave()
+
+    async def _enter(self, account: Account) -> None:
+        if self._free:
+            self._free -= 1
+            return
+        called = asyncio.get_running_loop().create_future()
+        self._waiting[called] = (account.seconds, next(self._arrivals))
+        try:
+            await called
+        except asyncio.CancelledError:
+            if not called.cancelled():
+                self._pass_on()
+            raise
+        finally:
+            self._waiting.pop(called, None)
+
+    def _pass_on(self) -> None:
+        waiting = [each for each in self._waiting if not each.done()]
+        if waiting:
+            min(waiting, key=self._waiting.__getitem__).set_result(None)
+        else:
+            self._free += 1
+
+
+class Threads:
+    """Runs each piece of work in a thread of its own, which never holds up the server's exit."""
+
+    def __init__(self) -> None:
+        self._running: set[WatchedBudget] = set()
+
+    @property
+    def stuck(self) -> int:
+        """How many are still running long after they were told to stop."""
+        return sum(each.overdue > _ABANDON_SECONDS for each in list(self._running))
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._running)
+
+    async def run(self, work: Callable[[], Result], seconds: float) -> Result:
+        """Raises `OverBudget` after `seconds`. Cancelling the caller stops the work too."""
+        budget = WatchedBudget()
+        outcome: Future[Result] = Future()
+        outcome.set_running_or_notify_cancel()
+
+        def run() -> None:
+            try:
+                outcome.set_result(budget.run(work, seconds))
+            except BaseException as error:
+                outcome.set_exception(error)
+            finally:
+                self._running.discard(budget)
+
+        self._running.add(budget)
+        threading.Thread(target=run, daemon=True).start()
+        ended = asyncio.wrap_future(outcome)
+        try:
+            while not ended.done() and budget.overdue < _ABANDON_SECONDS:
+                await asyncio.wait([ended], timeout=0.5)
+            if not ended.done():
+                raise OverBudget
+            return ended.result()
+        finally:
+            if not ended.done():
+                budget.cancel()
+                ended.cancel()

@@ -1,0 +1,72 @@
+"""Worker processes on this machine, for work that can only be stopped by ending its process."""
+
+import asyncio
+import functools
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future
+from pathlib import Path
+from typing import Any
+
+from metapop_app.watchdog import run_within
+from metapop_app.workers import LocalPool
+from metapop_core import InputError
+from metapop_core.budget import OverBudget
+
+# Work that was cancelled gets this long to finish before its process is ended and replaced.
+_GRACE_SECONDS = 1.0
+# A worker keeps to its budget by itself. This is for work that does not let it.
+_BACKSTOP_SECONDS = 5
+_COMPILING_SECONDS = 300
+
+
+class Processes:
+    """Starts workers as they are needed, and keeps some for the next piece of work."""
+
+    def __init__(self, models: tuple[Path, ...], kept: int) -> None:
+        self._models = models
+        self._kept = kept
+        self._idle: list[LocalPool] = []
+        self._pools: set[LocalPool] = set()
+        # Until all kernels are on disk, any work may first have to compile one.
+        self.may_compile = True
+
+    async def run(self, work: Callable[[], Any], seconds: float) -> Any:
+        """Picklable `work`, or `OverBudget` after `seconds`. Cancelling the caller ends it."""
+        is_new = not self._idle
+        pool = LocalPool(1, self._models) if is_new else self._idle.pop()
+        self._pools.add(pool)
+        future: Future[Any] | None = None
+        try:
+            if is_new:
+                # Starting a process waits for the system, and is no part of the budget.
+                future = await asyncio.to_thread(
+                    pool.submit, functools.partial(run_within, 60, int)
+                )
+                await asyncio.wrap_future(future)
+            future = pool.submit(run_within, seconds, work)
+            backstop = seconds + (_COMPILING_SECONDS if self.may_compile else _BACKSTOP_SECONDS)
+            return await asyncio.wait_for(asyncio.wrap_future(future), backstop)
+        except BrokenExecutor:
+            future = None
+            raise InputError(
+                "A worker process ended unexpectedly, perhaps for lack of memory."
+            ) from None
+        except TimeoutError:
+            raise OverBudget from None
+        finally:
+            if future is not None and future.done() and not future.cancelled():
+                self._reclaim(pool, future)
+            else:
+                asyncio.get_running_loop().call_later(_GRACE_SECONDS, self._reclaim, pool, future)
+
+    def _reclaim(self, pool: LocalPool, future: Future[Any] | None) -> None:
+        """Keep a worker whose work has ended, if there is room; otherwise end it."""
+        if future is not None and future.done() and len(self._idle) < self._kept:
+            self._idle.append(pool)
+        else:
+            self._pools.discard(pool)
+            pool.kill()
+
+    def close(self) -> None:
+        for pool in self._pools:
+            pool.kill()

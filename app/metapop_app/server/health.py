@@ -1,0 +1,65 @@
+"""Whether the lab can step: the answer to /liveness."""
+
+import asyncio
+import time
+
+from tornado.web import RequestHandler
+
+from metapop_app.live.work import Lanes, Work
+from metapop_core import QuasiLocal, Simulation
+from metapop_core.budget import OverBudget
+
+_ANSWER_SECONDS = 3
+# An answer is kept this long, so that asking costs nothing.
+_KEPT_SECONDS = 1
+# Threads that cannot be stopped take cores for good, and only a restart gets those back.
+_MOST_STUCK = 2
+
+
+class Health:
+    """Takes a step the way a new visitor's run would."""
+
+    def __init__(self, lanes: Lanes) -> None:
+        self._lanes = lanes
+        self._trial: asyncio.Task[str] | None = None
+        self._tried_at = 0.0
+
+    async def problem(self) -> str:
+        """What is wrong; empty if nothing is."""
+        is_old = time.monotonic() - self._tried_at > _KEPT_SECONDS
+        if self._trial is None or (self._trial.done() and is_old):
+            self._tried_at = time.monotonic()
+            self._trial = asyncio.create_task(self._try())
+        return await asyncio.shield(self._trial)
+
+    async def _try(self) -> str:
+        if (stuck := self._lanes.threads.stuck) > _MOST_STUCK:
+            return f"{stuck} pieces of work cannot be stopped."
+        try:
+            async with asyncio.timeout(_ANSWER_SECONDS):
+                await Work(self._lanes).turn(_step, slow=False)
+        except (TimeoutError, OverBudget):
+            return f"A trial step did not end within {_ANSWER_SECONDS} s."
+        except Exception as error:
+            return f"A trial step failed ({type(error).__name__})."
+        return ""
+
+
+def _step() -> None:
+    Simulation(QuasiLocal(shape=(4, 4))).advance()
+
+
+class Liveness(RequestHandler):
+    """200 while the lab can step, and otherwise 503 with the reason."""
+
+    def initialize(self, health: Health) -> None:
+        self.health = health
+
+    async def get(self) -> None:
+        problem = await self.health.problem()
+        self.set_header("Cache-Control", "no-store")
+        self.set_status(503 if problem else 200)
+        self.write({"alive": False, "problem": problem} if problem else {"alive": True})
+
+    async def head(self) -> None:
+        self.set_status(503 if await self.health.problem() else 200)

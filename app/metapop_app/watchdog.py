@@ -1,0 +1,153 @@
+"""Holds work to a budget, from a thread of its own.
+
+At the deadline the budget's flag goes up, which the product's own loops notice. Python code that
+does not look, such as a user's model, gets `OverBudget` raised inside it a little later.
+"""
+
+import ctypes
+import math
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from numba.core import event
+
+from metapop_core import budget
+from metapop_core.budget import Budget, OverBudget
+
+Result = TypeVar("Result")
+
+_POLL_SECONDS = 0.025
+_GRACE_SECONDS = 0.5
+
+
+class WatchedBudget(Budget):
+    """The budget of one piece of work, which may give each of its phases a new deadline."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.cancelled = False
+        self.compiling = 0  # how deep it is in Numba's compiler, whose time does not count
+        self.compiling_since = 0.0
+        self.compiled_seconds = 0.0
+        self.thread = 0
+        self.interrupted = False
+
+    def allow(self, seconds: float) -> None:
+        """Give what comes next this long."""
+        with _lock:
+            if self.cancelled:
+                raise OverBudget
+            self._withdraw_interruption()
+            self.deadline = time.monotonic() + seconds
+            self.flag[0] = 0
+
+    def cancel(self) -> None:
+        """Stop the work for good. Any thread may call this."""
+        with _lock:
+            self.cancelled = True
+            self.deadline = min(self.deadline, time.monotonic())
+            self.flag[0] = 1
+
+    @property
+    def overdue(self) -> float:
+        """Seconds since the deadline."""
+        return -math.inf if self.compiling else time.monotonic() - self.deadline
+
+    def run(self, work: Callable[[], Result], seconds: float) -> Result:
+        """Do `work` in this thread, or raise `OverBudget` once it has taken `seconds`."""
+        before = budget.current.budget
+        self.thread = threading.get_ident()
+        self.allow(seconds)
+        try:
+            budget.current.budget = self
+            _watch(self)
+            return work()
+        finally:
+            budget.current.budget = before
+            with _lock:
+                _watched.discard(self)
+                self._withdraw_interruption()
+
+    def _withdraw_interruption(self) -> None:
+        if self.interrupted:
+            _raise_in(self.thread, None)
+            self.interrupted = False
+
+
+def allow(seconds: float) -> None:
+    """Give the next phase of this thread's work `seconds`, if it has a budget."""
+    if isinstance(budget.current.budget, WatchedBudget):
+        budget.current.budget.allow(seconds)
+
+
+def run_within(seconds: float, work: Callable[[], Result]) -> Result:
+    """Do `work` in this thread, or raise `OverBudget` once it has taken `seconds`."""
+    return WatchedBudget().run(work, seconds)
+
+
+def _raise_in(thread: int, error: type[BaseException] | None) -> None:
+    """`None` withdraws an error that the thread has not met yet."""
+    given = None if error is None else ctypes.py_object(error)
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), given)
+
+
+def _is_importing(thread: int) -> bool:
+    """An import that is cut short leaves half a module behind, for everyone."""
+    frame = sys._current_frames().get(thread)
+    while frame is not None and "importlib._bootstrap" not in frame.f_code.co_filename:
+        frame = frame.f_back
+    return frame is not None
+
+
+def _patrol() -> None:
+    quiet_polls = 0
+    while quiet_polls < 100:
+        time.sleep(_POLL_SECONDS)
+        with _lock:
+            quiet_polls = 0 if _watched else quiet_polls + 1
+            for each in _watched:
+                if each.overdue > 0:
+                    each.flag[0] = 1
+                is_deaf = each.overdue > _GRACE_SECONDS and not each.interrupted
+                if is_deaf and not _is_importing(each.thread):
+                    each.interrupted = True
+                    _raise_in(each.thread, OverBudget)
+            if quiet_polls == 100:
+                _patrols.clear()
+
+
+def _watch(watched: WatchedBudget) -> None:
+    with _lock:
+        _watched.add(watched)
+        if not _patrols:
+            _patrols.append(threading.Thread(target=_patrol, name="watchdog", daemon=True))
+            _patrols[0].start()
+
+
+class _CompilerListener(event.Listener):
+    """Stops a budget's clock while Numba compiles or loads a kernel, which happens only once."""
+
+    def on_start(self, _: Any) -> None:
+        own = budget.current.budget
+        if isinstance(own, WatchedBudget):
+            if not own.compiling:
+                own.compiling_since = time.monotonic()
+            own.compiling += 1
+
+    def on_end(self, _: Any) -> None:
+        own = budget.current.budget
+        if isinstance(own, WatchedBudget):
+            if own.compiling == 1:
+                took = time.monotonic() - own.compiling_since
+                own.deadline += took
+                own.compiled_seconds += took
+            own.compiling -= 1
+
+
+_lock = threading.Lock()
+_watched: set[WatchedBudget] = set()
+_patrols: list[threading.Thread] = []
+event.register("numba:compiler_lock", _CompilerListener())
