@@ -1,6 +1,6 @@
 """A class on one server process, driven on loopback for a bounded time.
 
-    python benchmarks/classroom.py [one | class | mixed | most | visits | soak ...]
+    python benchmarks/classroom.py [one | class | mixed | costly | most | visits | soak ...]
 
 Without arguments it runs all but the ten-minute soak.
 """
@@ -8,13 +8,16 @@ Without arguments it runs all but the ten-minute soak.
 import asyncio
 import itertools
 import random
+import signal
 import sys
 import time
 
 import numpy as np
 import psutil
+from tornado.httpclient import AsyncHTTPClient
 
 import servers
+from costly import make_trouble, troubles
 from visitor import Visitor
 
 DEFAULT = "?noise_variance=0.0025&seed=1"
@@ -25,6 +28,7 @@ SECONDS_BETWEEN_SLIDES = 3
 class Room:
     def __init__(self, server):
         self.url, self.process, self.seats = server.url, psutil.Process(server.process.pid), []
+        self.server = server
 
     def cpu(self):
         return sum(self.process.cpu_times()[:2])
@@ -112,6 +116,45 @@ async def mixed(room):
     print("27 beside one stalled, one at 512x512 and a census:", (await room.watch(others))[1])
 
 
+async def costly(room):
+    """All the costly visitors arrive during the measurement, and keep at it."""
+    ordinary = await room.admit(25, DEFAULT)
+    told = {name: set() for name in troubles()}
+    tasks, waits = [], []
+
+    async def arrive():
+        await asyncio.sleep(2)
+        for name, trouble in troubles().items():
+            tasks.append(asyncio.create_task(make_trouble(room.url, trouble, told[name])))
+            await asyncio.sleep(0.5)
+
+    async def come_and_go():
+        while True:
+            await asyncio.sleep(3)
+            began = time.monotonic()
+            await room.admit(1, DEFAULT)
+            waits.append(time.monotonic() - began)
+            room.seats.pop().close()
+
+    tasks += [asyncio.create_task(arrive()), asyncio.create_task(come_and_go())]
+    print(f"25 beside {len(told)} costly visitors:", (await room.watch(ordinary, 60))[1])
+    print(f"{len(waits)} new visitors had a picture within {max(waits):.1f} s")
+    workers = sum(each.memory_info().rss for each in room.process.children(recursive=True))
+    alive = await AsyncHTTPClient().fetch(room.url + "liveness", raise_error=False)
+    print(f"Workers hold {workers / 1e6:.0f} MB; /liveness answers {alive.code}")
+    assert not any(each.notices for each in ordinary)
+    for task in tasks[1:]:
+        assert not task.done(), task.exception()
+    began = time.monotonic()
+    room.server.process.send_signal(signal.SIGTERM)
+    code = await asyncio.to_thread(room.server.process.wait, 30)
+    print(f"SIGTERM ended the server in {time.monotonic() - began:.1f} s, with the code {code}")
+    for task in tasks:
+        task.cancel()
+    for name, texts in told.items():
+        print(f"  {name}:", " | ".join(sorted(str(each)[:110] for each in texts)))
+
+
 async def most(room):
     held = 0
     for count in range(30, 151, 10):
@@ -148,6 +191,7 @@ PARTS = {
     "one": one,
     "class": whole_class,
     "mixed": mixed,
+    "costly": costly,
     "most": most,
     "visits": visits,
     "soak": soak,

@@ -1,13 +1,14 @@
 """A stand-in for a browser that speaks the page's two sockets. It only ever talks to loopback."""
 
 import asyncio
+import contextlib
 import json
 import re
 import time
 from urllib.parse import urlsplit
 
 from tornado.httpclient import AsyncHTTPClient
-from tornado.websocket import websocket_connect
+from tornado.websocket import WebSocketClosedError, websocket_connect
 
 # What a 1366x768 window does not show without scrolling.
 BELOW_THE_FOLD = ["growth", "waves"]
@@ -85,7 +86,8 @@ class Visitor:
             self.bytes += len(frame)
             self._news.set()
             if self.acknowledges:
-                stream.write_message("seen")
+                with contextlib.suppress(WebSocketClosedError):
+                    stream.write_message("seen")
 
     async def until(self, condition, seconds=60):
         async with asyncio.timeout(seconds):

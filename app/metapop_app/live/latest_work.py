@@ -62,7 +62,9 @@ class LatestWork:
     def _start_next(self) -> None:
         request = self._waiting
         self._waiting = None
-        self._running = request and self._visit.spawn(self._serve(request, self._round))
+        self._running = None
+        if request is not None:
+            self._running = self._visit.spawn(self._serve(request, self._round))
 
     async def _serve(self, request: Request, round_: int) -> None:
         began = time.monotonic()

@@ -1,7 +1,6 @@
 """Worker processes on this machine, for work that can only be stopped by ending its process."""
 
 import asyncio
-import functools
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 from pathlib import Path
@@ -17,6 +16,10 @@ _GRACE_SECONDS = 1.0
 # A worker keeps to its budget by itself. This is for work that does not let it.
 _BACKSTOP_SECONDS = 5
 _COMPILING_SECONDS = 300
+
+
+def _load_product() -> None:
+    """Unpickling this function imports all that a worker needs."""
 
 
 class Processes:
@@ -39,10 +42,9 @@ class Processes:
         try:
             if is_new:
                 # Starting a process waits for the system, and is no part of the budget.
-                future = await asyncio.to_thread(
-                    pool.submit, functools.partial(run_within, 60, int)
-                )
-                await asyncio.wrap_future(future)
+                starting = await asyncio.to_thread(pool.submit, _load_product)
+                future = starting
+                await asyncio.wrap_future(starting)
             future = pool.submit(run_within, seconds, work)
             backstop = seconds + (_COMPILING_SECONDS if self.may_compile else _BACKSTOP_SECONDS)
             return await asyncio.wait_for(asyncio.wrap_future(future), backstop)

@@ -87,7 +87,7 @@ class Work:
             raise too_long("Summing up the results", seconds, advice) from None
 
     async def file(self, work: Callable[[], Any], what: str) -> Any:
-        """Read or write a file, in a process on this machine. `what` begins the message if it fails."""
+        """Read or write a file, in a process on this machine. `what` names that in a message."""
         seconds = self._limits.file_seconds
         try:
             async with self._lanes.files.place(self.account):
