@@ -113,7 +113,10 @@ def fault_in_the_near_future(verdict, sim):
         return None
     horizon = number_after("(?:within|for the next)", text, model)
     try:
-        sim.advance(round(horizon * 0.99) - 50 if "for the next" in text else round(horizon * 1.01))
+        steps = round(horizon * 0.99) - 50 if "for the next" in text else round(horizon * 1.01)
+        # In pieces, as on the page: a run is held to its bounds after each.
+        for done in range(0, steps, 4):
+            sim.advance(min(4, steps - done))
         then = Stretch(states_of(sim, 50), model.typical())
     except DivergedError:
         return None if "all bounds" in text or "for the next" in text else "diverged"

@@ -90,6 +90,10 @@ class NetworkModel(RuleModel):
 
     @property
     def space(self) -> Network:
+        return self._space()
+
+    @derived
+    def _space(self) -> Network:
         return self.network or laid_out(self.layout, self.patches)
 
     @property

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from metapop_core import budget
 from metapop_core.errors import InputError, unknown
 from metapop_core.modelling.values import Stability
 from metapop_core.numerics.differences import jacobian_of
@@ -77,6 +78,7 @@ class Modes:
         """The flat solution and each mode's disturbances, shaped (modes, species, any), `span`
         later.
         """
+        budget.check()
         if not self.continuous:
             for _ in range(round(span)):
                 point, vectors = self.local(point), self.matrices(point, eigenvalues) @ vectors

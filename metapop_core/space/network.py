@@ -7,9 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from metapop_core import budget
 from metapop_core.errors import InputError, quoted
 from metapop_core.numerics.draws import LANDSCAPE, Draws
 from metapop_core.numerics.jit import Array, Indices
+from metapop_core.numerics.spectral import expect_eigenvalues
 from metapop_core.space.network_spectrum import NetworkSpectrum, spectrum_of
 
 LAYOUTS = {
@@ -24,6 +26,7 @@ LAYOUTS = {
 # The connectivity is held as a dense matrix.
 LARGEST_NETWORK = 2000
 _EDGES_DRAWN = 2000
+_SMALL_NETWORK = 300
 
 
 def _numbers(name: str, values: Any) -> Array:
@@ -150,6 +153,7 @@ class Network:
         tolerance = 1e-9 * np.abs(matrix).max()
         areas = np.ones(self.size)
         if np.abs(matrix @ areas).max() > tolerance:
+            expect_eigenvalues(self.size)
             areas -= np.linalg.lstsq(matrix, matrix @ areas, rcond=1e-11)[0]
         return areas / areas.mean() if areas.min() > 1e-9 else None
 
@@ -166,6 +170,7 @@ class Network:
                 "column of C must sum to zero, so a river must be fed at its source and drained "
                 "at its mouth."
             )
+        expect_eigenvalues(self.size)
         return spectrum_of(self.connectivity)
 
     @property
@@ -193,6 +198,8 @@ class Network:
         """
         import networkx
 
+        # NetworkX takes about this long just to hold the links.
+        budget.expect(1e-5 * len(self.entries[0]))
         graphs = [
             networkx.from_numpy_array(self.connectivity, create_using=networkx.DiGraph)
             for _ in range(2)
@@ -218,8 +225,12 @@ def _in_a_row(count: int) -> Array:
     return np.column_stack([(2 * np.arange(count) + 1) / count - 1, np.zeros(count)])
 
 
-@lru_cache(maxsize=16)
 def laid_out(layout: str, size: int) -> Network:
+    """The same object for the same layout, so that its modes are worked out once."""
+    return (_small_layouts if size <= _SMALL_NETWORK else _large_layouts)(layout, size)
+
+
+def _lay_out(layout: str, size: int) -> Network:
     """Every link has the rate 1 / (most links of any patch), and at most ½ as in the paper's
     chain. A river's links run one way, at the rate 1.
     """
@@ -257,3 +268,8 @@ def laid_out(layout: str, size: int) -> Network:
     return Network(
         Network.from_rates(joined / max(joined.sum(axis=1).max(), 2)).connectivity, places=places
     )
+
+
+_small_layouts = lru_cache(maxsize=32)(_lay_out)
+# One of these can take over 100 MB.
+_large_layouts = lru_cache(maxsize=3)(_lay_out)
