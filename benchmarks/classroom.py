@@ -143,6 +143,7 @@ async def costly(room):
     alive = await AsyncHTTPClient().fetch(room.url + "liveness", raise_error=False)
     print(f"Workers hold {workers / 1e6:.0f} MB; /liveness answers {alive.code}")
     assert not any(each.notices for each in ordinary)
+    assert "Traceback" not in room.server.log, room.server.log
     for task in tasks[1:]:
         assert not task.done(), task.exception()
     began = time.monotonic()
@@ -204,8 +205,9 @@ async def main(names):
             servers.wait_for(lambda server=server: "ready" in server.log, 600)
             room = Room(server)
             await PARTS[name](room)
-            await room.empty()
-            assert "Traceback" not in server.log, server.log
+            if server.process.poll() is None:
+                await room.empty()
+                assert "Traceback" not in server.log, server.log
 
 
 if __name__ == "__main__":

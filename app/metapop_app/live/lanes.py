@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import itertools
 import threading
 import time
 from collections.abc import AsyncIterator, Callable
@@ -37,13 +36,15 @@ class Account:
 
 
 class Lane:
-    """A few places. Work that stays past `overstay` seconds goes on, but gives up its place."""
+    """A few places. Up to `extra` pieces of work that stay past `overstay` seconds give up their
+    place and go on beside them, so that short work need not wait for long.
+    """
 
-    def __init__(self, places: int, overstay: float | None = None) -> None:
+    def __init__(self, places: int, overstay: float = 0.0, extra: int = 0) -> None:
         self._free = places
         self._overstay = overstay
-        self._waiting: dict[asyncio.Future[None], tuple[float, int]] = {}
-        self._arrivals = itertools.count()
+        self._extra = extra
+        self._waiting: dict[asyncio.Future[None], Account] = {}
 
     @contextlib.asynccontextmanager
     async def place(self, account: Account) -> AsyncIterator[None]:
@@ -51,29 +52,35 @@ class Lane:
         loop = asyncio.get_running_loop()
         await self._enter(account)
         began = time.monotonic()
-        held = True
+        is_extra = False
 
-        def leave() -> None:
-            nonlocal held
-            if held:
-                held = False
+        def step_aside() -> None:
+            nonlocal is_extra, timer
+            if self._extra:
+                self._extra -= 1
+                is_extra = True
                 self._pass_on()
+            else:
+                timer = loop.call_later(self._overstay, step_aside)
 
-        timer = None if self._overstay is None else loop.call_later(self._overstay, leave)
+        timer = loop.call_later(self._overstay, step_aside) if self._overstay else None
         try:
             yield
         finally:
             if timer is not None:
                 timer.cancel()
             account.charge(time.monotonic() - began)
-            leave()
+            if is_extra:
+                self._extra += 1
+            else:
+                self._pass_on()
 
     async def _enter(self, account: Account) -> None:
         if self._free:
             self._free -= 1
             return
         called = asyncio.get_running_loop().create_future()
-        self._waiting[called] = (account.seconds, next(self._arrivals))
+        self._waiting[called] = account
         try:
             await called
         except asyncio.CancelledError:
@@ -86,7 +93,7 @@ class Lane:
     def _pass_on(self) -> None:
         waiting = [each for each in self._waiting if not each.done()]
         if waiting:
-            min(waiting, key=self._waiting.__getitem__).set_result(None)
+            min(waiting, key=lambda each: self._waiting[each].seconds).set_result(None)
         else:
             self._free += 1
 
