@@ -1,15 +1,21 @@
 # `make run` and `make test` set up everything they need in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# Without a wheel, pip would spend minutes on a build from source that then fails.
+PIP_INSTALL := -m pip install --quiet --disable-pip-version-check --only-binary :all:
+INSTALL := $(BIN)/python $(PIP_INSTALL) -c constraints.txt
 
-.PHONY: run test lint benchmark
+.PHONY: run test test-lowest lint benchmark
 
 run: .venv/has-product
 	$(BIN)/metapop serve $(ARGS)
 
 test: .venv/has-dev
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+# The same tests, with each dependency at the lowest version that pyproject.toml allows.
+test-lowest: .venv-lowest/has-dev
+	.venv-lowest/bin/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .
@@ -22,7 +28,7 @@ benchmark: .venv/has-dev .venv/has-peers
 	$(BIN)/python benchmarks/kernels.py $(ARGS)
 
 .venv/pyvenv.cfg:
-	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Metapop Lab needs Python 3.11 or newer: try make PYTHON=python3.13')"
+	@$(PYTHON) tools/check_python.py
 	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
 
 .venv/has-product: pyproject.toml constraints.txt | .venv/pyvenv.cfg
@@ -31,4 +37,11 @@ benchmark: .venv/has-dev .venv/has-peers
 
 .venv/has-%: pyproject.toml constraints.txt | .venv/pyvenv.cfg
 	$(INSTALL) -e ".[$*]"
+	touch $@
+
+.venv-lowest/has-dev: pyproject.toml
+	@$(PYTHON) tools/check_python.py
+	$(PYTHON) -m venv .venv-lowest
+	.venv-lowest/bin/python tools/lowest_versions.py > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python $(PIP_INSTALL) -c .venv-lowest/lowest.txt -e ".[dev]"
 	touch $@
