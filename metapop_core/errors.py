@@ -42,13 +42,16 @@ class DivergedError(ArithmeticError):
 
 def quoted(value: object, limit: int = 40) -> str:
     """A user's value for a message, cut short if it is long."""
-    text = str(value)
+    try:
+        text = str(value)
+    except (ValueError, RecursionError):  # a number of thousands of digits, or endless nesting
+        text = "…"
     return f"'{text}'" if len(text) <= limit else f"'{text[:limit]}…'"
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the nearest known one or else all of them."""
     names = list(known)
-    close = difflib.get_close_matches(str(name)[:80].lower(), names, n=1)
+    close = difflib.get_close_matches(quoted(name, 80)[1:-1].lower(), names, n=1)
     hint = f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(names)}."
     return InputError(f"Unknown {kind} {quoted(name)}. {hint}")

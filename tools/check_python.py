@@ -16,7 +16,7 @@ if not OLDEST <= sys.version_info[:2] <= NEWEST:
     )
 if (platform.system(), platform.machine()) not in PLATFORMS:
     sys.exit(
-        "Numba has no wheels for {} on {}: run Metapop Lab in Docker (docs/deployment.md).".format(  # noqa: UP032
+        "Numba has no wheels for {} on {}: run Metapop Lab in Docker (docs/deployment.md).".format(
             platform.system().replace("Darwin", "macOS"), platform.machine()
         )
     )

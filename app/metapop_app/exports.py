@@ -17,6 +17,7 @@ from metapop_core.io.tables import chart_csv, netcdf_bytes
 
 _FILM_FRAMES = 80
 _FILM_SECONDS = 10
+_EVENT_SECONDS_PER_PATCH = 2e-8
 
 
 def chart_file(chart: Chart, suffix: str) -> bytes:
@@ -29,10 +30,24 @@ def figure_file(outcome: Outcome, suffix: str) -> bytes:
     return pictures(outcome.charts, [suffix], outcome.columns)[0]
 
 
+def _replay_seconds(simulation: Simulation, length: int) -> float:
+    """Roughly, since steps may have cost more under earlier values than they do now."""
+    journal = simulation.journal
+    model = simulation.model
+    seconds = len(journal.events) * model.patch_count * _EVENT_SECONDS_PER_PATCH
+    reached = 0
+    step_seconds = 0.0
+    for generation, past in journal.stages(model):
+        seconds += (generation - reached) * step_seconds
+        reached = generation
+        step_seconds = past.step_cost()
+    return seconds + (length - reached) * step_seconds
+
+
 def _moments(simulation: Simulation) -> Iterator[Simulation]:
     """The run from its start or, if replaying that would take too long, its next steps."""
     length = max(simulation.generation, _FILM_FRAMES - 1)
-    if simulation.journal.complete and length * simulation.model.step_cost() < _FILM_SECONDS:
+    if simulation.journal.complete and _replay_seconds(simulation, length) < _FILM_SECONDS:
         yield from replayed(
             simulation, [round(length * at / (_FILM_FRAMES - 1)) for at in range(_FILM_FRAMES)]
         )

@@ -15,6 +15,7 @@ from metapop_core.io.scenario_files import from_toml
 from metapop_core.io.series import parse_series
 from metapop_core.modelling.registry import MODELS
 from metapop_core.running.scenario import from_entries, from_preset, to_entries
+from metapop_core.running.simulation import WATCH_ALL_UP_TO
 
 # Each kind's label, and the forms it takes.
 KINDS = {
@@ -53,6 +54,12 @@ def parse_upload(kind: str, content: bytes, present: Scenario, limits: Limits) -
         return ParsedUpload(observed_spectrum(values), understood)
     if kind == "run" and content.startswith((b"CDF", b"\x89HDF")):
         simulation = from_netcdf(content, check, limits.history)
+        # Each probe has a history, which grows as the run goes on.
+        if len(simulation.probes) > WATCH_ALL_UP_TO:
+            raise InputError(
+                f"This run probes {len(simulation.probes):,} patches, but this server allows "
+                f"{WATCH_ALL_UP_TO:,}. A Python script has no such limit."
+            )
         return ParsedUpload(
             simulation, f"a saved run, paused after {simulation.generation:,} steps"
         )

@@ -1,16 +1,15 @@
 """A text file or workbook as rows of cells, and its numbers in whatever way they are spelt."""
 
 import csv
-import io
 import re
 import warnings
-import zipfile
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from metapop_core.errors import InputError, quoted
 from metapop_core.io.decoding import decode
+from metapop_core.io.workbooks import stored_rows
 
 LARGEST_UNPACKED = 400_000_000
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -55,7 +54,7 @@ def is_number(cell: str) -> bool:
 
 def is_text(cell: str) -> bool:
     """Whether a cell is neither a number nor a mark for a missing value."""
-    return not is_number(cell) and cell.lower() not in _MISSING
+    return not is_number(cell) and cell[:10].lower() not in _MISSING
 
 
 def too_many(most: int) -> InputError:
@@ -82,7 +81,7 @@ def _likelihood(lines: list[str], separator: str) -> float:
         bare = re.sub(r'"[^"]*"', "", line)
         if separator == " " and re.search(r"[;|]|(?<![0-9]),|,(?![0-9])", bare):
             continue
-        if separator == "," and re.search(r"[0-9][;\t|]|[;\t|][^,;]*[0-9],[0-9]", bare):
+        if separator == "," and re.search(r"[0-9][;\t|]|[;\t|][^,;\t|]*[0-9],[0-9]", bare):
             continue
         cells = _split(line, separator)
         if len(cells) > 1:
@@ -124,30 +123,19 @@ def _text_sheet(content: bytes, most: int) -> Sheet:
 
 
 def _workbook_sheet(content: bytes, most: int) -> Sheet:
-    import openpyxl
-
     # A cell takes well under 200 bytes of XML.
     allowed = min(LARGEST_UNPACKED, 200 * most + 10**6)
+    filled: dict[str, list[Row]] = {}
+    room = 2 * most + 1000
     try:
-        if (
-            sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(content)).infolist())
-            > allowed
-        ):
-            raise InputError(
-                f"Unpacked, this workbook is larger than the limit of {allowed // 10**6:,} MB."
-            )
         with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            filled: dict[str, list[Row]] = {}
-            room = 2 * most + 1000
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()
-                for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                    room -= len(values) + 1
-                    if room < 0:
-                        raise too_many(most)
-                    cells = [_cell_text(each) for each in values]
-                    filled.setdefault(sheet.title, []).append(Row(number, cells))
+            for title, number, values in stored_rows(content, allowed):
+                room -= len(values) + 1
+                if room < 0:
+                    raise too_many(most)
+                rows = filled.setdefault(title, [])
+                if values:
+                    rows.append(Row(number, [_cell_text(each) for each in values]))
     except InputError:
         raise
     except Exception as error:  # The reader fails in many ways on a damaged file.

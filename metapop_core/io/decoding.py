@@ -50,6 +50,16 @@ def _encodings(content: bytes) -> list[tuple[str, str]]:
     return [("utf-8", ""), ("cp1252", "read as Windows-1252"), ("latin-1", "read as Latin-1")]
 
 
+def _has_heaped_accents(text: str) -> bool:
+    """No language piles them on one letter, and normalising sorts them in quadratic time."""
+    if text.isascii():
+        return False
+    accents = "".join(
+        each for each in set(text) if unicodedata.combining(unicodedata.normalize("NFD", each)[0])
+    )
+    return bool(accents and re.search(f"[{accents}]{{64}}", text))
+
+
 def decode(content: bytes) -> tuple[str, list[str]]:
     """The text with plain line ends, and a remark on its encoding unless that is UTF-8."""
     for encoding, remark in _encodings(content):
@@ -63,8 +73,12 @@ def decode(content: bytes) -> tuple[str, list[str]]:
                     f"Line {line} has a byte that is not UTF-8, though the rest is."
                 ) from None
             continue
+        if _has_heaped_accents(text):
+            break
         text = unicodedata.normalize("NFC", text).replace("\u00a0", " ")
-        text = re.sub(r"\r*\n|\r", "\n", text).replace("\ufeff", "").rstrip("\x1a\x00")
+        # A run of carriage returns is tried from its first alone.
+        text = re.sub(r"\r(?<!\r\r)\r*+\n", "\n", text).replace("\r", "\n")
+        text = text.replace("\ufeff", "").rstrip("\x1a\x00")
         if re.search(r"[\x00-\x08]", text):
             break
         if not text.strip():

@@ -224,7 +224,7 @@ def _esri_table(text: str, most: int) -> Table:
     )
     header = {row.cells[0].lower(): row.cells[-1] for row in rows[:first]}
     if not all(
-        re.fullmatch("0*[1-9][0-9]{0,8}", header.get(key, "")) for key in ("nrows", "ncols")
+        re.fullmatch("0{0,20}[1-9][0-9]{0,8}", header.get(key, "")) for key in ("nrows", "ncols")
     ):
         raise InputError("An ESRI grid needs ncols and nrows, each a positive whole number.")
     shape = (int(header["nrows"]), int(header["ncols"]))

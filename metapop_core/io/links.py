@@ -8,12 +8,14 @@ from collections.abc import Callable, Mapping
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
-from metapop_core.errors import InputError
 from metapop_core.modelling.model import Model
-from metapop_core.running.scenario import Scenario, from_entries, to_entries
+from metapop_core.modelling.parameters import Choice, PerPatch, Real
+from metapop_core.modelling.registry import MODELS
+from metapop_core.running.scenario import DEFAULT_MODEL, Scenario, from_entries, to_entries
 
 # Marks an array or table: compressed JSON in base 64. The digit is the version of that packing.
 _PACKED = "z1."
+# For all the values of one link together.
 _LARGEST_UNPACKED = 8_000_000
 
 
@@ -27,16 +29,17 @@ def to_text(name: str, value: Any) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def _from_text(name: str, text: str) -> Any:
-    if not text.startswith(_PACKED):
-        return text
-    try:
-        packed = base64.urlsafe_b64decode(text.removeprefix(_PACKED) + "==")
-        return json.loads(zlib.decompressobj().decompress(packed, _LARGEST_UNPACKED))
-    except (ValueError, zlib.error, RecursionError):
-        raise InputError(
-            f"{name} is damaged or too large; the link may have been cut short."
-        ) from None
+def _unpacked(text: str, most: int) -> bytes:
+    """At most `most` + 1 bytes of a packed value."""
+    packed = base64.urlsafe_b64decode(text.removeprefix(_PACKED) + "==")
+    return zlib.decompressobj().decompress(packed, most + 1)
+
+
+def _can_be_array(kind: type[Model], name: str) -> bool:
+    declared = kind.declared().get(name)
+    if declared is None:
+        return name == "initial"
+    return isinstance(declared, PerPatch) or not isinstance(declared, Real | Choice)
 
 
 def to_query(scenario: Scenario) -> str:
@@ -50,13 +53,23 @@ def from_query(
 ) -> tuple[Scenario, list[str]]:
     """The scenario made of the usable values of a query, and a message for each of the others."""
     texts = dict(parse_qsl(query, keep_blank_values=True)) if isinstance(query, str) else query
-    entries = {}
+    kind = MODELS.get(texts.get("model", ""), MODELS[DEFAULT_MODEL])
+    entries: dict[str, Any] = {}
     damaged = []
+    room = _LARGEST_UNPACKED
     for name, text in texts.items():
+        if not (text.startswith(_PACKED) and _can_be_array(kind, name)):
+            entries[name] = text
+            continue
         try:
-            entries[name] = _from_text(name, text)
-        except InputError as error:
-            damaged.append(str(error))
+            content = _unpacked(text, room)
+            if len(content) > room:
+                damaged.append(f"{name} is too large: a link may hold 8 MB of arrays in all.")
+            else:
+                room -= len(content)
+                entries[name] = json.loads(content)
+        except (ValueError, zlib.error, RecursionError):
+            damaged.append(f"{name} is damaged; the link may have been cut short.")
     scenario, problems = from_entries(entries, check_model)
     return scenario, [*damaged, *problems.values()]
 
@@ -66,8 +79,7 @@ def unpacks_to_more_than(size: int, query: Mapping[str, str]) -> bool:
     for text in query.values():
         if text.startswith(_PACKED):
             with contextlib.suppress(ValueError, zlib.error):
-                packed = base64.urlsafe_b64decode(text.removeprefix(_PACKED) + "==")
-                size -= len(zlib.decompressobj().decompress(packed, size + 1))
+                size -= len(_unpacked(text, size))
             if size < 0:
                 return True
     return False

@@ -12,8 +12,11 @@ from metapop_core.files import PathLike
 from metapop_core.io.cells import Row, Sheet, counted, is_number, numbers, read_sheet
 from metapop_core.io.decoding import decode, read_bytes
 from metapop_core.io.grids import Table, is_numpy, parse_grid, table_of
+from metapop_core.io.markup import checked_elements
 from metapop_core.space.network import LARGEST_NETWORK, Network
 
+_MOST_GRAPHS = 100
+_MOST_KEYS = 1000
 _ROLES = {
     "from": ("from", "source", "origin", "node1", "patch1"),
     "to": ("to", "target", "destination", "node2", "patch2"),
@@ -30,11 +33,15 @@ class Link(NamedTuple):
     place: str
 
 
-def _from_links(names: list[str], links: list[Link], one_way: bool) -> Network:
-    if len(names) > LARGEST_NETWORK:
+def _check_size(patches: int) -> None:
+    if patches > LARGEST_NETWORK:
         raise InputError(
-            f"A network may have {LARGEST_NETWORK:,} patches at most, not {len(names):,}."
+            f"A network may have {LARGEST_NETWORK:,} patches at most, not {patches:,}."
         )
+
+
+def _from_links(names: list[str], links: list[Link], one_way: bool) -> Network:
+    _check_size(len(names))
     number = {name: at for at, name in enumerate(names)}
     rates = np.full((len(names),) * 2, np.nan)
     for link in links:
@@ -140,7 +147,8 @@ def _matrix(table: Table) -> tuple[Network, str]:
     across = table.column_names
     down = table.row_names
     if across and down and across != down and sorted(across) == sorted(down):
-        values = values[:, [across.index(name) for name in down]]
+        columns = {name: at for at, name in reversed(list(enumerate(across)))}
+        values = values[:, [columns[name] for name in down]]
     if len(values) != values.shape[1]:
         raise InputError(
             f"This is a table of {len(values)} x {values.shape[1]} numbers. A network "
@@ -161,13 +169,16 @@ def _matrix(table: Table) -> tuple[Network, str]:
 def _graphml(text: str) -> tuple[Network, str]:
     import networkx
 
-    if re.search(r"<!(DOCTYPE|ENTITY)", text):
-        raise InputError(
-            "GraphML with a DOCTYPE or entities is not read, since those can expand without limit."
-        )
+    text = re.sub(r"\A\s*(<\?xml[^>]*\?>)?", "", text)
+    counts = checked_elements(text.encode(), "GraphML", encoding="utf-8")
+    _check_size(counts["node"])
+    # For each graph, NetworkX goes through all the keys and copies all that it has read.
+    for element, most in (("graph", _MOST_GRAPHS), ("key", _MOST_KEYS)):
+        if counts[element] > most:
+            raise InputError(f"GraphML with more than {most:,} <{element}> elements is not read.")
     try:
         with warnings.catch_warnings(action="ignore"):
-            graph = networkx.parse_graphml(re.sub(r"\A\s*(<\?xml[^>]*\?>)?", "", text))
+            graph = networkx.parse_graphml(text)
         given = [
             next((data[key] for key in data if key.lower() in _ROLES["rate"]), None)
             for *_, data in graph.edges(data=True)

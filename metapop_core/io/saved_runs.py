@@ -13,6 +13,7 @@ from metapop_core.files import PathLike, write_whole
 from metapop_core.io.decoding import read_bytes
 from metapop_core.io.scenario_files import check_version
 from metapop_core.io.tables import csv_bytes, netcdf_bytes
+from metapop_core.modelling.checking import whole_number
 from metapop_core.modelling.model import Model
 from metapop_core.running.journal import Journal
 from metapop_core.running.scenario import check_storable, from_entries
@@ -23,6 +24,25 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _LARGEST_FILE = 2_000_000_000
+# The header of a saved run takes some 200 reads.
+_MOST_READS = 10_000
+
+
+class _ReadOnce(io.BytesIO):
+    """Stops a header that lists variables without end, or lays many over the same bytes."""
+
+    def __init__(self, content: bytes) -> None:
+        super().__init__(content)
+        self._bytes_left = 2 * len(content)
+        self._reads_left = _MOST_READS
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        content = super().read(size)
+        self._bytes_left -= len(content)
+        self._reads_left -= 1
+        if self._bytes_left < 0 or self._reads_left < 0:
+            raise InputError("This NetCDF file lists far more than a saved run holds.")
+        return content
 
 
 def run_dataset(simulation: Simulation) -> "xarray.Dataset":
@@ -81,14 +101,15 @@ def _restored(
         raise InputError(next(iter(problems.values())))
     # Checked first, so that a small file cannot ask for a vast lattice.
     state = scenario.build().as_state(dataset["state"].values)
-    simulation = scenario.simulation(history=history or about["history_length"])
+    length = whole_number("history_length", about["history_length"], 1, 10**9)
+    simulation = scenario.simulation(history=history or length)
     means = dataset["history_mean"].values[:, :, None]
     past = (
         np.concatenate([means, dataset["history"].values], axis=2)
         if "history" in dataset
         else means
     )
-    journal = Journal.from_plain(json.loads(about["journal"]), simulation.model)
+    journal = Journal.from_plain(json.loads(about["journal"]), simulation.model, check_model)
     simulation.restore(state, about["generation"], json.loads(about["probes"]), past, journal)
     return simulation
 
@@ -106,7 +127,7 @@ def from_netcdf(
             "This is not a saved run: those are NetCDF-3 files, as Metapop Lab writes them."
         )
     try:
-        with xarray.open_dataset(io.BytesIO(content), engine="scipy") as dataset:
+        with xarray.open_dataset(_ReadOnce(content), engine="scipy") as dataset:
             return _restored(dataset, check_model, history)
     except InputError:
         raise

@@ -1,7 +1,6 @@
 """A scenario as TOML."""
 
 import re
-import tomllib
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +9,7 @@ import tomli_w
 from metapop_core.errors import InputError, quoted, unknown
 from metapop_core.files import PathLike, write_whole
 from metapop_core.io.decoding import decode, read_bytes
+from metapop_core.io.toml_text import parse_toml
 from metapop_core.modelling.model import Model
 from metapop_core.running.scenario import Scenario, check_storable, from_entries, to_entries
 
@@ -44,7 +44,7 @@ def to_toml(scenario: Scenario) -> str:
 
 
 def _line_of(name: str, text: str) -> str:
-    found = re.search(rf"(?im)^[ \t]*[\"']?{re.escape(name[:100])}[\"']?[ \t]*=", text)
+    found = re.search(rf"(?im)^[ \t]*+[\"']?{re.escape(name[:100])}[\"']?[ \t]*=", text)
     return f"Line {text.count(chr(10), 0, found.start()) + 1}: " if found else ""
 
 
@@ -54,8 +54,8 @@ def from_toml(
     """The scenario in a file, or an `InputError` naming the line. `check_model` may refuse it."""
     text = content if isinstance(content, str) else decode(content)[0]
     try:
-        table = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+        table = parse_toml(text)
+    except InputError as error:
         raise InputError(f"This is not valid TOML: {error}.") from None
     entries: dict[str, Any] = {}
     for key, value in table.items():

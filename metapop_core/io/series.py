@@ -50,11 +50,14 @@ def _column(sheet: Sheet) -> Array:
         sheet.remarks = [each for each in sheet.remarks if each != "commas"]
     width = max(len(row.cells) for row in body)
     column = 0
+    reaching = body  # the rows that are long enough to have this column
     while column < width - 1:
-        cells = [row.cells[column] if column < len(row.cells) else "" for row in body]
-        if 2 * sum(map(is_number, cells)) > len(cells) and not _rises(cells):
+        reaching = [row for row in reaching if column < len(row.cells)]
+        cells = [row.cells[column] for row in reaching]
+        count = sum(map(is_number, cells))
+        if 2 * count > len(body) and not (len(cells) == len(body) and _rises(cells)):
             break
-        if all(map(is_number, cells)):
+        if count == len(body):
             _check_even(sheet, body, column)
         column += 1
     if width > 1:

@@ -50,10 +50,18 @@ def densities(name: str, value: Any) -> Array:
     return bounded_array(name, value, 0, math.inf)
 
 
+def _is_complex(value: Any) -> bool:
+    if not isinstance(value, list | tuple):
+        return np.iscomplexobj(value)
+    # Left to choose a type, NumPy would give every entry the room of the longest text among them.
+    kinds = set(map(type, np.array(value, dtype=object).ravel()))
+    return any(issubclass(kind, complex | np.complexfloating) for kind in kinds)
+
+
 def bounded_array(name: str, value: Any, low: float, high: float) -> Array:
     """A read-only copy of an array of finite numbers from `low` to `high`."""
     try:
-        if np.iscomplexobj(value):
+        if _is_complex(value):
             raise TypeError
         array = np.array(value, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError):

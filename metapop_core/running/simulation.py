@@ -259,7 +259,7 @@ class Simulation(Pictured):
         Raises
         ------
         InputError
-            If the state or the history does not fit the model.
+            If the state, the history or the journal does not fit the run.
         """
         self._follow_model()
         self._state = self._model.as_state(state)
@@ -267,7 +267,12 @@ class Simulation(Pictured):
         self.probes = tuple(probes)
         if past.shape[1:] != self._history.rows.shape[1:] or not 0 < len(past) <= generation + 1:
             raise InputError("The history does not fit the model and its probes.")
-        self._history.replace(np.array(past, dtype=float), self._history.watched)
+        if np.isinf(past).any():
+            raise InputError("The history holds a density that is not finite.")
+        if journal.events and journal.events[-1].generation > self._generation:
+            raise InputError("The run's journal goes on beyond the run's last generation.")
+        kept = np.array(past[-self.history_length :], dtype=float)
+        self._history.replace(kept, self._history.watched)
         self.journal = journal
 
     def _watched(self) -> Indices:

@@ -1,5 +1,6 @@
 """The `metapop` command. Each subcommand imports what it needs late, so that --help is instant."""
 
+import io
 import sys
 
 import typer
@@ -30,7 +31,15 @@ app.command()(teaching.lessons)
 app.command("models")(models.list_models)
 
 
+def _tolerate_any_encoding() -> None:
+    """Redirected output on Windows has no α. An escape in its place is better than a crash."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
 def main(arguments: list[str] | None = None) -> None:
+    _tolerate_any_encoding()
     arguments = sys.argv[1:] if arguments is None else arguments
     if arguments == ["--version"]:
         from importlib.metadata import version

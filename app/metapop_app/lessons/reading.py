@@ -1,18 +1,20 @@
 """Reads a lesson file. docs/teaching.md describes the format."""
 
+import bisect
 import re
-import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from markdown_it import MarkdownIt
+from markdown_it.token import Token
 
 from metapop_app.live.player import DEFAULT_SPEED, checked_speed
 from metapop_core import InputError, Scenario
 from metapop_core.analysis.measures import MEASURES
 from metapop_core.errors import unknown
 from metapop_core.io.decoding import decode, read_bytes
+from metapop_core.io.toml_text import parse_toml
 from metapop_core.modelling.checking import whole_number
 from metapop_core.running.scenario import from_entries
 
@@ -60,6 +62,16 @@ class Lesson:
     steps: list[Step]
 
 
+def _first_line(token: Token) -> int:
+    return token.map[0] if token.map else 0
+
+
+def _within(tokens: list[Token], start: int, stop: int) -> list[Token]:
+    """Those of the ordered `tokens` that begin in these lines."""
+    first = bisect.bisect_left(tokens, start, key=_first_line)
+    return tokens[first : bisect.bisect_left(tokens, stop, key=_first_line)]
+
+
 class _Reader:
     """Reads one lesson file, and names the line of any fault."""
 
@@ -81,32 +93,29 @@ class _Reader:
         self.blocks = [
             each for each in self.marks if each.info.strip().lower() in ("scenario", "check")
         ]
+        self.hidden = {line for each in self.blocks for line in range(*each.map or (0, 0))}
 
     def fault(self, line: int, problem: object) -> InputError:
         return InputError(f"{self.path}:{line + 1}: {problem}")
 
     def sections(self, tag: str, start: int, stop: int) -> list[tuple[int, int]]:
         """The first line and the end of each section with the heading `tag`."""
-        firsts = [
-            each.map[0]
-            for each in self.marks
-            if each.tag == tag and each.map and start <= each.map[0] < stop
-        ]
+        marks = _within(self.marks, start, stop)
+        firsts = [_first_line(each) for each in marks if each.tag == tag]
         return list(zip(firsts, [*firsts[1:], stop], strict=False))
 
     def prose(self, start: int, stop: int) -> list[str]:
         """These lines, without the scenario and check blocks."""
-        hidden = {line for each in self.blocks for line in range(*each.map or (0, 0))}
-        return [self.lines[line] for line in range(start, stop) if line not in hidden]
+        return [self.lines[line] for line in range(start, stop) if line not in self.hidden]
 
     def tables(self, kind: str, start: int, stop: int) -> list[tuple[int, dict[str, Any]]]:
         """Each TOML block of this `kind`, with its line."""
         found = []
-        for block in self.blocks:
-            if block.map and start <= block.map[0] < stop and block.info.strip().lower() == kind:
+        for block in _within(self.blocks, start, stop):
+            if block.map and block.info.strip().lower() == kind:
                 try:
-                    found.append((block.map[0], tomllib.loads(block.content)))
-                except tomllib.TOMLDecodeError as error:
+                    found.append((block.map[0], parse_toml(block.content)))
+                except InputError as error:
                     within = re.search(r" \(at line (\d+).*", str(error))
                     raise self.fault(
                         block.map[0] + int(within[1] if within else 1), str(error).split(" (at ")[0]
@@ -115,7 +124,7 @@ class _Reader:
 
     def line_of(self, name: str, start: int) -> int:
         """The first line from `start` on that sets `name`."""
-        pattern = re.compile(rf"\s*{re.escape(name)}\s*=")
+        pattern = re.compile(rf"\s*+{re.escape(name)}\s*=")
         return next(
             (line for line in range(start, len(self.lines)) if pattern.match(self.lines[line])),
             start,
