@@ -59,7 +59,9 @@ def write_figures(
     return {job.figure: outcomes[job.figure] for job in jobs}
 
 
-def write_report(outcomes: dict[Figure, Outcome], folder: Path, quick: bool) -> Counter[str]:
+def write_report(
+    outcomes: dict[Figure, Outcome], folder: Path, quick: bool, seed: int
+) -> Counter[str]:
     """Write the report, and count the claims by their agreement with the papers."""
     rows = [
         (
@@ -68,14 +70,15 @@ def write_report(outcomes: dict[Figure, Outcome], folder: Path, quick: bool) -> 
             claim.paper,
             claim.ours,
             claim.agreement,
-            claim.change if "change" in claim.agreement else "",
+            claim.stated_change,
+            claim.test,
         )
         for figure, outcome in outcomes.items()
         for claim in outcome.claims
     ]
     write_whole(
         folder / "data" / "claims.csv",
-        csv_bytes(("figure", "claim", "paper", "ours", "verdict", "change"), rows),
+        csv_bytes(("figure", "claim", "paper", "ours", "verdict", "change", "test"), rows),
     )
     images = {
         figure: base64.b64encode((folder / f"{figure.key}.png").read_bytes()).decode()
@@ -87,6 +90,7 @@ def write_report(outcomes: dict[Figure, Outcome], folder: Path, quick: bool) -> 
         outcomes=outcomes,
         images=images,
         quick=quick,
+        seed=seed,
         tally=tally,
         version=version("metapop-lab"),
     )

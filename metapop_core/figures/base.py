@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
-
-from metapop_core.analysis.census import Census, CensusJob
+from metapop_core.analysis.census import MAX_STEPS, Census, CensusJob
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart
+from metapop_core.figures.claims import Claim
+from metapop_core.modelling.checking import whole_number
+from metapop_core.modelling.reading import Reading, read_without_noise
+from metapop_core.numerics.draws import child_seed
 from metapop_core.numerics.jit import Array
 from metapop_core.running.jobs import Job, run_here
 from metapop_core.running.scenario import Scenario
@@ -17,37 +19,14 @@ from metapop_core.running.simulation import Simulation
 Tasks: TypeAlias = dict[Any, Callable[[], Any]]
 Results: TypeAlias = dict[Any, Any]
 
+_LANDSCAPES = 2**31
+
 
 class Paper(NamedTuple):
     """A paper whose figures are reproduced. `key` begins the keys of its figures."""
 
     key: str
     citation: str
-
-
-@dataclass(frozen=True)
-class Claim:
-    """Something that a figure shows, with the paper's value and ours.
-
-    `holds` says whether it is true as the paper has it; `holds_changed`, whether it is after
-    `change`.
-    """
-
-    text: str
-    paper: str
-    ours: str
-    holds: bool | np.bool
-    holds_changed: bool = False
-    change: str = ""
-
-    @property
-    def agreement(self) -> Literal["reproduced", "reproduced with a stated change", "differs"]:
-        """How our result compares with the paper."""
-        if self.holds:
-            return "reproduced"
-        if self.holds_changed and self.change:
-            return "reproduced with a stated change"
-        return "differs"
 
 
 @dataclass(frozen=True)
@@ -81,6 +60,14 @@ class Figure:
     def key(self) -> str:
         return f"{self.paper.key}-{self.number}"
 
+    def shifted(self, seed: int) -> "Figure":
+        """The figure with other random starts, noise and landscapes. Seed 0 changes nothing."""
+        seed = whole_number("seed", seed, 0, 10**9)
+        scenario = replace(self.scenario, seed=self.scenario.seed + seed)
+        if "landscape" in scenario.parameters:
+            scenario = varied(scenario, landscape=scenario.parameters["landscape"] + seed)
+        return replace(self, scenario=scenario)
+
 
 class FigureJob(Job[Outcome]):
     """A figure as a job, with a chunk for each of its tasks."""
@@ -107,6 +94,27 @@ def varied(scenario: Scenario, **values: Any) -> Scenario:
     return replace(scenario, parameters=scenario.build().changed(**values).values())
 
 
+def replicates(scenario: Scenario, count: int) -> list[Scenario]:
+    """The scenario, and then others with their own seeds and landscapes: `count` in all."""
+    others = [replace(scenario, seed=child_seed(scenario.seed, at)) for at in range(1, count)]
+    if "landscape" in scenario.parameters:
+        others = [varied(each, landscape=each.seed % _LANDSCAPES) for each in others]
+    return [scenario, *others]
+
+
+def fate(run: Simulation, steps: int = 512) -> Reading:
+    """What a run without noise does, or will do within `steps` more steps."""
+    reading = read_without_noise(run.model, run.state, steps)
+    return reading.ahead or reading
+
+
+def rests(reading: Reading) -> bool | None:
+    """Whether a living population is at rest; None if it is too early to say."""
+    if reading.kind in ("uniform", "patterned"):
+        return True if reading.settled else None
+    return None if reading.kind == "changing" else False
+
+
 def after(scenario: Scenario, steps: int, history: int = 1) -> Simulation:
     """The scenario's run after `steps` steps."""
     simulation = scenario.simulation(history=history)
@@ -114,7 +122,7 @@ def after(scenario: Scenario, steps: int, history: int = 1) -> Simulation:
     return simulation
 
 
-def census_of(scenario: Scenario, trials: int, max_steps: int = 100_000) -> Census:
+def census_of(scenario: Scenario, trials: int, max_steps: int = MAX_STEPS) -> Census:
     """A census of the scenario's model, taken in this thread."""
     return run_here(CensusJob(scenario.build(), trials, scenario.seed, max_steps))
 

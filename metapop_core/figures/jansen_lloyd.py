@@ -8,7 +8,16 @@ import numpy as np
 
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart
-from metapop_core.figures.base import Claim, Figure, Outcome, Paper, Results, Tasks, after, varied
+from metapop_core.figures.base import (
+    Figure,
+    Outcome,
+    Paper,
+    Results,
+    Tasks,
+    after,
+    varied,
+)
+from metapop_core.figures.claims import Claim
 from metapop_core.models.networks import theory
 from metapop_core.numerics.jit import Array
 from metapop_core.running.scenario import Scenario
@@ -17,6 +26,7 @@ PAPER = Paper("jansen-lloyd", "Jansen & Lloyd 2000")
 _REGIONS = ("stable", "unstable in space", "unstable alone")
 _TIMES = (0.178, 0.182)
 _MOST_MIGRATION = 1.2
+_RUNS = "at rate 1, the patches start 0.1% apart with ln of the trough 0.5"
 _CHAINS = {"Two patches": 2, "Three patches": 3, "An endless chain": 0}
 
 
@@ -54,6 +64,28 @@ def _regions(scenario: Scenario, cells: int) -> dict[str, Any]:
     return {"maps": {title: np.transpose(rows) for title, rows in maps.items()}, "wrong": wrong}
 
 
+def _lower_edge(scenario: Scenario, patches: int) -> float:
+    """The least migration that unsettles a chain at a handling time of 0.18; NaN if none does."""
+    from scipy.optimize import brentq
+
+    chain = varied(scenario, patches=patches, handling_time=0.18).build()
+
+    def growth(migration: float) -> float:
+        return float(np.real(chain.changed(migration=migration).stability().leading))
+
+    rates = np.geomspace(1e-3, _MOST_MIGRATION, 30)
+    first = next((at for at, rate in enumerate(rates) if growth(rate) > 0), 0)
+    return float(brentq(growth, rates[first - 1], rates[first])) if first else np.nan
+
+
+def _tasks_1(scenario: Scenario, quick: bool) -> Tasks:
+    return {
+        0: partial(_regions, scenario, 100 if quick else 400),
+        "two": partial(_lower_edge, scenario, 2),
+        "long": partial(_lower_edge, scenario, 50),
+    }
+
+
 def _finish_1(_: Scenario, results: Results) -> Outcome:
     maps = results[0]["maps"]
     (printed, corrected) = results[0]["wrong"]
@@ -67,11 +99,11 @@ def _finish_1(_: Scenario, results: Results) -> Outcome:
         )
         for title, each in maps.items()
     ]
-    two, _three, endless = spatial = [each == 1 for each in maps.values()]
+    spatial = [each == 1 for each in maps.values()]
+    two = spatial[0]
     areas = [each.mean() for each in spatial]
     cells = len(two)
-    first = np.argmax(two.any(axis=0)) + cells // 20
-    ratio = (np.argmax(endless[:, first]) + 0.5) / (np.argmax(two[:, first]) + 0.5)
+    ratio = results["long"] / results["two"]
     claims = [
         Claim(
             "Two patches can be unstable where one is stable",
@@ -88,8 +120,9 @@ def _finish_1(_: Scenario, results: Results) -> Outcome:
         Claim(
             "An endless chain's lower edge is half that of two patches",
             "0.5",
-            f"{ratio:.2f} on this grid",
-            abs(ratio - 0.5) < 0.07,
+            f"{ratio:.4f}",
+            abs(ratio - 0.5) < 0.005,
+            test="to within 0.005, for a chain of 50 at a handling time of 0.18",
         ),
         Claim(
             "Eq. 13 gives the unstable region",
@@ -155,12 +188,14 @@ def _finish_2(_: Scenario, results: Results) -> Outcome:
             f"ln of the trough goes from {critical - 0.5:.2f} to {wider:.2f}; the "
             f"bound is {critical:.2f}",
             wider > critical,
+            test=f"{_RUNS} below the bound; it ends above it",
         ),
         Claim(
             "A narrower one stays as it is",
             "yes",
             f"from {critical + 0.5:.2f} to {narrower:.2f}",
             abs(narrower - critical - 0.5) < 0.05,
+            test=f"{_RUNS} above the bound; it ends within 0.05 of that",
         ),
     ]
     return Outcome(
@@ -220,6 +255,11 @@ def _finish_3(_: Scenario, results: Results) -> Outcome:
     tightest = results["tightest"]
     panels = []
     claims = []
+    orbits = [each for key, each in results.items() if isinstance(key, tuple)]
+    y_range = (
+        min(each.log_trough for each in orbits) - 0.7,
+        max(each.log_peak for each in orbits) + 0.7,
+    )
     for rate, limit, name in (
         (10, tightest, "the tightest bound of Fig. 2"),
         (0.25, results["doubled"], "two patches at twice the rate"),
@@ -240,7 +280,13 @@ def _finish_3(_: Scenario, results: Results) -> Outcome:
             charts.dots(lengths, troughs, "fewest prey", size=7),
         ]
         panels.append(
-            Chart(f"Predator migration {rate:g}", "patches in the chain", "ln prey density", layers)
+            Chart(
+                f"Predator migration {rate:g}",
+                "patches in the chain",
+                "ln prey density",
+                layers,
+                y_range=y_range,
+            )
         )
         closed = (troughs[-1] - troughs[0]) / (limit.log_trough - troughs[0])
         ours = (
@@ -253,6 +299,8 @@ def _finish_3(_: Scenario, results: Results) -> Outcome:
                 "yes",
                 ours,
                 0.9 < closed < 1.001,
+                test=f"a chain of {lengths[-1]} closes nine tenths of the gap from two patches "
+                "to the limit, and does not pass it",
             )
         )
     return Outcome(panels, claims, f"chains of up to {lengths[-1]}")
@@ -266,11 +314,11 @@ FIGURES = [
         number=1,
         title="Migration can destabilise",
         caption="Stability of the flat equilibrium of predators with a disperser pool, on chains "
-        "of patches. The whole effect lies within 0.002 of handling time.",
+        "of patches. The whole effect lies within about 0.002 of handling time.",
         given="r = e = 1, ι = s = 0.2, d = 1.5",
         chosen="the ranges of both axes",
         scenario=Scenario("disperser_pool", {"migration": 0.6}, seed=1),
-        tasks=lambda scenario, quick: {0: partial(_regions, scenario, 100 if quick else 400)},
+        tasks=_tasks_1,
         finish=_finish_1,
     ),
     Figure(

@@ -23,6 +23,9 @@ def figures(
     vector: Annotated[
         Literal["svg", "pdf"], typer.Option(help="The format written beside PNG.")
     ] = "svg",
+    seed: Annotated[
+        int, typer.Option(help="Shifts the seeds of all random starts, noise and landscapes.")
+    ] = 0,
     workers: Workers = 0,
 ) -> None:
     """Recompute the papers' figures and check their claims."""
@@ -36,17 +39,18 @@ def figures(
     wanted = [key for key in papers if paper.lower().replace("_", "-") in key]
     if not wanted:
         raise unknown("paper", paper, papers)
+    chosen = [each.shifted(seed) for each in FIGURES.values() if each.paper.key in wanted]
     try:
         (output / "data").mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {output}: {error.strerror}.") from error
-    jobs = [FigureJob(each, quick) for each in FIGURES.values() if each.paper.key in wanted]
+    jobs = [FigureJob(each, quick) for each in chosen]
     with (
         executor_for(workers, "", ()) as pool,
         progress_bar("Figures", sum(job.chunk_count + 1 for job in jobs)) as show,
     ):
         outcomes = write_figures(jobs, output, vector=vector, pool=pool, progress=show)
-    tally = write_report(outcomes, output, quick)
+    tally = write_report(outcomes, output, quick=quick, seed=seed)
     print(
         f"{len(jobs)} figures. Claims: "
         f"{', '.join(f'{count} {verdict}' for verdict, count in tally.most_common())}."

@@ -29,7 +29,8 @@ _STYLE: Any = {
     "pdf.fonttype": 42,
     "axes.formatter.useoffset": False,
     "legend.framealpha": 0.85,
-    "legend.edgecolor": "none",
+    # Without a frame, a legend's dot could pass for data.
+    "legend.edgecolor": "0.8",
 }
 _PANEL_INCHES = (3.6, 2.7)
 # Beyond this many points a vector file gets a layer as a picture.

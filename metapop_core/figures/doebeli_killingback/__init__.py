@@ -1,8 +1,14 @@
 """Doebeli & Killingback (2003), Figs 1 to 8."""
 
-from metapop_core.figures.doebeli_killingback import counts, noise, patterns, thresholds
+from metapop_core.figures.doebeli_killingback import (
+    competition,
+    counts,
+    noise,
+    patterns,
+    thresholds,
+)
 
 FIGURES = sorted(
-    [*thresholds.FIGURES, *patterns.FIGURES, *counts.FIGURES, *noise.FIGURES],
+    [*thresholds.FIGURES, *patterns.FIGURES, *counts.FIGURES, *competition.FIGURES, *noise.FIGURES],
     key=lambda figure: figure.number,
 )

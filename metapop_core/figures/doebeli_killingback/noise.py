@@ -1,148 +1,268 @@
 """Figs 7 and 8: noisy runs and their spectra."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from metapop_core.analysis.spectra import power_spectrum
+from metapop_core.analysis.spectra import Spectrum, power_spectrum
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart
 from metapop_core.figures.base import (
-    Claim,
     Figure,
     Outcome,
     Results,
     Tasks,
     after,
+    replicates,
     varied,
 )
+from metapop_core.figures.claims import Answer, Claim, Open, Share, spread
 from metapop_core.figures.doebeli_killingback.paper import MOORE, PAPER, seeded_scenario
+from metapop_core.numerics.jit import Array
 from metapop_core.running.scenario import Scenario
 
-_RED_BELOW = -0.3
+_SETTLING = 1000
+_SHOWN = 6000
+_REDDER = 0.3
+_MARGIN = 0.05
+_FOUR = {"neighbourhood": "von_neumann"}
+_CASES: dict[str, dict[str, Any]] = {
+    "periodic": {},
+    "alone": {"alpha": 0},
+    "absorbing": {"boundary": "absorbing"},
+    "four": _FOUR,
+    "four absorbing": {**_FOUR, "boundary": "absorbing"},
+}
 
 
-def _noisy_run(scenario: Scenario, segments: int) -> dict[str, Any]:
-    run = after(scenario, 1024 * segments + 1000, 1024 * segments).observe()
+@dataclass(frozen=True)
+class _Run:
+    """What is kept of one noisy run. Spreads are standard deviations over means."""
+
+    local: Array
+    total: Array
+    switches: int
+    local_spread: float
+    total_spread: float
+    patch_spectra: list[Spectrum]  # of two patches side by side
+    total_spectrum: Spectrum
+
+
+def _noisy_run(scenario: Scenario, steps: int) -> _Run:
+    run = after(scenario, _SETTLING + steps, steps).observe()
     local = run.series(run.probes[0])
     total = run.means[:, 0] * run.state.size
     capacity = scenario.build().typical()[0]
     sides = np.sign(local - 0.3 * capacity)[(local < 0.15 * capacity) | (local > 0.6 * capacity)]
-    return {
-        "local": local[:6000],
-        "total": total[:6000],
-        "switches": int((np.diff(sides) != 0).sum()),
-        "segments": segments,
-        "spread": local.std() / local.mean(),
-        "total spread": total.std() / total.mean(),
-        "local spectrum": power_spectrum(local),
-        "total spectrum": power_spectrum(total),
-    }
+    return _Run(
+        local=local[:_SHOWN].copy(),
+        total=total[:_SHOWN].copy(),
+        switches=int((np.diff(sides) != 0).sum()),
+        local_spread=local.std() / local.mean(),
+        total_spread=total.std() / total.mean(),
+        patch_spectra=[power_spectrum(run.series(patch)) for patch in run.probes],
+        total_spectrum=power_spectrum(total),
+    )
 
 
-def _noisy_tasks(scenario: Scenario, quick: bool) -> Tasks:
-    cases = {
-        "periodic": scenario,
-        "other start": replace(scenario, initial="near_uniform"),
-        "alone": varied(scenario, alpha=0),
-        "absorbing": varied(scenario, boundary="absorbing"),
-        "four": varied(scenario, neighbourhood="von_neumann"),
+def _noisy_runs(scenario: Scenario, count: int, steps: int) -> list[_Run]:
+    return [_noisy_run(each, steps) for each in replicates(scenario, count)]
+
+
+def _two_starts(scenario: Scenario, count: int) -> tuple[Array, list[float]]:
+    """The first run's patch from another start, and each pair's correlation."""
+
+    def patch(each: Scenario) -> Array:
+        run = after(each, _SETTLING + _SHOWN, _SHOWN).observe()
+        return run.series(run.probes[0])
+
+    pairs = [
+        (patch(each), patch(replace(each, initial="near_uniform")))
+        for each in replicates(scenario, count)
+    ]
+    return pairs[0][1], [float(np.corrcoef(*pair)[0, 1]) for pair in pairs]
+
+
+def _tasks(scenario: Scenario, quick: bool, counts: dict[str, int]) -> Tasks:
+    steps = 1024 * (50 if quick else 200)
+    tasks: Tasks = {
+        case: partial(_noisy_runs, varied(scenario, **_CASES[case]), count, steps)
+        for case, count in counts.items()
     }
-    return {name: partial(_noisy_run, case, 50 if quick else 200) for name, case in cases.items()}
+    return {**tasks, "steps": partial(int, steps)}
+
+
+def _tasks_7(scenario: Scenario, quick: bool) -> Tasks:
+    count = 10 if quick else 20
+    counts = {"periodic": count, "alone": 1, "absorbing": count, "four": count}
+    pairs = partial(_two_starts, scenario, 40 if quick else 200)
+    return {**_tasks(scenario, quick, counts), "two starts": pairs}
 
 
 def _finish_7(_: Scenario, results: Results) -> Outcome:
-    def panel(title: str, case: str, which: str = "local") -> Chart:
-        series = results[case][which]
-        return Chart(
-            title,
-            "generation",
-            "density" if which == "local" else "total",
-            [charts.line(range(len(series)), series, size=0.6)],
-        )
-
-    panels = [
-        panel("One patch", "periodic"),
-        panel("Another start, the same noise", "other start"),
-        panel("The whole lattice", "periodic", "total"),
-        panel("One patch at α = 0", "alone"),
-        panel("One patch, absorbing edges", "absorbing"),
-    ]
+    other_start, alike = results["two starts"]
     main = results["periodic"]
-    switches = {case: each["switches"] for case, each in results.items()}
-    alike = np.corrcoef(main["local"], results["other start"]["local"])[0, 1]
+    patches = {
+        "One patch": main[0].local,
+        "Another start, the same noise": other_start,
+        "One patch at α = 0": results["alone"][0].local,
+        "One patch, absorbing edges": results["absorbing"][0].local,
+    }
+    top = 1.03 * max(series.max() for series in patches.values())
+    times = _SETTLING + np.arange(_SHOWN)
+    panels = [
+        Chart(
+            title, "generation", "density", [charts.line(times, series, size=0.6)], y_range=(0, top)
+        )
+        for title, series in patches.items()
+    ]
+    total = charts.line(times, main[0].total, size=0.6)
+    from_zero = (0, 1.1 * main[0].total.max())
+    panels.insert(2, Chart("The whole lattice", "generation", "total", [total], y_range=from_zero))
+
+    def switching(case: str) -> Share:
+        return Share.of(run.switches > 10 for run in results[case])
+
+    def switches(case: str) -> str:
+        times = spread([run.switches for run in results[case]], ",.0f")
+        return f"in {switching(case)} runs ({times} times)"
+
+    apart = Share.of(each < 0.9 for each in alike)
+    calmer = Share.of(run.total_spread < run.local_spread / 5 for run in main)
+    switch = "with eight neighbours, more than 10 passages between 15% and 60% of K"
     claims = [
         Claim(
             "A patch switches between high and low",
-            "often",
-            f"{switches['periodic']} times with eight neighbours; {switches['four']} with four",
-            switches["periodic"] > 10,
+            paper="often",
+            ours=f"{switches('periodic')}; with four neighbours {switches('four')}",
+            holds=switching("periodic").answer,
+            test=switch,
         ),
         Claim(
             "Two starts under the same noise go different ways",
-            "yes",
-            f"correlation {alike:.2f} over the generations shown",
-            alike < 0.9,
+            paper="they may, for long periods",
+            ours=f"in {apart} pairs; in the pair shown the correlation is {alike[0]:.2f}",
+            holds=apart.answer,
+            test="with eight neighbours, a correlation below 0.9 over the generations shown",
         ),
         Claim(
             "The total varies far less than a patch",
-            "yes",
-            f"{main['total spread']:.0%} against {main['spread']:.0%}",
-            main["total spread"] < main["spread"] / 5,
+            paper="yes",
+            ours=f"in {calmer} runs: by {spread([run.total_spread for run in main], '.0%')} of its "
+            f"mean, against {spread([run.local_spread for run in main], '.0%')}",
+            holds=calmer.answer,
+            test="with eight neighbours, less than a fifth as much",
         ),
         Claim(
             "Absorbing edges switch too",
-            "yes",
-            f"{switches['absorbing']} times",
-            switches["absorbing"] > 10,
+            paper="yes",
+            ours=switches("absorbing"),
+            holds=switching("absorbing").answer,
+            test=switch,
         ),
     ]
-    return Outcome(panels, claims, f"{1024 * main['segments']:,} generations")
+    return Outcome(panels, claims, f"runs of {results['steps']:,} generations")
+
+
+def _tasks_8(scenario: Scenario, quick: bool) -> Tasks:
+    return _tasks(scenario, quick, dict.fromkeys(_CASES, 10 if quick else 20))
+
+
+def _spectrum_panels(spectra: dict[str, Spectrum]) -> list[Chart]:
+    powers = np.array([each.power for each in spectra.values()])
+    y_range = (powers.min() / 1.5, powers.max() * 1.5)
+    panels = []
+    for title, spectrum in spectra.items():
+        slope, intercept = spectrum.fit()
+        ends = spectrum.frequency[[0, -1]]
+        fitted = 10**intercept * ends**slope
+        layers = [
+            charts.line(spectrum.frequency, spectrum.power, size=1),
+            charts.line(ends, fitted, f"slope {spread([slope])}", "red", dashed=True),
+        ]
+        panels.append(
+            Chart(
+                title,
+                "cycles per generation",
+                "power",
+                layers,
+                y_range=y_range,
+                log_x=True,
+                log_y=True,
+            )
+        )
+    return panels
+
+
+def _slope_claim(subject: str, printed: float, eight: list[float], four: list[float]) -> Claim:
+    """The paper does not say which neighbourhood it ran, so both are tried."""
+    slopes = np.array([*eight, *four])
+    near = [Share.of(abs(each - printed) < _MARGIN for each in runs) for runs in (eight, four)]
+    ours = f"{spread(eight)} with eight neighbours, {spread(four)} with four"
+    holds: Answer = False
+    if any(each.answer is True for each in near):
+        holds = True
+    elif slopes.min() - _MARGIN < printed < slopes.max() + _MARGIN:
+        holds = Open.UNDECIDED
+        ours += (
+            ": on both sides of the paper's, which names neither its neighbourhood nor its patch"
+        )
+    return Claim(
+        f"The slope for {subject}",
+        paper=spread([printed]),
+        ours=f"{ours}. Within the margin: {near[0]} and {near[1]} series",
+        holds=holds,
+        test=f"to within {_MARGIN}, with four or eight neighbours, fitted over all frequencies",
+    )
 
 
 def _finish_8(_: Scenario, results: Results) -> Outcome:
-    shown = {
-        "One patch": (results["periodic"]["local spectrum"], -0.62),
-        "The whole lattice": (results["periodic"]["total spectrum"], -0.13),
-        "One patch at α = 0": (results["alone"]["local spectrum"], 0.0),
-        "One patch, absorbing edges": (results["absorbing"]["local spectrum"], -0.58),
+    def local(case: str) -> list[float]:
+        return [spectrum.slope for run in results[case] for spectrum in run.patch_spectra]
+
+    def total(case: str) -> list[float]:
+        return [run.total_spectrum.slope for run in results[case]]
+
+    def reddened(case: str) -> Share:
+        others = np.repeat(np.minimum(total(case), np.mean(local("alone"))), 2)
+        return Share.of(np.array(local(case)) < others - _REDDER)
+
+    white = Share.of(abs(slope) < _MARGIN for slope in local("alone"))
+    claims = [
+        Claim(
+            "Competition reddens a patch's spectrum, more than the total's",
+            paper="yes",
+            ours=f"in {reddened('periodic')} patches; with four neighbours in {reddened('four')}",
+            holds=reddened("periodic").answer,
+            test=f"with eight neighbours, a slope {_REDDER} below the total's and that at α = 0",
+        ),
+        _slope_claim("one patch", -0.62, local("periodic"), local("four")),
+        _slope_claim("the whole lattice", -0.13, total("periodic"), total("four")),
+        Claim(
+            "The slope for one patch at α = 0",
+            paper="white",
+            ours=f"{spread(local('alone'))}, white in {white} patches: nearly flat, but a patch "
+            "keeps a tenth of each disturbance for a generation",
+            holds=white.answer,
+            test=f"0 to within {_MARGIN}, since the paper calls −0.13 slightly red",
+        ),
+        _slope_claim(
+            "one patch, absorbing edges", -0.58, local("absorbing"), local("four absorbing")
+        ),
+    ]
+    first = {case: results[case][0] for case in _CASES}
+    spectra = {
+        "One patch": first["periodic"].patch_spectra[0],
+        "The whole lattice": first["periodic"].total_spectrum,
+        "One patch at α = 0": first["alone"].patch_spectra[0],
+        "One patch, absorbing edges": first["absorbing"].patch_spectra[0],
+        "Four neighbours: one patch": first["four"].patch_spectra[0],
+        "Four neighbours: the next patch": first["four"].patch_spectra[1],
     }
-    panels = []
-    claims = []
-    for title, (spectrum, printed) in shown.items():
-        slope, intercept = spectrum.fit()
-        ends = spectrum.frequency[[0, -1]]
-        layers = [
-            charts.line(spectrum.frequency, spectrum.power, size=1),
-            charts.line(
-                ends, 10**intercept * ends**slope, f"slope {slope:.2f}", "red", dashed=True
-            ),
-        ]
-        panels.append(
-            Chart(title, "cycles per generation", "power", layers, log_x=True, log_y=True)
-        )
-        # The paper does not say how it fitted, and gives no number for "white".
-        margin = 0.1 if printed else 0.2
-        claims.append(
-            Claim(
-                f"Slope, to within {margin}: {title.lower()}",
-                f"{printed:g}" if printed else "white",
-                f"{slope:.2f}",
-                abs(slope - printed) < margin,
-            )
-        )
-    local, total, alone, _edges = (spectrum.slope for spectrum, _ in shown.values())
-    red = Claim(
-        "Competition reddens a patch's spectrum, more than the total's",
-        "yes",
-        f"{local:.2f}, against {alone:.2f} at α = 0 and {total:.2f} for the total",
-        local < min(total, alone) + _RED_BELOW,
-    )
-    return Outcome(
-        panels, [red, *claims], f"{results['periodic']['segments']} segments of 1,024 generations"
-    )
+    effort = f"{len(results['periodic'])} runs of {results['steps'] // 1024} segments for each case"
+    return Outcome(_spectrum_panels(spectra), claims, effort)
 
 
 _NOISY = seeded_scenario(shape=(10, 10), noise_variance=0.05, **MOORE)
@@ -154,11 +274,12 @@ FIGURES = [
         number=7,
         title="Wandering among attractors",
         caption="Noise carries the lattice from one pattern to another, so a patch jumps between "
-        "high and low while the total hardly moves.",
+        "high and low while the total hardly moves. The same noise often draws two starts "
+        "together, and then (a) and (b) are alike.",
         given=_NOISY_GIVEN,
-        chosen="eight neighbours; a switch runs between 15% and 60% of K",
+        chosen="eight neighbours; the middle patch; the first 1,000 generations are left out",
         scenario=_NOISY,
-        tasks=_noisy_tasks,
+        tasks=_tasks_7,
         finish=_finish_7,
     ),
     Figure(
@@ -166,11 +287,13 @@ FIGURES = [
         number=8,
         title="Red spectra",
         caption="Power spectra of the runs of Fig. 7. White noise goes in; a patch's slow "
-        "switching comes out as power at low frequencies.",
+        "switching comes out as power at low frequencies. With four neighbours the lattice "
+        "freezes into a checkerboard, whose high and low patches have different slopes.",
         given=_NOISY_GIVEN + ", 200 segments of 1,024",
-        chosen="eight neighbours; least squares on logarithms over all frequencies",
+        chosen="eight neighbours in (a) to (d); two patches of each run; "
+        "least squares on logarithms over all frequencies",
         scenario=_NOISY,
-        tasks=_noisy_tasks,
+        tasks=_tasks_8,
         finish=_finish_8,
     ),
 ]

@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from metapop_core.figures.base import (
-    Paper,
-)
+from metapop_core.figures.base import Paper
 from metapop_core.running.scenario import Scenario
 
 PAPER = Paper("doebeli-killingback", "Doebeli & Killingback 2003")

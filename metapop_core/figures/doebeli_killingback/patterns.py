@@ -7,7 +7,6 @@ import numpy as np
 
 from metapop_core.display import charts
 from metapop_core.figures.base import (
-    Claim,
     Figure,
     Outcome,
     Results,
@@ -15,8 +14,10 @@ from metapop_core.figures.base import (
     after,
     census_of,
     profile,
+    replicates,
     varied,
 )
+from metapop_core.figures.claims import Answer, Claim, Open, Share
 from metapop_core.figures.doebeli_killingback.paper import MOORE, PAPER, seeded_scenario
 from metapop_core.modelling.probing import period_of
 from metapop_core.running.scenario import Scenario
@@ -24,17 +25,17 @@ from metapop_core.running.scenario import Scenario
 
 def _gallery(scenario: Scenario, trials: int) -> dict[str, Any]:
     result = census_of(scenario, trials)
-    twins = next(
-        (each.members[:2] for each in result.classes if len(each) > 2),
-        result.classes[0].members[[0, -1]],
-    )
+    copies = next((each for each in result.classes if len(each) > 2), result.classes[0]).members
+    # The claim is that a patch can differ, so it takes the copy least like the first.
+    gaps = np.abs(result.attractors[copies] - result.attractors[copies[0]])
+    twins = copies[[0, gaps.reshape(len(copies), -1).max(axis=1).argmax()]]
     examples = [each.state[0] for each in result.classes if each.members[0] != twins[0]][:2]
-    restless = result.unresolved + int(result.hits[result.periods > 1].sum())
+    resting = int(result.hits[result.periods == 1].sum())
     return {
         "states": [*examples, *result.attractors[twins, 0]],
         "summary": result.summary(),
-        "count": result.count,
-        "restless": restless,
+        "classes": len(result.classes),
+        "resting": Share(resting, trials, result.unresolved),
         "trials": trials,
     }
 
@@ -50,42 +51,56 @@ def _gallery_outcome(scenario: Scenario, found: dict[str, Any], *more: Claim) ->
         for title, state in zip(titles, states, strict=True)
     ]
     apart = np.abs(states[-1] - states[-2]).max()
+    several: Answer = found["classes"] > 1
+    if not several and found["resting"].unresolved:
+        several = Open.UNDECIDED
+    model: Any = scenario.build()
     claims = [
-        Claim("Several stable patterns coexist", "many", found["summary"], found["count"] > 2),
+        Claim(
+            "Several stable patterns coexist",
+            paper="many",
+            ours=found["summary"],
+            holds=several,
+            test=f"more than one, not counting moved copies, with "
+            f"{model.space.neighbours} neighbours",
+        ),
         Claim(
             "A patch can differ greatly between two copies of one pattern",
-            "yes",
-            f"by up to {apart:.1f}, where K = {top:.1f}",
-            apart > top / 3,
+            paper="yes",
+            ours=f"by up to {apart:.1f}, where K = {top:.1f}",
+            holds=apart > top / 3,
+            test="by more than a third of K, between a pattern and its least similar copy",
         ),
         Claim(
             "Every run comes to rest at these parameters",
-            "all",
-            f"{found['trials'] - found['restless']:,} of {found['trials']:,}",
-            not found["restless"],
+            paper="all",
+            ours=str(found["resting"]),
+            holds=found["resting"].always,
         ),
     ]
     return Outcome(panels, [*claims, *more], f"{found['trials']:,} starts")
 
 
-def _period(scenario: Scenario) -> int:
-    run = after(scenario, 20_000)
-    return period_of(run.model, run.state)
+def _periods(scenario: Scenario) -> list[int]:
+    runs = (after(each, 20_000) for each in replicates(scenario, 20))
+    return [period_of(run.model, run.state) for run in runs]
 
 
 def _tasks_2(scenario: Scenario, quick: bool) -> Tasks:
     return {
         "found": partial(_gallery, scenario, 1000 if quick else 30_000),
-        "period": partial(_period, varied(scenario, dispersal=0.9, alpha=1)),
+        "periods": partial(_periods, varied(scenario, dispersal=0.9, alpha=1)),
     }
 
 
 def _finish_2(scenario: Scenario, results: Results) -> Outcome:
+    cycling = Share.of(period > 1 if period else None for period in results["periods"])
     never = Claim(
         "The dynamics are never periodic",
-        "never",
-        f"period {results['period']} at d = 0.9, α = 1",
-        results["period"] == 1,
+        paper="never",
+        ours=f"{cycling} runs end on a cycle; the longest period is {max(results['periods'])}",
+        holds=cycling.never,
+        test="at d = 0.9 and α = 1, far more dispersal than in the paper's figures",
     )
     return _gallery_outcome(scenario, results["found"], never)
 

@@ -8,16 +8,21 @@ import numpy as np
 
 from metapop_core.display.charts import Chart
 from metapop_core.figures.base import (
-    Claim,
     Figure,
     Outcome,
     Results,
     after,
+    fate,
+    replicates,
+    rests,
     varied,
 )
+from metapop_core.figures.claims import Claim, Share
 from metapop_core.figures.doebeli_killingback.paper import MOORE, PAPER, seeded_scenario
 from metapop_core.models.quasi_local import display, theory
 from metapop_core.running.scenario import Scenario
+
+_BY_MODES = "the least α at which a wave on this lattice grows"
 
 
 def _threshold_panel(scenario: Scenario) -> tuple[Chart, Claim, float]:
@@ -29,18 +34,15 @@ def _threshold_panel(scenario: Scenario) -> tuple[Chart, Claim, float]:
     true = model.critical_alpha()
     printed = float(theory.printed_threshold(model.setting(), np.array(model.dispersal)))
     between = (printed + true) / 2
-    flat = (
-        np.ptp(
-            after(replace(varied(scenario, alpha=between), initial="near_uniform"), 20_000).state
-        )
-        < 1e-6
-    )
-    ours = f"{true:.4f}; a run at α = {between:.3f} ends {'uniform' if flat else 'patterned'}"
+    starts = replicates(replace(varied(scenario, alpha=between), initial="near_uniform"), 20)
+    ends = [fate(after(each, 10_000)) for each in starts]
+    flat = Share.of(None if rests(end) is None else end.kind == "uniform" for end in ends)
     claim = Claim(
         f"The threshold for {k} neighbours at d = {model.dispersal:g}",
-        f"{printed:.4f}",
-        ours,
-        abs(true - printed) < 1e-3,
+        paper=f"{printed:.4f}",
+        ours=f"{true:.4f}; at α = {between:.3f}, {flat} runs end uniform",
+        holds=abs(true - printed) < 1e-3,
+        test=f"{_BY_MODES}, to within 0.001; the runs start within 1% of the uniform state",
     )
     chart = display.threshold_chart(model)
     chart = replace(
@@ -60,12 +62,14 @@ def _finish_1(_: Scenario, results: Results) -> Outcome:
                 "0.5",
                 f"{at_rest:.4f}",
                 abs(at_rest - 0.5) < 1e-6,
+                test=_BY_MODES,
             ),
             Claim(
                 "A little dispersal raises the threshold",
                 "yes",
                 f"from {true[0]:.2f} to {true[25]:.2f} at d = 0.1",
                 bool((np.diff(true[:26]) > 0).all()),
+                test="it rises all the way from d = 0 to 0.1",
             ),
             claim,
         ],
@@ -79,6 +83,7 @@ def _finish_4(_: Scenario, results: Results) -> Outcome:
             f"{1 / k:g}",
             f"{result[2]:.4f}",
             abs(result[2] - 1 / k) < 1e-6,
+            test=_BY_MODES,
         )
         for k, result in results.items()
     ]

@@ -1,95 +1,151 @@
-"""Figs 1 to 3: long dispersal in uneven habitat."""
+"""Figs 1 and 2: long dispersal in uneven habitat."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart
-from metapop_core.figures.base import Claim, Figure, Outcome, Results, Tasks, after, varied
+from metapop_core.figures.base import (
+    Figure,
+    Outcome,
+    Results,
+    Tasks,
+    after,
+    fate,
+    replicates,
+    rests,
+    varied,
+)
+from metapop_core.figures.claims import Claim, Share, spread
 from metapop_core.figures.doebeli_ruxton.paper import (
     PAPER,
-    TOTALS_KEPT,
-    Diagram,
+    UNEVEN,
+    diagram,
+    fates,
     lone_exponent,
     lone_patch_is_chaotic,
+    resting_from,
     run_diagram,
 )
+from metapop_core.modelling.reading import Reading
 from metapop_core.numerics.jit import Array
 from metapop_core.running.scenario import Scenario
 
-_UNEVEN = Scenario("long_range", {"capacity_spread": 0.5}, seed=1)
 _HABITAT = "c = −2, λ = 2, K from 500 to 1,500, periodic edges"
+_LEAKY = {"capacity_spread": 0, "growth": 1.5, "sigma": 0.18, "boundary": "absorbing"}
 
 
-def _sigmas(quick: bool) -> Array:
-    return np.linspace(0.002, 0.2, 50 if quick else 200)
+def _even_fates(scenario: Scenario, count: int) -> list[Reading]:
+    even = [varied(scenario, capacity_spread=0, sigma=each) for each in (0.05, 0.1, 0.15, 0.2)]
+    return [reading for each in even for reading in fates(each, count)]
 
 
 def _tasks_1(scenario: Scenario, quick: bool) -> Tasks:
+    sigmas = np.linspace(0.002, 0.2, 50 if quick else 200)
+    count = 20 if quick else 200
     return {
-        "uneven": partial(run_diagram, scenario, "sigma", _sigmas(quick), 1000 if quick else 5000),
-        "even": partial(
-            run_diagram, varied(scenario, capacity_spread=0), "sigma", np.array([0.2]), 1000
-        ),
+        "diagram": partial(run_diagram, scenario, "sigma", sigmas, 1000 if quick else 5000),
+        "short": partial(fates, varied(scenario, sigma=0.002), count),
+        "long": partial(fates, varied(scenario, sigma=0.2), count),
+        "even": partial(_even_fates, scenario, count // 4),
+        "leaky": partial(fates, varied(scenario, **_LEAKY), count),
         "lone": partial(lone_exponent, scenario),
+        "lone, leaky": partial(lone_exponent, scenario, growth=_LEAKY["growth"]),
     }
 
 
 def _finish_1(_: Scenario, results: Results) -> Outcome:
-    diagram = results["uneven"]
-    even = results["even"].stationary[0]
-    distinct = len(np.unique(diagram.totals[0].round(2)))
+    points = results["diagram"]
+    wanders = Share.of(None if rests(each) is None else each.chaotic for each in results["short"])
+    long, even, leaky = (Share.of(map(rests, results[case])) for case in ("long", "even", "leaky"))
     claims = [
         lone_patch_is_chaotic(results["lone"]),
         Claim(
             "With short dispersal the total wanders in a band",
-            "yes",
-            f"{distinct} different totals in {TOTALS_KEPT} generations",
-            distinct == TOTALS_KEPT,
+            paper="yes",
+            ours=f"chaos on {wanders} landscapes",
+            holds=wanders.answer,
+            test="at σ = 0.002, a tiny nudge grows",
         ),
         Claim(
             "Long dispersal brings every patch to rest",
-            "yes",
-            f"from σ = {diagram.stationary_from():.3f} on this landscape",
-            diagram.stationary[-1],
+            paper="yes",
+            ours=f"on {long} landscapes; the one shown has {resting_from(points)}",
+            holds=long.answer,
+            test="at σ = 0.2",
         ),
         Claim(
-            "That needs uneven habitat",
-            "yes",
-            f"even habitat {'rests' if even else 'keeps moving'} at σ = 0.2",
-            not even,
+            "That needs uneven habitat, with periodic edges",
+            paper="never seen in even habitat",
+            ours=f"even habitat rests in {even} runs",
+            holds=even.never,
+            test="at σ = 0.05, 0.1, 0.15 and 0.2",
+        ),
+        Claim(
+            "That needs uneven habitat, with absorbing edges",
+            paper="never seen in even habitat",
+            ours=f"even habitat rests in {leaky} runs, where a lone patch has the Lyapunov "
+            f"exponent {results['lone, leaky']:.2f}",
+            holds=leaky.never,
+            test="at λ = 1.5 and σ = 0.18, which we picked as a counterexample",
         ),
     ]
-    return Outcome(
-        [diagram.chart("Total population", "dispersal distance σ")],
-        claims,
-        f"{len(diagram.values)} values of σ",
-    )
+    chart = diagram("Total population", "dispersal distance σ", points)
+    return Outcome([chart], claims, f"{len(points)} values of σ")
 
 
-def _wave(scenario: Scenario) -> tuple[Array, float]:
-    run = after(scenario, 1500)
-    before = run.state
-    run.advance()
-    return run.state[0], float(np.abs(run.state - before).max())
+@dataclass(frozen=True)
+class _Wave:
+    """The densities in which a run ends, and whether they rest."""
+
+    densities: Array
+    resting: bool | None
 
 
-def _tasks_2(scenario: Scenario, _: bool) -> Tasks:
-    larger = varied(scenario, shape=(60, 60), landscape=2).build().patch_values("capacity").copy()
+def _waves(scenario: Scenario) -> dict[str, _Wave]:
+    """The paper's five cases, built on one landscape."""
+    landscape = scenario.parameters["landscape"]
+    surroundings = varied(scenario, shape=(60, 60), landscape=(landscape + 2) % 2**31)
+    larger = surroundings.build().patch_values("capacity").copy()
     larger[:30, :30] = scenario.build().patch_values("capacity")
     cases = {
         "As given": scenario,
         "λ = 1.2": varied(scenario, growth=1.2),
         "σ = 0.2": varied(scenario, sigma=0.2),
-        "Another landscape": varied(scenario, landscape=1),
+        "Another landscape": varied(scenario, landscape=(landscape + 1) % 2**31),
         "60x60": varied(scenario, shape=(60, 60), capacity=larger),
     }
-    return {title: partial(_wave, case) for title, case in cases.items()}
+    ends = {title: fate(after(case, 200), 200) for title, case in cases.items()}
+    return {title: _Wave(end.state[0], rests(end)) for title, end in ends.items()}
+
+
+def _tasks_2(scenario: Scenario, quick: bool) -> Tasks:
+    landscapes = replicates(scenario, 30 if quick else 200)
+    return {at: partial(_waves, each) for at, each in enumerate(landscapes)}
+
+
+def _flatter(landscapes: list[dict[str, _Wave]], title: str, cause: str) -> Claim:
+    pairs = [(each[title], each["As given"]) for each in landscapes]
+    share = Share.of(
+        one.densities.std() < given.densities.std() if one.resting and given.resting else None
+        for one, given in pairs
+    )
+    one, given = pairs[0]
+    return Claim(
+        f"The wave is flatter with {cause}",
+        paper="yes",
+        ours=f"on {share} landscapes; on the one shown, {one.densities.std():.1f} against "
+        f"{given.densities.std():.1f}",
+        holds=share.answer,
+        test="a smaller standard deviation over the patches",
+    )
 
 
 def _finish_2(_: Scenario, results: Results) -> Outcome:
-    waves = {title: wave for title, (wave, _move) in results.items()}
+    landscapes = list(results.values())
+    waves = {title: wave.densities for title, wave in landscapes[0].items()}
     reach = max(np.abs(wave - wave.mean()).max() for wave in waves.values())
 
     def panel(title: str, wave: Array, half: float) -> Chart:
@@ -98,119 +154,30 @@ def _finish_2(_: Scenario, results: Results) -> Outcome:
         )
 
     large = waves["60x60"]
-    spread = {title: wave.std() for title, wave in waves.items()}
     panels = [
         *(panel(title, wave, reach) for title, wave in waves.items()),
         panel("60x60, on a finer scale", large, np.abs(large - large.mean()).max()),
     ]
-    moves = max(move for _wave, move in results.values())
-    alike = np.corrcoef(waves["As given"].ravel(), waves["Another landscape"].ravel())[0, 1]
-    flatter = [
-        Claim(
-            f"The wave is flatter with {cause}",
-            "yes",
-            f"s.d. {spread[title]:.1f} against {spread['As given']:.1f}",
-            spread[title] < spread["As given"],
-        )
-        for title, cause in (
-            ("λ = 1.2", "slower growth"),
-            ("σ = 0.2", "longer dispersal"),
-            ("60x60", "a larger lattice"),
-        )
+    resting = Share.of(wave.resting for each in landscapes for wave in each.values())
+    alike = [
+        np.corrcoef(each["As given"].densities.flat, each["Another landscape"].densities.flat)[0, 1]
+        for each in landscapes
     ]
+    unlike = Share.of(each < 0.9 for each in alike)
     claims = [
-        Claim(
-            "Every panel is stationary",
-            "yes",
-            f"no patch moves more than {moves:.1g}",
-            moves < 0.01,
-        ),
+        Claim("The waves are stationary", "yes", f"in {resting} runs", resting.answer),
         Claim(
             "The shape depends on the landscape",
-            "yes",
-            f"correlation {alike:.2f}",
-            abs(alike) < 0.9,
-        ),
-    ]
-    return Outcome(panels, claims + flatter)
-
-
-def _tasks_3(scenario: Scenario, quick: bool) -> Tasks:
-    growths = np.linspace(1.05, 4, 50 if quick else 200)
-    steps = 1000 if quick else 5000
-    return {
-        "noisy": partial(
-            run_diagram, varied(scenario, slope=-2, noise=0.1), "sigma", _sigmas(quick), steps // 2
-        ),
-        "literal": partial(
-            run_diagram,
-            varied(scenario, slope=-2, noise=0.1, noise_form="variance"),
-            "sigma",
-            _sigmas(quick),
-            steps // 2,
-        ),
-        "periodic": partial(run_diagram, scenario, "growth", growths, steps),
-        "absorbing": partial(
-            run_diagram, varied(scenario, boundary="absorbing"), "growth", growths, steps
-        ),
-        "lone": partial(lone_exponent, scenario, growth=4),
-    }
-
-
-def _finish_3(_: Scenario, results: Results) -> Outcome:
-    def calming(diagram: Diagram) -> float:
-        swings = diagram.totals.std(axis=1)
-        return float(swings.max() / swings[-10:].mean())
-
-    def span(diagram: Diagram) -> tuple[float, float]:
-        alive = diagram.values[diagram.stationary & (diagram.totals[:, -1] > 1000)]
-        return (alive.min(), alive.max()) if len(alive) else (np.nan, np.nan)
-
-    periodic = span(results["periodic"])
-    absorbing = span(results["absorbing"])
-    literal = calming(results["literal"])
-    proportional = calming(results["noisy"])
-    ratio = (absorbing[1] - absorbing[0]) / (periodic[1] - periodic[0])
-    claims = [
-        Claim(
-            "Under noise, long dispersal still calms the total (here: at least fivefold)",
             paper="yes",
-            ours=f"{literal:.1f}-fold as worded; {proportional:.0f}-fold as drawn",
-            holds=literal >= 5,
-            holds_changed=proportional >= 5,
-            change="the standard deviation, not the variance, is 10% of the mean",
+            ours=f"in {unlike} pairs, with correlations of {spread(alike)}",
+            holds=unlike.answer,
+            test="two landscapes' waves correlate below 0.9",
         ),
-        Claim(
-            "Only low growth rates give rest",
-            "yes",
-            f"up to λ = {periodic[1]:.2f}",
-            periodic[1] < results["periodic"].values[-1],
-        ),
-        Claim(
-            "Absorbing edges allow rest at higher growth",
-            "yes",
-            f"up to λ = {absorbing[1]:.2f}",
-            absorbing[1] > periodic[1],
-        ),
-        Claim(
-            "That range is much greater (here: at least twice)",
-            "much greater",
-            f"{ratio:.1f} times; below λ = {absorbing[0]:.2f} the population dies out",
-            ratio >= 2,
-        ),
-        Claim(
-            "A lone patch is chaotic at every λ",
-            "yes",
-            f"Lyapunov exponent {results['lone']:.2f} at λ = 4",
-            results["lone"] > 0.01,
-        ),
+        _flatter(landscapes, "λ = 1.2", "slower growth"),
+        _flatter(landscapes, "σ = 0.2", "longer dispersal"),
+        _flatter(landscapes, "60x60", "a larger lattice, σ staying a share of its side"),
     ]
-    panels = [
-        results["noisy"].chart("With noise", "dispersal distance σ"),
-        results["periodic"].chart("Periodic edges", "growth λ"),
-        results["absorbing"].chart("Absorbing edges", "growth λ"),
-    ]
-    return Outcome(panels, claims, f"{len(results['periodic'].values)} values on each axis")
+    return Outcome(panels, claims, f"{len(landscapes)} landscapes")
 
 
 FIGURES = [
@@ -219,10 +186,10 @@ FIGURES = [
         number=1,
         title="Dispersal tames chaos",
         caption="The total population over the last generations of a run, for each dispersal "
-        "distance. One point means rest, two a cycle, a band chaos.",
+        "distance. A few points mean a cycle, and a band chaos.",
         given=f"{_HABITAT}, 15x15",
         chosen="the random landscape",
-        scenario=_UNEVEN,
+        scenario=UNEVEN,
         tasks=_tasks_1,
         finish=_finish_1,
     ),
@@ -230,24 +197,12 @@ FIGURES = [
         paper=PAPER,
         number=2,
         title="Standing waves",
-        caption="The densities at rest. The first five panels share one colour range about their "
-        "own means. The 60x60 lattice holds the first landscape in a corner.",
+        caption="The densities at rest. The first five panels have equally wide colour ranges, "
+        "about their own means. The 60x60 lattice holds the first landscape in a corner.",
         given=f"{_HABITAT}, 30x30, σ = 0.12",
         chosen="the random landscapes; σ stays a share of the side at 60x60",
-        scenario=varied(_UNEVEN, shape=(30, 30)),
+        scenario=varied(UNEVEN, shape=(30, 30)),
         tasks=_tasks_2,
         finish=_finish_2,
-    ),
-    Figure(
-        paper=PAPER,
-        number=3,
-        title="Noise and growth",
-        caption="Fig. 1 with noisy fitness; then the total against the growth rate, with periodic "
-        "and with absorbing edges.",
-        given="c = −2.5 and σ = 0.18 where λ varies; K from 500 to 1,500; 15x15; noise of 10%",
-        chosen="the random landscape; the range of λ; noise as a standard deviation",
-        scenario=varied(_UNEVEN, slope=-2.5, sigma=0.18),
-        tasks=_tasks_3,
-        finish=_finish_3,
     ),
 ]

@@ -1,69 +1,102 @@
 """The diagram of totals against a parameter, which most of this paper's figures draw."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from metapop_core.display import charts
-from metapop_core.display.charts import Chart
-from metapop_core.figures.base import Claim, Paper, after, varied
+from metapop_core.display.charts import Chart, Colour
+from metapop_core.figures.base import Paper, after, fate, replicates, rests, varied
+from metapop_core.figures.claims import Claim
 from metapop_core.modelling.probing import lyapunov_exponent
+from metapop_core.modelling.reading import Reading
 from metapop_core.models.long_range.model import LongRange
 from metapop_core.numerics.jit import Array
 from metapop_core.running.scenario import Scenario
 
 PAPER = Paper("doebeli-ruxton", "Doebeli & Ruxton 1998")
-TOTALS_KEPT = 48
+UNEVEN = Scenario("long_range", {"capacity_spread": 0.5}, seed=1)
+CHAOTIC_ABOVE = 0.01
+_TOTALS_KEPT = 48
+
+Ending: TypeAlias = Literal[
+    "keeps moving", "every patch at rest", "dies out", "not yet settled", "with noise"
+]
+_COLOURS: dict[Ending, Colour] = {
+    "keeps moving": "blue",
+    "every patch at rest": "orange",
+    "dies out": "ink",
+    "not yet settled": "grey",
+    "with noise": "blue",
+}
+
+
+def _ending(reading: Reading) -> Ending:
+    if reading.kind in ("extinct", "dying"):
+        return "dies out"
+    at_rest = rests(reading)
+    if at_rest is None:
+        return "not yet settled"
+    return "every patch at rest" if at_rest else "keeps moving"
 
 
 @dataclass(frozen=True, eq=False)
-class Diagram:
-    """The last totals at each value of a parameter, and how far the worst patch moved in the
-    last step.
-    """
+class Point:
+    """The run at one value of a parameter: its last totals, and what it does."""
 
-    values: Array
+    value: float
     totals: Array
-    moves: Array
-
-    @property
-    def stationary(self) -> np.ndarray:
-        return self.moves < 0.01
-
-    def stationary_from(self) -> float:
-        """The least value from which all are stationary; inf if the last is not."""
-        restless = np.flatnonzero(~self.stationary)
-        return float(np.append(self.values, np.inf)[restless[-1] + 1 if len(restless) else 0])
-
-    def chart(self, title: str, label: str) -> Chart:
-        shown = ~self.stationary[:, None] | (np.arange(TOTALS_KEPT) == 0)
-        places = np.broadcast_to(self.values[:, None], self.totals.shape)
-        calm = np.broadcast_to(self.stationary[:, None], self.totals.shape)
-        layers = [
-            charts.dots(places[~calm], self.totals[~calm] / 1000, size=2),
-            charts.dots(
-                places[calm & shown],
-                self.totals[calm & shown] / 1000,
-                "every patch at rest",
-                "orange",
-                size=4,
-            ),
-        ]
-        return Chart(title, label, "total in thousands", layers)
+    ending: Ending
+    irregular: bool = False
 
 
-def run_diagram(scenario: Scenario, name: str, values: Array, steps: int) -> Diagram:
-    """The last totals and last move of a run at each of the `values` of parameter `name`."""
-    totals = []
-    moves = []
+def run_diagram(
+    scenario: Scenario, name: str, values: Iterable[float], steps: int, ahead: int = 512
+) -> list[Point]:
+    """A run of `steps` steps at each value of parameter `name`, read `ahead` steps further."""
+    points = []
     for value in values:
-        run = after(varied(scenario, **{name: value}), steps, TOTALS_KEPT)
-        before = run.state
-        run.advance()
-        totals.append(run.observe().means[:, 0] * before.size)
-        moves.append(np.abs(run.state - before).max())
-    return Diagram(values, np.array(totals), np.array(moves))
+        run = after(varied(scenario, **{name: value}), steps + 1, _TOTALS_KEPT)
+        totals = run.observe().means[:, 0] * run.state.size
+        if scenario.parameters.get("noise"):
+            points.append(Point(value, totals, "with noise" if totals[-1] else "dies out"))
+            continue
+        reading = fate(run, ahead)
+        ending = _ending(reading)
+        if ending in ("every patch at rest", "dies out"):
+            totals = np.array([reading.state.sum()])
+        points.append(Point(value, totals, ending, irregular=reading.kind == "irregular"))
+    return points
+
+
+def diagram(title: str, label: str, points: list[Point]) -> Chart:
+    """The totals against the parameter, coloured by how each run ends."""
+    layers = []
+    for ending, colour in _COLOURS.items():
+        chosen = [point for point in points if point.ending == ending]
+        if chosen:
+            places = np.concatenate([np.full(len(each.totals), each.value) for each in chosen])
+            totals = np.concatenate([each.totals for each in chosen]) / 1000
+            size = 4 if len(chosen[0].totals) == 1 else 2.5
+            layers.append(charts.dots(places, totals, ending, colour, size=size))
+    return Chart(title, label, "total in thousands", layers)
+
+
+def resting_from(points: list[Point]) -> str:
+    """In words, the least value from which all the runs rest."""
+    least = None
+    for point in reversed(points):
+        if point.ending != "every patch at rest":
+            break
+        least = point.value
+    return "no rest at the end of the axis" if least is None else f"rest from {least:.3g}"
+
+
+def fates(scenario: Scenario, count: int, steps: int = 1000, ahead: int = 512) -> list[Reading]:
+    """What `count` runs come to, each with its own start and landscape."""
+    return [fate(after(each, steps), ahead) for each in replicates(scenario, count)]
 
 
 def lone_exponent(scenario: Scenario, **values: Any) -> float:
@@ -77,5 +110,9 @@ def lone_exponent(scenario: Scenario, **values: Any) -> float:
 def lone_patch_is_chaotic(exponent: float) -> Claim:
     """The claim of chaos, judged by a Lyapunov exponent."""
     return Claim(
-        "A lone patch is chaotic", "yes", f"Lyapunov exponent {exponent:.2f}", exponent > 0.01
+        "A lone patch is chaotic",
+        paper="yes",
+        ours=f"Lyapunov exponent {exponent:.2f}",
+        holds=exponent > CHAOTIC_ABOVE,
+        test=f"an exponent above {CHAOTIC_ABOVE}",
     )

@@ -1,5 +1,7 @@
 """Keymer, Marquet & Johnson (1998), Figs 2 to 7."""
 
-from metapop_core.figures.keymer import runs, surveys
+from metapop_core.figures.keymer import rescue, runs, surveys
 
-FIGURES = sorted([*runs.FIGURES, *surveys.FIGURES], key=lambda figure: figure.number)
+FIGURES = sorted(
+    [*rescue.FIGURES, *runs.FIGURES, *surveys.FIGURES], key=lambda figure: figure.number
+)

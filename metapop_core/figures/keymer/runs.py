@@ -1,224 +1,205 @@
-"""Figs 2, 4 and 7: the rescue rule, and single runs under it."""
+"""Figs 4 and 7: runs at given values of c and e."""
 
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart
-from metapop_core.figures.base import Claim, Figure, Outcome, Results, Tasks, after, varied
+from metapop_core.figures.base import (
+    Figure,
+    Outcome,
+    Results,
+    Tasks,
+    after,
+    replicates,
+    varied,
+)
+from metapop_core.figures.claims import Answer, Claim, Share, spread
 from metapop_core.figures.keymer.paper import (
     HALF_OCCUPIED,
     INFERRED,
     PAPER,
     PRINTED,
     RING,
+    RULE_COLOURS,
     RULE_NAMES,
     RULES,
     either_rule,
+    whole_run,
 )
 from metapop_core.models.occupancy import statistics
 from metapop_core.numerics.jit import Array
 from metapop_core.running.scenario import Scenario
 
+_SETTLING = 500
+# The standard error of a correlation in white noise.
+_ERROR = 1 / np.sqrt(statistics.PAPER_STEPS - _SETTLING)
 
-def _chances(scenario: Scenario) -> dict[tuple[str, int], Array]:
-    models: dict[tuple[str, int], Any] = {
-        (rule, r): varied(scenario, rescue=rule, radius=r).build()
-        for rule in RULES
-        for r in (1, 25)
+
+def _series(scenario: Scenario, count: int) -> Array:
+    """The occupancy of `count` runs, shaped (runs, steps)."""
+    model = scenario.build()
+    return np.array([whole_run(model, each.seed) for each in replicates(scenario, count)])
+
+
+def _tasks_4(scenario: Scenario, quick: bool) -> Tasks:
+    count = 30 if quick else 200
+    return {
+        (rule, r): partial(_series, varied(scenario, rescue=rule, radius=r), count)
+        for rule, r in ((PRINTED, 0), (PRINTED, 1), (INFERRED, 1))
     }
-    return {case: model.extinction_chances() for case, model in models.items()}
 
 
-def _finish_2(scenario: Scenario, results: Results) -> Outcome:
-    chances = results[0]
-    e = scenario.parameters["extinction"]
-    shares = np.linspace(0, 1, 51)
+def _correlations(series: Array) -> Array:
+    return statistics.autocorrelation(series[_SETTLING:], 30)
+
+
+def _correlation_panel(title: str, series: Array) -> Chart:
+    values = _correlations(series)
     layers = [
-        charts.line(shares, chances[PRINTED, 25], RULE_NAMES[PRINTED]),
-        charts.dots(shares, chances[INFERRED, 25], RULE_NAMES[INFERRED], "orange"),
+        charts.area([-1, 31], -1.96 * _ERROR, 1.96 * _ERROR, "95% of white noise", "ink"),
+        charts.bars(range(len(values)), values),
     ]
-
-    def effect(rule: str) -> tuple[str, bool]:
-        drop = 1 - chances[rule, 25][25] / e
-        return f"{drop:.0%} less at half", drop < 0.05
-
-    claims = [
-        either_rule(
-            "Extinction falls in a straight line from e to 0",
-            "yes",
-            lambda rule: (
-                f"{chances[rule, 1][1]:g} at half",
-                np.allclose(chances[rule, 25], e * (1 - shares)),
-            ),
-        ),
-        either_rule("A wide neighbourhood dilutes the rescue", "it tends to none", effect),
-    ]
-    return Outcome(
-        [
-            Chart(
-                "The rescue effect",
-                "occupied share of the neighbours",
-                "chance of extinction",
-                layers,
-            )
-        ],
-        claims,
-    )
-
-
-def _series(scenario: Scenario) -> Array:
-    return after(scenario, statistics.PAPER_STEPS, statistics.PAPER_STEPS + 1).observe().means[:, 0]
+    return Chart(title, "lag", "correlation", layers, x_range=(-1, 31))
 
 
 def _finish_4(_: Scenario, results: Results) -> Outcome:
-    correlations = {
-        case: statistics.autocorrelation(series[500:], 30) for case, series in results.items()
-    }
-    times = np.arange(400)
-    chance = 1.96 / np.sqrt(statistics.PAPER_STEPS - 500)
+    alone = results[PRINTED, 0]
+    times = np.arange(1, 401)
     rescued = [
-        charts.line(times, results[rule, 1][:400], RULE_NAMES[rule], colour, size=1)
-        for rule, colour in zip(RULES, charts.SERIES_COLOURS[1::-1], strict=True)
+        charts.line(times, results[rule, 1][0, :400], RULE_NAMES[rule], RULE_COLOURS[rule], size=1)
+        for rule in RULES
     ]
+    unaided = [charts.line(times, alone[0, :400], size=1)]
     panels = [
-        Chart(
-            "r = 0",
-            "step",
-            "occupancy",
-            [charts.line(times, results[INFERRED, 0][:400], size=1)],
-            y_range=(0, 1.03),
-        ),
+        Chart("r = 0", "step", "occupancy", unaided, y_range=(0, 1.03)),
         Chart("r = 1", "step", "occupancy", rescued, y_range=(0, 1.03)),
+        _correlation_panel("Autocorrelation, r = 0", alone[0]),
+        _correlation_panel("Autocorrelation, r = 1, all or none", results[INFERRED, 1][0]),
     ]
-    for title, values in (
-        ("Autocorrelation, r = 0", correlations[INFERRED, 0]),
-        ("Autocorrelation, r = 1, all or none", correlations[INFERRED, 1]),
-    ):
-        panels.append(
-            Chart(
-                title,
-                "lag",
-                "correlation",
-                [
-                    charts.area([-1, 31], -chance, chance, colour="grey"),
-                    charts.bars(range(len(values)), values),
-                ],
-                x_range=(-1, 31),
-            )
+
+    def memory(rule: str) -> tuple[str, Answer]:
+        runs = results[rule, 1]
+        share = Share.of(
+            run[-1] < 1 and (_correlations(run)[1:15] > 1.96 * _ERROR).all() for run in runs
         )
+        return f"in {share} runs ({(runs[:, -1] == 1).sum()} fill and stay full)", share.answer
 
-    def memory(rule: str) -> tuple[str, bool]:
-        values = correlations[rule, 1]
-        if not len(values):
-            return f"full after {np.argmax(results[rule, 1] == 1)} steps", False
-        return f"{values[1]:.2f} at lag 1 and {values[14]:.2f} at lag 14", (
-            values[1:15] > chance
-        ).all()
-
-    mean = results[INFERRED, 0].mean()
-    worst = np.abs(correlations[INFERRED, 0][1:]).max()
+    means = alone.mean(axis=1)
+    centred = Share.of(np.abs(means - 0.4) < 0.002)
+    white = Share.of(np.abs(_correlations(run)[1:]).max() < 4 * _ERROR for run in alone)
     claims = [
         Claim(
             "Without rescue, occupancy centres on c / (c + e)",
-            "0.4",
-            f"{mean:.3f}",
-            abs(mean - 0.4) < 0.005,
+            paper="0.4",
+            ours=f"in {centred} runs, with means of {spread(means, '.3f')}",
+            holds=centred.answer,
+            test="to within 0.002, which is four standard errors",
         ),
         Claim(
             "It is then white noise (true only where c + e = 1)",
-            "yes",
-            f"no correlation above {worst:.3f}",
-            worst < 2 * chance,
+            paper="yes",
+            ours=f"in {white} runs",
+            holds=white.answer,
+            test="no correlation up to lag 30 is beyond four standard errors, 0.04",
         ),
-        either_rule("At r = 1 it fluctuates, with memory", "up to lag 15", memory),
+        either_rule(
+            "At r = 1 it fluctuates, with memory",
+            paper="up to lag 15",
+            judge=memory,
+            test="the ring does not fill, and every lag below 15 is correlated at the 5% level",
+        ),
     ]
-    return Outcome(panels, claims)
+    return Outcome(panels, claims, f"{len(alone)} runs of 10,500 steps for each case")
 
 
-_CASES_7 = {
-    "r = 1, c = 0.5, e = 0.5": (1, 0.5, 0.5),
-    "r = 1, c = 0.4, e = 0.5": (1, 0.4, 0.5),
-    "r = 0, c = 0.4, e = 0.6": (0, 0.4, 0.6),
-}
+_CONVERGING = {"radius": 1, "colonisation": 0.5, "extinction": 0.5}
+_CRITICAL = {"radius": 1, "colonisation": 0.4, "extinction": 0.5}
+_MOSAIC = {"radius": 0, "colonisation": 0.4, "extinction": 0.6}
+_ROWS = 200
 
 
-def _space_time(scenario: Scenario) -> tuple[Array, float]:
-    """One run's first steps, and the median over 40 runs of the time to fill the ring."""
-    model: Any = scenario.build()
-    runs = [model.occupancy_series(2000, seed) for seed in range(40)]
-    filled = np.median([np.argmax(each == 1) if each[-1] == 1 else np.inf for each in runs])
-    return after(scenario, 199, 200).observe().values[:, 0], float(filled)
+def _filling_times(scenario: Scenario, count: int) -> Array:
+    """When each run's ring fills; infinite if it does not within the paper's 10,500 steps."""
+    full = _series(scenario, count) == 1
+    return np.where(full.any(axis=1), full.argmax(axis=1) + 1, np.inf)
 
 
-def _tasks_7(scenario: Scenario, _: bool) -> Tasks:
-    return {
-        (rule, title): partial(
-            _space_time, varied(scenario, rescue=rule, radius=r, colonisation=c, extinction=e)
-        )
-        for rule in RULES
-        for title, (r, c, e) in _CASES_7.items()
+def _rows(scenario: Scenario, count: int = _ROWS) -> Array:
+    return after(scenario, count - 1, count).observe().values[:, 0]
+
+
+def _until_full(scenario: Scenario) -> Array:
+    filled = _filling_times(scenario, 1)[0]
+    return _rows(scenario, int(1.1 * filled) + 5 if np.isfinite(filled) else _ROWS)
+
+
+def _neighbour_correlations(scenario: Scenario, count: int) -> list[float]:
+    pictures = map(_rows, replicates(scenario, count))
+    return [np.corrcoef(each.flat, np.roll(each, 1, axis=1).flat)[0, 1] for each in pictures]
+
+
+def _tasks_7(scenario: Scenario, quick: bool) -> Tasks:
+    count = 300 if quick else 1000
+    tasks: Tasks = {
+        "a": partial(_until_full, varied(scenario, **_CONVERGING)),
+        "b": partial(_rows, varied(scenario, **_CRITICAL)),
+        "c": partial(_rows, varied(scenario, **_MOSAIC)),
+        "mosaic": partial(_neighbour_correlations, varied(scenario, **_MOSAIC), count // 10),
     }
+    for rule in RULES:
+        for panel, case in (("a", _CONVERGING), ("b", _CRITICAL)):
+            tasks[panel, rule] = partial(
+                _filling_times, varied(scenario, rescue=rule, **case), count
+            )
+    return tasks
+
+
+def _space_time(case: Mapping[str, float], rows: Array) -> Chart:
+    title = "r = {radius}, c = {colonisation}, e = {extinction}".format(**case)
+    if case["radius"]:
+        title += f", {RULE_NAMES[INFERRED]}"
+    layer = charts.image(rows, "", (-0.5, 1.5), palette="classes", names=("empty", "occupied"))
+    return charts.heatmap(title, "patch", "step", [layer], y_range=(len(rows) - 0.5, -0.5))
 
 
 def _finish_7(_: Scenario, results: Results) -> Outcome:
-    converging, critical, mosaic = _CASES_7
+    def fills(panel: str, wanted: bool, rule: str) -> tuple[str, Answer]:
+        times = results[panel, rule]
+        share = Share.of(np.isfinite(times) == wanted)
+        median = np.median(times)
+        when = f"half are full by step {median:,.0f}" if median < np.inf else "most never fill"
+        return f"in {share} runs ({when})", share.answer
 
-    def fills(title: str, wanted: bool, rule: str) -> tuple[str, bool]:
-        median = results[rule, title][1]
-        return (
-            f"full after a median {median:.0f} steps"
-            if median < np.inf
-            else "most last beyond 2,000 steps"
-        ), (median < 1000) == wanted
-
-    picture = results[INFERRED, mosaic][0]
-    alike = np.corrcoef(picture.ravel(), np.roll(picture, 1, axis=1).ravel())[0, 1]
+    mosaic = Share.of(abs(each) < 0.03 for each in results["mosaic"])
     claims = [
-        either_rule("The first case converges", "yes", partial(fills, converging, True)),
         either_rule(
-            "The second keeps its clusters for long", "yes", partial(fills, critical, False)
+            "The first case converges",
+            paper="yes",
+            judge=partial(fills, "a", True),
+            test="the ring fills within the paper's 10,500 steps",
+        ),
+        either_rule(
+            "The second keeps its clusters and does not converge",
+            paper="yes",
+            judge=partial(fills, "b", False),
+            test="the ring does not fill within the paper's 10,500 steps",
         ),
         Claim(
             "The third is a random mosaic",
-            "yes",
-            f"neighbours correlate at {alike:.3f}",
-            abs(alike) < 0.03,
+            paper="yes",
+            ours=f"in {mosaic} runs, with correlations of {spread(results['mosaic'], '.3f')}",
+            holds=mosaic.answer,
+            test="neighbours correlate by less than 0.03, which is four standard errors",
         ),
     ]
-    names = ("empty", "occupied")
-    panels = [
-        charts.heatmap(
-            title,
-            "patch",
-            "step",
-            [
-                charts.image(
-                    results[INFERRED, title][0], "", (-0.5, 1.5), palette="classes", names=names
-                )
-            ],
-            y_range=(199.5, -0.5),
-        )
-        for title in _CASES_7
-    ]
-    return Outcome(panels, claims)
+    cases = {"a": _CONVERGING, "b": _CRITICAL, "c": _MOSAIC}
+    return Outcome([_space_time(case, results[panel]) for panel, case in cases.items()], claims)
 
 
 FIGURES = [
-    Figure(
-        paper=PAPER,
-        number=2,
-        title="The rescue effect",
-        caption="An occupied patch's chance of emptying against the occupied share of its "
-        "neighbours, under the printed rule and under the all-or-none rule that we infer was run.",
-        given="eq. 8",
-        chosen="e = 0.6, r = 25",
-        scenario=varied(RING, rescue=PRINTED, radius=25),
-        tasks=lambda scenario, _: {0: partial(_chances, scenario)},
-        finish=_finish_2,
-    ),
     Figure(
         paper=PAPER,
         number=4,
@@ -228,19 +209,16 @@ FIGURES = [
         given="101 patches, c = 0.4, e = 0.6",
         chosen=HALF_OCCUPIED,
         scenario=RING,
-        tasks=lambda scenario, _: {
-            (rule, r): partial(_series, varied(scenario, rescue=rule, radius=r))
-            for rule in RULES
-            for r in (0, 1)
-        },
+        tasks=_tasks_4,
         finish=_finish_4,
     ),
     Figure(
         paper=PAPER,
         number=7,
         title="Patterns in space and time",
-        caption="The first 200 steps under all-or-none rescue, with time running down. The middle "
-        "case lies close to the critical line, so its clusters come in all sizes.",
+        caption="Runs under all-or-none rescue, with time running down: the first until its ring "
+        "is full, the others for 200 steps. The middle case lies close to the critical line, so "
+        "its clusters come in all sizes, and most of its runs fill in the end.",
         given="r, c and e as in the titles",
         chosen=f"101 patches; {HALF_OCCUPIED}",
         scenario=varied(RING, extinction=0.5),
