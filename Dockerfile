@@ -1,4 +1,4 @@
-# BASE needs Python 3.11 or newer, with venv.
+# BASE needs Python 3.11 to 3.14, with venv.
 ARG BASE=python:3.11.13-slim-bookworm
 
 FROM ${BASE} AS build

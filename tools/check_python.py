@@ -6,7 +6,11 @@ import sys
 OLDEST = (3, 11)
 NEWEST = (3, 14)
 # Numba decides these.
-PLATFORMS = {("Linux", "x86_64"), ("Linux", "aarch64"), ("Darwin", "arm64"), ("Windows", "AMD64")}
+PLATFORMS = {
+    "Linux": ("x86_64", "aarch64"),
+    "Darwin": ("arm64",),
+    "Windows": ("AMD64", "ARM64"),
+}
 
 if not OLDEST <= sys.version_info[:2] <= NEWEST:
     sys.exit(
@@ -14,9 +18,9 @@ if not OLDEST <= sys.version_info[:2] <= NEWEST:
             *OLDEST + NEWEST + sys.version_info[:2]
         )
     )
-if (platform.system(), platform.machine()) not in PLATFORMS:
-    sys.exit(
-        "Numba has no wheels for {} on {}: run Metapop Lab in Docker (docs/deployment.md).".format(
-            platform.system().replace("Darwin", "macOS"), platform.machine()
-        )
-    )
+system = platform.system()
+if system == "Linux" and platform.libc_ver()[0] != "glibc":
+    system = "Linux without glibc"
+if platform.machine() not in PLATFORMS.get(system, ()):
+    where = system.replace("Darwin", "macOS") + " on " + platform.machine()
+    sys.exit("Numba has no wheels for " + where + ": use Docker, as in docs/deployment.md.")

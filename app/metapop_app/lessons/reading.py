@@ -23,6 +23,9 @@ PARTS = ("predict", "try", "explain")
 RANGES = (*MEASURES, "empty")
 # HTML in a lesson is shown as text.
 _MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table")
+_OUTLINE = MarkdownIt("commonmark", {"html": False}).enable("table").disable("inline")
+# Markdown takes a time that grows with the square of a paragraph's length.
+_LONGEST_PARAGRAPH = 50_000
 _OPTION = re.compile(r"[-*] \[([ xX])\] +(.*)")
 
 
@@ -81,7 +84,7 @@ class _Reader:
             self.lines = decode(read_bytes(path, 10**6))[0].split("\n")
         except InputError as error:
             raise self.fault(0, error) from None
-        tokens = _MARKDOWN.parse("\n".join(self.lines))
+        tokens = _OUTLINE.parse("\n".join(self.lines))
         self.marks = [
             each for each in tokens if each.level == 0 and each.type in ("heading_open", "fence")
         ]
@@ -106,7 +109,14 @@ class _Reader:
 
     def prose(self, start: int, stop: int) -> list[str]:
         """These lines, without the scenario and check blocks."""
-        return [self.lines[line] for line in range(start, stop) if line not in self.hidden]
+        shown = [line for line in range(start, stop) if line not in self.hidden]
+        length = 0
+        for line in shown:
+            text = self.lines[line]
+            length = length + len(text) if text.strip(" \t") else 0
+            if length > _LONGEST_PARAGRAPH:
+                raise self.fault(line, f"A paragraph has over {_LONGEST_PARAGRAPH:,} letters.")
+        return [self.lines[line] for line in shown]
 
     def tables(self, kind: str, start: int, stop: int) -> list[tuple[int, dict[str, Any]]]:
         """Each TOML block of this `kind`, with its line."""

@@ -1,0 +1,186 @@
+"""Links and files, as a server takes them up. Each case makes its input, then returns the work."""
+
+import contextlib
+import functools
+import io
+import json
+import tempfile
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import xarray
+
+from fuzzing import mutating
+from metapop_app.exports import RUN_FILES
+from metapop_app.lessons.reading import BUILT_IN, read_lessons
+from metapop_app.model_limits import check_model
+from metapop_app.settings import Limits
+from metapop_app.uploads import parse_upload
+from metapop_app.watchdog import run_within
+from metapop_core import Scenario, Simulation
+from metapop_core.budget import OverBudget
+from metapop_core.io.links import from_query
+from metapop_core.io.tables import netcdf_bytes
+
+ROOT = Path(__file__).parents[2]
+SAMPLES = ROOT / "assets" / "samples"
+RELEASED = ROOT / "tests" / "core" / "io" / "released"
+LIMITS = Limits(patches=4096, job_seconds=20, step_seconds=0.3, theory_seconds=1)
+CELLS = ["", "NA", "a", "b", "from", "to", "rate", "-1", "1,5", "1.234", "1 000", '"', "1e308", "²"]
+
+
+def _pick(chance, folder, pattern):
+    return chance.choice(sorted(folder.glob(pattern))).read_bytes()
+
+
+def _rows(chance):
+    width = chance.choice([1, 2, 3, 3, 9])
+    height = chance.choice([1, width, width, 12])
+    rows = [[chance.choice([0, 1, 7, 0.25]) for _ in range(width)] for _ in range(height)]
+    if chance.random() < 0.4:
+        rows = [[at, *row] for at, row in enumerate(rows)]
+    if chance.random() < 0.4:
+        rows.insert(0, chance.choices(CELLS, k=len(rows[0])))
+    for row in chance.choices(rows, k=chance.randrange(3)):
+        at = chance.randrange(width)
+        row[at : at + 1] = chance.choices(CELLS, k=chance.randrange(3))
+    return rows
+
+
+def workbook(rows, change=lambda name, content: content):
+    """An .xlsx file, each of whose parts has gone through `change`."""
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(saved := io.BytesIO())
+    with (
+        zipfile.ZipFile(saved) as old,
+        zipfile.ZipFile(changed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as new,
+    ):
+        # The part left out, and a plain ZipInfo's date, would hold the time of writing.
+        for name in sorted(set(old.namelist()) - {"docProps/core.xml"}):
+            new.writestr(zipfile.ZipInfo(name), change(name, old.read(name)), zipfile.ZIP_DEFLATED)
+    return changed.getvalue()
+
+
+def _table(chance, samples):
+    match chance.randrange(10):
+        case 0:
+            part = chance.choice(["sheet1", "sheet1", "styles", "workbook", "Strings", "none"])
+            content = workbook(
+                _rows(chance),
+                lambda name, xml: mutating.spoilt_bytes(chance, xml) if part in name else xml,
+            )
+        case 1:
+            shape = chance.choice([(), (0,), (9,), (3, 3), (1, 3, 3), (2, 2, 2)])
+            values = np.resize(chance.choices([0, 1, 2, 5, -1, 1e308, np.nan], k=4), shape)
+            kind = chance.choice(["f8", ">f4", "f2", "g", "u1", "?", "c16", "U3", "O"])
+            np.save(saved := io.BytesIO(), values.astype(kind))
+            content = saved.getvalue()
+        case 2 | 3 | 4 | 5:
+            separator = chance.choice(",;\t| ")
+            text = "\n".join(separator.join(map(str, row)) for row in _rows(chance))
+            content = text.encode(chance.choice(["utf-8", "utf-8", "utf-16", "cp1252"]))
+        case _:
+            return mutating.spoilt_bytes(chance, _pick(chance, SAMPLES, chance.choice(samples)))
+    return mutating.spoilt_bytes(chance, content) if chance.random() < 0.3 else content
+
+
+def _use(content, download):
+    """What was accepted must also run and be handed out again."""
+    if isinstance(content, Scenario):
+        content = content.simulation()
+    if isinstance(content, Simulation):
+        assert content.model.patch_count <= LIMITS.patches
+        # A server stops costly steps, which is no fault of the reader's.
+        with contextlib.suppress(OverBudget):
+            run_within(LIMITS.step_seconds, lambda: (content.advance(2), download(content)))
+
+
+def _upload(chance, kind, content):
+    model = chance.choice(["long_range", "lotka_volterra", "occupancy", "stage_structured"])
+    download = chance.choices(list(RUN_FILES.values()), weights=[5, 5, 5, 1])[0]
+    return lambda: _use(parse_upload(kind, content, Scenario(model), LIMITS).content, download)
+
+
+def grid(chance):
+    content = _table(chance, ["island.asc", "landscape.csv"])
+    return _upload(chance, chance.choice(["capacity", "initial"]), content)
+
+
+def network(chance):
+    return _upload(chance, "network", _table(chance, ["ponds.csv", "ponds.graphml"]))
+
+
+def series(chance):
+    return _upload(chance, "series", _table(chance, ["simulated-counts.csv"]))
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        pairs = (f"{json.dumps(name)} = {_toml(each)}" for name, each in value.items())
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    if value is None:
+        return "1979-05-27"
+    return repr(value) if isinstance(value, float) else json.dumps(value)
+
+
+def _toml_lines(table):
+    return "\n".join(f"{json.dumps(name)} = {_toml(each)}" for name, each in table.items())
+
+
+def scenario(chance):
+    if chance.random() < 0.5:
+        return _upload(chance, "run", _toml_lines(mutating.entries(chance)).encode())
+    return _upload(chance, "run", mutating.spoilt_bytes(chance, _pick(chance, RELEASED, "*.toml")))
+
+
+def saved_run(chance):
+    content = _pick(chance, RELEASED, "*.nc")
+    if chance.random() < 0.3:
+        return _upload(chance, "run", mutating.spoilt_bytes(chance, content))
+    dataset = xarray.load_dataset(io.BytesIO(content), engine="scipy")
+    match chance.randrange(6):
+        case 0:
+            name = chance.choice(list(dataset.attrs))
+            dataset.attrs[name] = chance.choice([0, -1, 0.5, 1e15, np.nan, "", "[", [1, 2]])
+        case 1:
+            values = dataset[chance.choice(list(dataset.data_vars))].values
+            values.flat[chance.randrange(values.size)] = chance.choice([-1, 1e308, np.inf, np.nan])
+        case _:
+            name = chance.choice(["journal", "journal", "journal", "scenario", "probes"])
+            spoilt = mutating.spoilt_value(chance, json.loads(dataset.attrs[name]))
+            dataset.attrs[name] = json.dumps(spoilt)
+    return _upload(chance, "run", netcdf_bytes(dataset))
+
+
+def lesson_from(content):
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "lesson.md").write_bytes(content)
+        return read_lessons(Path(folder))
+
+
+def lesson(chance):
+    # The title and one step, which is quick to read.
+    title, *steps = _pick(chance, BUILT_IN, "*.md").split(b"\n## ")
+    content = title + b"\n## " + chance.choice(steps)
+    if chance.random() < 0.5:
+        return functools.partial(lesson_from, mutating.spoilt_bytes(chance, content))
+    lines = content.decode().split("\n")
+    at = chance.choice([at for at, line in enumerate(lines) if " = " in line])
+    name = chance.choice([lines[at].split()[0], "speed", "chart", "controls", "set", "steps"])
+    lines[at] = _toml_lines({name: mutating.odd(chance)})
+    return functools.partial(lesson_from, "\n".join(lines).encode())
+
+
+def link(chance):
+    query = mutating.query(chance)
+    check = functools.partial(check_model, LIMITS)
+    return lambda: _use(from_query(query, check)[0], RUN_FILES["scenario.toml"])
+
+
+CASES = {each.__name__: each for each in (link, grid, network, series, scenario, saved_run, lesson)}
