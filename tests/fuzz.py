@@ -49,7 +49,8 @@ class Findings(logging.Handler):
 
     def fault(self, case, text):
         self.faults += 1
-        print(f"FAULT in {case}: {text[-1500:]}", flush=True)
+        shown = text if len(text) < 2000 else f"{text[:1100]}\n...\n{text[-900:]}"
+        print(f"FAULT in {case}: {shown}", flush=True)
 
     def end(self, case, outcome):
         self.outcomes[case.split()[0], outcome] += 1

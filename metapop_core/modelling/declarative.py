@@ -9,7 +9,7 @@ import numpy as np
 import param
 from param.parameterized import ParameterizedMetaclass
 
-from metapop_core.errors import unknown
+from metapop_core.errors import InputError, quoted, unknown
 from metapop_core.modelling import documenting
 from metapop_core.modelling.checking import same
 from metapop_core.modelling.parameters import Alias, Declared, NetworkRates, PerPatch
@@ -78,6 +78,8 @@ class Declarative(param.Parameterized, metaclass=DeclarativeClass):
         self._derived: dict[Any, Any] = {}
         limits = values.pop("_limits", {})
         given_name = values.pop("name", None)
+        if not isinstance(given_name, str | None):
+            raise InputError(f"name must be text, not {quoted(given_name)}.")
         early: dict[str, Any] = {} if given_name is None else {"name": given_name}
         late = {}  # those that need the instance's own copy of their parameter
         for name, value in values.items():

@@ -119,7 +119,10 @@ class Page:
 
     def on_share(self, address: Any) -> None:
         """Fill the Share dialog with a link, its QR code and what the link cannot carry."""
-        base = urlsplit(str(address)[:1000])._replace(query="", fragment="")
+        try:
+            base = urlsplit(str(address)[:1000].encode().decode())._replace(query="", fragment="")
+        except ValueError:
+            raise InputError("The page's address cannot be made into a link.") from None
         link = f"{base.geturl()}?{self.shared_query()}"
         warnings = []
         if "&held=" in link:
