@@ -35,7 +35,7 @@ def explore(source: Any) -> "Dashboard":
     Parameters
     ----------
     source : Model, Simulation or Scenario
-        Its model must be built in or registered.
+        A model of your own is registered, if it is not yet.
 
     Returns
     -------

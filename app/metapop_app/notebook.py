@@ -8,8 +8,9 @@ from typing import Any
 
 from metapop_app.server.lab import Lab
 from metapop_app.settings import Limits, Settings
-from metapop_core import Scenario, Simulation
+from metapop_core import Scenario, Simulation, register
 from metapop_core.modelling.model import Model
+from metapop_core.modelling.registry import MODELS
 
 
 class Dashboard:
@@ -57,4 +58,9 @@ def open_dashboard(source: Any) -> Dashboard:
         raise TypeError(
             f"explore needs a model, a simulation or a scenario, not {type(source).__name__}."
         )
-    return Dashboard(source if isinstance(source, Scenario) else Scenario.of(source))
+    if isinstance(source, Scenario):
+        return Dashboard(source)
+    kind = type(source.model if isinstance(source, Simulation) else source)
+    if MODELS.get(kind.key) is not kind:
+        register(kind)
+    return Dashboard(Scenario.of(source))

@@ -1,36 +1,81 @@
 """Where long work runs: processes on this machine, or a Dask cluster."""
 
 import contextlib
-import importlib.util
+import functools
+import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
-from collections.abc import Iterable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+)
+from dataclasses import dataclass
+from multiprocessing import spawn
+from multiprocessing.context import SpawnContext, SpawnProcess
 from typing import Any
 
+from metapop_app.model_files import ModelFile, install, loaded_files
 from metapop_core import InputError
+from metapop_core.io.scripts import FILE_MODULE_PREFIX
+from metapop_core.modelling.registry import MODELS
 from metapop_core.numerics.cores import core_count
+from metapop_core.running.portable import NotPortable, pack
 
-_CONNECT_SECONDS = 5
-
-
-def load_models(files: Iterable[Path]) -> None:
-    """Run the user's own model files, which register their models."""
-    for file in files:
-        name = f"metapop_user_{file.stem}"
-        spec = importlib.util.spec_from_file_location(name, file)
-        if spec is None or spec.loader is None:
-            raise InputError(f"{file} is not a Python file.")
-        if name not in sys.modules:
-            sys.modules[name] = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(sys.modules[name])
+CONNECT_SECONDS = 5
+_WORKER_NAME = "metapop-worker"
+_unpacking = threading.Lock()
 
 
-def _start_worker(models: tuple[Path, ...]) -> None:
+class WorkersLost(InputError):
+    """The work is sound as far as is known, but those who did it are gone."""
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """Work, with the user's models that a worker needs for it."""
+
+    work: bytes
+    files: tuple[ModelFile, ...]
+    registered: dict[str, bytes]
+
+    @classmethod
+    def of(cls, work: Callable[[], Any], with_registry: bool = False) -> "Parcel":
+        """`with_registry` adds the models that a notebook registered, for work that names them."""
+        registered = {}
+        for key, kind in list(MODELS.items()) if with_registry else ():
+            if not kind.__module__.startswith(("metapop_core.", FILE_MODULE_PREFIX)):
+                # One model that cannot travel must not stop the work on others.
+                with contextlib.suppress(NotPortable):
+                    registered[key] = pack(kind)
+        return cls(pack(work), loaded_files(), registered)
+
+    def open(self) -> Callable[[], Any]:
+        """The work, in a worker."""
+        with _unpacking:
+            install(self.files)
+            for key, kind in self.registered.items():
+                with contextlib.suppress(ImportError, AttributeError):
+                    MODELS[key] = pickle.loads(kind)
+            try:
+                return pickle.loads(self.work)
+            except ImportError as error:
+                raise InputError(
+                    f"A worker cannot import {error.name}, which the model needs."
+                ) from None
+
+    def __call__(self) -> Any:
+        return self.open()()
+
+
+def _start_worker() -> None:
     from threadpoolctl import threadpool_limits
 
     def end_with_parent() -> None:
@@ -44,19 +89,40 @@ def _start_worker(models: tuple[Path, ...]) -> None:
         os.nice(10)  # Live pages come first.
     os.environ.update(METAPOP_THREADS="1", OPENBLAS_NUM_THREADS="1")
     threadpool_limits(1)
-    load_models(models)
+
+
+@functools.cache
+def _keep_main_out_of_workers() -> None:
+    """Python runs the main script again in each new process, and has no switch for that.
+
+    A script that calls `explore` would start a server in every worker. Processes that are not
+    ours are left as they are.
+    """
+    usual = spawn.get_preparation_data
+
+    def preparation(name: str) -> dict[str, Any]:
+        data = usual(name)
+        if name == _WORKER_NAME:
+            data.pop("init_main_from_name", None)
+            data.pop("init_main_from_path", None)
+        return data
+
+    spawn.get_preparation_data = preparation
+
+
+class _WorkerContext(SpawnContext):
+    """Starts processes that do not run the main script."""
+
+    def Process(self, **options: Any) -> SpawnProcess:  # type: ignore[override]
+        _keep_main_out_of_workers()
+        return SpawnProcess(name=_WORKER_NAME, **options)
 
 
 class LocalPool(ProcessPoolExecutor):
     """Worker processes that can be ended in the middle of a chunk."""
 
-    def __init__(self, workers: int, models: tuple[Path, ...] = ()) -> None:
-        super().__init__(
-            max_workers=workers,
-            mp_context=multiprocessing.get_context("spawn"),
-            initializer=_start_worker,
-            initargs=(models,),
-        )
+    def __init__(self, workers: int) -> None:
+        super().__init__(workers, mp_context=_WorkerContext(), initializer=_start_worker)
 
     def kill(self) -> None:
         # Python 3.14 has `kill_workers` for this.
@@ -66,44 +132,75 @@ class LocalPool(ProcessPoolExecutor):
             process.kill()
 
 
-def connect(address: str, models: tuple[Path, ...] = ()) -> Any:
-    """A Dask client, or an `InputError` within seconds."""
+class _WithModels(Executor):
+    """Sends the user's model files along with each piece of work."""
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor = executor
+
+    def submit(self, work: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
+        return self._executor.submit(Parcel.of(functools.partial(work, *arguments, **options)))
+
+
+def import_dask() -> Any:
+    """The module `distributed`, or an `InputError`."""
     try:
-        from distributed import Client, WorkerPlugin
+        import distributed
     except ImportError:
         raise InputError(
             '--scheduler needs Dask. In the project folder: pip install ".[cluster]"'
         ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TimeoutError):
-        raise InputError(
-            f"No Dask scheduler answers at {address}. Check the address, and that `dask "
-            "scheduler` is running."
-        ) from None
+    # It logs tracebacks about a lost scheduler, which its users here report in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    return distributed
 
-    class LoadModels(WorkerPlugin):
-        """Loads the user's models on every Dask worker, also one that joins later."""
 
-        def setup(self, worker: Any) -> None:
-            load_models(models)
-
-    if models:
-        client.register_plugin(LoadModels())
-    return client
+def no_scheduler(address: str) -> InputError:
+    """The error for a scheduler that cannot be reached at the start."""
+    return InputError(
+        f"No Dask scheduler answers at {address}. Check the address, and that `dask "
+        "scheduler` is running."
+    )
 
 
 @contextlib.contextmanager
-def executor_for(workers: int, scheduler: str, models: tuple[Path, ...]) -> Iterator[Executor]:
-    """For one command. Leaving the block ends whatever is still running."""
-    if scheduler:
-        with connect(scheduler, models) as client:
-            if not client.nthreads():
-                print("The scheduler has no workers yet; waiting for one.", file=sys.stderr)
+def _on_dask(address: str) -> Iterator[Executor]:
+    dask = import_dask()
+    try:
+        client = dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TimeoutError):
+        raise no_scheduler(address) from None
+    with client:
+        if not client.nthreads():
+            print("The scheduler has no workers yet; waiting for one.", file=sys.stderr)
+        try:
             yield client.get_executor(pure=False, retries=2)
-        return
-    pool = LocalPool(workers or core_count(), models)
+        except dask.KilledWorker:
+            raise WorkersLost("Several Dask workers ended while computing one part.") from None
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CancelledError):
+                raise
+            raise WorkersLost(f"The Dask scheduler at {address} was lost.") from None
+
+
+@contextlib.contextmanager
+def _on_this_machine(workers: int) -> Iterator[Executor]:
+    pool = LocalPool(workers or core_count())
     try:
         yield pool
+    except BrokenExecutor:
+        raise worker_ended() from None
     finally:
         pool.kill()
+
+
+def worker_ended() -> WorkersLost:
+    """The error for a worker process that was killed or crashed."""
+    return WorkersLost("A worker process ended unexpectedly, perhaps for lack of memory.")
+
+
+@contextlib.contextmanager
+def executor_for(workers: int, scheduler: str = "") -> Iterator[Executor]:
+    """For one command. Leaving the block ends whatever is still running."""
+    with _on_dask(scheduler) if scheduler else _on_this_machine(workers) as executor:
+        yield _WithModels(executor)

@@ -16,7 +16,7 @@ x-lab: &lab
   <<: *image
   environment:
     METAPOP_PREFIX: /metapop
-    METAPOP_PASSWORD: ${METAPOP_PASSWORD:?choose a password}
+    METAPOP_PASSWORD: ${METAPOP_PASSWORD:?choose a password of four or more random words}
     METAPOP_ORIGIN: ${METAPOP_ORIGIN:-}
     METAPOP_SCHEDULER: ${METAPOP_SCHEDULER:-}
     METAPOP_WORKERS: "2"

@@ -1,8 +1,11 @@
 """A run as a Python script that repeats it, and the repeating itself."""
 
 import ast
+import keyword
 import pprint
+import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,10 +17,19 @@ from metapop_core.modelling.parameters import Declared, PerPatch
 from metapop_core.running.journal import Change, Event, Stroke
 from metapop_core.running.simulation import Simulation
 
+# Before the stem of a file given with --models, in the name of its module.
+FILE_MODULE_PREFIX = "metapop_user_"
+
+_GUARDED_IMPORT = """try:
+    from {module} import {name}
+except ModuleNotFoundError as error:
+    if error.name != {top!r}:
+        raise
+    raise SystemExit({needs!r})"""
 _FROM_FILE = '''"""This run had too many changes to list. Put its saved run beside this."""
 
 from metapop_core import load_run
-
+{own_import}
 sim = load_run("run.nc")
 '''
 _REPORT = "\nprint(sim.generation, sim.state.mean())\n"
@@ -52,16 +64,37 @@ def _argument(declared: Declared, value: Any) -> str:
     return _plain_source(declared, value)
 
 
+def _is_built_in(kind: type[Model]) -> bool:
+    return getattr(models, kind.__name__, None) is kind
+
+
 def _imports(kind: type[Model]) -> list[str]:
     name = kind.__name__
-    if getattr(models, name, None) is kind:
+    if _is_built_in(kind):
         return [f"from metapop_core import {name}, Simulation"]
-    module = kind.__module__.removeprefix("metapop_user_")
-    if module == "__main__" or kind.__qualname__ != name:
-        own = f"\n# Put the class {name} here: it is in no module from which to import it."
-    else:
-        own = f"from {module} import {name}"
-    return ["from metapop_core import Simulation", own]
+    return ["from metapop_core import Simulation", "", _own_import(kind)]
+
+
+def _own_import(kind: type[Model]) -> str:
+    """Source that imports a user's class, or says what is missing. It names no folder."""
+    name = kind.__name__
+    module = kind.__module__
+    file = getattr(sys.modules.get(module), "__file__", None)
+    if module == "__main__" or kind.__qualname__ != name or file is None:
+        needs = f"This script needs the class {name}. Paste its definition at the top."
+        return f"if {name!r} not in globals():\n    raise SystemExit({needs!r})"
+    needed = f"the module {module}"
+    if module.startswith(FILE_MODULE_PREFIX):
+        needed = Path(file).name
+        module = Path(file).stem
+        taken = {"run", *sys.stdlib_module_names}
+        if not module.isidentifier() or keyword.iskeyword(module) or module in taken:
+            module = "own_model"
+            needed += f", renamed to {module}.py"
+    needs = f"This script needs {needed}, which defines {name}, in its folder or on PYTHONPATH."
+    return _GUARDED_IMPORT.format(
+        module=module, name=name, top=module.partition(".")[0], needs=needs
+    )
 
 
 def _statement(event: Event, kind: type[Model]) -> str:
@@ -87,7 +120,8 @@ def to_script(simulation: Simulation) -> str:
     journal = simulation.journal
     kind = type(simulation.model)
     if not journal.complete:
-        return _FROM_FILE + _REPORT
+        own_import = "" if _is_built_in(kind) else f"\n{_own_import(kind)}\n"
+        return _FROM_FILE.format(own_import=own_import) + _REPORT
     lines = ['"""Repeats a Metapop Lab run, step for step."""', "", *_imports(kind), ""]
     lines.append(f"model = {kind.__name__}(")
     for name, value in journal.first_values.items():

@@ -1,10 +1,14 @@
 """Bases for models whose steps run in a compiled kernel."""
 
+import contextlib
+import functools
 from abc import abstractmethod
+from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numba
 import numpy as np
 
 from metapop_core import budget
@@ -13,9 +17,21 @@ from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.displayed import shares_dynamics
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Stability, StepRequest
-from metapop_core.numerics.coupled import Coupling, compiled, run_coupled
+from metapop_core.numerics.coupled import Coupling, run_coupled
 from metapop_core.numerics.differences import jacobian_of
 from metapop_core.numerics.jit import Array
+
+
+@functools.cache
+def _compiled(rule: Callable[[Array, Array, Array], None]) -> Any:
+    """A local rule as a C function, which `run_coupled` takes as an argument."""
+    signature = "void(float64[:, ::1], float64[::1], float64[:, ::1])"
+    # A user's rule is not kept on disk. Numba would record its module's name, which differs
+    # between an import, a script and --models, and would miss a change to the values it reads.
+    if (rule.__module__ or "").startswith("metapop_core."):
+        with contextlib.suppress(RuntimeError):  # There may be nowhere to write.
+            return numba.cfunc(signature, cache=True, error_model="numpy")(rule)
+    return numba.cfunc(signature, error_model="numpy")(rule)
 
 
 @dataclass
@@ -184,7 +200,7 @@ class RuleModel(BatchedModel):
 
     def run_batch(self, states: Array, request: StepRequest, quiet: bool) -> None:
         run_coupled(
-            compiled(type(self).rule),
+            _compiled(type(self).rule),
             self._constants(),
             self._coupling(),
             states,

@@ -3,11 +3,8 @@
 The local rule arrives as a compiled function, so one cached kernel serves every model.
 """
 
-import functools
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from metapop_core.numerics.jit import NEGLIGIBLE, Array, Indices, inline, is_raised, kernel
@@ -35,16 +32,6 @@ class Coupling(NamedTuple):
     sources: Indices
     targets: Indices
     rates: Array
-
-
-@functools.cache
-def compiled(rule: Callable[[Array, Array, Array], None]) -> Any:
-    """A local rule as a C function, which the kernels here take as an argument."""
-    signature = "void(float64[:, ::1], float64[::1], float64[:, ::1])"
-    try:
-        return numba.cfunc(signature, cache=True, error_model="numpy")(rule)
-    except RuntimeError:  # A rule typed at a prompt has no file to be cached beside.
-        return numba.cfunc(signature, error_model="numpy")(rule)
 
 
 @inline

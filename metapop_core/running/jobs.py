@@ -13,6 +13,7 @@ from typing import Any, Generic, TypeVar
 
 from metapop_core.numerics.cores import core_count
 from metapop_core.running.checkpoint import Checkpoint
+from metapop_core.running.portable import Portable
 
 Result = TypeVar("Result")
 
@@ -35,7 +36,7 @@ class Job(ABC, Generic[Result]):
 
     @abstractmethod
     def chunk(self, index: int) -> Callable[[], Any]:
-        """Picklable work. To be resumable it returns a dictionary of arrays."""
+        """Work that `pack` can send. To be resumable it returns a dictionary of arrays."""
 
     @abstractmethod
     def absorb(self, part: Any) -> None:
@@ -94,7 +95,7 @@ def run_job(
         while waiting or running:
             while waiting and len(running) < _SUBMITTED_AHEAD:
                 index = waiting.pop()
-                running[pool.submit(job.chunk(index))] = index
+                running[pool.submit(Portable(job.chunk(index)))] = index
             # The timeout lets Ctrl-C through on Windows.
             for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
                 index = running.pop(future)

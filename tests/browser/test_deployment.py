@@ -20,10 +20,10 @@ SHIPPED = Path(__file__).parents[2] / "assets" / "deploy" / "nginx.conf"
 PASSWORD = "pond läb 7"
 
 
-def status_of(url, **headers):
+def status_of(url, body=None, **headers):
     try:
         with urllib.request.urlopen(
-            urllib.request.Request(url, headers=headers), timeout=30
+            urllib.request.Request(url, body, headers), timeout=30
         ) as response:
             return response.status
     except urllib.error.HTTPError as error:
@@ -126,6 +126,15 @@ def test_a_class_behind_nginx_with_a_prefix_and_a_password(visit, tmp_path):
             socket_status(url + "stream/other", Cookie=both, Origin=url.removesuffix("/metapop/"))
             == 101
         )
+
+        upload = f"{url}upload/{token}/run"
+        body = bytes(10**7)
+        assert status_of(upload, body, Cookie=seat) == 401
+        assert status_of(upload, body, Cookie=both, Origin="https://elsewhere.example") == 403
+        assert status_of(url + "upload/other/run", body, Cookie=both) == 404
+        assert status_of(upload, bytes(33 * 10**6), Cookie=both) == 413
+        assert status_of(url, body, Cookie=both) == 400
+        assert "[error]" not in (tmp_path / "errors").read_text()
 
         (tmp_path / "access").write_text("")
         assert {status_of(url + "liveness") for _ in range(30)} == {200}

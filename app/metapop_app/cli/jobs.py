@@ -21,21 +21,23 @@ def _complete(
     output: Path | None,
     workers: int,
     scheduler: str,
-    models: list[Path] | None,
 ) -> Any:
     """Run a job, keeping finished chunks beside the output until that is written."""
     import signal
 
-    from metapop_app.workers import executor_for
+    from metapop_app.workers import WorkersLost, executor_for
     from metapop_core.files import write_whole
     from metapop_core.io.tables import dataset_bytes
     from metapop_core.running.checkpoint import Checkpoint
     from metapop_core.running.jobs import run_job
 
+    advice = (
+        "The same command goes on from there." if output else "With --output it could have resumed."
+    )
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with (
-            executor_for(workers, scheduler, tuple(models or ())) as executor,
+            executor_for(workers, scheduler) as executor,
             progress_bar(title, job.chunk_count) as show,
         ):
             checkpoint = Checkpoint(f"{output}.parts", job.identity()) if output else None
@@ -43,16 +45,14 @@ def _complete(
                 print(f"Resuming: {kept} of {job.chunk_count} parts were done.", file=sys.stderr)
             result = run_job(job, executor, checkpoint, lambda job: show(job.finished))
     except KeyboardInterrupt:
-        advice = (
-            "The same command goes on from there."
-            if output
-            else "With --output it could have resumed."
-        )
         print(
             f"Interrupted after {job.finished} of {job.chunk_count} parts. {advice}",
             file=sys.stderr,
         )
         raise typer.Exit(130) from None
+    except WorkersLost as error:
+        done = f"{job.finished} of {job.chunk_count} parts were done."
+        raise WorkersLost(f"{error} {done} {advice}") from None
     if output and checkpoint:
         write_whole(output, dataset_bytes(result, output.suffix))
         checkpoint.discard()
@@ -82,7 +82,6 @@ def census(
         output=output,
         workers=workers,
         scheduler=scheduler,
-        models=models,
     )
     print(result.summary())
     for each in result.classes[:10]:
@@ -153,7 +152,5 @@ def sweep(
         window=window,
         trials=trials,
     )
-    result = _complete(
-        job, "Sweep", output=output, workers=workers, scheduler=scheduler, models=models
-    )
+    result = _complete(job, "Sweep", output=output, workers=workers, scheduler=scheduler)
     print(f"Wrote {job.size:,} runs to {output}. {answers_note(result)}".strip())

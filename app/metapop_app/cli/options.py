@@ -31,7 +31,7 @@ Output = Annotated[Path | None, typer.Option("--output", "-o", help="A .nc or .c
 
 def prepare(output: Path | None, models: list[Path] | None) -> None:
     """Load the user's models, and refuse an output of unknown format before any work."""
-    from metapop_app.workers import load_models
+    from metapop_app.model_files import load_models
     from metapop_core.io.tables import table_format
 
     load_models(models or ())

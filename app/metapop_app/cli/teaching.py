@@ -46,7 +46,7 @@ def figures(
         raise InputError(f"Cannot make the folder {output}: {error.strerror}.") from error
     jobs = [FigureJob(each, quick) for each in chosen]
     with (
-        executor_for(workers, "", ()) as pool,
+        executor_for(workers) as pool,
         progress_bar("Figures", sum(job.chunk_count + 1 for job in jobs)) as show,
     ):
         outcomes = write_figures(jobs, output, vector=vector, pool=pool, progress=show)
@@ -70,7 +70,7 @@ def lessons(
     """Check lessons: read them, run their scenarios and test their stated outcomes."""
     from metapop_app.lessons.outcomes import failures
     from metapop_app.lessons.reading import BUILT_IN, read_lessons
-    from metapop_app.workers import load_models
+    from metapop_app.model_files import load_models
 
     load_models(models or ())
     failed = False

@@ -9,11 +9,11 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from metapop_app.live.cluster import Cluster
 from metapop_app.live.lanes import Lane
 from metapop_app.live.processes import Processes
 from metapop_app.live.work import Work, too_long
 from metapop_app.settings import Settings
-from metapop_app.workers import connect
 from metapop_core import InputError
 from metapop_core.budget import OverBudget
 from metapop_core.numerics.cores import core_count
@@ -32,12 +32,15 @@ class QueuedJob:
     core_seconds: float = 0.0
     began: float = 0.0
     may_start: asyncio.Event = field(default_factory=asyncio.Event)
+    hold_up: Callable[[], str] = str  # why the workers can do nothing now, if so
 
     @property
     def fraction(self) -> float:
         return self.job.finished / self.job.chunk_count
 
     def describe(self) -> str:
+        if reason := self.hold_up():
+            return reason
         if self.place:
             return f"Waiting for a free core: number {self.place} in line."
         if not self.fraction:
@@ -53,8 +56,8 @@ class JobQueue:
     def __init__(self, settings: Settings, processes: Processes) -> None:
         self._settings = settings
         self._processes = processes
-        self._client = connect(settings.scheduler, settings.models) if settings.scheduler else None
-        threads = sum(self._client.nthreads().values()) if self._client else 0
+        self._cluster = Cluster(settings.scheduler) if settings.scheduler else None
+        threads = self._cluster.threads if self._cluster else 0
         self.slots = settings.workers or max(threads, core_count())
         self._lane = Lane(self.slots)
         self._queued_jobs: list[QueuedJob] = []
@@ -81,6 +84,8 @@ class JobQueue:
     async def run(self, queued: QueuedJob, owner: str, work: Work) -> None:
         """Run a job to its end. Cancelling the task frees its workers."""
         self.check_size(queued.job)
+        if self._cluster is not None:
+            queued.hold_up = self._cluster.hold_up
         async with self._turn(queued, owner):
             indices = iter(range(queued.job.chunk_count))
 
@@ -128,10 +133,7 @@ class JobQueue:
             try:
                 if left <= 0:
                     raise OverBudget
-                if self._client is not None:
-                    part, took = await self._on_cluster(chunk)
-                else:
-                    part, took = await self._processes.run(chunk, seconds)
+                part, took = await (self._cluster or self._processes).run(chunk, seconds)
             except OverBudget:
                 if seconds < left:
                     advice = "Ask for less, or use the command line."
@@ -142,14 +144,6 @@ class JobQueue:
         queued.core_seconds += took
         return part
 
-    async def _on_cluster(self, work: Callable[[], Any]) -> Any:
-        assert self._client is not None
-        if self._client.status != "running":
-            raise InputError(f"The Dask scheduler at {self._settings.scheduler} no longer answers.")
-        return await asyncio.wrap_future(
-            self._client.get_executor(pure=False, retries=2).submit(work)
-        )
-
     def close(self) -> None:
-        if self._client is not None:
-            self._client.close(timeout=2)
+        if self._cluster is not None:
+            self._cluster.close()

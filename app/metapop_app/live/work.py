@@ -1,6 +1,5 @@
 """Where each kind of a visitor's work runs, and for how long it may."""
 
-import pickle
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -10,6 +9,7 @@ from metapop_app.live.processes import Processes
 from metapop_app.settings import Limits
 from metapop_core import InputError
 from metapop_core.budget import OverBudget
+from metapop_core.running.portable import NotPortable
 
 Result = TypeVar("Result")
 
@@ -73,7 +73,7 @@ class Work:
         async with lanes.slow_theory.place(self.account):
             try:
                 return await lanes.processes.run(_Timed(work), seconds)
-            except _NotPortable:
+            except NotPortable:
                 return await lanes.threads.run(_Timed(work), seconds)
 
     async def sum_up(self, work: Callable[[], Result]) -> Result:
@@ -96,10 +96,6 @@ class Work:
             raise too_long(what, seconds, "A Python script has no such limit.") from None
 
 
-class _NotPortable(Exception):
-    """Work that cannot be sent to another process, such as a chart drawn by a lambda."""
-
-
 class _Timed:
     """Work that also returns the seconds that it took."""
 
@@ -109,13 +105,3 @@ class _Timed:
     def __call__(self) -> tuple[Any, float]:
         began = time.perf_counter()
         return self._work(), time.perf_counter() - began
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        try:
-            return _unpickled, (pickle.dumps(self._work),)
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            raise _NotPortable from error
-
-
-def _unpickled(work: bytes) -> _Timed:
-    return _Timed(pickle.loads(work))

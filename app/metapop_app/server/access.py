@@ -1,23 +1,38 @@
-"""Stands before every route: liveness, the origin check, the password and the visitor limit."""
+"""Stands before every route: liveness, host name, origin, password and the visitor limit."""
 
-import asyncio
 import hashlib
 import hmac
 import re
+import secrets
 from collections.abc import Callable, Collection
 from typing import Any
 from urllib.parse import urlsplit
 
 from tornado.httputil import HTTPServerRequest
 from tornado.routing import Matcher, Rule
-from tornado.web import Application, RequestHandler, create_signed_value, decode_signed_value
+from tornado.web import (
+    Application,
+    RequestHandler,
+    create_signed_value,
+    decode_signed_value,
+    stream_request_body,
+)
 
+from metapop_app.server.guesses import Guesses
 from metapop_app.server.health import Health, Liveness
+from metapop_app.server.host_names import is_own_name
 from metapop_app.settings import Settings
 from metapop_app.templating import render
 
 _COOKIE = "metapop_login"
 _COOKIE_DAYS = 7
+# Tells apart the browsers behind one address, while they log in.
+_BROWSER_COOKIE = "metapop_browser"
+
+
+def _is_transfer(request: HTTPServerRequest) -> bool:
+    """Whether a page's script asks, which shows a refusal as plain text."""
+    return re.search(r"/(upload|download)/[\w-]+/[\w.-]+$", request.path) is not None
 
 
 class When(Matcher):
@@ -30,8 +45,9 @@ class When(Matcher):
         return {} if self.test(request) else None
 
 
+@stream_request_body
 class Refusal(RequestHandler):
-    """Answers any request with a page that says why it is refused."""
+    """Says why a request is refused, without waiting for its body, which may have any size."""
 
     def initialize(self, status: int, heading: str, text: str, retry: int = 0) -> None:
         self.status = status
@@ -40,26 +56,48 @@ class Refusal(RequestHandler):
     def prepare(self) -> None:
         self.set_status(self.status)
         self.set_header("Cache-Control", "no-store")
-        self.finish(render("access.html", **self.page))
+        self.set_header("Connection", "close")
+        if _is_transfer(self.request):
+            self.set_header("Content-Type", "text/plain; charset=utf-8")
+            self.finish(str(self.page["text"]))
+        else:
+            self.finish(render("access.html", **self.page))
 
 
 class Login(RequestHandler):
     """Answers at the address that was asked for, so a shared link survives logging in."""
 
-    def initialize(self, settings: Settings, secret: bytes) -> None:
+    def initialize(self, settings: Settings, secret: bytes, guesses: Guesses) -> None:
         self.server_settings = settings
         self.secret = secret
+        self.guesses = guesses
 
-    def get(self, problem: str = "") -> None:
-        self.set_status(401)
+    def get(self, problem: str = "", status: int = 401) -> None:
+        if not self.get_cookie(_BROWSER_COOKIE):
+            self.set_cookie(
+                _BROWSER_COOKIE,
+                secrets.token_hex(8),
+                path=self.server_settings.prefix or "/",
+                httponly=True,
+                samesite="Lax",
+            )
+        self.set_status(status)
         self.set_header("Cache-Control", "no-store")
         self.finish(render("access.html", heading="Log in", text=problem, login=True))
 
     async def post(self) -> None:
         settings = self.server_settings
         given = self.get_body_argument("password", "", strip=False)
-        if not hmac.compare_digest(given.encode(), settings.password.encode()):
-            await asyncio.sleep(1)
+        try:
+            is_right = await self.guesses.check(
+                address=self.request.remote_ip or "",
+                browser=(self.get_cookie(_BROWSER_COOKIE) or "")[:16],
+                is_right=lambda: hmac.compare_digest(given.encode(), settings.password.encode()),
+            )
+        except TimeoutError:
+            self.get("Too many wrong passwords are arriving to check yours. Try again.", 429)
+            return
+        if not is_right:
             self.get("That is not the password.")
             return
         self.set_cookie(
@@ -84,7 +122,9 @@ class AccessRules:
         pages: Collection[str],
         is_full: Callable[[], bool],
         health: Health,
+        on_loopback: bool,
     ) -> None:
+        self._checks_host = on_loopback and not settings.password
         self._settings = settings
         self._is_full = is_full
         self._health = health
@@ -95,6 +135,10 @@ class AccessRules:
         self.secret = hashlib.pbkdf2_hmac(
             "sha256", settings.password.encode(), _COOKIE.encode(), rounds
         )
+
+    def misnamed(self, request: HTTPServerRequest) -> bool:
+        """Whether a lab that only its address protects is asked for under another's name."""
+        return self._checks_host and not is_own_name(request.host, self._settings)
 
     def foreign(self, request: HTTPServerRequest) -> bool:
         """Whether the request was made by a page of another site."""
@@ -122,6 +166,18 @@ class AccessRules:
             "text": "This request came from another site. Behind a proxy, start the "
             "server with --origin.",
         }
+        misnamed = {
+            "status": 403,
+            "heading": "Refused",
+            "text": "This lab answers only to names of its own machine, such as localhost. To "
+            "use another name, start the server with --origin or with a password.",
+        }
+        expired = {
+            "status": 401,
+            "heading": "Log in",
+            "text": "You are not logged in. Reload the page.",
+        }
+        login = {"settings": self._settings, "secret": self.secret, "guesses": Guesses()}
         full = {
             "status": 503,
             "heading": "The lab is full",
@@ -131,8 +187,10 @@ class AccessRules:
         }
         rules = [
             Rule(When(lambda request: request.path in alive), Liveness, {"health": self._health}),
+            Rule(When(self.misnamed), Refusal, misnamed),
             Rule(When(self.foreign), Refusal, foreign),
-            Rule(When(self.logged_out), Login, {"settings": self._settings, "secret": self.secret}),
+            Rule(When(lambda each: _is_transfer(each) and self.logged_out(each)), Refusal, expired),
+            Rule(When(self.logged_out), Login, login),
             Rule(
                 When(lambda request: request.path in self.pages and self._is_full()), Refusal, full
             ),

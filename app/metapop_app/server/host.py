@@ -30,7 +30,7 @@ class Host:
         if settings.lessons:
             lessons.update(read_lessons(settings.lessons))
         self.pace = Pace()
-        self.processes = Processes(settings.models, kept=(settings.workers or core_count()) + 1)
+        self.processes = Processes(kept=(settings.workers or core_count()) + 1)
         self.lanes = Lanes(self.limits, self.processes)
         self.jobs = JobQueue(settings, self.processes)
         self.health = Health(self.lanes)

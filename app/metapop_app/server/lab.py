@@ -18,18 +18,20 @@ from panel.io.server import get_server
 from threadpoolctl import threadpool_limits
 from tornado.ioloop import IOLoop, PeriodicCallback
 
+from metapop_app.model_files import load_models
 from metapop_app.pages.analyse.page import AnalysePage
 from metapop_app.pages.base import Page
 from metapop_app.pages.explore import ExplorePage
 from metapop_app.pages.lesson import LessonPage
 from metapop_app.pages.papers import PapersPage
 from metapop_app.server.access import AccessRules
+from metapop_app.server.connections import IDLE_SECONDS, Connections, raise_open_file_limit
 from metapop_app.server.host import RECONNECT_SECONDS, Host
+from metapop_app.server.host_names import is_loopback
 from metapop_app.server.routes import routes
 from metapop_app.server.warming import warm_first_view, warm_the_rest
 from metapop_app.settings import Settings
 from metapop_app.templating import templates
-from metapop_app.workers import load_models
 from metapop_core import InputError
 
 PAGES: dict[str, type[Page]] = {
@@ -77,6 +79,7 @@ class Lab:
     """A running server. Make it on the event loop that is to serve."""
 
     def __init__(self, settings: Settings) -> None:
+        open_files = raise_open_file_limit()
         load_models(settings.models)
         self.host = Host(settings)
         pn.config.reconnect = True
@@ -94,13 +97,19 @@ class Lab:
                 compress_response=True,
                 sign_sessions=True,
                 secret_key=secrets.token_bytes(32),
+                # Any script on the page can read the token.
+                include_cookies=[],
+                include_headers=[],
                 # A browser can only reconnect while its token lasts.
                 session_token_expiration=7 * 24 * 3600,
                 unused_session_lifetime_milliseconds=1000 * RECONNECT_SECONDS,
                 check_unused_sessions_milliseconds=5000,
                 websocket_max_message_size=65_536,
                 websocket_ping_interval=20,
-                http_server_kwargs={"max_body_size": 65_536},
+                http_server_kwargs={
+                    "max_body_size": 65_536,
+                    "idle_connection_timeout": IDLE_SECONDS,
+                },
             )
         except OSError as error:
             self.host.close()
@@ -111,8 +120,14 @@ class Lab:
             raise InputError(
                 f"Cannot listen on {settings.address}:{settings.port}: {error.strerror}."
             ) from None
+        http = self._server._http
+        self.connections = Connections(http, open_files)
         access = AccessRules(
-            settings, PAGES, is_full=lambda: self.host.full, health=self.host.health
+            settings,
+            PAGES,
+            is_full=lambda: self.host.full,
+            health=self.host.health,
+            on_loopback=all(is_loopback(each.getsockname()[0]) for each in http._sockets.values()),
         )
         access.install(self._server._tornado)
         self._cleanup = PeriodicCallback(self.host.end_abandoned_visits, 5000)
@@ -147,6 +162,9 @@ async def _serve(settings: Settings, browser: bool) -> None:
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stopping.set))
     lab.start()
     print(f"Metapop Lab is at {lab.url}  (Ctrl-C stops it)", flush=True)
+    # An open page keeps two connections.
+    if (pages := lab.connections.room // 2) < settings.limits.visitors:
+        print(f"The limit on open files (ulimit -n) allows fewer than {pages} pages.", flush=True)
     if browser:
         loop.run_in_executor(None, webbrowser.open, lab.url)
     warming = asyncio.create_task(warm_the_rest(lab.host.lanes))

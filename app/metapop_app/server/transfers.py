@@ -1,18 +1,21 @@
 """Downloads and uploads. Each belongs to a visit, whose token is in its address."""
 
-import contextlib
+import asyncio
 import functools
 import logging
 import mimetypes
-from collections.abc import AsyncIterator
+from collections.abc import Awaitable, Callable
+from concurrent.futures import Future
 from typing import Any
 
-from tornado.web import Finish, RequestHandler, stream_request_body
+from tornado.iostream import StreamClosedError
+from tornado.web import RequestHandler, stream_request_body
 
 from metapop_app.live.visit import Visit
 from metapop_app.server.host import Host
-from metapop_app.uploads import parse_upload
-from metapop_core import InputError
+from metapop_app.settings import Limits
+from metapop_app.uploads import ParsedUpload, parse_upload
+from metapop_core import InputError, Scenario
 from metapop_core.errors import quoted
 
 _TYPES = {
@@ -20,12 +23,16 @@ _TYPES = {
     "toml": "application/toml",
     "nc": "application/x-netcdf",
 }
+_VISIT_OVER = "This page is no longer open on the server. Reload it."
+# A download is compressed and written this much at a time, with other work in between.
+_PIECE_BYTES = 32_768
 
 
 class Transfer(RequestHandler):
     """A file on its way to or from a visit, which may have only a few at a time."""
 
     counted = False  # whether it is among the visit's `transfers`
+    working: Future[None] | None = None
 
     def initialize(self, host: Host) -> None:
         self.host = host
@@ -35,19 +42,26 @@ class Transfer(RequestHandler):
         self.set_header("X-Content-Type-Options", "nosniff")
         self.set_header("Content-Type", "text/plain; charset=utf-8")
 
-    def refuse(self, status: int, text: str) -> Finish:
+    def refuse(self, status: int, text: str) -> None:
+        if self._headers_written:
+            # Part of a file has gone out, and must not pass for all of it.
+            self.request.connection.close()  # type: ignore[union-attr]
+            return
+        self.clear()
         self.set_status(status)
-        return Finish(text)
+        self.set_header("Connection", "close")
+        self.finish(text)
 
     def prepare(self) -> None:
         visit = self.host.visits.get(self.path_args[0])
         if visit is None:
-            raise self.refuse(404, "This page is no longer open on the server. Reload it.")
-        if visit.transfers >= 3:
-            raise self.refuse(429, "Wait for your other files to finish.")
-        self.visit: Visit = visit
-        self.counted = True
-        visit.transfers += 1
+            self.refuse(404, _VISIT_OVER)
+        elif visit.transfers >= 3:
+            self.refuse(429, "Wait for your other files to finish.")
+        else:
+            self.visit: Visit = visit
+            self.counted = True
+            visit.transfers += 1
 
     def on_finish(self) -> None:
         if self.counted:
@@ -57,38 +71,56 @@ class Transfer(RequestHandler):
     def on_connection_close(self) -> None:
         super().on_connection_close()
         self.on_finish()
+        if self.working is not None:
+            self.working.cancel()
 
-    @contextlib.asynccontextmanager
-    async def explaining(self, prefix: str = "") -> AsyncIterator[None]:
-        """Turn an error into a refusal that gives its cause."""
-        try:
-            yield
-        except InputError as error:
-            raise self.refuse(400, f"{prefix}{error}") from None
-        except Exception as error:
-            logging.getLogger("metapop").exception("Error in a visitor's file")
-            raise self.refuse(
-                500, f"{prefix}Something went wrong ({type(error).__name__}). It has been logged."
-            ) from None
+    async def carry_out(self, work: Callable[[], Awaitable[None]], prefix: str = "") -> None:
+        """Do `work` while both the connection and the visit last, and explain any error."""
+
+        async def explained() -> None:
+            try:
+                await work()
+            except StreamClosedError:
+                pass
+            except InputError as error:
+                self.refuse(400, f"{prefix}{error}")
+            except Exception as error:
+                logging.getLogger("metapop").exception("Error in a visitor's file")
+                kind = type(error).__name__
+                self.refuse(500, f"{prefix}Something went wrong ({kind}). It has been logged.")
+
+        self.working = self.visit.spawn(explained())
+        await asyncio.wait([asyncio.wrap_future(self.working)])
+        if self.working.cancelled() and self.counted:
+            self.refuse(404, _VISIT_OVER)
 
 
 class Download(Transfer):
     """Hands out a file that the visit's page exports."""
 
     async def get(self, _token: str, name: str, suffix: str) -> None:
-        async with self.explaining():
-            work = await self.visit.ask(lambda: self.visit.page.export(name, suffix))
-            content = (
-                work
-                if isinstance(work, bytes)
-                else await self.visit.work.file(work, "Making this file")
-            )
+        await self.carry_out(functools.partial(self._send, name, suffix))
+
+    async def _send(self, name: str, suffix: str) -> None:
+        visit = self.visit
+        work = await visit.ask(lambda: visit.page.export(name, suffix))
+        is_ready = isinstance(work, bytes)
+        content = work if is_ready else await visit.work.file(work, "Making this file")
         self.set_header(
             "Content-Type",
             _TYPES.get(suffix) or mimetypes.guess_type(f"a.{suffix}")[0] or "text/plain",
         )
         self.set_header("Content-Disposition", f'attachment; filename="{name}.{suffix}"')
-        self.finish(content)
+        self.set_header("Content-Length", len(content))
+        for start in range(0, len(content), _PIECE_BYTES):
+            self.write(content[start : start + _PIECE_BYTES])
+            await self.flush()
+            # A flush that the system takes at once lets nobody else run.
+            await asyncio.sleep(0)
+
+
+def _parse_parts(kind: str, parts: list[bytes], present: Scenario, limits: Limits) -> ParsedUpload:
+    return parse_upload(kind, b"".join(parts), present, limits)
 
 
 @stream_request_body
@@ -96,30 +128,31 @@ class Upload(Transfer):
     """Takes a file, has a worker parse it, and gives the content to the visit's page."""
 
     def prepare(self) -> None:
-        super().prepare()
+        self.parts: list[bytes] = []
         megabytes = self.host.limits.upload_megabytes
-        length = self.request.headers.get("Content-Length", "")
-        if length.isascii() and length.isdecimal() and int(length[:18]) > megabytes * 10**6:
-            raise self.refuse(
-                413, f"The file is larger than this server's limit of {megabytes} MB."
-            )
         connection: Any = self.request.connection
         connection.set_max_body_size(megabytes * 10**6)
-        self.parts: list[bytes] = []
+        length = self.request.headers.get("Content-Length", "")
+        if length.isascii() and length.isdecimal() and int(length[:18]) > megabytes * 10**6:
+            self.refuse(413, f"The file is larger than this server's limit of {megabytes} MB.")
+        else:
+            super().prepare()
 
     def data_received(self, chunk: bytes) -> None:
-        self.parts.append(chunk)
+        if self.visit.page is None:
+            self.refuse(404, _VISIT_OVER)
+        else:
+            self.parts.append(chunk)
 
     async def post(self, _token: str, kind: str) -> None:
         name = quoted(self.get_query_argument("name", "file"), 60)
+        work = functools.partial(self._receive, kind, name)
+        await self.carry_out(work, prefix=f"Nothing was changed. {name}: ")
+
+    async def _receive(self, kind: str, name: str) -> None:
         visit = self.visit
-        async with self.explaining(f"Nothing was changed. {name}: "):
-            present = await visit.ask(lambda: visit.page.scenario)
-            upload = await visit.work.file(
-                functools.partial(
-                    parse_upload, kind, b"".join(self.parts), present, self.host.limits
-                ),
-                "Reading it",
-            )
-            await visit.ask(lambda: visit.page.receive(upload.content))
-        self.finish(f"Read {name}: {upload.understood}.")
+        present = await visit.ask(lambda: visit.page.scenario)
+        parse = functools.partial(_parse_parts, kind, self.parts, present, self.host.limits)
+        upload = await visit.work.file(parse, "Reading it")
+        await visit.ask(lambda: visit.page.receive(upload.content))
+        self.write(f"Read {name}: {upload.understood}.")

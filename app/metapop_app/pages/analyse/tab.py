@@ -100,9 +100,10 @@ class JobTab(Tab):
         self._task = self._visit.spawn(self._follow(self.queued))
 
     def cancel(self) -> None:
-        if self.queued is not None and self._task is not None:
+        queued = self.queued  # The event loop clears it as soon as the task ends.
+        if queued is not None and self._task is not None:
             self._task.cancel()
-            self.ending = f"Cancelled at {self.queued.fraction:.0%}."
+            self.ending = f"Cancelled at {queued.fraction:.0%}."
             self.queued = None
 
     def status(self) -> str:
