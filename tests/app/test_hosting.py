@@ -167,6 +167,21 @@ def test_a_refused_body_is_taken_so_that_the_answer_arrives(local, guarded):
     assert ask(local, "/", body)[0] == 400
 
 
+def test_a_fourth_transfer_is_refused_until_the_others_end(local):
+    async def upload():
+        visitor = await Visitor(local.url + "?shape=4x4").open()
+        path = f"/upload/{visitor.token}/run"
+        with contextlib.ExitStack() as stack:
+            for _ in range(3):
+                link = stack.enter_context(contextlib.closing(connection(local)))
+                link.request("POST", path, b"", {"Content-Length": "100"})
+            assert ask(local, path, bytes(10**7))[0] == 429
+        await asyncio.to_thread(servers.wait_for, lambda: ask(local, path, b"x")[0] == 400)
+        visitor.close()
+
+    asyncio.run(upload())
+
+
 def test_a_large_download_arrives_whole(local):
     async def download():
         visitor = await Visitor(local.url + "?shape=256x256").open()

@@ -150,9 +150,11 @@ class Cluster:
         waited = 0.0
         self._in_flight += 1
         try:
-            while not outcome.done():
+            while True:
                 began = time.monotonic()
                 await asyncio.wait([outcome], timeout=_POLL_SECONDS)
+                if outcome.done():
+                    break
                 if client is not self._client:
                     raise _SchedulerLost
                 # Time counts at the share of a thread that this part can have had.
@@ -169,8 +171,9 @@ class Cluster:
             raise InputError("Several Dask workers ended while computing one part.") from None
         finally:
             self._in_flight -= 1
-            if not outcome.done():
-                outcome.cancel()
+            # Reading an error that came too late keeps it out of the log.
+            outcome.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
+            if outcome.cancel():
                 stopping = asyncio.create_task(_stop_everywhere(client, key))
                 self._stopping.add(stopping)
                 stopping.add_done_callback(self._stopping.discard)
