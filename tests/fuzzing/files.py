@@ -23,6 +23,7 @@ from metapop_core import Scenario, Simulation
 from metapop_core.budget import OverBudget
 from metapop_core.io.links import from_query
 from metapop_core.io.tables import netcdf_bytes
+from metapop_core.modelling.registry import MODELS
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "assets" / "samples"
@@ -93,7 +94,8 @@ def _use(content, download):
     if isinstance(content, Scenario):
         content = content.simulation()
     if isinstance(content, Simulation):
-        assert content.model.patch_count <= LIMITS.patches
+        for model in (content.model, content.model.changed(**content.journal.first_values)):
+            assert model.patch_count <= LIMITS.patches
         # A server stops costly steps, which is no fault of the reader's.
         with contextlib.suppress(OverBudget):
             run_within(LIMITS.step_seconds, lambda: (content.advance(2), download(content)))
@@ -139,6 +141,22 @@ def scenario(chance):
     return _upload(chance, "run", mutating.spoilt_bytes(chance, _pick(chance, RELEASED, "*.toml")))
 
 
+def _journal(chance, dataset):
+    """The run's own, with other first values or one more event."""
+    journal = json.loads(dataset.attrs["journal"])
+    declared = MODELS[json.loads(dataset.attrs["scenario"])["model"]].declared()
+    name = chance.choice([*declared, *(each for each in declared if each in ("shape", "patches"))])
+    value = mutating.setting(chance, declared[name])
+    event = {"generation": chance.choice([0, 7, 13, 10**12]), "name": name, "value": value}
+    event.update(variable=chance.choice([0, 0, 5]), patches=[chance.choice([0, -1, 10**6])])
+    kind = chance.choice(["change", "stroke", "ripple", "first", "first"])
+    if kind == "first":
+        journal["first_values"][name] = value
+    else:
+        journal["events"].append({**event, "kind": kind})
+    return journal
+
+
 def saved_run(chance):
     content = _pick(chance, RELEASED, "*.nc")
     if chance.random() < 0.3:
@@ -151,8 +169,10 @@ def saved_run(chance):
         case 1:
             values = dataset[chance.choice(list(dataset.data_vars))].values
             values.flat[chance.randrange(values.size)] = chance.choice([-1, 1e308, np.inf, np.nan])
+        case 2 | 3:
+            dataset.attrs["journal"] = json.dumps(_journal(chance, dataset))
         case _:
-            name = chance.choice(["journal", "journal", "journal", "scenario", "probes"])
+            name = chance.choice(["journal", "journal", "scenario", "probes"])
             spoilt = mutating.spoilt_value(chance, json.loads(dataset.attrs[name]))
             dataset.attrs[name] = json.dumps(spoilt)
     return _upload(chance, "run", netcdf_bytes(dataset))

@@ -39,7 +39,7 @@ def spoilt_bytes(chance, content):
             case 2:
                 content[start:stop] = content[start:stop] * chance.choice([2, 50, 5000])
             case 3:
-                content[start:start] = piece * chance.choice([3, 100, 20_000])
+                content[start:start] = piece * chance.choice([3, 3, 100, 100, 5000, 5000, 200_000])
             case 4:
                 content[start : start + len(piece)] = piece
             case 5:
@@ -73,7 +73,7 @@ def setting(chance, declared):
         return odd(chance)
     size = chance.choice([1, 2, 4])
     if isinstance(declared, Shape):
-        return chance.choice([[size], [size, size], [1, 7], [20, 20]])
+        return chance.choice([[size], [size, size], [1, 7], [20, 20], [6000, 6000]])
     if isinstance(declared, NetworkRates):
         rates = [0, 0.5, 1e-300, 1e9]
         return [[chance.choice(rates) * (i != j) for i in range(size)] for j in range(size)]

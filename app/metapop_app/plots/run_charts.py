@@ -44,7 +44,8 @@ def _change_marks(times: tuple[float, ...]) -> Layer:
 
 def roomy(scale: Range, values: Iterable[float]) -> Range:
     """From zero to the top of the scale, or in coarse steps beyond it if the values need that."""
-    peak = max(values, default=0.0)
+    # A start may be so large that its mean, or its share of the scale, overflows.
+    peak = min(max(values, default=0.0), 1e200)
     steps = math.ceil(math.log(peak / scale[1], 1.5)) if peak > 1.04 * scale[1] else 0
     top = scale[1] * 1.5**steps
     return (-0.03 * top, 1.06 * top)
