@@ -13,12 +13,12 @@ import openpyxl
 import xarray
 
 from fuzzing import mutating
+from metapop_app import watchdog
 from metapop_app.exports import RUN_FILES
 from metapop_app.lessons.reading import BUILT_IN, read_lessons
 from metapop_app.model_limits import check_model
 from metapop_app.settings import Limits
 from metapop_app.uploads import parse_upload
-from metapop_app.watchdog import run_within
 from metapop_core import Scenario, Simulation
 from metapop_core.budget import OverBudget
 from metapop_core.io.links import from_query
@@ -98,7 +98,9 @@ def _use(content, download):
             assert model.patch_count <= LIMITS.patches
         # A server stops costly steps, which is no fault of the reader's.
         with contextlib.suppress(OverBudget):
-            run_within(LIMITS.step_seconds, lambda: (content.advance(2), download(content)))
+            watchdog.allow(LIMITS.step_seconds)
+            content.advance(2)
+            download(content)
 
 
 def _upload(chance, kind, content):
