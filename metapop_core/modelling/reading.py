@@ -178,7 +178,10 @@ class _Future:
             return False
         # A crash is no extinction unless a trace in every patch also shrinks in every patch.
         trace = self.model.everywhere(1e-30 * self.model.typical())
-        return bool((follow(self.model, trace, self.steps // 4).end < trace).all())
+        try:
+            return bool((follow(self.model, trace, self.steps // 4).end < trace).all())
+        except DivergedError:  # That is the trace's fate, not the run's.
+            return False
 
     def _twin_growth(self) -> float:
         """The factor by which a tiny nudge grows in the second half. Empty patches stay empty."""
@@ -224,6 +227,8 @@ class _Future:
         first, third, last = (self._swing(quarter) for quarter in (0, 2, 3))
         if self.model.continuous:
             period = flow_period(self.series)
+            if period and self._patches_part(math.ceil(period)):
+                return self._as("changing", trend="parting")
             if period:
                 return self._as("cycling", settled=True, period=period)
         growth = self._twin_growth()
@@ -239,6 +244,12 @@ class _Future:
         if not is_steady_trend:
             return self._as("changing")
         return self._as("changing", trend="swings grow" if change > 0 else "swings fade")
+
+    def _patches_part(self, turn: int) -> bool:
+        """Whether patches on a cycle of `turn` steps drift apart, however near they still are."""
+        spread = (np.ptp(self.series, axis=2) / self.unit).max(axis=1)
+        first, last = spread[:turn].mean(), spread[-turn:].mean()
+        return bool(1e-9 < last < 0.1 and last > 1.05 * first)
 
     def _cycle(self, third_swing: float, last_swing: float) -> Reading | None:
         """The cycle of a map on which the look ahead ends, exactly or nearly."""

@@ -53,6 +53,7 @@ class Lane:
         await self._enter(account)
         began = time.monotonic()
         is_extra = False
+        timer: asyncio.TimerHandle | None
 
         def step_aside() -> None:
             nonlocal is_extra, timer
