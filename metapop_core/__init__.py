@@ -27,6 +27,7 @@ from metapop_core.modelling.registry import register
 from metapop_core.models import (
     ContinuousStages,
     DisperserPool,
+    Equations,
     FastSeason,
     LongRange,
     LotkaVolterra,
@@ -52,6 +53,7 @@ __all__ = [
     "DisperserPool",
     "Display",
     "DivergedError",
+    "Equations",
     "FastSeason",
     "InputError",
     "LatticeModel",

@@ -23,6 +23,8 @@ WINDOW = 600
 def random_run(kind, number):
     """Every slider and choice anywhere in its range, sometimes at an end; noise in every other."""
     chance = np.random.default_rng([number, *kind.key.encode()])
+    if "text" in kind.declared():
+        kind = kind.class_for(kind.presets[number % len(kind.presets)].parameters)
     while True:
         values = {}
         for name, declared in kind.declared().items():

@@ -25,7 +25,7 @@ def on_sliders(kind, **chosen):
 
 @st.composite
 def scenarios(draw):
-    kind = draw(st.sampled_from(list(MODELS.values())))
+    kind = draw(st.sampled_from(list(MODELS.values()))).class_for({})
     sides, chosen = st.integers(1, 5), {}
     if "shape" in kind.declared():
         chosen["shape"] = st.just(shape := draw(st.tuples(sides) | st.tuples(sides, sides)))

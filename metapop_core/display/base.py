@@ -1,7 +1,8 @@
 """What showing a model means. The default already works for any model."""
 
+import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 from metapop_core.display import verdicts
@@ -37,6 +38,8 @@ class View:
         The parameters that a click sets from x and y.
     paints : str, optional
         The parameter of which it is a map, for the brush.
+    axes_among : tuple of str, optional
+        Parameters of which any two can be its axes. `draw` is then given them as `axes=`.
 
     Examples
     --------
@@ -55,6 +58,13 @@ class View:
     slow: bool = False
     sets: tuple[str, ...] = ()
     paints: str = ""
+    axes_among: tuple[str, ...] = ()
+
+    def over(self, axes: tuple[str, ...]) -> "View":
+        """The view with the two parameters `axes` on its axes, if it can have them; else itself."""
+        if len(axes) != 2 or not set(axes) <= set(self.axes_among):
+            return self
+        return replace(self, sets=axes, draw=functools.partial(self.draw, axes=axes))  # type: ignore[call-arg]
 
 
 @dataclass(frozen=True)
@@ -105,6 +115,8 @@ class Display(Generic[Shown]):
         The parameters that the Analyse page first offers to sweep.
     sweep_measure : str
         What it first offers to measure.
+    theory_first : bool
+        Whether its second view stands beside the run, in place of the spectrum.
 
     Examples
     --------
@@ -123,6 +135,7 @@ class Display(Generic[Shown]):
     presets: ClassVar[tuple[Preset, ...]] = ()
     sweep_axes: ClassVar[tuple[str, ...]] = ()
     sweep_measure: ClassVar[str] = "pattern"
+    theory_first: ClassVar[bool] = False
 
     def __init__(self, model: Shown) -> None:
         self.model = model
@@ -131,6 +144,11 @@ class Display(Generic[Shown]):
         super().__init_subclass__(**options)
         if of is not None:
             of._display = cls
+
+    @classmethod
+    def presets_of(cls, kind: Any) -> tuple[Preset, ...]:
+        """The presets for the model class `kind`; by default `presets`."""
+        return cls.presets
 
     def verdict(self, run: Observed) -> Verdict:
         """What `run`, as `Simulation.observe` returns it, is doing, and what theory predicts.

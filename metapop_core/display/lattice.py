@@ -8,6 +8,7 @@ from metapop_core.display.charts import Chart
 from metapop_core.display.verdicts import Prediction, stability_prediction
 from metapop_core.errors import InputError
 from metapop_core.modelling.lattice_model import LatticeModel
+from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
 from metapop_core.numerics.jit import Array
 
@@ -66,7 +67,7 @@ def _growth_chart(model: LatticeModel, _: Observed) -> Chart:
         return wave_chart(nothing, nothing, continuous=False, note=str(error))
 
 
-def spatial_spectrum_view(model: LatticeModel) -> View:
+def spatial_spectrum_view(model: Model) -> View:
     """How the variance over the patches divides among wavenumbers."""
     slow = model.patch_count > 20_000
     return View("waves", spatial_spectrum_chart, follows_run=True, slow=slow)

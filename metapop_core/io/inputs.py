@@ -21,7 +21,8 @@ def read_for(
     if variables > 1:
         # A row for each variable, or else a column.
         values = values if len(values) == variables else values.T
-        return {name: values, "patches": values.shape[1]}, table.understood()
+        size_name = "patches" if "patches" in model.declared() else "shape"
+        return {name: values, size_name: values.shape[1]}, table.understood()
     values = values.reshape(-1) if 1 in values.shape else values
     size = {"shape": values.shape, "patches": values.size}
     declared_size = {key: each for key, each in size.items() if key in model.declared()}

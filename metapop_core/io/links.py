@@ -6,7 +6,7 @@ import json
 import zlib
 from collections.abc import Callable, Mapping
 from typing import Any
-from urllib.parse import parse_qsl, urlencode
+from urllib.parse import parse_qsl, quote_plus, urlencode
 
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.parameters import Choice, PerPatch, Real
@@ -17,13 +17,17 @@ from metapop_core.running.scenario import DEFAULT_MODEL, Scenario, from_entries,
 _PACKED = "z1."
 # For all the values of one link together.
 _LARGEST_UNPACKED = 8_000_000
+_LONGEST_PLAIN = 300
 
 
 def to_text(name: str, value: Any) -> str:
     """A plain value as it is written in a link or typed in a box."""
     if name == "shape":
         return "x".join(map(str, value))
-    if isinstance(value, list | dict):
+    # A long text is shorter packed than with its spaces and signs escaped.
+    if isinstance(value, list | dict) or (
+        name == "text" and len(quote_plus(value)) > _LONGEST_PLAIN
+    ):
         packed = zlib.compress(json.dumps(value, separators=(",", ":")).encode())
         return _PACKED + base64.urlsafe_b64encode(packed).decode().rstrip("=")
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

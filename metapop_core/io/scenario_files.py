@@ -1,7 +1,8 @@
 """A scenario as TOML."""
 
+import contextlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import tomli_w
@@ -11,7 +12,14 @@ from metapop_core.files import PathLike, write_whole
 from metapop_core.io.decoding import decode, read_bytes
 from metapop_core.io.toml_text import parse_toml
 from metapop_core.modelling.model import Model
-from metapop_core.running.scenario import Scenario, check_storable, from_entries, to_entries
+from metapop_core.modelling.registry import model_class
+from metapop_core.running.scenario import (
+    DEFAULT_MODEL,
+    Scenario,
+    check_storable,
+    from_entries,
+    to_entries,
+)
 
 FORMAT_VERSION = 1
 _HEAD = ("format_version", "model", "initial", "seed")
@@ -34,8 +42,10 @@ def to_toml(scenario: Scenario) -> str:
     check_storable(scenario.build())
     entries = {"format_version": FORMAT_VERSION, **to_entries(scenario)}
     head = {name: entries.pop(name) for name in _HEAD}
+    text = tomli_w.dumps({**head, "parameters": entries}, indent=1, multiline_strings=True)
+    if any(isinstance(each, str) and "\n" in each for each in entries.values()):
+        return text
     # Matrices read better a row to a line than a number to a line.
-    text = tomli_w.dumps({**head, "parameters": entries}, indent=1)
     return re.sub(
         r"\[\n((?: +[-+.\de]+,\n)+) *\]",
         lambda row: "[" + " ".join(row[1].split())[:-1] + "]",
@@ -48,6 +58,21 @@ def _line_of(name: str, text: str) -> str:
     return f"Line {text.count(chr(10), 0, found.start()) + 1}: " if found else ""
 
 
+def _by_proper_name(given: list[tuple[str, Any]], text: str) -> dict[str, Any]:
+    """Capitals are ignored, except in the names of a model that has them, such as K beside k."""
+    lowered = {name.lower(): value for name, value in given}
+    declared: Collection[str] = ()
+    with contextlib.suppress(InputError):
+        declared = model_class(lowered.get("model", DEFAULT_MODEL)).class_for(lowered).declared()
+    entries = {}
+    for name, value in given:
+        proper = name if name in declared else name.lower()
+        if proper in entries:
+            raise InputError(f"{_line_of(name, text)}{quoted(name)} is given twice.")
+        entries[proper] = value
+    return entries
+
+
 def from_toml(
     content: bytes | str, check_model: Callable[[Model], None] = lambda _: None
 ) -> Scenario:
@@ -57,21 +82,20 @@ def from_toml(
         table = parse_toml(text)
     except InputError as error:
         raise InputError(f"This is not valid TOML: {error}.") from None
-    entries: dict[str, Any] = {}
+    given = []
     for key, value in table.items():
         is_section = key.lower() == "parameters" and isinstance(value, dict)
         if isinstance(value, dict) and key.lower() not in ("parameters", "network"):
             raise unknown("section", key, ["parameters"])
         for name, each in value.items() if is_section else [(key, value)]:
-            if name.lower() in entries:
-                raise InputError(f"{_line_of(name, text)}{quoted(name)} is given twice.")
-            entries[name.lower()] = each
+            given.append((name, each))
+    entries = _by_proper_name(given, text)
     check_version(entries.pop("format_version", 1), FORMAT_VERSION, "scenario file")
     if not entries:
         raise InputError("The scenario file names no model and no parameter.")
     scenario, problems = from_entries(entries, check_model)
-    # With the model unknown, complaints about its parameters would only mislead.
-    names = ["model"] if "model" in problems else list(problems)[:5]
+    # With the model or its text unreadable, complaints about its parameters would only mislead.
+    names = [name for name in ("model", "text") if name in problems][:1] or list(problems)[:5]
     if names:
         raise InputError(" ".join(_line_of(name, text) + problems[name] for name in names))
     return scenario

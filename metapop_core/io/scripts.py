@@ -14,6 +14,7 @@ from metapop_core import models
 from metapop_core.modelling.checking import same
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.parameters import Declared, PerPatch
+from metapop_core.models.equations.model import class_to_call
 from metapop_core.running.journal import Change, Event, Stroke
 from metapop_core.running.simulation import Simulation
 
@@ -26,7 +27,7 @@ except ModuleNotFoundError as error:
     if error.name != {top!r}:
         raise
     raise SystemExit({needs!r})"""
-_FROM_FILE = '''"""This run had too many changes to list. Put its saved run beside this."""
+_FROM_FILE = '''"""The changes during this run cannot be listed. Put its saved run beside this."""
 
 from metapop_core import load_run
 {own_import}
@@ -110,6 +111,8 @@ def _statement(event: Event, kind: type[Model]) -> str:
         source = f"{kind.__name__}.{event.name}"
     else:
         source = f"model.declaration({event.name!r}).coerce({_plain_source(declared, event.value)})"
+    if keyword.iskeyword(event.name):  # Typed equations may have a lambda.
+        return f"setattr(model, {event.name!r}, {source})"
     return f"model.{event.name} = {source}"
 
 
@@ -119,16 +122,21 @@ def to_script(simulation: Simulation) -> str:
     generation = simulation.generation
     journal = simulation.journal
     kind = type(simulation.model)
+    called = class_to_call(kind)
     if not journal.complete:
-        own_import = "" if _is_built_in(kind) else f"\n{_own_import(kind)}\n"
+        own_import = "" if _is_built_in(called) else f"\n{_own_import(called)}\n"
         return _FROM_FILE.format(own_import=own_import) + _REPORT
-    lines = ['"""Repeats a Metapop Lab run, step for step."""', "", *_imports(kind), ""]
-    lines.append(f"model = {kind.__name__}(")
+    lines = ['"""Repeats a Metapop Lab run, step for step."""', "", *_imports(called), ""]
+    lines.append(f"model = {called.__name__}(")
     for name, value in journal.first_values.items():
         declared = kind.declaration(name)
         needs_no_mention = declared.control.advanced or declared.plain(value) is None
         if not (needs_no_mention and same(value, declared.default)):
-            lines.append(f"    {name}={_argument(declared, value)},")
+            source = _argument(declared, value)
+            is_keyword = keyword.iskeyword(name)
+            lines.append(
+                f"    **{{{name!r}: {source}}}," if is_keyword else f"    {name}={source},"
+            )
     lines.append(")")
     initial = _literal(simulation.initial)
     lines.append(f"sim = Simulation(model, seed={simulation.seed}, initial={initial})")

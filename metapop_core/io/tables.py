@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -37,6 +38,16 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
+def _spelt_out(name: str) -> str:
+    """μ_N as mu_N. Readers of NetCDF-3 disagree on any name that is not ASCII."""
+
+    def letter(character: str) -> str:
+        words = unicodedata.name(character, "X").replace("LAMDA", "LAMBDA").split()
+        return words[-1].capitalize() if character.isupper() else words[-1].lower()
+
+    return "".join(each if each.isascii() else letter(each) for each in name)
+
+
 def netcdf_bytes(dataset: "xarray.Dataset") -> bytes:
     """NetCDF-3, which has no links to other files and no compression, so it is safe to upload."""
     if "seed" in dataset.coords:
@@ -44,6 +55,11 @@ def netcdf_bytes(dataset: "xarray.Dataset") -> bytes:
         dataset = dataset.assign_coords(seed=dataset["seed"].astype(float))
     # A length of zero marks the one dimension that may grow, and other readers refuse such a file.
     dataset = dataset.drop_dims([name for name, size in dataset.sizes.items() if not size])
+    for name in [str(each) for each in dataset.variables if not str(each).isascii()]:
+        spelt = _spelt_out(name)
+        while spelt in dataset.variables:
+            spelt += "_"
+        dataset = dataset.rename({name: spelt})
     return bytes(dataset.to_netcdf(engine="scipy", format="NETCDF3_64BIT"))
 
 

@@ -35,14 +35,17 @@ def derived(method: Callable[[Any], Result]) -> Callable[[Any], Result]:
     return kept
 
 
-@functools.cache
 def _declarations(kind: Any) -> dict[str, Declared]:
-    found = {
-        name: each if isinstance(each, Declared) else stand_in(each)
-        for name, each in kind.param.objects(instance=False).items()
-        if name != "name" and not (each.readonly or isinstance(each, param.Event))
-    }
-    return dict(sorted(found.items(), key=lambda item: item[1].control.precedence))
+    """Kept on the class itself, so that a class which nobody uses can be freed."""
+    if "_declared" not in vars(kind):
+        found = {
+            name: each if isinstance(each, Declared) else stand_in(each)
+            for name, each in kind.param.objects(instance=False).items()
+            if name != "name" and not (each.readonly or isinstance(each, param.Event))
+        }
+        ordered = dict(sorted(found.items(), key=lambda item: item[1].control.precedence))
+        type.__setattr__(kind, "_declared", ordered)
+    return kind._declared
 
 
 class DeclarativeClass(ParameterizedMetaclass):
@@ -61,7 +64,11 @@ class DeclarativeClass(ParameterizedMetaclass):
 
     def __setattr__(cls, attribute_name: str, value: Any) -> None:
         super().__setattr__(attribute_name, value)
-        _declarations.cache_clear()
+        kinds: list[type] = [cls]
+        for kind in kinds:
+            kinds += kind.__subclasses__()
+            if "_declared" in vars(kind):
+                type.__delattr__(kind, "_declared")
 
     @property
     def __signature__(cls) -> inspect.Signature | None:
@@ -105,6 +112,11 @@ class Declarative(param.Parameterized, metaclass=DeclarativeClass):
 
     def check(self) -> None:
         """Raise `InputError` if the parameters do not fit together."""
+
+    @classmethod
+    def class_for(cls, values: Mapping[str, Any]) -> type[Self]:
+        """The class of a model made with these `values`. Typed equations have one for each text."""
+        return cls
 
     @classmethod
     def declared(cls) -> dict[str, Declared]:

@@ -49,12 +49,19 @@ class _FromDisplay:
         return getattr(display_class(kind), self._name)
 
 
+class _Presets(_FromDisplay):
+    """The presets that the display offers for a model's class."""
+
+    def __get__(self, _model: Any, kind: type) -> Any:
+        return display_class(kind).presets_of(kind) if hasattr(kind, "_display") else self
+
+
 class Displayed:
     """Thin delegates to a model's `Display`. Overriding one on the model wins."""
 
     _display: ClassVar[type]
 
-    presets: ClassVar[Any] = _FromDisplay()
+    presets: ClassVar[Any] = _Presets()
     sweep_axes: ClassVar[Any] = _FromDisplay()
     sweep_measure: ClassVar[Any] = _FromDisplay()
 

@@ -1,12 +1,13 @@
 """A model's docstring and signature, derived from its declared parameters."""
 
 import inspect
+import keyword
 import re
 import textwrap
 from collections.abc import Mapping
 from typing import Annotated
 
-from metapop_core.modelling.parameters import Alias, Declared
+from metapop_core.modelling.parameters import Alias, Declared, Text
 
 _SECTION = re.compile(r"^[A-Z][A-Za-z ]+\n-{3,}$", re.MULTILINE)
 
@@ -27,7 +28,8 @@ def with_parameters(docstring: str, declarations: Mapping[str, Declared]) -> str
     text = inspect.cleandoc(docstring)
     lines = ["Parameters", "----------"]
     for name, declared in declarations.items():
-        default = "optional" if isinstance(declared, Alias) else f"default {declared.default!r}"
+        has_no_short_default = isinstance(declared, Alias | Text)
+        default = "optional" if has_no_short_default else f"default {declared.default!r}"
         lines.append(f"{name} : {_type_name(declared)}, {default}")
         lines.append(textwrap.indent(textwrap.fill(meaning(declared), 88), "    "))
     lines += ["name : str, optional", "    A name for this instance, as param has it."]
@@ -47,6 +49,7 @@ def signature(declarations: Mapping[str, Declared]) -> inspect.Signature:
             annotation=Annotated[declared.value_type, meaning(declared)],
         )
         for name, declared in declarations.items()
+        if not keyword.iskeyword(name)
     ]
     name = inspect.Parameter("name", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=str)
     return inspect.Signature([*keywords, name])

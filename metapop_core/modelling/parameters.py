@@ -314,6 +314,32 @@ class Choice(Declared, param.Selector):
         def __get__(self, obj: Any, objtype: Any = None) -> str: ...
 
 
+class Text(Declared, param.String):
+    """Text that decides what kind of model this is, and so is fixed once the model is made."""
+
+    __slots__ = ()
+    value_type = str
+    allowed = "text"
+
+    def __init__(self, default: str, label: str, doc: str) -> None:
+        super().__init__(default, label, doc, Control(restarts=True))
+        self.precedence = -1  # Panel gives it no widget.
+
+    def coerce(self, value: Any) -> str:
+        if not isinstance(value, str):
+            raise self.refuse(value)
+        return value
+
+    def __set__(self, obj: Any, val: Any) -> None:
+        if self.owner is obj and val != self.__get__(obj):
+            raise InputError(f"For another {self.name}, make a copy: changed({self.name}=...).")
+        super().__set__(obj, val)
+
+    if TYPE_CHECKING:
+
+        def __get__(self, obj: Any, objtype: Any = None) -> str: ...
+
+
 class Shape(Declared):
     """(patches,) for a chain or (rows, columns) for a grid; as text, 20 or 64x64."""
 

@@ -14,10 +14,12 @@ from metapop_core.models.stages.display import StageStructured
 from metapop_core.models.fast_season.display import FastSeason
 from metapop_core.models.continuous_stages.display import ContinuousStages
 from metapop_core.models.networks.display import DisperserPool, LotkaVolterra, PredatorPreyMap
+from metapop_core.models.equations.display import Equations
 
 __all__ = [
     "ContinuousStages",
     "DisperserPool",
+    "Equations",
     "FastSeason",
     "LongRange",
     "LotkaVolterra",

@@ -10,6 +10,7 @@ import numpy as np
 from metapop_core.errors import InputError, quoted, unknown
 from metapop_core.modelling.checking import plain_number, same, whole_number
 from metapop_core.modelling.model import Model
+from metapop_core.modelling.parameters import Text
 
 # Replay is given up once the journal holds more numbers than this.
 _ROOM = 200_000
@@ -71,9 +72,12 @@ def _read_event(fields: dict[str, Any], model: Model, earliest: int) -> Event:
     if fields["kind"] == "change":
         name = fields["name"]
         declared = model.declaration(name)
-        if declared.control.restarts or name not in model.values():
+        value = declared.coerce(fields["value"])
+        # A run that was carried over to other equations has their text as its one such change.
+        is_present_text = isinstance(declared, Text) and value == model.values()[name]
+        if (declared.control.restarts and not is_present_text) or name not in model.values():
             raise InputError(f"{name} cannot change during a run.")
-        return Change(generation, name, declared.coerce(fields["value"]))
+        return Change(generation, name, value)
     if fields["kind"] != "stroke":
         raise unknown("event", fields["kind"], ("change", "stroke", "ripple"))
     variable = whole_number("variable", fields["variable"], 0, len(model.variables) - 1)

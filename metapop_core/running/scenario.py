@@ -78,6 +78,11 @@ class Scenario:
             return cls(stored_key(model), model.values(), source.initial, source.seed)
         return cls(stored_key(source), source.values())
 
+    @property
+    def model_class(self) -> type[Model]:
+        """The class that declares its parameters."""
+        return model_class(self.model).class_for(self.parameters)
+
     def build(self) -> Model:
         """A new model with these parameters."""
         return model_class(self.model)(**self.parameters)
@@ -97,6 +102,7 @@ class Scenario:
             isinstance(other, Scenario)
             and (self.model, self.seed) == (other.model, other.seed)
             and same(self.initial, other.initial)
+            and self.parameters.keys() == other.parameters.keys()
             and all(same(value, other.parameters[name]) for name, value in self.parameters.items())
         )
 
@@ -119,7 +125,7 @@ def from_preset(model: type[Model], preset: Preset | None = None) -> Scenario:
 
 def to_entries(scenario: Scenario, defaults: bool = True) -> dict[str, Any]:
     """A scenario as one flat table of plain values, with or without those that are defaults."""
-    model = MODELS[scenario.model]
+    model = scenario.model_class
     entries: dict[str, Any] = {"model": scenario.model}
     for name, value in scenario.parameters.items():
         declared = model.declaration(name)
@@ -151,9 +157,10 @@ def from_entries(
             return otherwise
 
     kind = attempt("model", model_class, MODELS[DEFAULT_MODEL])
+    kind = attempt("text", lambda _: kind.class_for(entries)) or kind.class_for({})
     values = {}
     for name in entries:
-        if name not in ("model", "initial", "seed"):
+        if name not in ("model", "initial", "seed", *problems):
             value = attempt(name, lambda given, name=name: kind.declaration(name).coerce(given))  # type: ignore[misc]
             if name not in problems:
                 values[name] = value

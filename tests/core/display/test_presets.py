@@ -152,6 +152,19 @@ PROMISES = {
         np.ptp(s.next[:, 0]) < 1e-4 and np.ptp(s.next[:, 1:], axis=0).min() > 0.05
     ),
     "Chaos, out of step": lambda s: s.chaotic and s.contrast > 0.5 and s.run.state[1].max() > 0.01,
+    "Spirals, chaos and crystals": lambda s: (
+        # Waves: every patch swings widely, but the whole hardly does.
+        s.contrast > 0.9 and np.ptp(s.run.means[-50:, 0]) < 0.5 * s.field.mean() < s.field.std()
+    ),
+    "Quasi-local competition": lambda s: s.pattern,
+    "Dryland vegetation": lambda s: s.pattern,
+    "Rock, paper, scissors": lambda s: s.contrast > 0.9 and s.run.means[-1].min() > 0.1,
+    "Invasion front": lambda s: s.field[100] > 0.99 and s.field[-1] < 0.01,
+    "A pinned front": lambda s: s.rests and s.field[0] > 2.6 and s.field[10] < 0.01,
+    "Moran effect": lambda s: (
+        s.model.m == 0 and np.corrcoef(s.run.series(0), s.run.series(1))[0, 1] > 0.4
+    ),
+    "Synchrony of chaos": lambda s: s.chaotic and s.contrast < 0.01,
 }
 
 

@@ -39,7 +39,7 @@ def meddled_with(kind):
         model.changed(shape=(5, 4)) if "shape" in kind.declared() else model, 11, "random"
     )
     sim.advance(7)
-    name = kind.sweep_axes[0]
+    name = (*kind.sweep_axes, "mu_N")[0]  # The last is of the default equations.
     setattr(sim.model, name, 0.9 * getattr(sim.model, name))
     sim.paint([0], 1.0)
     sim.advance(6)

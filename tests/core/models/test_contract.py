@@ -101,7 +101,7 @@ def test_the_analyses_take_every_model(kind):
         again = Simulation(result.model, initial=state)
         again.advance(int(period))
         np.testing.assert_allclose(again.state, state, atol=1e-5 * model.typical().max())
-    name = kind.sweep_axes[0]
+    name = (*kind.sweep_axes, "mu_N")[0]  # The last is of the default equations.
     row = sweep(model, {name: [getattr(model, name)]}, kind.sweep_measure, steps=20, window=16)
     assert row.error.item() == "" and np.isfinite(row[kind.sweep_measure].item())
     with pytest.raises(InputError, match=name):

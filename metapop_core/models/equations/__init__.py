@@ -1,0 +1,1 @@
+"""Models typed as a few lines of equations: read, compiled and differentiated here."""

@@ -1,0 +1,389 @@
+"""Turns a program into machine code: a few passes over the patches, called by `kernels`.
+
+Each `around` or `diffuse` of a computed value needs that value in all patches, and so begins a new
+pass. Parameters and numbers are arguments, so only a new form of equation is ever compiled.
+"""
+
+import functools
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+import numpy as np
+from llvmlite import ir
+
+from metapop_core.models.equations import kernels
+from metapop_core.models.equations.kernels import Code
+from metapop_core.models.equations.program import Operation, Program
+from metapop_core.models.equations.vector_math import (
+    DOUBLE,
+    LANES,
+    VECTOR,
+    WORD,
+    WORDS,
+    VectorMath,
+    vector,
+    words,
+)
+from metapop_core.numerics.jit import NEGLIGIBLE
+
+# A pass takes the memory, the table of slots, the numbers, room for its sums, and the grid.
+_PASS = ir.FunctionType(
+    ir.VoidType(),
+    [DOUBLE.as_pointer(), WORD.as_pointer(), DOUBLE.as_pointer(), DOUBLE.as_pointer(), *[WORD] * 3],
+)
+_METHODS = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "^": "power"}
+_SPATIAL = ("around", "diffuse")
+
+
+@dataclass(frozen=True)
+class Form:
+    """All that decides the machine code."""
+
+    operations: tuple[Operation, ...]
+    results: tuple[int, ...]
+    is_flow: bool
+    parameters: int
+    numbers: int
+    neighbours: int  # 0 on a network
+
+
+class Layout:
+    """Which slot of memory holds what, and in which pass it is computed."""
+
+    def __init__(self, form: Form) -> None:
+        operations = form.operations
+        self.variables = len(form.results)
+        kinds = {each.kind for each in operations}
+        # The values that differ by patch but never change.
+        wanted = {
+            "habitat": "habitat" in kinds,
+            "k": "k" in kinds and not form.neighbours,
+            "leaving": "diffuse" in kinds and not form.neighbours,
+        }
+        self.fixed = [name for name, is_wanted in wanted.items() if is_wanted]
+        self.first_fixed = kernels.ROLES * self.variables
+        self.first_normal = self.first_fixed + len(self.fixed)
+        self.normals = sum(each.kind == "normal" for each in operations)
+        self.regionals = sum(each.kind == "regional" for each in operations)
+        self.slots = self.first_normal + self.normals
+        self.stored: dict[int, int] = {}  # the slot of each operation whose neighbours are read
+        self.gathered: dict[int, int] = {}  # on a network, the slot of its sum over neighbours
+        self.ready_in: list[int] = []  # the first pass that can use each operation
+        for operation in operations:
+            ready = max((self.ready_in[each] for each in operation.inputs), default=0)
+            if operation.kind in _SPATIAL:
+                source = operation.inputs[0]
+                ready += operations[source].kind != "variable"
+                self._store(source, operations[source], on_network=not form.neighbours)
+            self.ready_in.append(ready)
+        self.passes = 1 + max(self.ready_in[each] for each in form.results)
+
+    def _store(self, place: int, operation: Operation, on_network: bool) -> None:
+        if place not in self.stored:
+            is_variable = operation.kind == "variable"
+            self.stored[place] = operation.index if is_variable else self._new_slot()
+            if on_network:
+                self.gathered[place] = self._new_slot()
+
+    def _new_slot(self) -> int:
+        self.slots += 1
+        return self.slots - 1
+
+    def readable_from(self, place: int) -> int:
+        """The first pass that finds a stored operation in its slot."""
+        return 0 if self.stored[place] < self.variables else self.ready_in[place] + 1
+
+
+class _PassWriter:
+    """Writes one pass as an LLVM function."""
+
+    def __init__(self, module: Any, name: str, form: Form, layout: Layout, number: int) -> None:
+        self.form = form
+        self.layout = layout
+        self.number = number
+        function = ir.Function(module, _PASS, name)
+        memory, table, self.numbers, self.sums, self.rows, self.columns, self.pitch = function.args
+        self.builder = builder = ir.IRBuilder(function.append_basic_block())
+        self.math = VectorMath(builder)
+        # LLVM drops those of these that the pass does not use.
+        self.fields = [
+            builder.gep(memory, [builder.load(builder.gep(table, [WORD(slot)]))])
+            for slot in range(layout.slots)
+        ]
+        self.controls = [self._number(at) for at in range(kernels.CONTROLS + layout.variables)]
+        self.at: Any = None
+        self.values: dict[int, Any] = {}
+        for place, operation in enumerate(form.operations):
+            if self._is_uniform(operation):
+                self.value(place)
+        self.uniform = dict(self.values)
+
+    def _is_uniform(self, operation: Operation) -> bool:
+        """Whether it is the same in all patches, and so is computed before the loops."""
+        if operation.kind in ("variable", "normal", "habitat", *_SPATIAL):
+            return False
+        if operation.kind == "k":
+            return self.form.neighbours > 0
+        return all(each in self.values for each in operation.inputs)
+
+    def _number(self, index: int) -> Any:
+        return self.math.spread(self.builder.load(self.builder.gep(self.numbers, [WORD(index)])))
+
+    def _address(self, slot: int, shift: Any = None) -> Any:
+        at = self.at if shift is None else self.builder.add(self.at, shift)
+        return self.builder.bitcast(self.builder.gep(self.fields[slot], [at]), VECTOR.as_pointer())
+
+    def load(self, slot: int, shift: Any = None) -> Any:
+        return self.builder.load(self._address(slot, shift), align=8)
+
+    def store(self, slot: int, value: Any) -> None:
+        self.builder.store(value, self._address(slot), align=8)
+
+    def _fixed(self, name: str) -> Any:
+        return self.load(self.layout.first_fixed + self.layout.fixed.index(name))
+
+    def value(self, wanted: int) -> Any:
+        """The vector of an operation here, writing first whatever it needs."""
+        needed = {wanted}
+        for place in range(wanted, -1, -1):
+            operation = self.form.operations[place]
+            is_given = place in self.values or self._is_stored(place) or operation.kind in _SPATIAL
+            if place in needed and not is_given:
+                needed.update(operation.inputs)
+        for place in sorted(needed - self.values.keys()):
+            self.values[place] = self._compute(place)
+        return self.values[wanted]
+
+    def _is_stored(self, place: int) -> bool:
+        return place in self.layout.stored and self.layout.readable_from(place) <= self.number
+
+    def _compute(self, place: int) -> Any:
+        form = self.form
+        kind, inputs, index = form.operations[place]
+        first_parameter = len(self.controls)
+        scalars = {
+            "parameter": first_parameter,
+            "number": first_parameter + form.parameters,
+            "regional": first_parameter + form.parameters + form.numbers,
+        }
+        if self.at is not None and self._is_stored(place):
+            return self.load(self.layout.stored[place])
+        if kind in scalars:
+            return self._number(scalars[kind] + index)
+        if kind == "variable":
+            return self.load(index)
+        if kind == "normal":
+            return self.load(self.layout.first_normal + index)
+        if kind == "k" and form.neighbours:
+            return vector(form.neighbours)
+        if kind in ("k", "habitat"):
+            return self._fixed(kind)
+        if kind in _SPATIAL:
+            return self._spatial(kind, inputs[0])
+        arguments = [self.values[each] for each in inputs]
+        if kind == "whole_power":
+            return self.math.whole_power(arguments[0], index)
+        return getattr(self.math, _METHODS.get(kind, kind))(*arguments)
+
+    def _spatial(self, kind: str, source: int) -> Any:
+        neighbours = self.form.neighbours
+        slot = self.layout.stored[source]
+        around = self._sum_around(slot) if neighbours else self.load(self.layout.gathered[source])
+        if kind == "around":
+            return around
+        if neighbours:
+            return self.math.fma(around, 1 / neighbours, self.math.negative(self.load(slot)))
+        return self.math.fma(self._fixed("leaving"), self.load(slot), around)
+
+    def _sum_around(self, slot: int) -> Any:
+        builder = self.builder
+        sides = [WORD(-1), WORD(1)]
+        above_and_below = [builder.neg(self.pitch), self.pitch]
+        shifts = sides if self.form.neighbours == 2 else [*sides, *above_and_below]
+        if self.form.neighbours == 8:
+            shifts += [builder.add(row, side) for row in above_and_below for side in sides]
+        terms = [self.load(slot, shift) for shift in shifts]
+        # In pairs, so that equal neighbours sum exactly and a flat state stays flat.
+        while len(terms) > 1:
+            terms = [self.math.add(*terms[at : at + 2]) for at in range(0, len(terms), 2)]
+        return terms[0]
+
+    def _loop(
+        self, stop: Any, step: Any, carried: list[Any], body: Callable[..., Any]
+    ) -> list[Any]:
+        """From 0 while below `stop`. `body` takes the index and renews what is `carried`."""
+        builder = self.builder
+        before = builder.block
+        test, inside, after = (builder.append_basic_block() for _ in range(3))
+        builder.branch(test)
+        builder.position_at_end(test)
+        index, *values = nodes = [builder.phi(each.type) for each in (WORD(0), *carried)]
+        builder.cbranch(builder.icmp_signed("<", index, stop), inside, after)
+        builder.position_at_end(inside)
+        renewed = body(index, values)
+        following = [builder.add(index, step), *renewed]
+        for node, first, later in zip(nodes, [WORD(0), *carried], following, strict=True):
+            node.add_incoming(first, before)
+            node.add_incoming(later, builder.block)
+        builder.branch(test)
+        builder.position_at_end(after)
+        return values
+
+    def write(self, body: Callable[["_PassWriter"], list[Any]], sums: int, join: Any) -> None:
+        """Run `body` on every patch. It gives that many vectors, which `join` sums up."""
+        builder = self.builder
+        whole = builder.and_(self.columns, WORD(-LANES))
+        left_over = builder.sub(self.columns, whole)
+        lane_numbers = ir.Constant(WORDS, list(range(LANES)))
+        is_patch = builder.icmp_signed("<", lane_numbers, self.math.spread(left_over))
+
+        def patches(at: Any, totals: list[Any], is_last: bool) -> list[Any]:
+            self.at = at
+            self.values = dict(self.uniform)
+            parts = body(self)
+            if is_last:  # Beyond the end of a row the lanes hold anything.
+                parts = [builder.select(is_patch, each, vector(0)) for each in parts]
+            return [join(self, *pair) for pair in zip(totals, parts, strict=True)]
+
+        def row(start: Any, totals: list[Any]) -> list[Any]:
+            totals = self._loop(
+                whole,
+                WORD(LANES),
+                totals,
+                lambda at, so_far: patches(builder.add(start, at), so_far, False),
+            )
+            end = builder.add(start, whole)
+            return self._loop(
+                left_over, WORD(LANES), totals, lambda _, so_far: patches(end, so_far, True)
+            )
+
+        totals = self._loop(builder.mul(self.rows, self.pitch), self.pitch, [vector(0)] * sums, row)
+        for index, total in enumerate(totals):
+            address = builder.gep(self.sums, [WORD(index * LANES)])
+            builder.store(total, builder.bitcast(address, VECTOR.as_pointer()), align=8)
+        builder.ret_void()
+
+
+def _sum(writer: _PassWriter, a: Any, b: Any) -> Any:
+    return writer.math.add(a, b)
+
+
+def _greatest(writer: _PassWriter, a: Any, b: Any) -> Any:
+    """Of sizes, by their bits, in which NaN is greater than any number."""
+    builder = writer.builder
+    sizes = builder.and_(writer.math.bits(b), words(2**63 - 1))
+    is_greater = builder.icmp_signed(">", sizes, writer.math.bits(a))
+    return builder.select(is_greater, builder.bitcast(sizes, VECTOR), a)
+
+
+def _stored_values(writer: _PassWriter) -> list[Any]:
+    layout = writer.layout
+    for place, slot in layout.stored.items():
+        if layout.readable_from(place) == writer.number + 1:
+            writer.store(slot, writer.value(place))
+    return []
+
+
+def _next_values(writer: _PassWriter) -> list[Any]:
+    results = [writer.math.at_least(writer.value(each), NEGLIGIBLE) for each in writer.form.results]
+    for variable, result in enumerate(results):
+        writer.store(kernels.TARGET * len(results) + variable, result)
+    return results
+
+
+def _runge_kutta_stage(writer: _PassWriter, is_first: bool) -> list[Any]:
+    """Takes the rates into the next stage and into the step's sum. See `kernels._flow`."""
+    math = writer.math
+    count = len(writer.form.results)
+    reach, weight, keep, stage_floor, sum_floor, *floors = writer.controls
+    error = speed = vector(0)
+    for variable, rate in enumerate([writer.value(each) for each in writer.form.results]):
+        base = writer.load(kernels.BASE * count + variable)
+        summed = base if is_first else writer.load(kernels.SUM * count + variable)
+        if is_first:
+            per_density = math.divide(1, math.add(base, floors[variable]))
+            gap = math.subtract(rate, writer.load(kernels.LAST_RATE * count + variable))
+            error = _greatest(writer, error, math.multiply(gap, per_density))
+            falling = math.choose(rate, ">", 0, math.subtract(rate, rate), rate)
+            falling = math.choose(base, ">", 0, falling, math.subtract(rate, rate))
+            speed = _greatest(writer, speed, math.multiply(falling, per_density))
+        stage = math.fma(reach, rate, math.multiply(keep, base))
+        writer.store(kernels.TARGET * count + variable, math.at_least(stage, stage_floor))
+        summed = math.at_least(math.fma(weight, rate, summed), sum_floor)
+        writer.store(kernels.SUM * count + variable, summed)
+    return [error, speed] if is_first else []
+
+
+def _target_machine() -> Any:
+    """For the processor that Numba compiles for, which a Docker image may hold back."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    features = numba.config.CPU_FEATURES
+    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+        cpu=numba.config.CPU_NAME or llvm.get_host_cpu_name(),
+        features=llvm.get_host_cpu_features().flatten() if features is None else features,
+        opt=2,
+        jit=True,
+    )
+
+
+class Compiled:
+    """The machine code of one form. It is freed when the last model lets go of it."""
+
+    def __init__(self, form: Form) -> None:
+        self.layout = layout = Layout(form)
+        bodies: list[tuple[Any, int, Any]] = [(_stored_values, 0, _sum)] * (layout.passes - 1)
+        if form.is_flow:
+            bodies.append((functools.partial(_runge_kutta_stage, is_first=False), 0, _greatest))
+            bodies.append((functools.partial(_runge_kutta_stage, is_first=True), 2, _greatest))
+        else:
+            bodies.append((_next_values, layout.variables, _sum))
+        module = ir.Module(context=ir.Context())
+        module.triple = llvm.get_process_triple()
+        for index, body in enumerate(bodies):
+            number = min(index, layout.passes - 1)
+            _PassWriter(module, f"pass{index}", form, layout, number).write(*body)
+        # LLVM keeps constants for as long as their context lives, so each form has its own.
+        context = llvm.create_context()
+        parsed = llvm.parse_assembly(str(module), context)
+        engine = llvm.create_mcjit_compiler(parsed, _target_machine())
+        engine.finalize_object()
+        weakref.finalize(self, _free, engine, context).atexit = False
+        addresses = [engine.get_function_address(f"pass{index}") for index in range(len(bodies))]
+        refreshes = [
+            (layout.readable_from(place), slot, layout.gathered.get(place, slot))
+            for place, slot in layout.stored.items()
+        ]
+        self.code = Code(
+            addresses=np.array(addresses, np.int64),
+            passes=layout.passes,
+            refreshes=np.array(refreshes, np.int64).reshape(-1, 3),
+            slots=layout.slots,
+            normals=layout.normals,
+            regionals=layout.regionals,
+        )
+
+
+def _free(engine: Any, context: Any) -> None:
+    engine.close()
+    context.close()
+
+
+_IN_USE: "weakref.WeakValueDictionary[Form, Compiled]" = weakref.WeakValueDictionary()
+
+
+def compiled(program: Program, neighbours: int) -> Compiled:
+    """For a lattice with that many `neighbours`, or with 0 for a network."""
+    form = Form(
+        operations=program.operations,
+        results=program.results,
+        is_flow=program.is_flow,
+        parameters=len(program.parameters),
+        numbers=len(program.numbers),
+        neighbours=neighbours,
+    )
+    return _IN_USE.get(form) or _IN_USE.setdefault(form, Compiled(form))

@@ -1,0 +1,239 @@
+"""What the explorer shows of typed equations: their theory follows from the text."""
+
+import contextlib
+import functools
+from dataclasses import replace
+
+import numpy as np
+
+from metapop_core.display import charts
+from metapop_core.display.base import Display, Preset, View
+from metapop_core.display.charts import Chart, Layer, Range
+from metapop_core.display.lattice import MOST_DOTS, spatial_spectrum_view, wave_chart
+from metapop_core.display.verdicts import Prediction, stability_prediction
+from metapop_core.errors import DivergedError, InputError
+from metapop_core.modelling.declarative import derived
+from metapop_core.modelling.trajectories import follow
+from metapop_core.modelling.values import Observed
+from metapop_core.models.equations.model import Equations
+from metapop_core.models.equations.presets import PRESETS
+from metapop_core.models.equations.system import System
+from metapop_core.models.equations.typesetting import typeset
+from metapop_core.numerics.draws import START, Draws
+from metapop_core.numerics.jit import Array
+from metapop_core.numerics.spectral import DENSE_LIMIT
+from metapop_core.space import Lattice
+
+REGIONS = ("stable", "waves grow", "unstable alone", "species lost", "none found")
+_MAP_CELLS = 40
+_FEWEST_FOR_WAVES = 8
+_TRIAL_SIDE = 16
+_TRIAL_SECONDS = 0.004
+
+
+class EquationsDisplay(Display[Equations], of=Equations):
+    """Growth by wavenumber beside the measured spectrum, and a map of stability."""
+
+    theory_first = True
+
+    @classmethod
+    def presets_of(cls, kind: type[Equations]) -> tuple[Preset, ...]:
+        # Equations from a file are one system, which the classics are not.
+        return PRESETS if kind.key == Equations.key else ()
+
+    def equations(self) -> list[str]:
+        return typeset(self.model.program, self.model.system().parameters)
+
+    def colour_scale(self, variable: int) -> Range:
+        return (0.0, float(_peaks(self.model)[variable]))
+
+    def prediction(self, run: Observed) -> Prediction:
+        model = self.model
+        if model.system().treats_patches_alike or run.state.size <= DENSE_LIMIT:
+            return stability_prediction(model.stability(), _equilibrium_words(model))
+        if not isinstance(model.space, Lattice) or np.ndim(model.habitat):
+            raise InputError("These patches differ, and are too many to examine here.")
+        endless = model.changed(boundary="periodic")
+        text = stability_prediction(endless.stability(), _equilibrium_words(endless)).text
+        return Prediction(text, assumes="small ripples, no noise and no edges")
+
+    def views(self) -> list[View]:
+        model = self.model
+        views = [View("growth", _growth_chart, slow=True)]
+        if isinstance(model.space, Lattice) and model.patch_count >= _FEWEST_FOR_WAVES:
+            views.append(spatial_spectrum_view(model))
+        if model.program.parameters:
+            views.append(_stability_view(model))
+        return views
+
+
+def _default_axes(model: Equations) -> tuple[str, ...]:
+    """Up to two parameters: first those that say how far things move, then the first ones."""
+    program = model.program
+    # A parameter that multiplies `around` or `diffuse`.
+    moving = [
+        program.operations[factor].index
+        for operation in program.operations
+        if operation.kind == "*"
+        for factor, other in (operation.inputs, operation.inputs[::-1])
+        if program.operations[factor].kind == "parameter"
+        and program.operations[other].kind in ("around", "diffuse")
+    ]
+    order = dict.fromkeys([*moving[::-1][:2], *range(len(program.parameters))])
+    return tuple(program.parameters[index].name for index in order)[:2]
+
+
+@derived
+def _peaks(model: Equations) -> Array:
+    """The density that nearly all patches stay under in a short trial, rounded up."""
+    peaks = 1.25 * model.uniform_state().reshape(len(model.variables), -1)[:, 0]
+    trial = model
+    if model.patch_count > _TRIAL_SIDE**2:
+        sides = (_TRIAL_SIDE, _TRIAL_SIDE) if len(model.shape) == 2 else (4 * _TRIAL_SIDE,)
+        trial = model.changed(shape=sides, habitat=1.0, boundary="periodic")
+    steps = int(np.clip(_TRIAL_SECONDS / trial.step_cost(), 0, 200))
+    with contextlib.suppress(DivergedError):
+        if steps >= 8:
+            series = follow(trial, trial.start("random", Draws(0, START)), steps).series
+            seen = np.quantile(series[steps // 4 :, :, 1:], 0.97, axis=(0, 2))
+            # Outbreaks that keep growing say nothing of what is usual.
+            peaks = np.clip(1.1 * seen, peaks, 5 * np.maximum(peaks, model.typical()))
+    unit = 10 ** np.floor(np.log10(peaks)) / 4
+    return np.ceil(peaks / unit - 1e-6) * unit
+
+
+def _equilibrium_words(model: Equations) -> str:
+    flat = model.system().flat_equilibrium
+    if flat is None or not model.system().treats_patches_alike:
+        return ""
+    pairs = zip(model.variables, flat, strict=True)
+    return ", at " + ", ".join(f"{name} = {value:.3g}" for name, value in pairs if value)
+
+
+def _growth(system: System, factors: np.ndarray) -> Array:
+    values = system.wave_eigenvalues(factors)
+    return (values.real if system.program.is_flow else np.abs(values)).max(axis=-1)
+
+
+def _growth_chart(model: Equations, _: Observed) -> Chart:
+    """With shorter words than a wave chart's own, since the editor leaves it less room."""
+    label = "growth rate" if model.continuous else "growth factor"
+    return replace(_wave_chart(model), title="Predicted growth", y_label=label)
+
+
+def _wave_chart(model: Equations) -> Chart:
+    system = model.system()
+    space = model.space
+    nothing = (np.empty(0), np.empty(0))
+    try:
+        if not isinstance(space, Lattice):
+            return _mode_chart(model)
+        waves = np.linspace(0, np.pi, 97)
+        curve = (waves, _growth(system, space.sums_at(waves)))
+        if not system.treats_patches_alike:
+            note = "For an endless, even lattice. Ripples above the dashed line grow."
+            return wave_chart(curve, nothing, model.continuous, note)
+        sums = space.distinct_sums if len(space.distinct_sums) <= MOST_DOTS else np.empty(0)
+        own = (space.wavenumber_of(sums), _growth(system, sums))
+        return wave_chart(curve, own, model.continuous, "Ripples above the dashed line grow.")
+    except InputError as error:
+        return wave_chart(nothing, nothing, model.continuous, note=str(error))
+
+
+def _mode_chart(model: Equations) -> Chart:
+    system = model.system()
+    if not system.treats_patches_alike:
+        raise InputError("This network has no uniform state whose modes could be tested.")
+    own = model.space.modes[0]  # type: ignore[union-attr]
+    axis = np.linspace(min(-2.0, own.real.min()), 0, 81)
+    layers = [
+        charts.line(axis[[0, -1]], 0 if model.continuous else 1, "neutral", "grey", dashed=True),
+        charts.line(axis, _growth(system, axis), "any real mode", "orange"),
+        charts.dots(own.real, _growth(system, own), "this network", "orange", size=7),
+    ]
+    label = "growth rate" if model.continuous else "growth factor"
+    note = "At the uniform equilibrium. A dot above the dashed line is a mode that grows."
+    return Chart("Predicted growth", "eigenvalue of C", label, layers, note)
+
+
+def _stability_view(model: Equations) -> View:
+    """Where the uniform state is stable, over the sliders of one or two parameters."""
+    axes = _default_axes(model)
+    draw = functools.partial(_stability_map if len(axes) == 2 else _stability_line, axes=axes)
+    names = tuple(each.name for each in model.program.parameters)
+    return View("stability", draw, slow=True, sets=axes, axes_among=names)
+
+
+def _ends(model: Equations, name: str) -> Range:
+    """Those of the slider, stretched to take in the present value."""
+    low, high = model.declaration(name).slider
+    return (min(low, getattr(model, name)), max(high, getattr(model, name)))
+
+
+def _assumption(model: Equations) -> str:
+    return "" if model.system().treats_patches_alike else ", on an endless, even lattice"
+
+
+def _stability_line(model: Equations, _: Observed, axes: tuple[str, ...]) -> Chart:
+    (name,) = axes
+    values = np.linspace(*_ends(model, name), 121)
+    neutral = 0 if model.continuous else 1
+    try:
+        growth = model.system().growth_over({name: np.append(values, getattr(model, name))}).worst
+        note = f"Stable below the dashed line{_assumption(model)}."
+    except InputError as error:
+        growth = np.full(len(values) + 1, np.nan)
+        note = str(error)
+    is_known = np.isfinite(growth[-1:])
+    layers = [
+        charts.line(values[[0, -1]], neutral, colour="grey", dashed=True),
+        charts.line(values, growth[:-1] + neutral, "worst wave", "orange"),
+        charts.dots(
+            getattr(model, name), growth[-1:][is_known] + neutral, "you are here", "red", size=10
+        ),
+    ]
+    label = "growth rate" if model.continuous else "growth factor"
+    return Chart("Stability of the uniform state", name, label, layers, note)
+
+
+_MAPS: dict[tuple[object, ...], Layer] = {}
+
+
+def _regions(model: Equations, x: str, y: str) -> Layer:
+    """It stays the same while x and y move, so the last few are kept."""
+    extent = (*_ends(model, x), *_ends(model, y))
+    others = [value for name, value in model.values().items() if name not in (x, y)]
+    is_plain = all(isinstance(each, str | float | tuple | None) for each in others)
+    key = (x, y, extent, *others) if is_plain else None
+    if key is not None and (known := _MAPS.get(key)):
+        return known
+    middles = (np.arange(_MAP_CELLS) + 0.5) / _MAP_CELLS
+    across = extent[0] + (extent[1] - extent[0]) * middles
+    up = extent[2] + (extent[3] - extent[2]) * middles
+    growth = model.system().growth_over({x: across, y: up[:, None]})
+    conditions = [
+        np.isnan(growth.worst),
+        (growth.equilibrium == 0).any(axis=-1),
+        growth.alone > 1e-9,
+        growth.worst > 1e-9,
+    ]
+    regions = np.select(conditions, [4, 3, 2, 1], 0)
+    scale = (-0.5, len(REGIONS) - 0.5)
+    layer = charts.image(regions, "", scale, palette="classes", names=REGIONS, extent=extent)
+    if key is not None:
+        if len(_MAPS) >= 64:
+            _MAPS.clear()
+        _MAPS[key] = layer
+    return layer
+
+
+def _stability_map(model: Equations, _: Observed, axes: tuple[str, ...]) -> Chart:
+    x, y = axes
+    title = "Stability"
+    try:
+        regions = _regions(model, x, y)
+    except InputError as error:
+        return Chart(title, x, y, [charts.line([], [])], str(error))
+    layers = [regions, charts.here(getattr(model, x), getattr(model, y))]
+    note = f"Of the uniform state, against small ripples{_assumption(model)}."
+    return charts.heatmap(title, x, y, layers, note=note)

@@ -1,0 +1,449 @@
+"""A model made from a few lines of text."""
+
+import functools
+import math
+import re
+import weakref
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from metapop_core import budget
+from metapop_core.errors import DivergedError, InputError
+from metapop_core.modelling.compiled import BatchedModel
+from metapop_core.modelling.declarative import derived
+from metapop_core.modelling.equilibria import equilibrium_near
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.parameters import Choice, NetworkRates, PerPatch, Real, Shape, Text
+from metapop_core.modelling.registry import model_class, register
+from metapop_core.modelling.values import Stability, StepRequest
+from metapop_core.models.equations import geometry, kernels
+from metapop_core.models.equations.compiler import Compiled, compiled
+from metapop_core.models.equations.program import Parameter, Program, read_program
+from metapop_core.models.equations.syntax import tidied
+from metapop_core.models.equations.system import System
+from metapop_core.numerics.draws import NOISE, Draws
+from metapop_core.numerics.jit import Array
+from metapop_core.space import Lattice, Network, Space
+from metapop_core.space.lattice import BOUNDARIES, shared_lattice
+from metapop_core.space.network import LARGEST_NETWORK, LAYOUTS, laid_out
+
+HOST_PARASITOID = """\
+# After Hassell, Comins & May (1991).
+# Alone, hosts N and parasitoids P crash.
+# In space they last, as spirals. Moving
+# 0.2, 0.89 gives chaos; 0.05, 1 a crystal.
+growth = 2 in 1..5  # Offspring of a host
+mu_N = 0.5 in 0..1  # Hosts that move
+mu_P = 0.5 in 0..1  # Parasitoids that move
+N(0) = 1.4
+P(0) = 0.7
+escape = exp(-P)
+N' = disperse(growth * N * escape, mu_N)
+P' = disperse(N * (1 - escape), mu_P)
+"""
+# Besides a model's own members: names in links, on the page, in commands and in a sweep's result.
+_TAKEN = {
+    *("model", "initial", "seed", "preset", "speed", "brush", "variable", "held", "tab", "lesson"),
+    *("steps", "trials", "history", "output", "workers", "scheduler", "models", "vary", "measure"),
+    *("window", "replicates", "observed", "max_steps", "help", "format_version", "parameters"),
+    *("error", "replicate", "samples", "sample", "unresolved", "self", "cls"),
+}
+_PATCHES_OF_A_LAYOUT = 20
+
+
+def _is_lattice(model: "Equations") -> bool:
+    return model.layout == "lattice" and model.network is None
+
+
+def _declaration(parameter: Parameter) -> Real:
+    """Without a range a parameter takes any value, and its slider reaches twice the given one."""
+    reach = 2 * parameter.default or 1.0
+    low, high = parameter.range or (min(reach, 0), max(reach, 0))
+    return Real(
+        parameter.default,
+        parameter.name,
+        parameter.comment,
+        bounds=parameter.range or (-1e100, 1e100),
+        slider=(low, high),
+        step=10.0 ** math.floor(math.log10(max(high - low, 1e-200) / 200)),
+    )
+
+
+_VARIANTS: "weakref.WeakValueDictionary[tuple[type, str], Any]" = weakref.WeakValueDictionary()
+
+
+# The last few are kept, so that going back to them, as a worker does, compiles nothing.
+@functools.lru_cache(maxsize=8)
+def _variant(base: type["Equations"], text: str) -> type["Equations"]:
+    """The subclass of `base` that has the variables and the parameters of `text`."""
+    if known := _VARIANTS.get((base, text)):
+        return known
+    program = read_program(text, reserved={*_TAKEN, *dir(base)})
+    has_draws = program.count("normal") + program.count("regional") > 0
+    members = {
+        "__module__": base.__module__,
+        "__qualname__": base.__qualname__,
+        "__doc__": f"These equations:\n\n{text}",
+        "_base": base,
+        "_text": text,
+        "_machine_code": {},
+        "program": program,
+        "variables": program.variables,
+        "without_noise": {"draws": "off"} if has_draws else {},
+        **{each.name: _declaration(each) for each in program.parameters},
+    }
+    return _VARIANTS.setdefault((base, text), type(base.__name__, (base,), members))
+
+
+def equations_from_file(name: str, text: str, module: str) -> type["Equations"]:
+    """A system of its own in `module`, which opens with `text` and is called after `name`."""
+    key = re.sub(r"\W+", "_", name).strip("_").lower() or "unnamed"
+    title = name.replace("_", " ").capitalize()
+    members = {"key": key, "title": title, "text": tidied(text), "_is_from_text": True}
+    kind: Any = type(f"Equations_{key}", (Equations,), {"__module__": module, **members})
+    kind.class_for({})
+    return kind
+
+
+def _by_key(key: str, arguments: dict[str, Any]) -> Model:
+    return model_class(key)(**arguments)
+
+
+def class_to_call(kind: type[Model]) -> type[Model]:
+    """The class by whose name a script makes a model of this `kind`."""
+    base = vars(kind).get("_base", kind)
+    return Equations if vars(base).get("_is_from_text") else base
+
+
+@register
+class Equations(BatchedModel):
+    """A model typed as text, on any lattice or network, with its theory worked out from the text.
+
+    Each line is one of these, and `#` begins a comment:
+
+        r = 2 in 1..5       a parameter, which becomes a keyword; the range may be left out
+        crowd = N + P       a shorthand for later lines
+        N' = ...            a variable's next value; or, for all variables, dN/dt = ...
+        N(0) = 1.4          a typical value: the scale of starts, and a guess of the equilibrium
+
+    Expressions have + - * / ^, exp, log, sqrt, abs, min, max and tanh; around(u), diffuse(u),
+    disperse(u, share), k and habitat for space; and in maps normal() and regional() for chance. A
+    state is shaped (variables, *shape). A mistake raises an `InputError` with its line and column.
+
+    Examples
+    --------
+    >>> from metapop_core import Equations, stability
+    >>> text = '''
+    ... alpha = 0.3 in 0..2
+    ... N' = disperse(exp(2.3) * N / (1 + N + alpha * around(N)), 0.05)
+    ... '''
+    >>> stability(Equations(text, shape=(10, 10), alpha=0.5)).stable
+    False
+    >>> round(Equations(text, shape=(10, 10)).threshold("alpha"), 6)
+    0.320446
+    """
+
+    key = "equations"
+    title = "Your own equations"
+    starts: ClassVar = {**BatchedModel.starts, "left_part": "The left tenth"}
+
+    program: ClassVar[Program]
+    _base: ClassVar[type["Equations"]]
+    _text: ClassVar[str]
+    _machine_code: ClassVar[dict[int, Compiled]]
+
+    text = Text(HOST_PARASITOID, "Equations", "The model itself; `changed` takes a new one.")
+    neighbourhood = Choice(
+        {"von_neumann": "4 (von Neumann)", "moore": "8 (Moore)"},
+        "Neighbours",
+        "Whom around and diffuse reach.",
+        symbol="k",
+        spatial=True,
+        when=lambda model: len(model.shape) == 2,
+    )
+    boundary = Choice(
+        {name: name.capitalize() for name in BOUNDARIES},
+        "Boundary",
+        "Edges wrap round, lose migrants or mirror.",
+        spatial=True,
+        when=_is_lattice,
+    )
+    shape = Shape((64, 64), "Size", "64x64 for a grid, 20 for a chain or a network.")
+    layout = Choice(
+        {"lattice": "Lattice", **LAYOUTS},
+        "Layout",
+        "A lattice, or a network of this form.",
+        restarts=True,
+        advanced=True,
+        replaces="network",
+    )
+    network = NetworkRates("Network", "Your own rates from patch to patch, in place of a layout.")
+    habitat = PerPatch(
+        1.0,
+        "Habitat",
+        "A map; the equations see it over its mean.",
+        bounds=(1e-100, 1e100),
+        slider=(0.1, 2),
+        advanced=True,
+        when=lambda model: np.ndim(model.habitat) > 0,
+    )
+    sampling = Real(
+        1.0,
+        "Sampling",
+        "The time from one step to the next.",
+        bounds=(1e-4, 1e3),
+        slider=(0.05, 2),
+        advanced=True,
+        restarts=True,
+        when=lambda model: model.continuous,
+    )
+    draws = Choice(
+        {"on": "Random", "off": "Always 0"},
+        "Random draws",
+        "What normal() and regional() give.",
+        advanced=True,
+        when=lambda model: bool(model.without_noise),
+    )
+
+    @classmethod
+    def class_for(cls, values: Mapping[str, Any]) -> type["Equations"]:
+        base = vars(cls).get("_base", cls)
+        declared = base.declaration("text")
+        return _variant(base, tidied(declared.coerce(values.get("text", declared.default))))
+
+    def __new__(cls, text: str | None = None, **values: Any) -> "Equations":
+        is_variant = "_base" in vars(cls)
+        if text is None and is_variant:
+            return super().__new__(cls)
+        kind = cls.class_for({} if text is None else {"text": text})
+        # Python only goes on to `__init__` with an instance of the class that was called.
+        return super().__new__(kind) if issubclass(kind, cls) else kind(text, **values)
+
+    def __init__(self, text: str | None = None, **values: Any) -> None:
+        values["text"] = self._text
+        if values.get("network") is not None:
+            values["network"] = self.declaration("network").coerce(values["network"])
+            values["shape"] = values["network"].shape
+        elif "shape" not in values and np.ndim(values.get("habitat", 1)) in (1, 2):
+            values["shape"] = np.shape(values["habitat"])
+        elif "shape" not in values and values.get("layout", "lattice") != "lattice":
+            values["shape"] = _PATCHES_OF_A_LAYOUT
+        super().__init__(**values)
+
+    def changed(self, **values: Any) -> Self:
+        """A copy with other values, or with a new `text`.
+
+        With a new text, a parameter keeps its value if its line still gives the same number.
+
+        Parameters
+        ----------
+        **values
+            New values of any parameters or settings.
+        """
+        kind = self.class_for({"text": values.get("text", self.text)})
+        arguments = self._arguments_for_copy()
+        for parameter in self.program.parameters if kind is not type(self) else ():
+            new = kind.declared().get(parameter.name)
+            is_kept = isinstance(new, Real) and new.default == parameter.default
+            if not (is_kept and new.limits[0] <= arguments[parameter.name] <= new.limits[1]):  # type: ignore[union-attr]
+                del arguments[parameter.name]
+                arguments.get("_limits", {}).pop(parameter.name, None)
+        if "layout" in values or "shape" in values:
+            arguments["network"] = None
+        if values.get("layout", "lattice") != "lattice" and len(self.shape) == 2:
+            del arguments["shape"]
+        return self._base(**{**arguments, **values})  # type: ignore[return-value]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if vars(self._base).get("_is_from_text"):  # Its class is in no module that has a file.
+            return _by_key, (self.key, self._arguments_for_copy())
+        return functools.partial(self._base, **self._arguments_for_copy()), ()
+
+    def check(self) -> None:
+        if self.network is not None and self.network.shape != self.shape:
+            raise InputError("For another network use model.changed(network=...).")
+        if not _is_lattice(self) and (len(self.shape) > 1 or self.shape[0] > LARGEST_NETWORK):
+            raise InputError(f"The size of a network is one number, up to {LARGEST_NETWORK:,}.")
+        if np.shape(self.habitat) not in ((), self.shape):
+            raise InputError(
+                f"The habitat map has shape {self.habitat.shape} but the model {self.shape}."
+            )
+
+    @property
+    def space(self) -> Space:
+        if _is_lattice(self):
+            return shared_lattice(self.shape, self.neighbourhood, self.boundary)
+        return self._network()
+
+    @derived
+    def _network(self) -> Network:
+        return self.network or laid_out(self.layout, self.shape[0])
+
+    @property
+    def continuous(self) -> bool:
+        return self.program.is_flow
+
+    @property
+    def step_time(self) -> float:
+        return self.sampling if self.continuous else 1.0
+
+    @property
+    def noisy(self) -> bool:
+        return super().noisy and self.system().feels_its_draws
+
+    def absorbed(self, state: Array) -> bool:
+        if state.any():
+            return False
+        # Equations can bring immigrants, also by chance.
+        after = self.advance(state, StepRequest(8)) if self.noisy else self.step(state)
+        return not after.any()
+
+    @derived
+    def typical(self) -> Array:
+        """The values given as N(0), shaped (variables,)."""
+        return np.array(self.program.typical)
+
+    def random_starts(self, draws: Draws, first: int, count: int) -> Array:
+        # With the typical value as their mean, the patches do not all set off on one great swing.
+        return 2 * super().random_starts(draws, first, count)
+
+    def start(self, name: str, draws: Draws) -> Array:
+        if name != "left_part":
+            return super().start(name, draws)
+        columns = self.shape[-1]
+        return self.everywhere(self.typical()) * (np.arange(columns) < math.ceil(columns / 10))
+
+    @derived
+    def system(self) -> System:
+        """The program with its space and its values, as the theory takes them."""
+        space = self.space
+        habitat = None
+        if np.ndim(self.habitat):
+            habitat = self.habitat.reshape(-1) / self.habitat.mean()
+        elif isinstance(space, Network) and self.program.count("habitat"):
+            habitat = space.areas
+        values = tuple(getattr(self, each.name) for each in self.program.parameters)
+        return System(
+            self.program, space, np.ones(space.size) if habitat is None else habitat, values
+        )
+
+    # Running
+
+    def _compiled(self) -> Compiled:
+        space = self.space
+        neighbours = space.neighbours if isinstance(space, Lattice) else 0
+        if neighbours not in self._machine_code:
+            self._machine_code[neighbours] = compiled(self.program, neighbours)
+        return self._machine_code[neighbours]
+
+    @derived
+    def _kernel_arguments(self) -> tuple[kernels.Code, kernels.Space, Array]:
+        machine = self._compiled()
+        space = geometry.kernel_space(self.space, self.system().habitat, machine.layout.fixed)
+        numbers: list[Any] = [
+            np.zeros(kernels.CONTROLS),
+            kernels.SMALL_SHARE * self.typical(),
+            self.system().parameters,
+            self.program.numbers,
+            np.zeros(machine.code.regionals),
+        ]
+        return machine.code, space, np.concatenate(numbers)
+
+    @property
+    def _longest_step(self) -> float:
+        return min(self.sampling, self.system().longest_step)
+
+    def run_batch(self, states: Array, request: StepRequest, quiet: bool) -> None:
+        timing = kernels.Timing(
+            steps=request.steps,
+            generation=request.generation,
+            seed=request.seed,
+            is_noisy=not quiet and self.noisy,
+            span=self.sampling if self.continuous else 0.0,
+            longest=self._longest_step if self.continuous else 0.0,
+        )
+        code, space, numbers = self._kernel_arguments()
+        kernels.run_equations(
+            code,
+            space,
+            numbers,
+            states,
+            timing,
+            request.watched,
+            request.record,
+            budget.stop_flag(),
+        )
+
+    def run_kernel(self, state: Array, request: StepRequest) -> Array:
+        after = super().run_kernel(state, request)
+        budget.check()
+        if after.max() <= self.largest_value:
+            return after
+        if request.steps > 1:  # A simulation halves its steps until it has the one that fails.
+            raise DivergedError("The equations reach a value that is not finite")
+        count = self.program.count("normal") * self.patch_count + self.program.count("regional")
+        drawn = np.zeros(count)
+        if self.noisy:
+            drawn = Draws(request.seed, NOISE).normal((count,), request.generation)[0]
+        raise DivergedError(self.system().cause_of_failure(state, drawn))
+
+    def step_cost(self) -> float:
+        space = self.space
+        links = len(space.entries[0]) if isinstance(space, Network) else 0
+        spatial = self.program.count("around") + self.program.count("diffuse")
+        patches = self.patch_count + 8 * (1, *self.shape)[-2]
+        once = 1e-7 + patches * (5e-10 + 5e-11 * self.program.cost) + 1.5e-9 * links * spatial
+        if self.continuous:
+            return 4 * once * max(self.sampling / self._longest_step, 8 * self.sampling, 2)
+        return once + 3e-9 * patches * self.program.count("normal")
+
+    # Theory
+
+    def _flat_equilibrium(self) -> Array | None:
+        return self.system().flat_equilibrium
+
+    @derived
+    def stability(self) -> Stability:
+        """Of the uniform equilibrium, with the eigenvalues of each wave in the space's shape.
+
+        Of several equilibria it takes one that has every variable and is no saddle, if it finds
+        one. Where patches differ, it is of an equilibrium near that, by the full Jacobian.
+        """
+        if self.system().treats_patches_alike:
+            return self.system().uniform_stability()
+        guess = self.uniform_state()
+        return self.system().uneven_stability(guess, lambda: equilibrium_near(self, guess))
+
+    def threshold(self, name: str) -> float:
+        """The value of a parameter at which the uniform equilibrium gains or loses its stability.
+
+        Parameters
+        ----------
+        name : str
+            A parameter of the equations. The range of its slider is searched.
+
+        Returns
+        -------
+        float
+            Of several, the one nearest the present value. NaN if there is none.
+
+        Examples
+        --------
+        >>> from metapop_core import Equations
+        >>> round(Equations("r = 1 in 0.1..4\\nN' = N * exp(r * (1 - N))").threshold("r"), 6)
+        2.0
+        """
+        declared = self.declaration(name)
+        if not self.system().treats_patches_alike:
+            raise InputError("A threshold needs a uniform state, which these patches do not have.")
+        ends = declared.slider if isinstance(declared, Real) else (0, 1)
+        return self.system().threshold(name, ends, getattr(self, name))
+
+    def boundary_curve(self, x: str, y: str, xs: Array) -> Array | None:
+        typed = {each.name for each in self.program.parameters}
+        if not (self.system().treats_patches_alike and {x, y} <= typed):
+            return None
+        curve = np.array([self.changed(**{x: value}).threshold(y) for value in xs.tolist()])
+        return curve if np.isfinite(curve).any() else None

@@ -1,0 +1,198 @@
+"""The built-in systems that the language can express, written in it with their present values."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from metapop_core.modelling.model import Model
+from metapop_core.models.continuous_stages.model import ContinuousStages
+from metapop_core.models.fast_season.model import FastSeason
+from metapop_core.models.networks.model import DisperserPool, LotkaVolterra, PredatorPreyMap
+from metapop_core.models.occupancy.model import MeanField
+from metapop_core.models.quasi_local.model import QuasiLocal
+from metapop_core.models.two_patch.model import TwoPatch
+
+# The arguments of `Equations`.
+Transcription: TypeAlias = dict[str, Any]
+
+
+def _text(model: Model, variables: str, symbols: dict[str, str], *lines: str) -> str:
+    """`symbols` gives, for each parameter of the text, the model's own name for it."""
+    head = [f"# {model.title} ({model.paper})"]
+    for symbol, name in symbols.items():
+        declared: Any = model.declaration(name)
+        value = getattr(model, name)
+        low = min(declared.slider[0], value)
+        high = max(declared.slider[1], value)
+        head.append(f"{symbol} = {value:.15g} in {low:.15g}..{high:.15g}  # {declared.label}")
+    for variable, typical in zip(variables, model.typical(), strict=True):
+        head.append(f"{variable}(0) = {typical:.3g}")
+    return "\n".join([*head, *lines]) + "\n"
+
+
+def _quasi_local(model: QuasiLocal) -> Transcription | None:
+    symbols = {"λ": "growth", "α": "alpha", "d": "dispersal", "a": "crowding"}
+    crowd = "crowd = a*(N + α*around(N))"
+    if model.continuous:
+        if model.noisy:
+            return None
+        symbols = {"r": "rate", "α": "alpha", "d": "dispersal", "a": "crowding"}
+        last = "dN/dt = r*N*(1 - crowd) + d*diffuse(N)"
+    else:
+        young = {
+            "beverton_holt": "λ*N / (1 + crowd)",
+            "ricker": "λ*N * exp(-crowd)",
+            "bellows": "λ*N / (1 + crowd^b)",
+        }[model.law]
+        if model.law == "bellows":
+            symbols["b"] = "exponent"
+        if model.noisy:
+            symbols["σ"] = "noise_variance"
+            young += " * exp(sqrt(σ)*normal())"
+        last = f"N' = disperse({young}, d)"
+    space = {name: getattr(model, name) for name in ("shape", "neighbourhood", "boundary")}
+    return {"text": _text(model, "N", symbols, crowd, last), **space}
+
+
+def _two_patch(model: TwoPatch) -> Transcription:
+    symbols = {"λ": "growth", "c": "slope", "μ": "migration"}
+    fitness = "f"
+    if model.noisy:
+        symbols["ν"] = "noise"
+        scatter = "ν*f" if model.noise_form == "deviation" else "sqrt(ν*f)"
+        fitness = f"max(0, f + {scatter}*normal())"
+    mean = model.capacities().mean()
+    text = _text(
+        model,
+        "N",
+        symbols,
+        f"K = {mean:.15g} in {mean / 10:.6g}..{2 * mean:.6g}  # Mean capacity",
+        "b = (1 - c) * λ / (λ - 1)",
+        "f = λ / (1 + (λ - 1) * (N / (K*habitat))^b)",
+        f"N' = disperse(N * {fitness}, μ)",
+    )
+    habitat = 1.0 if model.capacity_ratio == 1 else model.capacities()
+    return {"text": text, "shape": (2,), "habitat": habitat}
+
+
+def _mean_field(model: MeanField) -> Transcription:
+    symbols = {"m": "colonisation", "e": "extinction"}
+    gain = "m*(1 - p)" if "rain" in model.form else "m*p*(1 - p)"
+    loss = "e*p"
+    if model.applies("rescue_strength"):
+        symbols["w"] = "rescue_strength"
+        loss += "*(1 - w*p)"
+    return {"text": _text(model, "p", symbols, f"dp/dt = {gain} - {loss}"), "shape": (1,)}
+
+
+def _fast_season(model: FastSeason) -> Transcription | None:
+    rates = model.rates()
+    symbols = {
+        "p": "foraging",
+        "births": "birth",
+        "β": "consumption",
+        "a": "starving_death",
+        "b": "relief",
+        "ξ": "juvenile_survival",
+        "θ": "adult_survival",
+    }
+    resource = "1 - β*disperse(x, p)"
+    resource = f"R = max(0, {resource})" if rates.least_resource == 0 else f"R = {resource}"
+    juveniles = {
+        1: (resource, "y = births*x / (a - b*R)"),
+        3: (resource, "y = births*x*disperse(R, p) / (a - b)"),
+        # The root of y (a - bR) = births · x with R = 1 - βy, unless that leaves no resource.
+        4: (
+            "fed = 2*births*x / (a - b + sqrt((a - b)^2 + 4*b*β*births*x))",
+            "y = max(fed, births*x / a)",
+        ),
+    }.get(rates.case)
+    if juveniles is None:  # Case 2 solves for all patches at once.
+        return None
+    if rates.case == 4:
+        del symbols["p"]
+    text = _text(model, "x", symbols, *juveniles, "x' = ξ*y + θ*x")
+    return {"text": text, "shape": model.shape}
+
+
+def _continuous_stages(model: ContinuousStages) -> Transcription:
+    symbols = {
+        "p": "foraging",
+        "δ": "juvenile_consumption",
+        "a": "juvenile_sensitivity",
+        "γ": "fecundity",
+        "m": "maturation",
+        "μ": "adult_death",
+        "b": "half_saturation",
+        "c": "juvenile_death",
+    }
+    lines = (
+        "R = 1 / (1 + disperse(x, p) + δ*y)",
+        "dx/dt = m*y - μ*x",
+        "dy/dt = γ*x*disperse(R, p) - (m + a/(b + R) + c)*y",
+    )
+    return {"text": _text(model, "xy", symbols, *lines), "shape": model.shape}
+
+
+def _network(model: DisperserPool | LotkaVolterra | PredatorPreyMap) -> Transcription:
+    return {"shape": model.shape, "layout": model.layout, "network": model.network}
+
+
+def _disperser_pool(model: DisperserPool) -> Transcription:
+    symbols = {
+        "T": "handling_time",
+        "m": "migration",
+        "r": "prey_growth",
+        "d": "predator_death",
+        "e": "emigration",
+        "ι": "immigration",
+        "s": "pool_death",
+    }
+    lines = (
+        "eaten = H*P / (1 + T*H)",
+        "dH/dt = r*H - eaten",
+        "dP/dt = eaten - (d + e)*P + ι*Q",
+        "dQ/dt = e*P - (ι + s)*Q + m*diffuse(Q)",
+    )
+    return {"text": _text(model, "HPQ", symbols, *lines), **_network(model)}
+
+
+def _lotka_volterra(model: LotkaVolterra) -> Transcription:
+    symbols = {
+        "m_P": "predator_migration",
+        "m_H": "prey_migration",
+        "r": "prey_growth",
+        "μ": "predator_death",
+    }
+    lines = ("dH/dt = H*(r - P) + m_H*diffuse(H)", "dP/dt = P*(H - μ) + m_P*diffuse(P)")
+    return {"text": _text(model, "HP", symbols, *lines), **_network(model)}
+
+
+def _predator_prey_map(model: PredatorPreyMap) -> Transcription:
+    symbols = {
+        "g": "prey_growth",
+        "c": "conversion",
+        "m_N": "prey_migration",
+        "m_P": "predator_migration",
+    }
+    lines = ("N' = disperse(N * exp(g*(1 - N - P)), m_N)", "P' = disperse(c*N*P, m_P)")
+    return {"text": _text(model, "NP", symbols, *lines), **_network(model)}
+
+
+# By exact class: a user's subclass may step in another way.
+_WRITERS: dict[type, Callable[[Any], Transcription | None]] = {
+    QuasiLocal: _quasi_local,
+    TwoPatch: _two_patch,
+    MeanField: _mean_field,
+    FastSeason: _fast_season,
+    ContinuousStages: _continuous_stages,
+    DisperserPool: _disperser_pool,
+    LotkaVolterra: _lotka_volterra,
+    PredatorPreyMap: _predator_prey_map,
+}
+
+
+def transcription(model: Model) -> Transcription | None:
+    """The arguments of an `Equations` that steps as `model` does, if there is one."""
+    writer = _WRITERS.get(type(model))
+    written = writer(model) if writer else None
+    return {**written, "sampling": model.step_time} if written else None
