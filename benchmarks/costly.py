@@ -27,6 +27,13 @@ def stiff_link(patches):
     return f"?model=lotka_volterra&layout=complete&patches={patches}&initial={start}"
 
 
+def costly_equations():
+    """Eight stiff variables, near the limit on a step's cost."""
+    rate = "dx{0}/dt = 1e6*diffuse(x{0}) + r - x{0}^1.1 - x{0}^1.2 - x{0}^1.3 - x{1}^0.9/9"
+    lines = ["r = 1 in 0..3", *(rate.format(each, (each + 1) % 8) for each in range(8))]
+    return f"model=equations&text={packed(chr(10).join(lines))}"
+
+
 def vast_query(numbers):
     """Five packed values, each of which unpacks to two bytes a number."""
     names = ("initial", "capacity", "growth", "slope", "sigma")
@@ -63,6 +70,7 @@ def troubles(side=512, patches=2000):
     network = f"layout=complete&patches={patches}&speed=10000"
     return {
         "stiff link": Trouble(stiff_link(patches // 2)),
+        "costly equations": Trouble(f"?{costly_equations()}&{lattice}", ("r", 1, 2)),
         "carriage returns": Trouble("", upload=("initial", lambda: b"\r" * 4 * side**2)),
         "uploaded ring": Trouble(
             "?model=lotka_volterra",

@@ -30,7 +30,9 @@ def in_a_copy(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/own-models.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/own-models.md", "docs/equations.md"]
+)
 def test_python_examples(page, in_a_copy, own_registry):
     exec("\n".join(blocks(page, "python")), {})
 

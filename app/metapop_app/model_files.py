@@ -11,8 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from metapop_core import InputError
+from metapop_core.io.decoding import decode
 from metapop_core.io.scripts import FILE_MODULE_PREFIX
-from metapop_core.modelling.registry import MODELS
+from metapop_core.modelling.registry import MODELS, register
+from metapop_core.models.equations.model import equations_from_file
 
 
 @dataclass(frozen=True)
@@ -33,13 +35,11 @@ def loaded_files() -> tuple[ModelFile, ...]:
 
 
 def load_models(paths: Iterable[Path]) -> None:
-    """Run the user's own model files, which register their models."""
+    """Register the models in the user's files: Python, or for any other ending equations."""
     for path in paths:
         place = str(path.resolve())
         if any(each.path == place for each in _loaded.values()):
             continue
-        if path.suffix != ".py":
-            raise InputError(f"{path} is not a Python file.")
         module = FILE_MODULE_PREFIX + path.stem.replace(".", "_")
         while module in _loaded:
             module += "_"
@@ -81,6 +81,18 @@ def _on_disk(file: ModelFile) -> str:
 
 
 def _run(file: ModelFile, shown_as: str, may_name_paths: bool = True) -> None:
+    if Path(file.path).suffix == ".py":
+        _run_python(file, shown_as, may_name_paths)
+    else:
+        try:
+            text = decode(file.source)[0]
+            register(equations_from_file(Path(file.path).stem, text, file.module))
+        except InputError as error:
+            raise InputError(f"{shown_as}, read as equations: {error}") from None
+    _loaded[file.module] = file
+
+
+def _run_python(file: ModelFile, shown_as: str, may_name_paths: bool) -> None:
     place = _on_disk(file)
     module = sys.modules[file.module] = types.ModuleType(file.module)
     module.__file__ = file.path
@@ -101,4 +113,3 @@ def _run(file: ModelFile, shown_as: str, may_name_paths: bool = True) -> None:
             problem = f"{type(error).__name__}: {problem}"
         where = f", line {lines[-1]}" if lines and lines[-1] else ""
         raise InputError(f"{shown_as}{where}: {problem}") from None
-    _loaded[file.module] = file

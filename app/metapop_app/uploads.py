@@ -68,7 +68,7 @@ def parse_upload(kind: str, content: bytes, present: Scenario, limits: Limits) -
         return ParsedUpload(scenario, f"a scenario for {MODELS[scenario.model].title.lower()}")
     if not MODELS[present.model].takes_file(kind):
         present = from_preset(next(each for each in MODELS.values() if each.takes_file(kind)))
-    given, understood = read_for(MODELS[present.model], kind, content, limits.patches)
+    given, understood = read_for(present.model_class, kind, content, limits.patches)
     entries: dict[str, Any] = to_entries(present, defaults=False)
     if kind != "initial" and not isinstance(present.initial, str):
         del entries["initial"]

@@ -167,3 +167,21 @@ def test_one_worker_two_and_a_cluster_that_loses_a_worker_agree(tmp_path):
             xarray.load_dataset(tmp_path / f"{name}{number}.nc") for number in (1, 2, 3)
         )
         assert all(one.identical(other) for other in others)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        ["--models", "My map.txt", "--model", "my_map"],
+        ["--model", "equations", "--text", "My map.txt"],
+    ],
+)
+def test_equations_come_from_a_text_file_and_their_parameters_are_flags(source, tmp_path):
+    (tmp_path / "My map.txt").write_bytes("λ = 2\r\nN' = λ*N/(1 + N)\r\n".encode("utf-16"))
+    flags = ["--λ", "5", "--shape", "3", "--steps", "99", "-o", "out.nc"]
+    subprocess.run([*METAPOP, "run", *source, *flags], cwd=tmp_path, check=True)
+    np.testing.assert_allclose(xarray.load_dataset(tmp_path / "out.nc")["state"], 4)
+    job = ["sweep", *source, "--shape", "3", "--vary", "λ=3:4:2", "--measure", "mean"]
+    subprocess.run([*METAPOP, *job, "--workers", "2", "-o", "map.nc"], cwd=tmp_path, check=True)
+    result = xarray.load_dataset(tmp_path / "map.nc")
+    np.testing.assert_allclose(result["mean"].squeeze(), result["lambda"] - 1)

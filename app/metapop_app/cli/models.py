@@ -13,7 +13,7 @@ def list_models(
 ) -> None:
     """List the models, or one model's parameters."""
     from metapop_core.io.links import to_text
-    from metapop_core.modelling.parameters import Alias
+    from metapop_core.modelling.parameters import Alias, Text
     from metapop_core.modelling.registry import MODELS, model_class
 
     prepare(None, models)
@@ -27,7 +27,7 @@ def list_models(
     for name, declared in model.declared().items():
         default = declared.plain(getattr(model, name))
         values = declared.allowed
-        if default is not None and not isinstance(declared, Alias):
+        if default is not None and not isinstance(declared, Alias | Text):
             values += f"; default {to_text(name, default)}"
         flag = f"--{name.replace('_', '-')} {declared.control.symbol}"
         print(f"  {flag:27} {declared.doc or declared.label}")

@@ -18,7 +18,12 @@ Scheduler = Annotated[
 ]
 Models = Annotated[
     list[Path] | None,
-    option("models", "A Python file that registers your own models.", exists=True, dir_okay=False),
+    option(
+        "models",
+        "Your own models: a Python file, or a text of equations.",
+        exists=True,
+        dir_okay=False,
+    ),
 ]
 TAKES_SCENARIO: dict[str, Any] = {
     "context_settings": {"allow_extra_args": True, "ignore_unknown_options": True},

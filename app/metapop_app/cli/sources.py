@@ -6,7 +6,7 @@ from typing import Any
 
 from metapop_core import InputError, Scenario, Simulation
 from metapop_core.errors import quoted
-from metapop_core.io.decoding import read_bytes
+from metapop_core.io.decoding import decode, read_bytes
 from metapop_core.io.inputs import read_for
 from metapop_core.io.saved_runs import load_run
 from metapop_core.io.scenario_files import from_toml
@@ -35,10 +35,18 @@ def _split(arguments: list[str]) -> tuple[Path | None, dict[str, str]]:
     return file, flags
 
 
+def _text_of(given: str) -> str:
+    """Equations, given as they are or as the name of their file. Equations always have an =."""
+    return given if "=" in given else decode(read_bytes(given))[0]
+
+
 def _changed(base: Scenario | None, flags: dict[str, str]) -> Scenario:
     """`base` with the flags applied. A flag may name a file, such as a landscape."""
     entries: dict[str, Any] = to_entries(base, defaults=False) if base else {}
     model = model_class(flags.get("model", entries.get("model", DEFAULT_MODEL)))
+    if "text" in flags and "text" in model.declared():
+        flags = {**flags, "text": _text_of(flags["text"])}
+    model = model.class_for({**entries, **flags})
     from_files: dict[str, Any] = {}
     for name, text in flags.items():
         if model.takes_file(name) and (Path(text).suffix[1:2].isalpha() or Path(text).is_file()):

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 from metapop_app.lessons.reading import Step
 from metapop_app.live.editing import edited
+from metapop_app.live.rewriting import rewritten
 from metapop_app.live.run import LiveRun
 from metapop_core import DivergedError, InputError, Scenario, Simulation
 from metapop_core.analysis.measures import MEASURES, Effort
+from metapop_core.modelling.parameters import Text
 
 # How long the run has gone while the student reads.
 _READING_SECONDS = 10
@@ -31,7 +33,10 @@ def failures(step: Step) -> Iterator[str]:
                 run.simulation.advance(round(_READING_SECONDS * step.speed))
             for name, value in check.changes.items():
                 declared = run.simulation.model.declared().get(name)
-                if declared is None or declared.control.restarts:
+                if isinstance(declared, Text):
+                    model = run.simulation.model.changed(**{name: value})
+                    run = LiveRun(rewritten(run.simulation, model))
+                elif declared is None or declared.control.restarts:
                     run = LiveRun(edited(Scenario.of(run.simulation), name, value).simulation())
                 else:
                     run.change({name: value})

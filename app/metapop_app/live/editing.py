@@ -12,7 +12,9 @@ from metapop_core.running.scenario import from_preset
 
 
 def _is_preset(scenario: Scenario, preset: Preset) -> bool:
-    model = MODELS[scenario.model]
+    model = scenario.model_class
+    if not preset.parameters.keys() <= model.declared().keys():
+        return False
 
     def wanted(name: str) -> Any:
         declared = model.declaration(name)

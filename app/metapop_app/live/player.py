@@ -31,6 +31,7 @@ class Player:
         self.runs: Sequence[LiveRun] = ()
         self.speed = DEFAULT_SPEED
         self.playing = True
+        self.failed = False  # paused by a step that could not be taken
         self._owed = 0.0
         self._asked = 0
 
@@ -81,6 +82,7 @@ class Player:
                 self._advance(steps, turn)
         except (DivergedError, InputError):
             self.pause()
+            self.failed = True
             draw()
             raise
         if steps or stale:
@@ -99,6 +101,7 @@ class Player:
                 if target > run.simulation.generation:
                     run.advance(target - run.simulation.generation)
             self._asked = 0
+            self.failed = False
         except OverBudget:
             turn.overran = True
             for run in self.runs:

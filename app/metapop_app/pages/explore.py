@@ -9,23 +9,26 @@ import numpy as np
 
 from metapop_app.live.editing import edited, matching_preset
 from metapop_app.live.player import DEFAULT_SPEED, TOP_SPEED, Player, checked_speed
+from metapop_app.live.rewriting import continued, restarted, rewritten
 from metapop_app.live.run import LiveRun
 from metapop_app.live.turns import Turn
 from metapop_app.live.visit import Visit
 from metapop_app.pages import fields
 from metapop_app.pages.base import Page, checked_point
+from metapop_app.pages.editor import Editor
 from metapop_app.pages.explorer_charts import ExplorerCharts
 from metapop_app.pages.pointer import BRUSHES, Pointer
 from metapop_app.pages.scenario_controls import scenario_fields
 from metapop_app.pages.services import Services
 from metapop_app.uploads import KINDS
-from metapop_core import InputError, Scenario, Simulation
+from metapop_core import Equations, InputError, Scenario, Simulation
 from metapop_core.analysis.spectra import Spectrum
 from metapop_core.errors import unknown
 from metapop_core.modelling.checking import same
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.parameters import Real
 from metapop_core.modelling.registry import MODELS
+from metapop_core.models.equations.transcriptions import transcription
 from metapop_core.running.scenario import DEFAULT_MODEL, from_preset
 
 # The controls are brought up to date once a slider has rested this long.
@@ -38,6 +41,7 @@ class ExplorePage(Page):
     template = "explore.html"
     title = "Explore"
     uploads = tuple(KINDS)
+    can_edit = True  # whether a built-in system offers "Edit these equations"
 
     def __init__(self, visit: Visit, services: Services) -> None:
         super().__init__(visit, services)
@@ -46,6 +50,7 @@ class ExplorePage(Page):
         self._pace = services.pace
         self.player = Player()
         self.pointer = Pointer()
+        self.editor = Editor()
         self.charts: ExplorerCharts
         self._edits: dict[str, Any] = {}
         self._controls_due = math.inf
@@ -111,10 +116,14 @@ class ExplorePage(Page):
         if self.player.runs:
             self.charts.close()
             charts.observed_spectrum = self.charts.observed_spectrum
-            if type(simulation.model) is type(self.model):
-                run.variable = self.run.variable
+            if simulation.model.key == self.model.key:
+                shown = self.model.variables[self.run.variable]
+                if shown in simulation.model.variables:
+                    run.variable = simulation.model.variables.index(shown)
                 charts.featured = self.charts.featured
+                charts.axes = self.charts.axes
         self.player.runs = [run]
+        self.player.failed = False
         self.charts = charts
         charts.parameters_changed()
         self.show_controls_soon()
@@ -122,7 +131,7 @@ class ExplorePage(Page):
     def on_set(self, name: Any, value: Any) -> None:
         """A control was set. A parameter waits for the next frame, so only its last value acts."""
         name = str(name)
-        if name in self.model.declared():
+        if name in self.model.declared() or name == "text":
             self._edits[name] = value
             return
         self._apply_edits()
@@ -144,6 +153,8 @@ class ExplorePage(Page):
                 self.run.variable = self.model.variables.index(value)
                 self.run.disturbed()
                 self.charts.parameters_changed()
+            case "map-across" | "map-up":
+                self.charts.choose_axis(name == "map-up", value)
             case _:
                 raise unknown("control", name, self.model.declared())
 
@@ -158,9 +169,28 @@ class ExplorePage(Page):
     def on_reset(self) -> None:
         self._apply_edits()
         self.run.simulation.reset()
+        self.player.failed = False
         self.run.disturbed()
         self.charts.state_changed()
         self.show_controls_soon()
+
+    def on_edit_equations(self) -> None:
+        """Go on with the present system as typed equations."""
+        self._apply_edits()
+        values = transcription(self.model)
+        if values is None:
+            raise InputError("This system cannot be written as typed equations.")
+        model = Equations(**values)
+        order = list(range(len(model.variables)))
+        self.take_up(continued(self.simulation, model, order))
+        self.editor.forget_draft()
+
+    def _rewrite(self, model: Model) -> None:
+        """Run the edited equations. A run that the last ones broke starts again."""
+        self.check_model(model)
+        has_failed = self.player.failed
+        self.take_up((restarted if has_failed else rewritten)(self.simulation, model))
+        self.player.playing |= has_failed
 
     def on_pick(self, chart: Any, x: Any, y: Any) -> None:
         """A click on a chart sets parameters, paints a map, or probes or paints a patch."""
@@ -187,6 +217,9 @@ class ExplorePage(Page):
         if not edits:
             return
         self._controls_due = time.monotonic() + _SLIDER_REST
+        if "text" in edits:
+            self.editor.submit(self.model, edits.pop("text"), self._rewrite)
+            self.show_controls_soon()
         model = self.model
         for name, value in edits.items():
             try:
@@ -214,7 +247,7 @@ class ExplorePage(Page):
             self.charts.parameters_changed()
 
     def control_fields(self) -> list[fields.Field]:
-        return scenario_fields(self.scenario)
+        return [*scenario_fields(self.scenario, self.editor), *self.charts.axis_fields()]
 
     def show_controls_soon(self) -> None:
         self._controls_due = 0
@@ -257,6 +290,7 @@ class ExplorePage(Page):
                 )
             )
         self.tools.offer(tools)
+        self.board.set("editable", self.can_edit and transcription(model) is not None)
         self.board.set("painting", self.pointer.brush != "probe")
         self.show_address(self.addresses.query_for(self.scenario))
 

@@ -12,12 +12,14 @@ from metapop_app.live.pace import Pace
 from metapop_app.live.run import LiveRun
 from metapop_app.live.visit import Visit
 from metapop_app.live.work import too_long
+from metapop_app.pages import fields
 from metapop_app.plots import run_charts
 from metapop_app.settings import Limits
 from metapop_core.analysis.spectra import Spectrum
 from metapop_core.display import charts
 from metapop_core.display.base import View
 from metapop_core.display.charts import Chart
+from metapop_core.errors import unknown
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
 
@@ -52,6 +54,7 @@ class ExplorerCharts:
         self._theory_seconds = limits.theory_seconds
         self.observed_spectrum: Spectrum | None = None
         self.featured = ""  # the view to put beside the lattice, if not the model's first
+        self.axes: tuple[str, ...] = ()  # chosen for the view whose axes can be
         self.views: dict[str, View] = {}
         self._copy: tuple[dict[str, Any], Model] | None = None
         self._background: dict[str, LatestWork] = defaultdict(lambda: LatestWork(visit))
@@ -79,7 +82,7 @@ class ExplorerCharts:
         """Lay the charts out afresh, and have all of them redrawn."""
         model = self.run.simulation.model
         run = self.run.observe()
-        self.views = {view.key: view for view in model.views()}
+        self.views = {view.key: view.over(self.axes) for view in model.views()}
         for index in set(range(len(model.variables))) - {run.variable}:
             view = View(
                 f"state{index}", functools.partial(_other_variable, index), follows_run=True
@@ -95,6 +98,8 @@ class ExplorerCharts:
             if view.sets or view.paints
         }
         areas = {"stage": main, "beside": ["series", "spectrum", *own[:1]], "below": own[1:]}
+        if model.display.theory_first:
+            areas.update(beside=["series", *own[:2]], below=[*own[2:], "spectrum"])
         self.board.arrange(areas, {**picks, "state": "patch", "past": "patch"})
         self.board.set("equations", model.equations())
         self._urgent = {"state", "verdict", *self.views}
@@ -108,6 +113,35 @@ class ExplorerCharts:
             self._background["verdict"].cancel()
             self._deliver("verdict", first)
             self._urgent.discard("verdict")
+
+    def _view_with_free_axes(self) -> View | None:
+        return next((view for view in self.views.values() if len(view.axes_among) > 2), None)
+
+    def axis_fields(self) -> list[fields.Field]:
+        """The menus for the axes of a map over any two parameters, if there is a choice."""
+        view = self._view_with_free_axes()
+        if view is None:
+            return []
+        options = {name: name for name in view.axes_among}
+        doc = "The parameter on this axis of the stability map."
+        return [
+            fields.select(
+                name, name.replace("-", " ").capitalize(), doc, value=chosen, options=options
+            )
+            for name, chosen in zip(("map-across", "map-up"), view.sets, strict=True)
+        ]
+
+    def choose_axis(self, is_vertical: bool, name: Any) -> None:
+        """Put a parameter on one axis of that map. If it is on the other, the two swap."""
+        view = self._view_with_free_axes()
+        if view is None or name not in view.axes_among:
+            raise unknown("parameter", name, view.axes_among if view else ())
+        axes = list(view.sets)
+        if axes[not is_vertical] == name:
+            axes.reverse()
+        axes[is_vertical] = name
+        self.axes = tuple(axes)
+        self.parameters_changed()
 
     def give_up(self) -> None:
         """Draw nothing more until something changes, so that one error is reported once."""

@@ -10,7 +10,7 @@ from metapop_app.pages import fields
 from metapop_app.pages.explore import ExplorePage
 from metapop_app.pages.services import Services
 from metapop_app.templating import render
-from metapop_core import InputError
+from metapop_core import Equations, InputError
 from metapop_core.errors import unknown
 from metapop_core.modelling.checking import whole_number
 
@@ -21,6 +21,7 @@ class LessonPage(ExplorePage):
     template = "lessons.html"
     title = "Lessons"
     uploads = ()
+    can_edit = False
 
     def __init__(self, visit: Visit, services: Services) -> None:
         super().__init__(visit, services)
@@ -66,6 +67,7 @@ class LessonPage(ExplorePage):
         self.number = whole_number("step", number, 1, len(self.lesson.steps))
         self.prediction = -1
         self.explained = False
+        self.editor.forget_draft()
         step = self.step
         try:
             self.load(step.scenario)
@@ -92,8 +94,11 @@ class LessonPage(ExplorePage):
         if self.prediction < 0:
             return []
         offered = {each["name"]: each for each in super().control_fields()}
+        names = list(self.step.controls)
+        if "text" in names and isinstance(self.model, Equations):
+            names += [each.name for each in self.model.program.parameters]
         return [
-            {**offered[name], "advanced": False} for name in self.step.controls if name in offered
+            {**offered[name], "advanced": False} for name in dict.fromkeys(names) if name in offered
         ]
 
     def show_address(self, query: str) -> None:

@@ -2,11 +2,12 @@
 
 from metapop_app.live.editing import matching_preset
 from metapop_app.pages import fields
+from metapop_app.pages.editor import Editor
 from metapop_core import Scenario
 from metapop_core.modelling.registry import MODELS
 
 
-def scenario_fields(scenario: Scenario) -> list[fields.Field]:
+def scenario_fields(scenario: Scenario, editor: Editor) -> list[fields.Field]:
     model = scenario.build()
     preset = matching_preset(scenario)
     systems = {key: each.title for key, each in MODELS.items()}
@@ -24,6 +25,7 @@ def scenario_fields(scenario: Scenario) -> list[fields.Field]:
         fields.select(
             "preset", "Preset", "", value=preset.title if preset else "", options=presets, wide=True
         ),
+        *editor.fields_for(model),
         *fields.model_fields(model),
         *fields.start_fields(model, scenario.initial, scenario.seed),
     ]

@@ -12,11 +12,10 @@ function loadKatex() {
   return loading;
 }
 
-async function typeset(root) {
-  if (!inSight) return;
+export async function typesetInto(root, texLines) {
   await loadKatex();
   root.replaceChildren(
-    ...lines.map((tex) => {
+    ...texLines.map((tex) => {
       const line = element("div");
       // Panel ships KaTeX without its fonts; MathML needs none.
       katex.render(`\\displaystyle ${tex}`, line, { output: "mathml", throwOnError: false });
@@ -28,12 +27,13 @@ async function typeset(root) {
 export function showEquations(root, tex) {
   lines = tex;
   root.closest(".card").hidden = !tex.length;
+  const typeset = () => inSight && typesetInto(root, lines);
   if (!watching) {
     watching = true;
     new IntersectionObserver((entries) => {
       inSight = entries.at(-1).isIntersecting;
-      typeset(root);
+      typeset();
     }).observe(root);
   }
-  typeset(root);
+  typeset();
 }

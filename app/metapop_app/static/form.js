@@ -1,5 +1,6 @@
 // Native controls, built from the descriptions in pages/fields.py.
 import { element, throttled } from "./dom.js";
+import { editor } from "./editor.js";
 
 const LOG_NOTCHES = 200;
 const brief = (value) => String(Number.isInteger(value) ? value : Number(value.toPrecision(5)));
@@ -89,7 +90,7 @@ function text(_field, id, send) {
 
 function build(field, target, send) {
   const id = `${target}-${field.name}`;
-  const control = { slider, select, text }[field.kind](field, id, (value) =>
+  const control = { slider, select, text, editor }[field.kind](field, id, (value) =>
     send(field.name, value),
   );
   const symbol = field.symbol ? [element("var", {}, field.symbol), " "] : [];
@@ -109,7 +110,8 @@ function build(field, target, send) {
   if (field.half) classes.push("half");
   const className = classes.join(" ");
   const label = element("label", { htmlFor: id }, ...symbol, field.label);
-  const node = element("div", { className, title: field.help }, label, ...control.inputs, help);
+  const parts = control.parts ?? control.inputs;
+  const node = element("div", { className, title: field.help }, label, ...parts, help);
   return { ...control, node, source: JSON.stringify(field) };
 }
 

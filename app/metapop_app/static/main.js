@@ -25,6 +25,9 @@ const handlers = {
   layout: (layout) => board.arrange(layout),
   painting: (painting) => board.setPainting(painting),
   equations: (tex) => showEquations(byId("equations"), tex),
+  editable(isEditable) {
+    byId("edit-equations").hidden = !isEditable;
+  },
   verdict({ text, tone, reading, prediction, reason }) {
     const [first, second] = byId("verdict").children;
     setText(first, reading || text);

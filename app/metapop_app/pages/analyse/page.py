@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from metapop_app.live.editing import edited
+from metapop_app.live.rewriting import fitting_start
 from metapop_app.live.turns import Turn
 from metapop_app.live.visit import Visit
 from metapop_app.pages.analyse.census import CensusTab
@@ -12,12 +13,14 @@ from metapop_app.pages.analyse.sweep import SweepTab
 from metapop_app.pages.analyse.tab import JobTab, Tab
 from metapop_app.pages.analyse.twin import TwinTab
 from metapop_app.pages.base import Page, checked_point
+from metapop_app.pages.editor import Editor
 from metapop_app.pages.scenario_controls import scenario_fields
 from metapop_app.pages.services import Services
 from metapop_app.templating import render
 from metapop_core import Scenario, Simulation
 from metapop_core.errors import unknown
 from metapop_core.io.tables import dataset_bytes
+from metapop_core.modelling.model import Model
 
 _OPENING = Scenario(
     parameters={"shape": (20,), "alpha": 0.7, "dispersal": 0.007}, initial="random", seed=1
@@ -35,6 +38,7 @@ class AnalysePage(Page):
         super().__init__(visit, services)
         self._jobs = services.jobs
         self.controls = self.form("controls")
+        self.editor = Editor()
         self.settings = self.form("settings")
         self.heading = self.region("heading")
         self.gallery = self.region("gallery")
@@ -109,8 +113,15 @@ class AnalysePage(Page):
         self.refresh_soon()
         if str(name) in self.tab.settings:
             self.tab.set(name, value)
+        elif name == "text":
+            self.editor.submit(self._scenario.build(), value, self._rewrite)
         else:
             self.load(edited(self._scenario, str(name), value), afresh=name in ("model", "preset"))
+
+    def _rewrite(self, model: Model) -> None:
+        old = self._scenario
+        start = fitting_start(old.initial, model)
+        self.load(Scenario(old.model, model.values(), start, old.seed), afresh=False)
 
     def on_start(self) -> None:
         if isinstance(self.tab, JobTab):
@@ -154,7 +165,10 @@ class AnalysePage(Page):
         if self._forms_due:
             self._forms_due = False
             self.controls.offer(
-                [{**each, "restarts": True} for each in scenario_fields(self._scenario)]
+                [
+                    {**each, "restarts": True}
+                    for each in scenario_fields(self._scenario, self.editor)
+                ]
             )
             self.settings.offer(tab.fields())
             query = self.addresses.query_for(self._scenario)

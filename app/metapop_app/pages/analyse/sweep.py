@@ -56,7 +56,8 @@ class SweepTab(JobTab):
 
     def scenario_changed(self) -> None:
         scenario = self.scenario
-        if not {self.settings["x"], self.settings["y"]} <= {*sweepable(scenario.build()), _NONE}:
+        names = sweepable(scenario.build())
+        if self.settings["x"] not in names or self.settings["y"] not in {*names, _NONE}:
             self.suggest(scenario)
 
     def _choose(self, axis: str, name: str, model: Model) -> None:

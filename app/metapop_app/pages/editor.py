@@ -1,0 +1,57 @@
+"""The editor of typed equations. Its text is ahead of the model's while it has a mistake."""
+
+from collections.abc import Callable
+from typing import Any
+
+from metapop_app.pages import fields
+from metapop_core import Equations, InputError
+from metapop_core.modelling.model import Model
+from metapop_core.models.equations.syntax import EquationError
+from metapop_core.models.equations.typesetting import typeset_statements
+
+
+class Editor:
+    """What one visitor's editor holds, as far as the server needs to know."""
+
+    def __init__(self) -> None:
+        self._good_text: str | None = None
+        self._mistake: dict[str, Any] | None = None
+        # The browser keeps what was typed until this changes.
+        self._replacements = 0
+
+    def submit(self, model: Model, text: Any, take_up: Callable[[Model], None]) -> None:
+        """Give `model` with a new `text` to `take_up`, or keep the mistake for the editor."""
+        if not isinstance(model, Equations):
+            return  # It was typed just before a switch to another system.
+        try:
+            edited = model.changed(text=text)
+            if edited.text != model.text:
+                take_up(edited)
+        except InputError as error:
+            self._mistake = {"message": str(error)}
+            if isinstance(error, EquationError):
+                self._mistake.update(line=error.line, column=error.column, length=error.length)
+        else:
+            self._good_text = edited.text
+            self._mistake = None
+
+    def fields_for(self, model: Model) -> list[fields.Field]:
+        """The editor's control, if `model` has a text."""
+        text = model.text if isinstance(model, Equations) else None
+        if text != self._good_text:
+            self.forget_draft()
+            self._good_text = text
+        if not isinstance(model, Equations):
+            return []
+        value = {
+            "text": text,
+            "replacements": self._replacements,
+            "mistake": self._mistake,
+            "tex": typeset_statements(model.program),
+        }
+        return [fields.field("editor", "text", "Equations", "", value=value)]
+
+    def forget_draft(self) -> None:
+        """Have the editor show the model's own text again."""
+        self._mistake = None
+        self._replacements += 1
