@@ -85,7 +85,11 @@ class Prediction:
     def _is_at_state(self, reading: Reading) -> bool:
         if self.state is None or reading.kind not in ("uniform", "patterned"):
             return False
-        gaps = np.abs(reading.state - self.state).reshape(len(self.state), -1)
+        # In order of size, so that a mirrored or shifted copy of a pattern counts as that pattern.
+        ran, predicted = (
+            np.sort(each.reshape(len(each), -1)) for each in (reading.state, self.state)
+        )
+        gaps = np.abs(ran - predicted)
         scale = self.state.reshape(len(self.state), -1).max(axis=1)
         allowed = 0.01 if reading.settled else 0.1
         return bool((gaps.mean(axis=1) <= allowed * np.maximum(scale, 1e-6 * scale.max())).all())

@@ -98,7 +98,8 @@ def read_without_noise(model: Model, state: Array, steps: int | None = None) -> 
             return Reading("changing", state, trend="unknown")
         return _Future(model, state, steps).reading()
     except DivergedError:
-        return Reading("changing", state, steps, ahead=Reading("unbounded", state, steps))
+        horizon = max(steps, 1)
+        return Reading("changing", state, horizon, ahead=Reading("unbounded", state, horizon))
 
 
 class _Future:

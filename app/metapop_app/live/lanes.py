@@ -141,3 +141,5 @@ class Threads:
             if not ended.done():
                 budget.cancel()
                 ended.cancel()
+            else:
+                ended.exception()  # Or asyncio logs the error of work whose caller has left.

@@ -19,7 +19,7 @@ def checked_speed(value: Any) -> float:
     try:
         if 1 <= float(value) <= TOP_SPEED:
             return float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"speed must be a number from 1 to {TOP_SPEED:,.0f}, not {quoted(value)}.")
 

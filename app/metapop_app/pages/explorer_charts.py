@@ -113,6 +113,8 @@ class ExplorerCharts:
             self._background["verdict"].cancel()
             self._deliver("verdict", first)
             self._urgent.discard("verdict")
+        else:
+            self.board.set("verdict", {**self.board.value("verdict"), "outdated": True})
 
     def _view_with_free_axes(self) -> View | None:
         return next((view for view in self.views.values() if len(view.axes_among) > 2), None)
@@ -197,10 +199,9 @@ class ExplorerCharts:
             is_due = key in self._urgent or not moving
             if self._is_slow(key) and (is_due or self._background[key].rested):
                 work = self._work(key, self._snapshot(), _recent(self.run.observe()))
-                deliver = functools.partial(self._deliver, key)
-                give_up = functools.partial(
-                    self._leave_out, key, self.run.simulation.model.values()
-                )
+                values = self.run.simulation.model.values()
+                deliver = functools.partial(self._deliver, key, values=values)
+                give_up = functools.partial(self._leave_out, key, values)
                 self._background[key].request(Request(work, deliver, give_up))
                 self._urgent.discard(key)
                 self._behind.discard(key)
@@ -236,11 +237,13 @@ class ExplorerCharts:
                 key, Chart("Not available", "", "", [charts.line([], [])], message, axes=False)
             )
 
-    def _deliver(self, key: str, result: Any) -> None:
+    def _deliver(self, key: str, result: Any, values: dict[str, Any] | None = None) -> None:
+        """Show a verdict or a chart. One from the background comes with the `values` it is of."""
         if self._closed:
             return
         if key == "verdict":
-            self.board.set("verdict", vars(result))
+            is_outdated = values is not None and values is not self.run.simulation.model.values()
+            self.board.set("verdict", {**vars(result), "outdated": is_outdated})
             is_steady = result.kind == self._verdict_kind != "changing"
             least = _STEADY_VERDICT_SECONDS if is_steady else _VERDICT_SECONDS
             shared = _VERDICT_SECONDS_A_VISITOR * self._pace.busy_visits

@@ -28,11 +28,12 @@ const handlers = {
   editable(isEditable) {
     byId("edit-equations").hidden = !isEditable;
   },
-  verdict({ text, tone, reading, prediction, reason }) {
+  verdict({ text, tone, reading, prediction, reason, outdated }) {
     const [first, second] = byId("verdict").children;
     setText(first, reading || text);
     if (second) setText(second, reading ? ` ${prediction} ${reason}`.trimEnd() : "");
     byId("verdict").className = tone;
+    byId("verdict").classList.toggle("outdated", !!outdated);
   },
   clock({ text, playing }) {
     if (!byId("play")) return;
@@ -116,6 +117,7 @@ document.addEventListener("click", ({ target }) => {
   const { opens, ...message } = button?.dataset ?? {};
   // Behind a proxy, only the browser knows the address that others would use.
   if (message.action === "share") message.address = location.origin + location.pathname;
+  if (message.action === "edit_equations") scrollTo(0, 0);
   if (button) act(message);
   for (const menu of document.querySelectorAll("details.menu[open]")) {
     if (!menu.firstElementChild.contains(target)) menu.open = false;

@@ -104,7 +104,7 @@ def _peaks(model: Equations) -> Array:
 
 def _equilibrium_words(model: Equations) -> str:
     flat = model.system().flat_equilibrium
-    if flat is None or not model.system().treats_patches_alike:
+    if flat is None or not flat.any() or not model.system().treats_patches_alike:
         return ""
     pairs = zip(model.variables, flat, strict=True)
     return ", at " + ", ".join(f"{name} = {value:.3g}" for name, value in pairs if value)

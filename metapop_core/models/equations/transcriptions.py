@@ -25,7 +25,7 @@ def _text(model: Model, variables: str, symbols: dict[str, str], *lines: str) ->
         high = max(declared.slider[1], value)
         head.append(f"{symbol} = {value:.15g} in {low:.15g}..{high:.15g}  # {declared.label}")
     for variable, typical in zip(variables, model.typical(), strict=True):
-        head.append(f"{variable}(0) = {typical:.3g}")
+        head.append(f"{variable}(0) = {float(f'{typical:.3g}'):g}")
     return "\n".join([*head, *lines]) + "\n"
 
 

@@ -144,3 +144,14 @@ def test_a_model_of_ones_own_is_read_in_the_same_way():
     for growth, words in expected.items():
         Logistic.growth = growth
         assert words in verdict_after(Logistic(), 500, [0.3]).reading
+
+
+@pytest.mark.parametrize("start", [[400, 1200], [1200, 400]])
+def test_the_mirror_image_of_the_predicted_state_is_no_other_attractor(start):
+    verdict = verdict_after(TwoPatch(), 300, start)
+    assert (verdict.kind, verdict.reason) == ("patterned", "")
+
+
+@pytest.mark.parametrize(("key", "number"), [("disperser_pool", 32), ("lotka_volterra", 214)])
+def test_a_crash_is_no_explosion_and_a_slow_drift_no_cycle(key, number):
+    assert long_runs.check(MODELS[key], number)[1] is None
