@@ -33,7 +33,7 @@ class WatchedBudget(Budget):
         self.compiling_since = 0.0
         self.compiled_seconds = 0.0
         self.thread = 0
-        self.interrupted = False
+        self.interrupted_at: float | None = None
 
     def allow(self, seconds: float) -> None:
         """Give what comes next this long."""
@@ -72,9 +72,9 @@ class WatchedBudget(Budget):
                 self._withdraw_interruption()
 
     def _withdraw_interruption(self) -> None:
-        if self.interrupted:
+        if self.interrupted_at is not None:
             _raise_in(self.thread, None)
-            self.interrupted = False
+            self.interrupted_at = None
 
 
 def allow(seconds: float) -> None:
@@ -111,9 +111,11 @@ def _patrol() -> None:
             for each in _watched:
                 if each.overdue > 0:
                     each.flag[0] = 1
-                is_deaf = each.overdue > _GRACE_SECONDS and not each.interrupted
+                # Again and again, since Python drops an error that it meets in a finaliser.
+                since_last = time.monotonic() - (each.interrupted_at or -math.inf)
+                is_deaf = min(each.overdue, since_last) > _GRACE_SECONDS
                 if is_deaf and not _is_importing(each.thread):
-                    each.interrupted = True
+                    each.interrupted_at = time.monotonic()
                     _raise_in(each.thread, OverBudget)
             if quiet_polls == 100:
                 _patrols.clear()
@@ -147,6 +149,12 @@ class _CompilerListener(event.Listener):
             own.compiling -= 1
 
 
+def _report_unraisable(details: Any, report: Callable[[Any], object] = sys.unraisablehook) -> None:
+    if not isinstance(details.exc_value, OverBudget):
+        report(details)
+
+
+sys.unraisablehook = _report_unraisable
 _lock = threading.Lock()
 _watched: set[WatchedBudget] = set()
 _patrols: list[threading.Thread] = []

@@ -44,6 +44,7 @@ def test_a_census_reaches_its_gallery_while_another_tab_streams(visit):
 @pytest.mark.parametrize("ending", ["cancel", "close"])
 def test_cancelling_or_closing_frees_the_cores(visit, server, ending):
     tab, bystander = visit("analyse?law=ricker&growth=20&alpha=0&shape=30x30"), visit("analyse")
+    tab.until(lambda: "All systems are ready" in server.log, 300)  # Until then a worker compiles.
     tab.set("trials", 10_000)
     tab.press("Run census")
     tab.until(lambda: worker_load(server, tab) > 0.5, 60)

@@ -127,7 +127,7 @@ def test_extremes_give_a_picture_and_a_message(visit):
         ("alpha", 0, "α = 0.00 is below"),
         ("alpha", 0.5, "is above"),
         ("dispersal", 0, "α* = 0.25"),
-        ("dispersal", 1, "flips each generation"),
+        ("dispersal", 1, "flipping each generation"),
         ("growth", 1e100, "unstable"),
         ("shape", "1x1", "a lone patch"),
         ("growth", 0.5, "Extinction"),

@@ -146,7 +146,7 @@ def test_a_model_of_ones_own_is_read_in_the_same_way():
         assert words in verdict_after(Logistic(), 500, [0.3]).reading
 
 
-@pytest.mark.parametrize("start", [[400, 1200], [1200, 400]])
+@pytest.mark.parametrize("start", [[1400, 400], [400, 1400]])
 def test_the_mirror_image_of_the_predicted_state_is_no_other_attractor(start):
     verdict = verdict_after(TwoPatch(), 300, start)
     assert (verdict.kind, verdict.reason) == ("patterned", "")
