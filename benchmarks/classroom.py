@@ -118,13 +118,15 @@ async def mixed(room):
 
 async def costly(room):
     """All the costly visitors arrive during the measurement, and keep at it."""
+    # Made beforehand, since the ordinary visitors live in this process and would stall meanwhile.
+    planned = troubles()
     ordinary = await room.admit(25, DEFAULT)
-    told = {name: set() for name in troubles()}
+    told = {name: set() for name in planned}
     tasks, waits = [], []
 
     async def arrive():
         await asyncio.sleep(2)
-        for name, trouble in troubles().items():
+        for name, trouble in planned.items():
             tasks.append(asyncio.create_task(make_trouble(room.url, trouble, told[name])))
             await asyncio.sleep(0.5)
 
@@ -142,7 +144,8 @@ async def costly(room):
     workers = sum(each.memory_info().rss for each in room.process.children(recursive=True))
     alive = await AsyncHTTPClient().fetch(room.url + "liveness", raise_error=False)
     print(f"Workers hold {workers / 1e6:.0f} MB; /liveness answers {alive.code}")
-    assert not any(each.notices for each in ordinary)
+    notices = [text for each in ordinary for text in each.notices]
+    assert not notices, notices
     assert "Traceback" not in room.server.log, room.server.log
     for task in tasks[1:]:
         assert not task.done(), task.exception()

@@ -6,7 +6,6 @@ import contextlib
 import itertools
 import json
 import zlib
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from tornado.httpclient import AsyncHTTPClient, HTTPClientError
@@ -59,7 +58,7 @@ class Trouble:
 
     address: str
     slider: tuple = ()  # its name, and the values that it takes in turn
-    upload: tuple[str, Callable[[], bytes]] | None = None
+    upload: tuple[str, bytes] | None = None
     download: str = ""
 
 
@@ -71,16 +70,16 @@ def troubles(side=512, patches=2000):
     return {
         "stiff link": Trouble(stiff_link(patches // 2)),
         "costly equations": Trouble(f"?{costly_equations()}&{lattice}", ("r", 1, 2)),
-        "carriage returns": Trouble("", upload=("initial", lambda: b"\r" * 4 * side**2)),
+        "carriage returns": Trouble("", upload=("initial", b"\r" * 4 * side**2)),
         "uploaded ring": Trouble(
             "?model=lotka_volterra",
             ("predator_migration", 1, 2),
-            ("network", lambda: ring_file(patches)),
+            ("network", ring_file(patches)),
         ),
         "slow verdict": Trouble(f"?model=long_range&{lattice}", ("sigma", 0.1, 0.2)),
         "vast query": Trouble(vast_query(15 * side**2)),
         "vast journal": Trouble(
-            "", upload=("run", lambda: run_with_a_vast_journal(6000)), download="run.gif"
+            "", upload=("run", run_with_a_vast_journal(6000)), download="run.gif"
         ),
         "quasi_local": Trouble(
             f"?law=continuous&rate=10&neighbourhood=moore&noise_variance=10&{lattice}",
@@ -135,7 +134,7 @@ async def _transfer(url, body=None):
 
 async def make_trouble(url, trouble, told):
     """Until cancelled. It presses Play whenever it is paused, and notes what it is `told`."""
-    content = trouble.upload[1]() if trouble.upload else None
+    content = trouble.upload[1] if trouble.upload else None
     visitor = await Visitor(url + trouble.address).open()
 
     async def transfer():

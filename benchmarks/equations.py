@@ -54,7 +54,7 @@ def speed():
     state = ours(model, "random", 300)
     runs = {"typed": functools.partial(ours, model), **map_peers(SHAPE)}
     for run in runs.values():
-        np.testing.assert_allclose(run(state, 10), ours(model, state, 10), rtol=1e-7)
+        np.testing.assert_allclose(run(state, 10), ours(model, state, 10), 1e-7, 1e-12)
     works = {name: functools.partial(run, state, 500) for name, run in runs.items()}
     report("Host-parasitoid map", works, 500)
 

@@ -47,7 +47,7 @@ class Visitor:
 
     async def connect_stream(self):
         self.stream = await websocket_connect(
-            f"ws://{urlsplit(self.url).netloc}/stream/{self.token}"
+            f"ws://{urlsplit(self.url).netloc}/stream/{self.token}", max_message_size=10**9
         )
         self.look(hidden=False)
         self._tasks.append(asyncio.create_task(self._watch(self.stream)))

@@ -4,6 +4,8 @@ They use the browser's native controls, which load in half the time of a widget 
 work from the keyboard as they are. Each hands its model to static/main.js.
 """
 
+import asyncio
+import contextvars
 from collections.abc import Callable
 from typing import Any
 
@@ -18,19 +20,37 @@ def _mount(function: str) -> str:
     )
 
 
-class Region(JSComponent):
-    """Fills the element `target` with HTML rendered from a template."""
+class _Filler(JSComponent):
+    """Fills the element `target`. It is made on the event loop, and only changes there.
+
+    Panel looks up the current document in a global, which another thread could find half changed.
+    """
 
     target = param.String()
+
+    def __init__(self, **params: Any) -> None:
+        super().__init__(**params)
+        self._loop = asyncio.get_running_loop()
+
+    def _on_the_loop(self, change: Callable[[], object]) -> None:
+        self._loop.call_soon_threadsafe(change, context=contextvars.Context())
+
+
+class Region(_Filler):
+    """Fills the element `target` with HTML rendered from a template."""
+
     html = param.String()
 
     _esm = _mount("mountRegion")
 
+    def fill(self, html: str) -> None:
+        """Show this HTML."""
+        self._on_the_loop(lambda: setattr(self, "html", html))
 
-class Form(JSComponent):
+
+class Form(_Filler):
     """Fills the element `target` with controls. An edit arrives as the action "set"."""
 
-    target = param.String()
     fields = param.List(item_type=dict)
     values = param.Dict(default={})
     revision = param.Integer(doc="Raised to put refused edits back to `values`.")
@@ -41,8 +61,12 @@ class Form(JSComponent):
         """Show these controls. Their descriptions are sent again only if they changed."""
         values = {field["name"]: field["value"] for field in fields}
         bare = [{key: each for key, each in field.items() if key != "value"} for field in fields]
-        changes = {"fields": bare} if bare != self.fields else {}
-        self.param.update(values=values, revision=self.revision + 1, **changes)
+
+        def update() -> None:
+            changes = {"fields": bare} if bare != self.fields else {}
+            self.param.update(values=values, revision=self.revision + 1, **changes)
+
+        self._on_the_loop(update)
 
 
 class ActionChannel(JSComponent):

@@ -118,6 +118,19 @@ class _WorkerContext(SpawnContext):
         return SpawnProcess(name=_WORKER_NAME, **options)
 
 
+def give_way() -> None:
+    """From now on, let the present workers run only while a core is idle. That needs Linux.
+
+    However low its priority, a worker otherwise finishes its time slice first. The server would
+    wait for that whenever one of its threads hands the interpreter to another.
+    """
+    if sys.platform == "linux":
+        for child in multiprocessing.active_children():
+            if child.name == _WORKER_NAME and child.pid:
+                with contextlib.suppress(OSError):
+                    os.sched_setscheduler(child.pid, os.SCHED_IDLE, os.sched_param(0))
+
+
 class LocalPool(ProcessPoolExecutor):
     """Worker processes that can be ended in the middle of a chunk."""
 

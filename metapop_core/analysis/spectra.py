@@ -205,7 +205,8 @@ class RunningSpectrum:
 
     def __init__(self) -> None:
         self.samples = 0
-        self._recent = np.empty(0)
+        self._joined = np.empty(0)
+        self._pieces: list[Array] = []  # since the last time that `_recent` was read
         self._predictable = True
         self._judged_at = 0
         self._sums = {length: np.zeros(length // 2) for length in SEGMENT_LENGTHS}
@@ -213,12 +214,23 @@ class RunningSpectrum:
     def add(self, values: Array) -> None:
         before = self.samples
         self.samples += len(values)
-        recent = np.concatenate([self._recent, values])
+        self._pieces.append(values)
+        if self.samples // SEGMENT_LENGTHS[0] == before // SEGMENT_LENGTHS[0]:
+            return  # No segment has ended.
+        recent = np.concatenate([self._joined, *self._pieces])
         for length, summed in self._sums.items():
             if self.samples // length > before // length and length >= self._length(before):
                 unused = self.samples - before // length * length
                 summed += _summed_periodograms(recent[-unused:], length)[0]
-        self._recent = recent[-SEGMENT_LENGTHS[-1] :]
+        self._joined = recent[-SEGMENT_LENGTHS[-1] :]
+        self._pieces = []
+
+    @property
+    def _recent(self) -> Array:
+        if self._pieces:
+            self._joined = np.concatenate([self._joined, *self._pieces])[-SEGMENT_LENGTHS[-1] :]
+            self._pieces = []
+        return self._joined
 
     @staticmethod
     def _length(samples: int) -> int:

@@ -60,6 +60,7 @@ class Displayed:
     """Thin delegates to a model's `Display`. Overriding one on the model wins."""
 
     _display: ClassVar[type]
+    _derived: dict[Any, Any]
 
     presets: ClassVar[Any] = _Presets()
     sweep_axes: ClassVar[Any] = _FromDisplay()
@@ -89,7 +90,11 @@ class Displayed:
 
     def colour_scale(self, variable: int) -> tuple[float, float]:
         """The range of colours for the numbered `variable`. See `Display.colour_scale`."""
-        return self.display.colour_scale(variable)
+        key = ("colour_scale", variable)  # Every frame asks for it.
+        kept = self._derived
+        if key not in kept:
+            kept[key] = self.display.colour_scale(variable)
+        return kept[key]
 
     def axis_label(self, name: str) -> str:
         """The parameter `name` as the label of an axis."""

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import Future
+from queue import SimpleQueue
 from typing import TypeVar
 
 from metapop_app.watchdog import WatchedBudget
@@ -16,6 +17,7 @@ Result = TypeVar("Result")
 _HALF_LIFE_SECONDS = 10
 # A thread that ignores its deadline for this long, inside some library, is no longer waited for.
 _ABANDON_SECONDS = 2.5
+_MOST_RESTING = 4
 
 
 class Account:
@@ -44,6 +46,8 @@ class Lane:
         self._free = places
         self._overstay = overstay
         self._extra = extra
+        # From the seconds for which a place was used, those for which it then stays empty.
+        self.rest_after: Callable[[float], float] = lambda _: 0.0
         self._waiting: dict[asyncio.Future[None], Account] = {}
 
     @contextlib.asynccontextmanager
@@ -70,9 +74,12 @@ class Lane:
         finally:
             if timer is not None:
                 timer.cancel()
-            account.charge(time.monotonic() - began)
+            seconds = time.monotonic() - began
+            account.charge(seconds)
             if is_extra:
                 self._extra += 1
+            elif rest := self.rest_after(seconds):
+                loop.call_later(rest, self._pass_on)
             else:
                 self._pass_on()
 
@@ -100,10 +107,12 @@ class Lane:
 
 
 class Threads:
-    """Runs each piece of work in a thread of its own, which never holds up the server's exit."""
+    """Gives each piece of work a thread to itself, which never holds up the server's exit."""
 
     def __init__(self) -> None:
         self._running: set[WatchedBudget] = set()
+        # The one that rested last goes first, since its memory is still in the processor's cache.
+        self._resting: list[SimpleQueue[Callable[[], None]]] = []
 
     @property
     def stuck(self) -> int:
@@ -129,7 +138,7 @@ class Threads:
                 self._running.discard(budget)
 
         self._running.add(budget)
-        threading.Thread(target=run, daemon=True).start()
+        self._hand_over(run)
         ended = asyncio.wrap_future(outcome)
         try:
             while not ended.done() and budget.overdue < _ABANDON_SECONDS:
@@ -143,3 +152,18 @@ class Threads:
                 ended.cancel()
             else:
                 ended.exception()  # Or asyncio logs the error of work whose caller has left.
+
+    def _hand_over(self, task: Callable[[], None]) -> None:
+        if self._resting:
+            inbox = self._resting.pop()
+        else:
+            inbox = SimpleQueue()
+            threading.Thread(target=self._serve, args=(inbox,), daemon=True).start()
+        inbox.put(task)
+
+    def _serve(self, inbox: SimpleQueue[Callable[[], None]]) -> None:
+        while True:
+            inbox.get()()
+            if len(self._resting) >= _MOST_RESTING:
+                return
+            self._resting.append(inbox)

@@ -1,8 +1,11 @@
 """Shares one process among its visitors."""
 
+import asyncio
 import contextlib
 import time
 from collections.abc import Iterator
+
+from metapop_app import workers
 
 FRAME_PERIOD = 0.1
 _BEAT = FRAME_PERIOD / 4
@@ -12,6 +15,10 @@ LIGHT_WORK = 0.004
 _FULL_LOAD = 0.85
 # Before that, from this share on, the lattice keeps its rate and the other charts give way.
 _CROWDED_LOAD = 0.5
+# From this share on, heavy work in threads takes rests.
+_QUIET_LOAD = 0.15
+_LONGEST_REST = 2.0
+_A_CLASS = 10  # visitors
 
 
 class Pace:
@@ -21,17 +28,23 @@ class Pace:
         self.period = FRAME_PERIOD
         self.crowded = False
         self.busy_visits = 0.0  # how many are getting frames
+        self._load = 0.0  # the share of its time that the event loop is busy
         self._frames = 0
         self._in_threads = 0
+        self._resting = 0
         self._measured_at = (time.monotonic(), time.thread_time())
 
     def measure(self) -> None:
         """Call on the event loop after each frame. Once a second it fits the period to the load."""
         self._frames += 1
+        # Often, since a worker that has just started is at its busiest.
+        if self._frames % 25 == 1 and self.busy_visits >= _A_CLASS:
+            workers.give_way()
         wall = time.monotonic() - self._measured_at[0]
         if wall < 1:
             return
         load = (time.thread_time() - self._measured_at[1]) / wall
+        self._load = load
         self.crowded = load > _CROWDED_LOAD
         self.busy_visits = self._frames * self.period / wall
         self.period = min(max(self.period * load / _FULL_LOAD, FRAME_PERIOD), 2.0)
@@ -59,4 +72,21 @@ class Pace:
     @property
     def fair_share(self) -> float:
         """The seconds of stepping that one more visit in a thread may take for a frame."""
-        return 0.7 * FRAME_PERIOD / (self._in_threads + 1)
+        return 0.7 * FRAME_PERIOD / (self._in_threads + 1) / (1 + self._pressure)
+
+    @property
+    def _pressure(self) -> float:
+        """The rest that a second of heavy work earns. A visitor who is alone needs none."""
+        return min(max(self._load - _QUIET_LOAD, 0) * 24, 6)
+
+    def lane_rest(self, seconds: float) -> float:
+        """How long a lane stays empty after `seconds` of work: at most as long again."""
+        return seconds * min(self._pressure / 2, 1)
+
+    async def rest(self, seconds: float) -> None:
+        """After `seconds` of heavy work, leave the interpreter and the cores to the others."""
+        self._resting += 1
+        try:
+            await asyncio.sleep(min(seconds * self._resting * self._pressure, _LONGEST_REST))
+        finally:
+            self._resting -= 1

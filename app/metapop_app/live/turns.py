@@ -9,6 +9,7 @@ from metapop_app.live.pace import LIGHT_WORK
 
 # A step that takes longer than this beyond its share moves its visit to the slow lane.
 _QUICK_STEP_SECONDS = 0.06
+_STAYS_SLOW_SECONDS = 3
 
 
 def _finest_clock() -> Callable[[], float]:
@@ -50,9 +51,11 @@ class Placement:
         self._was_light = False
         # One slow turn can be the fault of a busy machine, so it takes two.
         self._slow_turns = 0
+        self._slow_until = 0.0
+        self.seconds = 0.0  # that the last turn took
 
     def place(self, is_routine: bool) -> Place:
-        if self._slow_turns >= 2:
+        if time.monotonic() < self._slow_until or self._slow_turns >= 2:
             return Place.SLOW_LANE
         return Place.EVENT_LOOP if is_routine and self._was_light else Place.QUICK_LANE
 
@@ -66,6 +69,10 @@ class Placement:
 
     def note(self, turn: Turn, seconds: float) -> None:
         """The `turn` took `seconds`."""
+        self.seconds = seconds
         is_slow = turn.overran or seconds > turn.share + _QUICK_STEP_SECONDS
         self._slow_turns = self._slow_turns + 1 if is_slow else 0
+        # Or each pause between two hopeless steps would earn two more tries among the light work.
+        if self._slow_turns >= 2 or (is_slow and turn.is_last_resort):
+            self._slow_until = time.monotonic() + _STAYS_SLOW_SECONDS
         self._was_light = not is_slow and seconds <= LIGHT_WORK

@@ -29,6 +29,8 @@ log = logging.getLogger("metapop")
 # With more unacknowledged frames, a slow browser falls behind and a stalled one fills memory.
 _FRAMES_IN_FLIGHT = 2
 _INBOX_ROOM = 200
+# After a turn longer than this, a visit rests while the server is busy.
+_HEAVY_SECONDS = 0.015
 
 
 class Content(Protocol):
@@ -221,7 +223,7 @@ class Visit:
             while not self._has_work:
                 self._wake.clear()
                 await self._wake.wait()
-            await asyncio.sleep(due - time.monotonic())
+            await self._until(due)
             now = time.monotonic()
             due = pace.next_beat(due, now)
             # After a pause the run goes on from where it was, and does not catch up.
@@ -233,11 +235,29 @@ class Visit:
             if frame is not None and connection is not None and connection is self.connection:
                 self._in_flight += 1
                 connection.send(frame)
-            with self._reporting():
-                while missing := self.board.missing_blueprints():
-                    await self._build(missing[0])
-                    due = 0.0
+            if self._placement.seconds > _HEAVY_SECONDS:
+                await pace.rest(self._placement.seconds)
+            if self.board.has_news:
+                with self._reporting():
+                    while missing := self.board.missing_blueprints():
+                        await self._build(missing[0])
+                        due = 0.0
             pace.measure()
+
+    async def _until(self, due: float) -> None:
+        """Wait for the next beat. A command brings that frame forward, and adds none."""
+        early = due - 0.9 * self._pace.period
+        has_waited = False
+        while (seconds := (early if self._inbox else due) - time.monotonic()) > 0.001:
+            self._wake.clear()
+            timer = self._loop.call_later(seconds, self._wake.set)
+            try:
+                await self._wake.wait()
+            finally:
+                timer.cancel()
+            has_waited = True
+        if not has_waited:
+            await asyncio.sleep(0)
 
     @property
     def _has_work(self) -> bool:

@@ -33,7 +33,7 @@ class Lanes:
         self.limits = limits
         self.processes = processes
         self.threads = Threads()
-        self.quick_turns = Lane(2, overstay=0.05, extra=16)
+        self.quick_turns = Lane(2, overstay=0.03, extra=16)
         self.slow_turns = Lane(1)
         self.quick_theory = Lane(1, overstay=2 * _THEORY_IN_A_THREAD_SECONDS, extra=2)
         self.slow_theory = Lane(2)

@@ -145,8 +145,8 @@ class Page:
         code = ""
         if 0 < len(link.encode()) < 2900:
             code = segno.make_qr(link, error="l").png_data_uri(border=3)
-        self._share.html = render(
-            "share.html", link=link, code=code, warnings=warnings, token=self.visit.token
+        self._share.fill(
+            render("share.html", link=link, code=code, warnings=warnings, token=self.visit.token)
         )
 
     def shared_query(self) -> str:

@@ -54,6 +54,7 @@ class ExplorePage(Page):
         self.charts: ExplorerCharts
         self._edits: dict[str, Any] = {}
         self._controls_due = math.inf
+        self._tools_due = True
         self._ripple_explained = False
 
     def begin(self, query: dict[str, str]) -> None:
@@ -246,15 +247,24 @@ class ExplorePage(Page):
                 )
             self.charts.parameters_changed()
 
-    def control_fields(self) -> list[fields.Field]:
-        return [*scenario_fields(self.scenario, self.editor), *self.charts.axis_fields()]
+    def control_fields(self, scenario: Scenario) -> list[fields.Field]:
+        return [*scenario_fields(scenario, self.model, self.editor), *self.charts.axis_fields()]
 
     def show_controls_soon(self) -> None:
         self._controls_due = 0
+        self._tools_due = True
 
     def _show_controls(self) -> None:
         self._controls_due = math.inf
-        self.controls.offer(self.control_fields())
+        scenario = self.scenario
+        self.controls.offer(self.control_fields(scenario))
+        self.board.set("editable", self.can_edit and transcription(self.model) is not None)
+        self.show_address(self.addresses.query_for(scenario))
+        if self._tools_due:
+            self._show_tools()
+
+    def _show_tools(self) -> None:
+        self._tools_due = False
         model = self.model
         speed = self.player.speed
         tools = [
@@ -290,9 +300,7 @@ class ExplorePage(Page):
                 )
             )
         self.tools.offer(tools)
-        self.board.set("editable", self.can_edit and transcription(model) is not None)
         self.board.set("painting", self.pointer.brush != "probe")
-        self.show_address(self.addresses.query_for(self.scenario))
 
     def show_address(self, query: str) -> None:
         full_query = query

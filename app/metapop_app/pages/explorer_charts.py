@@ -66,6 +66,7 @@ class ExplorerCharts:
         # Of "state", "verdict" and the views: what must be redrawn at once, and what may wait.
         self._urgent: set[str] = set()
         self._behind: set[str] = set()
+        self._slow: set[str] = set()  # worked out in the background
         self._too_slow: set[str] = set()  # not tried again until a parameter changes
 
     def close(self) -> None:
@@ -102,12 +103,15 @@ class ExplorerCharts:
             areas.update(beside=["series", *own[:2]], below=[*own[2:], "spectrum"])
         self.board.arrange(areas, {**picks, "state": "patch", "past": "patch"})
         self.board.set("equations", model.equations())
+        self._slow = {key for key, view in self.views.items() if view.slow}
+        if model.slow_verdict:
+            self._slow.add("verdict")
         self._urgent = {"state", "verdict", *self.views}
         self._behind = set()
         self._too_slow = set()
         # A late result for the old parameters must not replace a quick one for the new.
         for key, work in self._background.items():
-            if key not in self._urgent or not self._is_slow(key):
+            if key not in self._slow:
                 work.cancel()
         if first := model.display.first_verdict(run):
             self._background["verdict"].cancel()
@@ -185,7 +189,7 @@ class ExplorerCharts:
         if live.settled:
             self._urgent |= self._behind
         for key in (self._urgent | (self._behind if on_beat else set())) - board.out_of_sight:
-            if not self._is_slow(key):
+            if key not in self._slow:
                 self._deliver(key, self._work(key, model, run)())
                 self._urgent.discard(key)
 
@@ -197,7 +201,7 @@ class ExplorerCharts:
         self._urgent -= self._too_slow
         for key in (self._urgent | self._behind) - self.board.out_of_sight - self._too_slow:
             is_due = key in self._urgent or not moving
-            if self._is_slow(key) and (is_due or self._background[key].rested):
+            if key in self._slow and (is_due or self._background[key].rested):
                 work = self._work(key, self._snapshot(), _recent(self.run.observe()))
                 values = self.run.simulation.model.values()
                 deliver = functools.partial(self._deliver, key, values=values)
@@ -214,9 +218,6 @@ class ExplorerCharts:
         if self._copy is None or self._copy[0] is not model.values():
             self._copy = (model.values(), model.changed())
         return self._copy[1]
-
-    def _is_slow(self, key: str) -> bool:
-        return self.run.simulation.model.slow_verdict if key == "verdict" else self.views[key].slow
 
     def _work(self, key: str, model: Model, run: Observed) -> Callable[[], Any]:
         if key == "verdict":

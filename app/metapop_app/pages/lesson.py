@@ -10,7 +10,7 @@ from metapop_app.pages import fields
 from metapop_app.pages.explore import ExplorePage
 from metapop_app.pages.services import Services
 from metapop_app.templating import render
-from metapop_core import Equations, InputError
+from metapop_core import Equations, InputError, Scenario
 from metapop_core.errors import unknown
 from metapop_core.modelling.checking import whole_number
 
@@ -89,11 +89,11 @@ class LessonPage(ExplorePage):
         self.explained = self.prediction >= 0
         self._show_text()
 
-    def control_fields(self) -> list[fields.Field]:
+    def control_fields(self, scenario: Scenario) -> list[fields.Field]:
         """The step's own controls, once a prediction has been made."""
         if self.prediction < 0:
             return []
-        offered = {each["name"]: each for each in super().control_fields()}
+        offered = {each["name"]: each for each in super().control_fields(scenario)}
         names = list(self.step.controls)
         if "text" in names and isinstance(self.model, Equations):
             names += [each.name for each in self.model.program.parameters]
@@ -118,7 +118,5 @@ class LessonPage(ExplorePage):
             ]
         )
         following = dict(itertools.pairwise(lessons)).get(self.lesson.key)
-        self.before.html = render("lesson_before.html", page=self, step=self.step)
-        self.after.html = render(
-            "lesson_after.html", page=self, step=self.step, following=following
-        )
+        self.before.fill(render("lesson_before.html", page=self, step=self.step))
+        self.after.fill(render("lesson_after.html", page=self, step=self.step, following=following))

@@ -91,20 +91,22 @@ class PapersPage(Page):
             (paper, list(each))
             for paper, each in itertools.groupby(FIGURES.values(), lambda each: each.paper)
         ]
-        self.index.html = render("figure_index.html", papers=papers, chosen=figure)
+        self.index.fill(render("figure_index.html", papers=papers, chosen=figure))
         values = {
             "figure": figure,
             "outcome": outcome,
             "is_full": FigureRequest(figure, quick=False) in self._figures.done,
             "token": self.visit.token,
         }
-        self.heading.html = render(
-            "figure_heading.html",
-            **values,
-            running=self._request is not None,
-            live=to_query(figure.scenario),
+        self.heading.fill(
+            render(
+                "figure_heading.html",
+                **values,
+                running=self._request is not None,
+                live=to_query(figure.scenario),
+            )
         )
-        self.claims.html = render("figure_claims.html", **values)
+        self.claims.fill(render("figure_claims.html", **values))
         charts = {
             f"{figure.key}{letter}": chart
             for letter, chart in zip("abcdefgh", outcome.charts if outcome else (), strict=False)

@@ -4,11 +4,12 @@ from metapop_app.live.editing import matching_preset
 from metapop_app.pages import fields
 from metapop_app.pages.editor import Editor
 from metapop_core import Scenario
+from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import MODELS
 
 
-def scenario_fields(scenario: Scenario, editor: Editor) -> list[fields.Field]:
-    model = scenario.build()
+def scenario_fields(scenario: Scenario, model: Model, editor: Editor) -> list[fields.Field]:
+    """`model` is the scenario's own."""
     preset = matching_preset(scenario)
     systems = {key: each.title for key, each in MODELS.items()}
     presets = {"": "Your own settings", **{each.title: each.title for each in model.presets}}

@@ -32,6 +32,8 @@ class Host:
         self.pace = Pace()
         self.processes = Processes(kept=(settings.workers or core_count()) + 1)
         self.lanes = Lanes(self.limits, self.processes)
+        for lane in (self.lanes.slow_turns, self.lanes.quick_theory):
+            lane.rest_after = self.pace.lane_rest
         self.jobs = JobQueue(settings, self.processes)
         self.health = Health(self.lanes)
         self.addresses = Addresses()

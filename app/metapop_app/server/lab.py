@@ -167,7 +167,7 @@ async def _serve(settings: Settings, browser: bool) -> None:
         print(f"The limit on open files (ulimit -n) allows fewer than {pages} pages.", flush=True)
     if browser:
         loop.run_in_executor(None, webbrowser.open, lab.url)
-    warming = asyncio.create_task(warm_the_rest(lab.host.lanes))
+    warming = asyncio.create_task(warm_the_rest(lab.host.lanes, lambda: bool(lab.host.visits)))
     await stopping.wait()
     warming.cancel()
     lab.stop()

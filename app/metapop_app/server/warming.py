@@ -6,7 +6,7 @@ Run as a module, it fills the kernel cache, as the Docker image does when it is 
 import functools
 import gc
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from metapop_app.live.run import LiveRun
 from metapop_app.live.work import Lanes, Work
@@ -44,7 +44,11 @@ def _warm(scenario: Scenario) -> None:
 
 def warm_first_view() -> None:
     _warm(from_preset(MODELS[DEFAULT_MODEL]))
-    # What exists now stays for good. Frozen, it no longer slows every garbage collection.
+    _keep_for_good()
+
+
+def _keep_for_good() -> None:
+    """Frozen, what exists now no longer slows every garbage collection."""
     gc.collect()
     gc.freeze()
 
@@ -57,7 +61,7 @@ def compile_kernels(key: str) -> None:
     run_here(CensusJob(from_preset(MODELS[key]).build(), trials=4, seed=0, max_steps=2))
 
 
-async def warm_the_rest(lanes: Lanes) -> None:
+async def warm_the_rest(lanes: Lanes, has_visitors: Callable[[], bool]) -> None:
     """A worker compiles, since the compiler holds the interpreter; this process then only loads."""
     work = Work(lanes)
     for key, model in MODELS.items():
@@ -67,6 +71,8 @@ async def warm_the_rest(lanes: Lanes) -> None:
         except (Exception, OverBudget):
             logging.getLogger("metapop").exception("The model %s failed its trial run", key)
     lanes.processes.may_compile = False
+    if not has_visitors():
+        _keep_for_good()
     print("All systems are ready.", flush=True)
 
 

@@ -14,6 +14,7 @@ import llvmlite.binding as llvm
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core.compiler_lock import global_compiler_lock
 
 from metapop_core.models.equations import kernels
 from metapop_core.models.equations.kernels import Code
@@ -386,4 +387,8 @@ def compiled(program: Program, neighbours: int) -> Compiled:
         numbers=len(program.numbers),
         neighbours=neighbours,
     )
-    return _IN_USE.get(form) or _IN_USE.setdefault(form, Compiled(form))
+    if known := _IN_USE.get(form):
+        return known
+    # Under Numba's lock a server's budget stands still, so that this is not cut short and repeated.
+    with global_compiler_lock:
+        return _IN_USE.setdefault(form, Compiled(form))

@@ -4,6 +4,7 @@ Every function gives what NumPy's does, infinities and NaN included, to about 14
 exactly rounded operations are used, so a run is the same on every machine.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -31,7 +32,13 @@ _TWO_TO_52_BITS = 0x4330000000000000
 
 def vector(value: Any) -> Any:
     """A Python number in every lane; an LLVM value as it is."""
-    return value if isinstance(value, ir.Value) else ir.Constant(VECTOR, [float(value)] * LANES)
+    return value if isinstance(value, ir.Value) else _constant(float(value).hex())
+
+
+@functools.lru_cache(maxsize=256)
+def _constant(digits: str) -> Any:
+    """Kept, since writing constants would take most of the time to compile."""
+    return ir.Constant(VECTOR, [float.fromhex(digits)] * LANES)
 
 
 def words(value: int) -> Any:

@@ -153,7 +153,8 @@ class Occupancy(RingModel, CompiledModel):
 
     @property
     def is_certain(self) -> bool:
-        return bool(np.isin([self.colonisation, *self.extinction_chances()], (0, 1)).all())
+        chances = np.append(self.extinction_chances(), self.colonisation)
+        return bool(((chances == 0) | (chances == 1)).all())
 
     def run_kernel(self, state: Array, request: StepRequest) -> Array:
         survival = 1 - self.extinction_chances()

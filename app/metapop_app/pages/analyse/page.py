@@ -167,7 +167,7 @@ class AnalysePage(Page):
             self.controls.offer(
                 [
                     {**each, "restarts": True}
-                    for each in scenario_fields(self._scenario, self.editor)
+                    for each in scenario_fields(self._scenario, self._scenario.build(), self.editor)
                 ]
             )
             self.settings.offer(tab.fields())
@@ -176,11 +176,11 @@ class AnalysePage(Page):
         job = tab if isinstance(tab, JobTab) else None
         queued = job.queued if job else None
 
-        self.heading.html = render(
-            "analyse_heading.html", page=self, tab=tab, job=job, running=bool(queued)
+        self.heading.fill(
+            render("analyse_heading.html", page=self, tab=tab, job=job, running=bool(queued))
         )
         total = len(self.census.result.classes) if tab.shown.gallery else 0
-        self.gallery.html = render("gallery.html", gallery=tab.shown.gallery, total=total)
+        self.gallery.fill(render("gallery.html", gallery=tab.shown.gallery, total=total))
         status = job.status() if job else ""
         self.board.set(
             "progress", {"fraction": queued.fraction if queued else None, "text": status}
