@@ -82,6 +82,7 @@ def speed():
     by_tolerance = (functools.partial(with_scipy, state, duration, 10.0**-n) for n in range(4, 14))
     works["SciPy"] = next(work for work in by_tolerance if error(work) <= allowed)
     report(f"Vegetation flow, error {allowed / 1.5:.0e}", works, duration)
+    measuring.use_cores(len(measuring.CORES))
 
 
 def edits(count=40):

@@ -297,14 +297,13 @@ def _next_values(writer: _PassWriter) -> list[Any]:
 
 
 def _runge_kutta_stage(writer: _PassWriter, is_first: bool) -> list[Any]:
-    """Takes the rates into the next stage and into the step's sum. See `kernels._flow`."""
+    """Takes the rates into the next stage. See `kernels._flow`."""
     math = writer.math
     count = len(writer.form.results)
-    reach, weight, keep, stage_floor, sum_floor, *floors = writer.controls
+    reach, *floors = writer.controls
     error = speed = vector(0)
     for variable, rate in enumerate([writer.value(each) for each in writer.form.results]):
         base = writer.load(kernels.BASE * count + variable)
-        summed = base if is_first else writer.load(kernels.SUM * count + variable)
         if is_first:
             per_density = math.divide(1, math.add(base, floors[variable]))
             gap = math.subtract(rate, writer.load(kernels.LAST_RATE * count + variable))
@@ -312,11 +311,25 @@ def _runge_kutta_stage(writer: _PassWriter, is_first: bool) -> list[Any]:
             falling = math.choose(rate, ">", 0, math.subtract(rate, rate), rate)
             falling = math.choose(base, ">", 0, falling, math.subtract(rate, rate))
             speed = _greatest(writer, speed, math.multiply(falling, per_density))
-        stage = math.fma(reach, rate, math.multiply(keep, base))
-        writer.store(kernels.TARGET * count + variable, math.at_least(stage, stage_floor))
-        summed = math.at_least(math.fma(weight, rate, summed), sum_floor)
-        writer.store(kernels.SUM * count + variable, summed)
+        stage = math.at_least(math.fma(reach, rate, base), NEGLIGIBLE)
+        writer.store(kernels.TARGET * count + variable, stage)
     return [error, speed] if is_first else []
+
+
+def _last_stage(writer: _PassWriter) -> list[Any]:
+    """With the stages a, b and c, the step is ((a - y) + 2(b - y) + (c - y)) / 3 + reach · rate."""
+    math = writer.math
+    count = len(writer.form.results)
+    roles = (kernels.BASE, kernels.SUM, kernels.LAST_RATE, kernels.SOURCE)
+    for variable, rate in enumerate([writer.value(each) for each in writer.form.results]):
+        base, *stages = (writer.load(role * count + variable) for role in roles)
+        first, second, third = (math.subtract(each, base) for each in stages)
+        moves = math.fma(2, second, math.add(first, third))
+        step = math.fma(writer.controls[0], rate, math.multiply(moves, 1 / 3))
+        after = math.at_least(math.add(base, step), NEGLIGIBLE)
+        writer.store(kernels.SUM * count + variable, after)
+        writer.store(kernels.LAST_RATE * count + variable, rate)
+    return []
 
 
 def _target_machine() -> Any:
@@ -341,6 +354,7 @@ class Compiled:
         if form.is_flow:
             bodies.append((functools.partial(_runge_kutta_stage, is_first=False), 0, _greatest))
             bodies.append((functools.partial(_runge_kutta_stage, is_first=True), 2, _greatest))
+            bodies.append((_last_stage, 0, _greatest))
         else:
             bodies.append((_next_values, layout.variables, _sum))
         module = ir.Module(context=ir.Context())

@@ -14,7 +14,6 @@ from numba.extending import intrinsic
 from metapop_core.numerics.draws import GROUP, NOISE, fill_normal
 from metapop_core.numerics.elementary import round_up
 from metapop_core.numerics.jit import (
-    NEGLIGIBLE,
     Array,
     Indices,
     inline,
@@ -29,8 +28,10 @@ from metapop_core.space.halo import ABSORBING, PERIODIC
 # What a pass reads, what it writes, and for a flow the step's start, its sum and the last rates.
 SOURCE, TARGET, BASE, SUM, LAST_RATE = range(5)
 ROLES = 5
-# The numbers begin with a stage's reach, weight, share of the base, and two floors.
-CONTROLS = 5
+# The numbers begin with the time by which a stage multiplies its rates.
+CONTROLS = 1
+# A flow's last pass comes in these forms, in this order. A map's has only the first.
+PLAIN, FIRST_STAGE, LAST_STAGE = range(3)
 _LANES = 8
 
 # The error of a step may be this share of a density, or of a thousandth of the typical one.
@@ -42,7 +43,7 @@ _MOST_ATTEMPTS = 200_000
 class Code(NamedTuple):
     """The machine code of some equations, and the slots that it needs."""
 
-    addresses: Indices  # of each pass; a flow has one more, for the first stage's last pass
+    addresses: Indices  # of each pass; a flow has two more, for the forms of its last
     passes: int
     refreshes: Indices  # rows of: a pass, a slot whose neighbours it reads, a slot for their sum
     slots: int
@@ -157,7 +158,7 @@ def _gather(values: Pointer, sums: Pointer, memory: _Memory) -> None:
 
 
 @routine
-def _evaluate(memory: _Memory, is_first_stage: bool) -> None:
+def _evaluate(memory: _Memory, form: np.int64) -> None:
     """Run all the passes, each once its neighbours are in place."""
     for number in range(memory.passes):
         for at in range(0, 3 * memory.refresh_count, 3):
@@ -168,7 +169,7 @@ def _evaluate(memory: _Memory, is_first_stage: bool) -> None:
                 else:
                     sums = shifted(memory.cells, memory.table[memory.refreshes[at + 2]])
                     _gather(grid, sums, memory)
-        address = memory.addresses[number + (is_first_stage and number == memory.passes - 1)]
+        address = memory.addresses[number + form * (number == memory.passes - 1)]
         places = (memory.cells, memory.table, memory.numbers, memory.sums)
         _call(address, places + (memory.rows, memory.columns, memory.pitch))  # noqa: RUF005
 
@@ -183,15 +184,12 @@ def _copy(source: Pointer, source_pitch: int, target: Pointer, pitch: int, memor
 
 
 @inline
-def _stage(memory: _Memory, source: int, target: int, reach: float, weight: float) -> None:
-    """Ahead of a stage that writes base + reach · rates, and adds weight · rates to the sum."""
+def _stage(memory: _Memory, source: int, target: int, reach: float, form: np.int64) -> None:
+    """A stage, which writes base + reach · rates, unless it is the last."""
     _assign(memory, SOURCE, source)
     _assign(memory, TARGET, target)
     memory.numbers[0] = reach
-    memory.numbers[1] = weight
-    memory.numbers[2] = 1.0
-    memory.numbers[3] = NEGLIGIBLE
-    memory.numbers[4] = -np.inf
+    _evaluate(memory, form)
 
 
 @inline
@@ -208,7 +206,8 @@ def _flow(memory: _Memory, now: int, timing: Timing, stop: Indices) -> int:
 
     The method is classical Runge-Kutta. The next step's first rates, against this step's last,
     estimate its error, so a step is only accepted, or undone, once the next has begun. Copies 0 to
-    2 hold the state, the one before and the sum in turn; 3 and 4 hold the stages.
+    2 hold the state, the one before and the next in turn. Memory sets the pace, so no running sum
+    is kept: the last stage forms it from the other three, and writes over two of them.
     """
     before = (now + 1) % 3
     remaining = timing.span
@@ -223,8 +222,7 @@ def _flow(memory: _Memory, now: int, timing: Timing, stop: Indices) -> int:
         summed = 3 - now - before
         _assign(memory, BASE, now)
         _assign(memory, SUM, summed)
-        _stage(memory, now, 3, length / 2, length / 6)
-        _evaluate(memory, True)
+        _stage(memory, now, summed, length / 2, np.int64(FIRST_STAGE))
         speed = _greatest(memory, 1)
         if unchecked:
             error = unchecked / 6 * _greatest(memory, 0) / _TOLERANCE
@@ -242,16 +240,9 @@ def _flow(memory: _Memory, now: int, timing: Timing, stop: Indices) -> int:
             # The step would carry a density below zero, where its error cannot be seen.
             wanted = 0.8 / speed
             continue
-        _stage(memory, 3, 4, length / 2, length / 3)
-        _evaluate(memory, False)
-        _stage(memory, 4, 3, length, length / 3)
-        _evaluate(memory, False)
-        # The last stage writes the bare rates, and finishes the sum.
-        _stage(memory, 3, 4, 1.0, length / 6)
-        memory.numbers[2] = 0.0
-        memory.numbers[3] = -np.inf
-        memory.numbers[4] = NEGLIGIBLE
-        _evaluate(memory, False)
+        _stage(memory, summed, 4, length / 2, np.int64(PLAIN))
+        _stage(memory, 4, 3, length, np.int64(PLAIN))
+        _stage(memory, 3, 4, length / 6, np.int64(LAST_STAGE))
         before = now
         now = summed
         unchecked = length
@@ -356,7 +347,7 @@ def run_equations(
                 _assign(memory, SOURCE, now)
                 now = 1 - now
                 _assign(memory, TARGET, now)
-                _evaluate(memory, False)
+                _evaluate(memory, np.int64(PLAIN))
             for variable in range(variables if now >= 0 else 0):
                 grid = _grid(memory, now * variables + variable)
                 total = _total(grid, memory) if timing.span and len(record) else 0.0

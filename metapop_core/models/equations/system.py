@@ -164,7 +164,7 @@ class System:
         flat = self.flat_equilibrium
         state = np.array(self.program.typical) if flat is None else flat
         values = theory.wave_eigenvalues(self.program, self.waves(extremes), self.parameters, state)
-        return 2.5 / float(np.max(np.abs(values), where=np.isfinite(values), initial=1e-300))
+        return 2.6 / float(np.max(np.abs(values), where=np.isfinite(values), initial=1e-300))
 
     @cached_property
     def feels_its_draws(self) -> bool:
