@@ -10,7 +10,11 @@ from collections.abc import Callable
 from typing import Any
 
 import param
+from bokeh.document import Document
 from panel.custom import JSComponent
+from panel.io.state import set_curdoc
+
+_NO_PAGE = Document()
 
 
 def _mount(function: str) -> str:
@@ -33,7 +37,12 @@ class _Filler(JSComponent):
         self._loop = asyncio.get_running_loop()
 
     def _on_the_loop(self, change: Callable[[], object]) -> None:
-        self._loop.call_soon_threadsafe(change, context=contextvars.Context())
+        def queued() -> None:
+            # If the page's own document were current, Panel would put this ahead of earlier ones.
+            with set_curdoc(_NO_PAGE):
+                change()
+
+        self._loop.call_soon_threadsafe(queued, context=contextvars.Context())
 
 
 class Region(_Filler):
@@ -46,6 +55,11 @@ class Region(_Filler):
     def fill(self, html: str) -> None:
         """Show this HTML."""
         self._on_the_loop(lambda: setattr(self, "html", html))
+
+    def _handle_msg(self, length: Any) -> None:
+        """The browser says how much it has, since a change can be lost while the page connects."""
+        if length != len(self.html):
+            self._on_the_loop(lambda: setattr(self, "html", self.html + " "))
 
 
 class Form(_Filler):

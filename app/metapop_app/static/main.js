@@ -110,6 +110,8 @@ export function mountRegion(model) {
     if (next) root.lastElementChild.scrollIntoView({ block: "nearest" });
   });
   show();
+  for (const wait of [500, 3000, 10000])
+    setTimeout(() => model.send_msg([...model.html].length), wait);
 }
 
 document.addEventListener("click", ({ target }) => {
