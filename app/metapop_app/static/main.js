@@ -111,7 +111,7 @@ export function mountRegion(model) {
   });
   show();
   for (const wait of [500, 3000, 10000])
-    setTimeout(() => model.send_msg([...model.html].length), wait);
+    setTimeout(() => actionChannel && model.send_msg([...model.html].length), wait);
 }
 
 document.addEventListener("click", ({ target }) => {
