@@ -11,6 +11,7 @@ from typing import Any
 
 import param
 from bokeh.document import Document
+from bokeh.document.events import ModelChangedEvent
 from panel.custom import JSComponent
 from panel.io.state import set_curdoc
 
@@ -45,6 +46,22 @@ class _Filler(JSComponent):
         self._loop.call_soon_threadsafe(queued, context=contextvars.Context())
 
 
+def resend_when_ready(document: Document) -> None:
+    """Send the regions and the controls again once the browser has the `document`.
+
+    A change can overtake the document on its way, and BokehJS drops those that do.
+    """
+
+    def resend(_: object) -> None:
+        for model in list(document.models):
+            if "target" in model.properties():
+                for name in model.properties() & {"html", "fields", "values"}:
+                    change = ModelChangedEvent(document, model, name, getattr(model, name))
+                    document.callbacks.trigger_on_change(change)
+
+    document.on_event("document_ready", resend)
+
+
 class Region(_Filler):
     """Fills the element `target` with HTML rendered from a template."""
 
@@ -55,11 +72,6 @@ class Region(_Filler):
     def fill(self, html: str) -> None:
         """Show this HTML."""
         self._on_the_loop(lambda: setattr(self, "html", html))
-
-    def _handle_msg(self, length: Any) -> None:
-        """The browser says how much it has, since a change can be lost while the page connects."""
-        if length != len(self.html):
-            self._on_the_loop(lambda: setattr(self, "html", self.html + " "))
 
 
 class Form(_Filler):

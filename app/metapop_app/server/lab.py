@@ -18,6 +18,7 @@ from panel.io.server import get_server
 from threadpoolctl import threadpool_limits
 from tornado.ioloop import IOLoop, PeriodicCallback
 
+from metapop_app.components import resend_when_ready
 from metapop_app.model_files import load_models
 from metapop_app.pages.analyse.page import AnalysePage
 from metapop_app.pages.base import Page
@@ -70,6 +71,7 @@ def _session(host: Host, page_class: type[Page]) -> Callable[[], Any]:
         )
         document.config.update(reconnect_session=True, notify_connection_status=False)
         document.on_session_destroyed(functools.partial(_end_visit, host, visit.token))
+        resend_when_ready(document)
         return page.components()
 
     return build

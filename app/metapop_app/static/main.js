@@ -110,8 +110,6 @@ export function mountRegion(model) {
     if (next) root.lastElementChild.scrollIntoView({ block: "nearest" });
   });
   show();
-  for (const wait of [500, 3000, 10000])
-    setTimeout(() => actionChannel && model.send_msg([...model.html].length), wait);
 }
 
 document.addEventListener("click", ({ target }) => {

@@ -1,0 +1,34 @@
+"""What changes while a page is fetching its document still reaches it."""
+
+import sys
+
+import servers
+
+# Holds back the document, once it is written, until a file appears.
+SLOW_LAB = """
+import asyncio, pathlib, sys
+from bokeh.server.views.ws import WSHandler
+from metapop_app.cli import main
+
+send = WSHandler.send_message
+
+async def held_back(self, message):
+    while message.msgtype == "PULL-DOC-REPLY" and not pathlib.Path("go").exists():
+        pathlib.Path("written").touch()
+        await asyncio.sleep(0.05)
+    await send(self, message)
+
+WSHandler.send_message = held_back
+main(sys.argv[1:])
+"""
+
+
+def test_a_figure_that_is_finished_meanwhile_shows_its_claims(visit, tmp_path):
+    with servers.running(command=[sys.executable, "-c", SLOW_LAB], cwd=tmp_path) as server:
+        tab = visit(server.url + "papers")
+        tab.until(lambda: (tmp_path / "written").exists())
+        tab.until(lambda: tab.page.locator("#results [data-chart]").count(), 120)
+        tab.page.wait_for_timeout(500)
+        (tmp_path / "go").touch()
+        tab.shows("#claims", "differs")
+        tab.page.close()
