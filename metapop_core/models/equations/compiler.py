@@ -7,7 +7,6 @@ pass. Parameters and numbers are arguments, so only a new form of equation is ev
 import functools
 import weakref
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -18,6 +17,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from metapop_core.models.equations import kernels
 from metapop_core.models.equations.kernels import Code
+from metapop_core.models.equations.layout import SPATIAL, Form, Layout
 from metapop_core.models.equations.program import Operation, Program
 from metapop_core.models.equations.vector_math import (
     DOUBLE,
@@ -37,66 +37,6 @@ _PASS = ir.FunctionType(
     [DOUBLE.as_pointer(), WORD.as_pointer(), DOUBLE.as_pointer(), DOUBLE.as_pointer(), *[WORD] * 3],
 )
 _METHODS = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "^": "power"}
-_SPATIAL = ("around", "diffuse")
-
-
-@dataclass(frozen=True)
-class Form:
-    """All that decides the machine code."""
-
-    operations: tuple[Operation, ...]
-    results: tuple[int, ...]
-    is_flow: bool
-    parameters: int
-    numbers: int
-    neighbours: int  # 0 on a network
-
-
-class Layout:
-    """Which slot of memory holds what, and in which pass it is computed."""
-
-    def __init__(self, form: Form) -> None:
-        operations = form.operations
-        self.variables = len(form.results)
-        kinds = {each.kind for each in operations}
-        # The values that differ by patch but never change.
-        wanted = {
-            "habitat": "habitat" in kinds,
-            "k": "k" in kinds and not form.neighbours,
-            "leaving": "diffuse" in kinds and not form.neighbours,
-        }
-        self.fixed = [name for name, is_wanted in wanted.items() if is_wanted]
-        self.first_fixed = kernels.ROLES * self.variables
-        self.first_normal = self.first_fixed + len(self.fixed)
-        self.normals = sum(each.kind == "normal" for each in operations)
-        self.regionals = sum(each.kind == "regional" for each in operations)
-        self.slots = self.first_normal + self.normals
-        self.stored: dict[int, int] = {}  # the slot of each operation whose neighbours are read
-        self.gathered: dict[int, int] = {}  # on a network, the slot of its sum over neighbours
-        self.ready_in: list[int] = []  # the first pass that can use each operation
-        for operation in operations:
-            ready = max((self.ready_in[each] for each in operation.inputs), default=0)
-            if operation.kind in _SPATIAL:
-                source = operation.inputs[0]
-                ready += operations[source].kind != "variable"
-                self._store(source, operations[source], on_network=not form.neighbours)
-            self.ready_in.append(ready)
-        self.passes = 1 + max(self.ready_in[each] for each in form.results)
-
-    def _store(self, place: int, operation: Operation, on_network: bool) -> None:
-        if place not in self.stored:
-            is_variable = operation.kind == "variable"
-            self.stored[place] = operation.index if is_variable else self._new_slot()
-            if on_network:
-                self.gathered[place] = self._new_slot()
-
-    def _new_slot(self) -> int:
-        self.slots += 1
-        return self.slots - 1
-
-    def readable_from(self, place: int) -> int:
-        """The first pass that finds a stored operation in its slot."""
-        return 0 if self.stored[place] < self.variables else self.ready_in[place] + 1
 
 
 class _PassWriter:
@@ -125,7 +65,7 @@ class _PassWriter:
 
     def _is_uniform(self, operation: Operation) -> bool:
         """Whether it is the same in all patches, and so is computed before the loops."""
-        if operation.kind in ("variable", "normal", "habitat", *_SPATIAL):
+        if operation.kind in ("variable", "normal", "habitat", *SPATIAL):
             return False
         if operation.kind == "k":
             return self.form.neighbours > 0
@@ -152,7 +92,7 @@ class _PassWriter:
         needed = {wanted}
         for place in range(wanted, -1, -1):
             operation = self.form.operations[place]
-            is_given = place in self.values or self._is_stored(place) or operation.kind in _SPATIAL
+            is_given = place in self.values or self._is_stored(place) or operation.kind in SPATIAL
             if place in needed and not is_given:
                 needed.update(operation.inputs)
         for place in sorted(needed - self.values.keys()):
@@ -183,7 +123,7 @@ class _PassWriter:
             return vector(form.neighbours)
         if kind in ("k", "habitat"):
             return self._fixed(kind)
-        if kind in _SPATIAL:
+        if kind in SPATIAL:
             return self._spatial(kind, inputs[0])
         arguments = [self.values[each] for each in inputs]
         if kind == "whole_power":

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import re
 import weakref
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
@@ -14,9 +13,8 @@ from metapop_core.errors import DivergedError, InputError
 from metapop_core.modelling.compiled import BatchedModel
 from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.equilibria import equilibrium_near
-from metapop_core.modelling.model import Model
 from metapop_core.modelling.parameters import Choice, NetworkRates, PerPatch, Real, Shape, Text
-from metapop_core.modelling.registry import model_class, register
+from metapop_core.modelling.registry import register
 from metapop_core.modelling.values import Stability, StepRequest
 from metapop_core.models.equations import geometry, kernels
 from metapop_core.models.equations.compiler import Compiled, compiled
@@ -95,26 +93,6 @@ def _variant(base: type["Equations"], text: str) -> type["Equations"]:
         **{each.name: _declaration(each) for each in program.parameters},
     }
     return _VARIANTS.setdefault((base, text), type(base.__name__, (base,), members))
-
-
-def equations_from_file(name: str, text: str, module: str) -> type["Equations"]:
-    """A system of its own in `module`, which opens with `text` and is called after `name`."""
-    key = re.sub(r"\W+", "_", name).strip("_").lower() or "unnamed"
-    title = name.replace("_", " ").capitalize()
-    members = {"key": key, "title": title, "text": tidied(text), "_is_from_text": True}
-    kind: Any = type(f"Equations_{key}", (Equations,), {"__module__": module, **members})
-    kind.class_for({})
-    return kind
-
-
-def _by_key(key: str, arguments: dict[str, Any]) -> Model:
-    return model_class(key)(**arguments)
-
-
-def class_to_call(kind: type[Model]) -> type[Model]:
-    """The class by whose name a script makes a model of this `kind`."""
-    base = vars(kind).get("_base", kind)
-    return Equations if vars(base).get("_is_from_text") else base
 
 
 @register
@@ -257,8 +235,6 @@ class Equations(BatchedModel):
         return self._base(**{**arguments, **values})  # type: ignore[return-value]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if vars(self._base).get("_is_from_text"):  # Its class is in no module that has a file.
-            return _by_key, (self.key, self._arguments_for_copy())
         return functools.partial(self._base, **self._arguments_for_copy()), ()
 
     def check(self) -> None:

@@ -1,0 +1,35 @@
+"""Equations in a file of their own, as a system of their own."""
+
+import re
+from typing import Any
+
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.registry import model_class
+from metapop_core.models.equations.model import Equations
+from metapop_core.models.equations.syntax import tidied
+
+
+class _FromText(Equations):
+    """No module defines such a class, so another process finds it by its key."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _by_key, (self.key, self._arguments_for_copy())
+
+
+def _by_key(key: str, arguments: dict[str, Any]) -> Model:
+    return model_class(key)(**arguments)
+
+
+def equations_from_file(name: str, text: str, module: str) -> type[Equations]:
+    """A system of its own in `module`, which opens with `text` and is called after `name`."""
+    key = re.sub(r"\W+", "_", name).strip("_").lower() or "unnamed"
+    title = name.replace("_", " ").capitalize()
+    members = {"__module__": module, "key": key, "title": title, "text": tidied(text)}
+    kind: Any = type(f"Equations_{key}", (_FromText,), members)
+    kind.class_for({})
+    return kind
+
+
+def class_to_call(kind: type[Model]) -> type[Model]:
+    """The class by whose name a script makes a model of this `kind`."""
+    return Equations if issubclass(kind, _FromText) else vars(kind).get("_base", kind)
