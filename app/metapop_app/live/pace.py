@@ -26,7 +26,6 @@ class Pace:
 
     def __init__(self) -> None:
         self.period = FRAME_PERIOD
-        self.crowded = False
         self.busy_visits = 0.0  # how many are getting frames
         self._load = 0.0  # the share of its time that the event loop is busy
         self._frames = 0
@@ -43,13 +42,16 @@ class Pace:
         wall = time.monotonic() - self._measured_at[0]
         if wall < 1:
             return
-        load = (time.thread_time() - self._measured_at[1]) / wall
-        self._load = load
-        self.crowded = load > _CROWDED_LOAD
+        self._load = (time.thread_time() - self._measured_at[1]) / wall
         self.busy_visits = self._frames * self.period / wall
-        self.period = min(max(self.period * load / _FULL_LOAD, FRAME_PERIOD), 2.0)
+        self.period = min(max(self.period * self._load / _FULL_LOAD, FRAME_PERIOD), 2.0)
         self._frames = 0
         self._measured_at = (time.monotonic(), time.thread_time())
+
+    @property
+    def crowded(self) -> bool:
+        """Whether the charts beside the lattice should give way."""
+        return self._load > _CROWDED_LOAD
 
     def next_beat(self, due: float, now: float) -> float:
         """When a visit's next frame is due. It keeps its rhythm, but never hurries to catch up."""

@@ -25,6 +25,7 @@ from metapop_core.numerics.spectral import DENSE_LIMIT
 from metapop_core.space import Lattice
 
 REGIONS = ("stable", "waves grow", "unstable alone", "species lost", "none found")
+_GROWTH_TITLE = "Predicted growth"
 _MAP_CELLS = 40
 _FEWEST_FOR_WAVES = 8
 _TRIAL_SIDE = 16
@@ -115,10 +116,13 @@ def _growth(system: System, factors: np.ndarray) -> Array:
     return (values.real if system.program.is_flow else np.abs(values)).max(axis=-1)
 
 
+def _growth_label(model: Equations) -> str:
+    return "growth rate" if model.continuous else "growth factor"
+
+
 def _growth_chart(model: Equations, _: Observed) -> Chart:
     """With shorter words than a wave chart's own, since the editor leaves it less room."""
-    label = "growth rate" if model.continuous else "growth factor"
-    return replace(_wave_chart(model), title="Predicted growth", y_label=label)
+    return replace(_wave_chart(model), title=_GROWTH_TITLE, y_label=_growth_label(model))
 
 
 def _wave_chart(model: Equations) -> Chart:
@@ -151,9 +155,8 @@ def _mode_chart(model: Equations) -> Chart:
         charts.line(axis, _growth(system, axis), "any real mode", "orange"),
         charts.dots(own.real, _growth(system, own), "this network", "orange", size=7),
     ]
-    label = "growth rate" if model.continuous else "growth factor"
     note = "At the uniform equilibrium. A dot above the dashed line is a mode that grows."
-    return Chart("Predicted growth", "eigenvalue of C", label, layers, note)
+    return Chart(_GROWTH_TITLE, "eigenvalue of C", _growth_label(model), layers, note)
 
 
 def _stability_view(model: Equations) -> View:
@@ -192,8 +195,7 @@ def _stability_line(model: Equations, _: Observed, axes: tuple[str, ...]) -> Cha
             getattr(model, name), growth[-1:][is_known] + neutral, "you are here", "red", size=10
         ),
     ]
-    label = "growth rate" if model.continuous else "growth factor"
-    return Chart("Stability of the uniform state", name, label, layers, note)
+    return Chart("Stability of the uniform state", name, _growth_label(model), layers, note)
 
 
 _MAPS: dict[tuple[object, ...], Layer] = {}
