@@ -1,7 +1,7 @@
 """Runs the passes that `compiler` makes. This part is the same for all equations, and is cached.
 
 All values lie in one block of memory, as padded grids. A table says where each slot's grid is. The
-first slots are the variables, once for each role; what `compiler.Layout` adds comes after them.
+first slots are the variables, once for each role; what `layout.Layout` adds comes after them.
 """
 
 from typing import Any, NamedTuple
