@@ -295,9 +295,9 @@ class CensusJob(Job[Census]):
         self.found_at: list[int] = []
         self.trials_done = 0
         steps = self.max_steps if model.without_noise is None else min(_USUAL_STEPS, self.max_steps)
-        trial_seconds = steps * self.model.step_cost() + 1e-5
-        self.estimated_seconds = self.trials * trial_seconds
-        self._chunk_size = int(np.clip(CHUNK_SECONDS / trial_seconds, 1, 8192))
+        self.estimated_seconds = self.trials * (steps * self.model.step_cost() + 1e-5)
+        trial_seconds = steps * self.model.replicate_cost() + 5e-6
+        self._chunk_size = int(np.clip(CHUNK_SECONDS / trial_seconds, 1, 16_384))
         self.chunk_count = -(-self.trials // self._chunk_size)
 
     def _checked_starts(self, initial: Any) -> Array:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from metapop_core.analysis.recognising import KnownEnds
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.probing import advance_flat, are_stable, returns, units
 from metapop_core.modelling.values import StepRequest
@@ -19,6 +20,9 @@ _RESTLESS = 1e-3
 _TRACE = 1e-90
 _STEPS_BETWEEN_LOOKS = 100
 _FIRST_LOOK_FOR_CYCLES = 800
+# A run in a trap counts as settled only if it could have had this many steps more.
+_STEPS_WITHIN_TRAP = 50_000
+_MOST_SCOUTS = 640
 
 
 def settle(
@@ -33,7 +37,9 @@ def settle(
         )
     runs = _Runs(model, starts.reshape(count, -1).T.copy(), max_steps)
     # A first few find the common equilibria, so that the others can stop on coming close to one.
-    for trials in np.split(np.arange(count), [count // 8] if count >= 1024 else []):
+    for trials in np.split(
+        np.arange(count), [min(count // 8, _MOST_SCOUTS)] if count >= 1024 else []
+    ):
         runs.settle(trials)
     return {"states": runs.found, "periods": runs.found_periods, "outcomes": runs.outcomes}
 
@@ -43,7 +49,7 @@ class _Runs:
 
     def __init__(self, model: Model, starts: Array, max_steps: int) -> None:
         self.model = model
-        self.unit = units(model)
+        self.unit = units(model).astype(float)
         self.max_steps = max_steps
         self.ends = starts
         count = starts.shape[1]
@@ -77,22 +83,20 @@ class _Runs:
         budget = self.max_steps - int(self.steps_taken[trials].min())
         steps = min(first_look, budget)
         next_search = _FIRST_LOOK_FOR_CYCLES
-        states = advance_flat(model, self.ends[:, trials], steps)
+        states = self.ends.take(trials, axis=1)
+        if steps:
+            states = advance_flat(model, states, steps)
+        known = self._known_ends(budget)
         restless_looks = np.zeros(len(trials))
         while len(trials):
             stride = max(min(max(_STEPS_BETWEEN_LOOKS, steps // 8), budget - steps), 1)
             before = advance_flat(model, states, stride - 1)
             states = advance_flat(model, before, 1)
             steps += stride
-            change = (np.abs(states - before) / self.unit[:, None]).max(axis=0)
-            self.outcomes[trials] = self._recognised(states)
+            change, outcomes = known.look(states, before, self.unit)
+            self.outcomes[trials] = outcomes
             period = (change < AT_REST).astype(np.int64)
-            done = (
-                (period > 0)
-                | (self.outcomes[trials] >= 0)
-                | ~np.isfinite(change)
-                | (steps >= budget)
-            )
+            done = (period > 0) | (outcomes >= 0) | ~np.isfinite(change) | (steps >= budget)
             if steps >= min(next_search, budget):
                 # Only runs that still move much can be on a cycle.
                 moving = np.flatnonzero(change > SAME)
@@ -107,23 +111,24 @@ class _Runs:
                     done |= (period > 0) | (restless_looks >= 2)
             if done.any():
                 over = trials[done]
-                self.ends[:, over] = states[:, done]
+                is_new = done & (outcomes < 0)
+                self.ends[:, trials[is_new]] = states.compress(is_new, axis=1)
                 self.periods[over] = period[done]
                 self.steps_taken[over] += steps
                 trials = trials[~done]
                 states = states.compress(~done, axis=1)
                 restless_looks = restless_looks[~done]
 
-    def _recognised(self, states: Array) -> Indices | int:
-        """For each state, a stable one already found that is the same, or -1."""
-        if not len(self.found):
-            return -1
-        weights = np.sin(np.arange(1.0, len(states) + 1) ** 2) / self.unit
-        keys = self.found @ weights
-        order = np.argsort(keys)
-        nearest = order[np.searchsorted((keys[order][1:] + keys[order][:-1]) / 2, weights @ states)]
-        gaps = np.abs(self.found.T[:, nearest] - states) / self.unit[:, None]
-        return np.where(gaps.max(axis=0) < SAME / 2, nearest, -1)
+    def _known_ends(self, budget: int) -> KnownEnds:
+        widths = np.tile(SAME / 2 * self.unit, (len(self.found), 1))
+        is_still = self.found_periods == 1
+        # Traps repay their cost only if runs keep coming to the same few states.
+        are_common = 0 < 2 * len(self.found) < (self.outcomes >= 0).sum()
+        if are_common and budget >= _STEPS_WITHIN_TRAP:
+            traps = self.model.trap_widths(self.found[is_still])
+            is_wider = (traps >= widths[is_still]).all(axis=1, keepdims=True)
+            widths[is_still] = np.where(is_wider, traps, widths[is_still])
+        return KnownEnds.of(self.found, widths, self.unit)
 
     def _keep_stable(self, trials: Indices, period: int) -> None:
         # Rounding only spares work: it may split one state in two, which the catalogue rejoins.

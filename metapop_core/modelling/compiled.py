@@ -17,9 +17,10 @@ from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.displayed import shares_dynamics
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Stability, StepRequest
-from metapop_core.numerics.coupled import Coupling, run_coupled
+from metapop_core.numerics.coupled import run_coupled
 from metapop_core.numerics.differences import jacobian_of
 from metapop_core.numerics.jit import Array
+from metapop_core.numerics.migration import Coupling
 
 
 @functools.cache
@@ -61,7 +62,7 @@ class CompiledModel(Model):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        for name in ("stability", "boundary_curve", "step_cost"):
+        for name in ("stability", "boundary_curve", "step_cost", "replicate_cost", "trap_widths"):
             owner = next(each for each in cls.__mro__ if name in vars(each))
             if not shares_dynamics(cls, owner):
                 # The class is not yet ready for param's own way of setting attributes.

@@ -218,6 +218,14 @@ class Model(Declarative, Displayed):
         """Rough seconds for one step. It depends on the parameters alone."""
         return 4e-5 + 1e-7 * self.patch_count
 
+    def replicate_cost(self) -> float:
+        """As `step_cost`, for each of many replicates in `advance_many`."""
+        return self.step_cost()
+
+    def trap_widths(self, equilibria: Array) -> Array:
+        """How far from each of the flattened `equilibria` a run surely returns; 0 if unknown."""
+        return np.zeros(equilibria.shape)
+
     # States
 
     @property

@@ -17,8 +17,8 @@ from metapop_core.modelling.network_modes import (
 from metapop_core.modelling.network_uneven import UnevenProblem
 from metapop_core.modelling.parameters import Choice, NetworkRates, Whole
 from metapop_core.modelling.values import Stability, StepRequest
-from metapop_core.numerics.coupled import Coupling
 from metapop_core.numerics.jit import Array
+from metapop_core.numerics.migration import Coupling
 from metapop_core.space.network import LARGEST_NETWORK, LAYOUTS, Network, laid_out
 
 _CURVE_POINTS = 80

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import carray
 
-from metapop_core.numerics.elementary import round_up
+from metapop_core.numerics.elementary import round_up, total
 from metapop_core.numerics.jit import (
     NEGLIGIBLE,
     Array,
@@ -17,20 +17,28 @@ from metapop_core.numerics.jit import (
     inline,
     is_raised,
     keep_alive,
+    keep_apart,
+    keep_small,
     kernel,
     routine,
 )
+from metapop_core.numerics.migration import Coupling, migrate
 from metapop_core.numerics.recording import note
 from metapop_core.numerics.simd import (
     LINE,
     Pointer,
     Vector,
+    add_in_order,
+    copy,
     if_less,
     lane,
     load_line,
+    magnitude,
     pointer,
     shifted,
+    splat,
     store,
+    zeros_like,
 )
 
 # Dormand & Prince (1980): the stages' weights, of which the last row is the step, and its error.
@@ -46,81 +54,58 @@ _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 
 _TOLERANCE = 1e-9
 # More attempts than this within one step mean that the solution cannot be followed.
 _MOST_ATTEMPTS = 20_000
-# The rows of the work space, after the seven stages' slopes.
-_STATE, _TRIAL, _RATIOS = range(7, 10)
-# Links are worked in runs if those are at least this long on average.
-_SHORTEST_RUNS = 6
+_LANES = np.arange(float(LINE))
 
 
-class Coupling(NamedTuple):
-    """M X C: each variable's migration rate, and the entries of C that are not zero."""
+class _Work(NamedTuple):
+    """Rows that each hold a whole state, with room on either side for vectors to overrun."""
 
-    migration: Array
-    sources: Indices
-    targets: Indices
-    rates: Array
-    runs: Indices  # where each stretch along a diagonal of C begins, and the end; or nothing
-
-    @classmethod
-    def of(cls, migration: Array, sources: Indices, targets: Indices, rates: Array) -> "Coupling":
-        """Sorted by diagonal. A patch still sums its migrants in the order of their sources."""
-        order = np.lexsort((targets, sources - targets))
-        sources = sources[order]
-        targets = targets[order]
-        breaks = np.flatnonzero((np.diff(sources) != 1) | (np.diff(targets) != 1)) + 1
-        runs = np.concatenate([[0], breaks, [len(order)]])
-        if len(order) < _SHORTEST_RUNS * (len(runs) - 1):
-            runs = runs[:0]
-        return cls(migration, sources, targets, rates[order], runs)
+    slopes: tuple[Pointer, ...]  # of the six stages
+    state: Pointer
+    trial: Pointer
+    errors: Pointer  # all of the estimate but its last term
 
 
-@routine
-def _migrate(moving: Pointer, coupling: Coupling, patches: int, out: Pointer) -> None:
-    sources = pointer(coupling.sources)
-    targets = pointer(coupling.targets)
-    rates = pointer(coupling.rates)
-    runs = pointer(coupling.runs)
-    for variable in range(len(coupling.migration)):
-        rate = coupling.migration[variable]
-        leaving = shifted(moving, variable * patches)
-        arriving = shifted(out, variable * patches)
-        if rate and not len(coupling.runs):
-            for link in range(len(coupling.rates)):
-                arriving[targets[link]] += rate * rates[link] * leaving[sources[link]]
-        for run in range(len(coupling.runs) - 1 if rate else 0):
-            first = runs[run]
-            count = runs[run + 1] - first
-            weights = shifted(rates, first)
-            source = shifted(leaving, sources[first])
-            target = shifted(arriving, targets[first])
-            whole = count - count % LINE
-            for at in range(0, whole, LINE):
-                flow = load_line(weights, at) * rate * load_line(source, at)
-                store(target, at, load_line(target, at) + flow)
-            for at in range(whole, count):
-                target[at] += rate * weights[at] * source[at]
+_ROWS = 9
 
 
 @inline
-def _weighted(slopes: Pointer, pitch: int, at: int, weights: Pointer, count: int) -> Vector:
-    total = load_line(slopes, at) * weights[0]
+def _lay_out(top: Pointer, pitch: int) -> _Work:
+    slopes = (
+        top,
+        shifted(top, pitch),
+        shifted(top, 2 * pitch),
+        shifted(top, 3 * pitch),
+        shifted(top, 4 * pitch),
+        shifted(top, 5 * pitch),
+    )
+    return _Work(slopes, shifted(top, 6 * pitch), shifted(top, 7 * pitch), shifted(top, 8 * pitch))
+
+
+@inline
+def _weighted(slopes: tuple[Pointer, ...], at: int, weights: Pointer, count: int) -> Vector:
+    total = load_line(slopes[0], at) * weights[0]
     for stage in range(1, count):
-        total = total + load_line(slopes, stage * pitch + at) * weights[stage]
+        if weights[stage]:
+            total = total + load_line(slopes[stage], at) * weights[stage]
     return total
 
 
 @inline
-def _combine(slopes: Pointer, pitch: int, size: int, length: float, stage: int) -> None:
+def _combine(work: _Work, size: int, length: float, stage: int) -> None:
     weights = shifted(pointer(_STAGES), 6 * (stage - 1))
     for at in range(0, size, LINE):
-        slope = _weighted(slopes, pitch, at, weights, stage)
-        store(slopes, _TRIAL * pitch + at, load_line(slopes, _STATE * pitch + at) + slope * length)
+        trial = load_line(work.state, at) + _weighted(work.slopes, at, weights, stage) * length
+        if stage == 6:
+            store(work.errors, at, _weighted(work.slopes, at, pointer(_ERROR), stage))
+        store(work.trial, at, trial)
 
 
 @routine
-def _take_stage(slopes: Pointer, pitch: int, size: int, length: float, stage: int) -> None:
+def _take_stage(work: _Work, size: int, length: float, stage: int) -> None:
     """Write the trial state. Each stage has a loop of its own, with its weights as constants."""
-    given = (slopes, pitch, size, length)
+    keep_apart()
+    given = (work, size, length)
     if stage == 1:
         _combine(*given, any_int(1))
     elif stage == 2:
@@ -136,51 +121,57 @@ def _take_stage(slopes: Pointer, pitch: int, size: int, length: float, stage: in
 
 
 @inline
-def _size(values: Vector) -> Vector:
-    return if_less(values, 0.0, 0.0 - values, values)
+def _larger(known: Vector, other: Vector) -> Vector:
+    """Leaving out NaN in `other`."""
+    return if_less(known, other, other, known)
 
 
 @inline
-def _greatest(values: Pointer, count: int) -> float:
-    """Leaving out NaN."""
-    greatest = -np.inf
-    whole = count - count % LINE
-    if whole:
-        lanes = load_line(values, 0)
-        for at in range(LINE, whole, LINE):
-            lanes = if_less(lanes, load_line(values, at), load_line(values, at), lanes)
-        for index in range(LINE):
-            greatest = max(greatest, lane(lanes, index))
-    for at in range(whole, count):
-        greatest = max(greatest, values[at])
-    return greatest
+def _largest_lane(vector: Vector) -> float:
+    largest = 0.0
+    for index in range(LINE):
+        largest = lane(vector, index) if largest < lane(vector, index) else largest
+    return largest
+
+
+@inline
+def _first_lanes(vector: Vector, count: int) -> Vector:
+    return if_less(load_line(pointer(_LANES), 0), float(count), vector, 0.0)
 
 
 @routine
-def _relative_error(
-    slopes: Pointer, pitch: int, variables: int, patches: int, length: float
-) -> float:
-    """In units of the tolerance. It is relative, so a crash to 1e-40 is followed faithfully."""
-    worst = 0.0
-    ratios = shifted(slopes, _RATIOS * pitch)
-    for variable in range(variables):
-        own = shifted(slopes, variable * patches)
-        state = shifted(own, _STATE * pitch)
-        trial = shifted(own, _TRIAL * pitch)
-        floor = 1e-6 * max(_greatest(state, patches), _greatest(trial, patches)) + NEGLIGIBLE
-        for at in range(0, patches, LINE):
-            error = _weighted(own, pitch, at, pointer(_ERROR), 7)
-            before = load_line(state, at)
-            after = _size(load_line(trial, at))
-            ratio = _size(error) * length / (if_less(before, after, after, before) + floor)
-            store(ratios, at, if_less(ratio, np.inf, ratio, np.inf))
-        worst = max(worst, _greatest(ratios, patches))
-    return worst / _TOLERANCE
+def _greatest(one: Pointer, other: Pointer, count: int) -> float:
+    """Of zero and the first `count` numbers at both addresses."""
+    keep_small()
+    last = (count - 1) // LINE * LINE
+    lanes = _first_lanes(_larger(load_line(one, last), load_line(other, last)), count - last)
+    for at in range(0, last, LINE):
+        lanes = _larger(lanes, _larger(load_line(one, at), load_line(other, at)))
+    return _largest_lane(lanes)
 
 
 @inline
-def _rows(work: Array, index: int, state: Array) -> Array:
-    return carray(shifted(pointer(work), index * work.shape[1]), state.shape)
+def _error_ratios(work: _Work, at: int, length: float, floor: float) -> Vector:
+    error = load_line(work.errors, at) + load_line(work.slopes[1], at) * _ERROR[6]
+    scale = _larger(load_line(work.state, at), magnitude(load_line(work.trial, at))) + floor
+    ratios = magnitude(error) * length / scale
+    return if_less(ratios, np.inf, ratios, np.inf)
+
+
+@routine
+def _relative_error(work: _Work, variables: int, patches: int, length: float) -> float:
+    """In units of the tolerance. It is relative, so a crash to 1e-40 is followed faithfully."""
+    keep_small()
+    worst = zeros_like(load_line(work.state, 0))
+    last = (patches - 1) // LINE * LINE
+    for first in range(0, variables * patches, patches):
+        greatest = _greatest(shifted(work.state, first), shifted(work.trial, first), patches)
+        floor = 1e-6 * greatest + NEGLIGIBLE
+        for at in range(first, first + last, LINE):
+            worst = _larger(worst, _error_ratios(work, at, length, floor))
+        end = _error_ratios(work, first + last, length, floor)
+        worst = _larger(worst, _first_lanes(end, patches - last))
+    return _largest_lane(worst) / _TOLERANCE
 
 
 @inline
@@ -189,22 +180,16 @@ def _flow(
     constants: Array,
     coupling: Coupling,
     state: Array,
-    work: Array,
+    work: _Work,
     span: float,
     longest: float,
     stop: Indices,
 ) -> None:
     """Each span starts afresh, so the outcome depends on the state alone."""
     variables, patches = state.shape
-    size = state.size
-    pitch = work.shape[1]
-    slopes = pointer(work)
-    now = shifted(slopes, _STATE * pitch)
-    trial = shifted(slopes, _TRIAL * pitch)
-    for at in range(size):
-        now[at] = pointer(state)[at]
-    rule(state, constants, _rows(work, 0, state))
-    _migrate(now, coupling, patches, slopes)
+    copy(pointer(state), work.state, state.size)
+    rule(state, constants, carray(work.slopes[0], state.shape))
+    migrate(work.state, coupling, patches, work.slopes[0])
     remaining = span
     wanted = longest
     for _ in range(_MOST_ATTEMPTS):
@@ -213,22 +198,46 @@ def _flow(
         pieces = np.ceil(remaining / wanted - 1e-9)
         length = remaining / max(pieces, 1)
         for stage in range(1, 7):
-            _take_stage(slopes, pitch, size, length, stage)
-            rule(_rows(work, _TRIAL, state), constants, _rows(work, stage, state))
-            _migrate(trial, coupling, patches, shifted(slopes, stage * pitch))
-        error = _relative_error(slopes, pitch, variables, patches, length)
+            _take_stage(work, state.size, length, stage)
+            # The second slope is spent by the time of the seventh, which takes its row.
+            slope = work.slopes[stage if stage < 6 else 1]
+            rule(carray(work.trial, state.shape), constants, carray(slope, state.shape))
+            migrate(work.trial, coupling, patches, slope)
+        error = _relative_error(work, variables, patches, length)
         if error <= 1:
-            for at in range(0, size, LINE):
-                after = load_line(trial, at)
-                store(now, at, if_less(after, NEGLIGIBLE, 0.0, after))
-                store(slopes, at, load_line(slopes, 6 * pitch + at))
+            for at in range(0, state.size, LINE):
+                after = load_line(work.trial, at)
+                store(work.state, at, if_less(after, NEGLIGIBLE, 0.0, after))
             if pieces <= 1:
-                for at in range(size):
-                    pointer(state)[at] = now[at]
+                copy(work.state, pointer(state), state.size)
                 return
+            # The seventh slope is the next step's first.
+            a, b, c, d, e, f = work.slopes
+            work = _Work((b, a, c, d, e, f), work.state, work.trial, work.errors)
             remaining -= length
         wanted = min(longest, length * min(max(0.8 / np.sqrt(np.sqrt(error)), 0.2), 4.0))
-    state[:] = np.nan
+    state.fill(np.nan)
+    work.state[0] = np.nan
+
+
+@inline
+def _map(rule: Any, constants: Array, coupling: Coupling, state: Array, work: _Work) -> None:
+    rule(state, constants, carray(work.trial, state.shape))
+    copy(work.trial, work.state, state.size)
+    # Migration would turn an overflow into NaN.
+    if _greatest(work.trial, work.trial, state.size) < np.inf:
+        migrate(work.trial, coupling, state.shape[1], work.state)
+    for at in range(state.size):
+        pointer(state)[at] = 0.0 if work.state[at] < NEGLIGIBLE else work.state[at]
+
+
+@inline
+def _total(values: Pointer, count: int) -> float:
+    last = (count - 1) // LINE * LINE
+    lanes = _first_lanes(load_line(values, last), count - last)
+    for at in range(0, last, LINE):
+        lanes = lanes + load_line(values, at)
+    return total(add_in_order(splat(0.0), lanes))
 
 
 @kernel
@@ -245,29 +254,26 @@ def run_coupled(
     stop: Indices,
 ) -> None:
     """Advance `states`, shaped (replicates, variables, patches), in place. A map has `span` 0."""
-    variables, patches = states.shape[1:]
-    # Rows begin on cache lines, and have room for a vector to overrun their end.
-    pitch = round_up(variables * patches, LINE) + 3 * LINE
-    memory = np.zeros((_RATIOS + 1) * pitch + LINE)
-    first = -np.int64(memory.ctypes.data // 8) % LINE
-    work = carray(shifted(pointer(memory), first), (_RATIOS + 1, pitch))
+    size = states.shape[1] * states.shape[2]
+    pitch = round_up(size, LINE) + 3 * LINE
+    memory = np.empty(_ROWS * pitch + 2 * LINE)
+    # Rows begin on cache lines.
+    top = shifted(pointer(memory), 2 * LINE - 1 - (np.int64(memory.ctypes.data // 8) - 1) % LINE)
+    work = _lay_out(top, pitch)
     for replicate in range(len(states)):
         state = states[replicate]
+        # Migration reads past a row's ends, where the last replicate may have left an overflow.
+        memory.fill(0.0)
         for step in range(steps):
             if is_raised(stop):
                 return
             if span:
                 _flow(rule, constants, coupling, state, work, span, longest, stop)
             else:
-                rule(state, constants, _rows(work, 0, state))
-                after = pointer(state)
-                for at in range(state.size):
-                    after[at] = work[0, at]
-                _migrate(pointer(work), coupling, patches, after)
-                for at in range(state.size):
-                    after[at] = 0.0 if after[at] < NEGLIGIBLE else after[at]
+                _map(rule, constants, coupling, state, work)
             note(record, step, state, watched)
-            if not state.sum() < 1e200:
-                state[:] = np.inf if state.sum() >= 1e200 else np.nan
+            population = _total(work.state, size)
+            if not population < 1e200:
+                state.fill(np.inf if population >= 1e200 else np.nan)
                 break
     keep_alive((memory,))

@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from metapop_core.numerics.elementary import cosine_and_sine, exp_bounded, log
-from metapop_core.numerics.jit import Array, inline, kernel, routine
+from metapop_core.numerics.jit import Array, any_int, inline, kernel, routine
 from metapop_core.numerics.simd import (
     WIDE,
     Pointer,
@@ -97,19 +97,16 @@ def fill_normal(out: Pointer, count: int, seed: int, stream: int, position: int)
 @routine
 def fill_lognormal(out: Pointer, count: int, seed: int, position: int, deviation: float) -> None:
     """Fills `out` as `fill_normal` does on the noise stream, then takes exp(deviation · z)."""
-    skipped = fill_normal(out, count, seed, NOISE, position)
+    skipped = fill_normal(out, count, seed, any_int(NOISE), position)
     for at in range(0, skipped + count, WIDE):
         store(out, at, exp_bounded(load_wide(out, at) * deviation))
 
 
 @kernel
-def _draw(count: int, seed: int, stream: int, position: int, normal: bool) -> Array:
-    out = np.empty(count + 2 * GROUP)
+def _draw(out: Array, count: int, seed: int, stream: int, position: int, normal: bool) -> int:
     if normal:
-        skipped = fill_normal(pointer(out), count, seed, stream, position)
-    else:
-        skipped = fill_uniform(pointer(out), count, seed, stream, position)
-    return out[skipped : skipped + count]
+        return fill_normal(pointer(out), count, seed, stream, position)
+    return fill_uniform(pointer(out), count, seed, stream, position)
 
 
 @dataclass(frozen=True)
@@ -128,8 +125,9 @@ class Draws:
 
     def _arrays(self, shape: tuple[int, ...], index: int, count: int, normal: bool) -> Array:
         size = math.prod(shape)
-        flat = _draw(size * count, self.seed, self.stream, size * index, normal)
-        return flat.reshape(count, *shape)
+        out = np.empty(size * count + 2 * GROUP)
+        skipped = _draw(out, size * count, self.seed, self.stream, size * index, normal)
+        return out[skipped : skipped + size * count].reshape(count, *shape)
 
 
 def child_seed(seed: int, index: int) -> int:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.floating[Any]]
@@ -58,12 +58,28 @@ def kernel_variant(function: Function, name: str) -> Function:
 
 def routine(function: Function) -> Function:
     """Compile for other kernels to call. It is stored on disk as a part of them."""
-    return cast(Function, numba.njit(**_INTERNAL)(function))
+    # Left unsaid, `forceinline` would be inherited from the first caller.
+    return cast(Function, numba.njit(forceinline=False, **_INTERNAL)(function))
 
 
 def inline(function: Function) -> Function:
     """Compile into each kernel that calls it, so that constant arguments fold away."""
     return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))
+
+
+def chosen_by_last(*choices: Function) -> Function:
+    """One of several functions, numbered by a constant last argument. Only that one is compiled."""
+
+    def chosen(*given: Any) -> Any:
+        return choices[given[-1]](*given)
+
+    @overload(
+        chosen, jit_options={"forceinline": True, **OPTIONS}, strict=False, prefer_literal=True
+    )
+    def _(*given: Any) -> Any:
+        return choices[given[-1].literal_value]
+
+    return cast(Function, chosen)
 
 
 @intrinsic
@@ -80,6 +96,16 @@ def keep_apart(_: Any) -> Any:
 
     def generate(_context: Any, builder: Any, _signature: Any, _values: Any) -> None:
         builder.function.attributes.add("noinline")
+
+    return numba.types.void(), generate
+
+
+@intrinsic
+def keep_small(_: Any) -> Any:
+    """Stop the calling function's loops from being unrolled, which takes seconds to compile."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, _values: Any) -> None:
+        builder.function.attributes.add("optsize")
 
     return numba.types.void(), generate
 

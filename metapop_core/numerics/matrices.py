@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 from metapop_core.numerics.jit import inline, keep_apart, routine
 from metapop_core.numerics.simd import (
-    HAS_WHOLE_LINES,
-    LINE,
+    REGISTER,
     WIDE,
     Pointer,
     fma,
@@ -21,8 +20,8 @@ from metapop_core.numerics.simd import (
 
 # A tile of the result fills twelve registers.
 TILE_ROWS = 6
-TILE_COLUMNS = WIDE if HAS_WHOLE_LINES else LINE
-_load_row = load_wide if HAS_WHOLE_LINES else load_line
+TILE_COLUMNS = 2 * REGISTER
+_load_row = load_wide if TILE_COLUMNS == WIDE else load_line
 
 
 class Terms(NamedTuple):

@@ -1,5 +1,7 @@
 """Recording a run's history from inside a kernel."""
 
+import numpy as np
+
 from metapop_core.numerics.jit import Array, Indices, inline
 
 
@@ -9,5 +11,8 @@ def note(record: Array, step: int, state: Array, watched: Indices) -> None:
     if len(record):
         for variable in range(len(state)):
             record[step, variable, 0] = state[variable].mean()
+            row = record[step, variable, 1:]
+            patches = state[variable]
             for index in range(len(watched)):
-                record[step, variable, 1 + index] = state[variable, watched[index]]
+                # Unsigned, so that it is not tested for counting from the end.
+                row[index] = patches[np.uint64(watched[index])]

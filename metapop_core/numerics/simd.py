@@ -20,9 +20,9 @@ WIDTH = 4
 LINE = 8
 # Several vectors as one. A long chain of dependent operations then has others to overlap with.
 WIDE = 16
-# Whether the code is for AVX-512. This only ever chooses between ways to the same result.
+# What one register holds. This only ever chooses between ways to the same result.
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-HAS_WHOLE_LINES = "+avx512f" in _FEATURES
+REGISTER = LINE if "+avx512f" in _FEATURES else WIDTH
 
 # For annotations only: values of these types exist inside kernels alone.
 Vector: TypeAlias = Any
@@ -48,6 +48,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 _FLOATS = _VectorType(types.float64, WIDTH)
+_NUMBERS = types.CPointer(types.float64)
 _INDEX = ir.IntType(32)
 
 
@@ -148,6 +149,12 @@ def sqrt(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def magnitude(_: Any, value: Any) -> Any:
+    """The absolute value of each lane."""
+    return _operation((value,), _llvm("fabs"))
+
+
+@intrinsic
 def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """Lane by lane, `then` where a < b and `otherwise` elsewhere, NaN included."""
 
@@ -189,6 +196,19 @@ def pointer(_: Any, array: Any) -> Any:
     return types.CPointer(array.dtype)(array), generate
 
 
+@intrinsic(prefer_literal=True)
+def words_on_stack(_: Any, count: Any) -> Any:
+    """The address of a constant number of integers, zero at first, which last until the return."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
+        words = ir.ArrayType(ir.IntType(64), count.literal_value)
+        return builder.bitcast(
+            cgutils.alloca_once(builder, words, zfill=True), words.element.as_pointer()
+        )
+
+    return types.CPointer(types.int64)(count), generate
+
+
 @intrinsic
 def shifted(_: Any, address: Any, offset: Any) -> Any:
     """The address `offset` numbers further on."""
@@ -217,6 +237,7 @@ def _loader(kind: _VectorType) -> Any:
 
 load = _loader(_FLOATS)
 load_line = _loader(_VectorType(types.float64, LINE))
+load_register = _loader(_VectorType(types.float64, REGISTER))
 load_wide = _loader(_VectorType(types.float64, WIDE))
 
 
@@ -260,15 +281,16 @@ def sum_either_side(_: Any, like: Any, address: Any, offset: Any, reach: Any) ->
 
 
 @intrinsic
-def halves(_: Any, line: Any) -> Any:
-    """A line as two vectors."""
-    pair = types.UniTuple(_FLOATS, 2)
+def add_in_order(_: Any, sums: Any, vector: Any) -> Any:
+    """`sums` plus each piece of `vector` that is as wide, so that all widths round alike."""
 
-    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        parts = [_window(builder, values[0], values[0], start, WIDTH) for start in (0, WIDTH)]
-        return context.make_tuple(builder, pair, parts)
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        result, whole = values
+        for start in range(0, vector.width, sums.width):
+            result = builder.fadd(result, _window(builder, whole, whole, start, sums.width))
+        return result
 
-    return pair(line), generate
+    return sums(sums, vector), generate
 
 
 @intrinsic
@@ -280,6 +302,16 @@ def store(_: Any, address: Any, offset: Any, vector: Any) -> Any:
         builder.store(values[2], builder.bitcast(place, values[2].type.as_pointer()), align=8)
 
     return types.void(address, types.int64, vector), generate
+
+
+@intrinsic
+def copy(_: Any, source: Any, target: Any, count: Any) -> Any:
+    """Copy `count` numbers from one address to another. The two ranges must not overlap."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        cgutils.raw_memcpy(builder, values[1], values[0], values[2], itemsize=8, align=8)
+
+    return types.void(_NUMBERS, _NUMBERS, types.int64), generate
 
 
 @intrinsic

@@ -8,13 +8,13 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from metapop_core.numerics.elementary import round_up
-from metapop_core.numerics.jit import NEGLIGIBLE, Array, inline, routine
+from metapop_core.numerics.jit import NEGLIGIBLE, Array, inline, keep_apart, keep_small, routine
 from metapop_core.numerics.simd import (
-    HAS_WHOLE_LINES,
     LINE,
     WIDTH,
     Pointer,
     Vector,
+    copy,
     fma,
     load,
     load_like,
@@ -49,6 +49,12 @@ def make_halo(rows: int, length: int, lanes: int, boundary: int, neighbours: int
     lead = round_up(lanes, WIDTH)
     pitch = round_up(length, LINE) + round_up(2 * lanes, LINE)
     return Halo(rows, length, lanes, boundary, neighbours, lead, pitch)
+
+
+@inline
+def one_lane(halo: Halo) -> Halo:
+    """A halo that has one lane, with that number as a constant which folds into loops."""
+    return Halo(halo.rows, halo.length, 1, halo.boundary, halo.neighbours, halo.lead, halo.pitch)
 
 
 @inline
@@ -90,41 +96,43 @@ def fill_ends(row: Pointer, halo: Halo) -> None:
         store(row, halo.length + at, load(row, after + at))
 
 
-@inline
-def fill_ghost_rows(cells: Pointer, halo: Halo) -> None:
-    """Set the rows above and below a grid. Absorbing ones stay zero."""
+@routine
+def fill_ghost_rows(cells: Pointer, halo: Halo, depth: int) -> None:
+    """Set `depth` rows above a grid and as many below. Absorbing ones stay zero."""
+    keep_apart()
+    keep_small()
     if halo.boundary == ABSORBING or halo.neighbours == 2:
         return
-    for row in (-2, -1, halo.rows, halo.rows + 1):
-        source = source_row(halo, row) * halo.pitch
-        for at in range(-halo.lead, halo.pitch - halo.lead, WIDTH):
-            store(cells, row * halo.pitch + at, load(cells, source + at))
+    rows = shifted(cells, -halo.lead)
+    for ghost in range(-depth, depth):
+        row = ghost if ghost < 0 else halo.rows + ghost
+        source = shifted(rows, source_row(halo, row) * halo.pitch)
+        copy(source, shifted(rows, row * halo.pitch), halo.pitch)
 
 
 @routine
-def copy_in(state: Array, cells: Pointer, halo: Halo, first_row: int) -> None:
-    """Copy `state` into the rows from `first_row` on, and fill their ends."""
-    for row in range(len(state)):
-        source = state[row]
+def copy_in(source: Pointer, rows: int, cells: Pointer, halo: Halo, first_row: int) -> None:
+    """Copy `rows` rows that have no ghosts into those from `first_row` on, and fill their ends."""
+    keep_apart()
+    keep_small()
+    for row in range(rows):
         target = shifted(cells, (first_row + row) * halo.pitch)
-        for at in range(halo.length):
-            target[at] = source[at]
+        copy(shifted(source, row * halo.length), target, halo.length)
         fill_ends(target, halo)
 
 
-@routine
-def copy_out(cells: Pointer, halo: Halo, first_row: int, out: Array) -> None:
-    """Copy the rows from `first_row` on into `out`, without their ghosts."""
-    for row in range(len(out)):
-        source = shifted(cells, (first_row + row) * halo.pitch)
-        target = out[row]
-        for at in range(halo.length):
-            target[at] = source[at]
-
-
 @inline
+def copy_out(cells: Pointer, halo: Halo, first_row: int, rows: int, out: Pointer) -> None:
+    """Copy `rows` rows from `first_row` on to `out`, without their ghosts."""
+    for row in range(rows):
+        source = shifted(cells, (first_row + row) * halo.pitch)
+        copy(source, shifted(out, row * halo.length), halo.length)
+
+
+@routine
 def write_floor(floor: Pointer, halo: Halo) -> None:
     """The least value that each place in a row keeps: none past the end, where vectors overrun."""
+    keep_small()
     for at in range(round_up(halo.length, LINE)):
         floor[at] = NEGLIGIBLE if at < halo.length else np.inf
 
@@ -143,13 +151,8 @@ def plus_neighbours(
     result = fma(sides, weight, fma(vertical, weight, base))
     if neighbours == 4:
         return result
-    if HAS_WHOLE_LINES:
-        upper = sum_either_side(base, above, at, lanes)
-        lower = sum_either_side(base, below, at, lanes)
-    else:
-        # Cutting all three rows from lines would leave the loading units idle.
-        upper = load_like(base, above, at - lanes) + load_like(base, above, at + lanes)
-        lower = load_like(base, below, at - lanes) + load_like(base, below, at + lanes)
+    upper = sum_either_side(base, above, at, lanes)
+    lower = sum_either_side(base, below, at, lanes)
     return fma(upper + lower, weight, result)
 
 

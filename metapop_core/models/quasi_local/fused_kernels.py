@@ -4,10 +4,12 @@ While row r + 2 reproduces, row r receives its migrants, so the divider and the 
 same time and only four rows of offspring are ever held.
 """
 
+from typing import Any
+
 from metapop_core.models.quasi_local.row_kernels import (
-    Band,
     Rule,
     Span,
+    Turn,
     disperse,
     disperse_row,
     grow,
@@ -15,18 +17,26 @@ from metapop_core.models.quasi_local.row_kernels import (
     row_noise,
 )
 from metapop_core.numerics.elementary import total
-from metapop_core.numerics.jit import any_bool, any_int, inline, keep_apart, routine
+from metapop_core.numerics.jit import any_bool, any_int, inline, keep_apart, keep_small, routine
 from metapop_core.numerics.simd import (
-    LINE,
+    REGISTER,
     Pointer,
     Vector,
-    halves,
-    load_line,
+    add_in_order,
+    load_register,
     shifted,
     splat,
     store,
 )
-from metapop_core.space.halo import Halo, Rows, fill_ends, fill_ghost_rows, rows_around
+from metapop_core.space.halo import (
+    GHOST_ROWS,
+    Halo,
+    Rows,
+    fill_ends,
+    fill_ghost_rows,
+    one_lane,
+    rows_around,
+)
 
 # Shorter rows do not repay the set-up.
 FUSED_FROM = 48
@@ -48,15 +58,13 @@ def _fused_row(
     parents = rows_around(shifted(row, 2 * halo.pitch), halo)
     summed = splat(0.0)
     one = any_int(1)
-    for at in range(0, halo.length, LINE):
-        adults = load_line(parents[1], at)
+    for at in range(0, halo.length, REGISTER):
+        adults = load_register(parents[1], at)
         offspring = grow(adults, parents, at, rule, law, neighbours, one)
-        density = disperse(load_line(young[1], at), young, floor, at, rule, neighbours, one)
+        density = disperse(load_register(young[1], at), young, floor, at, rule, neighbours, one)
         store(row, at, density)
-        store(born, at, offspring * load_line(noise, at) if noisy else offspring)
-        # In the order of `disperse_row`, so that both record the same mean.
-        first, second = halves(density)
-        summed = summed + first + second
+        store(born, at, offspring * load_register(noise, at) if noisy else offspring)
+        summed = add_in_order(summed, density)
     return summed
 
 
@@ -72,19 +80,8 @@ def _offspring_rows(work: Pointer, index: int, halo: Halo) -> tuple[Rows, Pointe
 
 
 @inline
-def _fused_loop(
-    cells: Pointer,
-    work: Pointer,
-    noise: Pointer,
-    span: Span,
-    own: Span,
-    population: Vector,
-    halo: Halo,
-    rule: Rule,
-    law: int,
-    neighbours: int,
-    noisy: bool,
-) -> Vector:
+def _fused_loop(given: tuple[Any, ...], law: int, neighbours: int, noisy: bool) -> Vector:
+    cells, work, noise, span, own, population, halo, rule = given
     floor = shifted(work, 4 * halo.pitch)
     for index in range(span[0], span[1]):
         row = shifted(cells, index * halo.pitch)
@@ -111,35 +108,27 @@ def _fused_rows(
 ) -> Vector:
     """Advance a span of rows, which is one row if there is noise, and add to the population."""
     keep_apart()
-    # A constant number of lanes folds into the loops.
-    single = Halo(halo.rows, halo.length, 1, halo.boundary, halo.neighbours, halo.lead, halo.pitch)
-    given = (cells, work, noise, span, own, population, single, rule, law)
+    given = (cells, work, noise, span, own, population, one_lane(halo), rule)
     four = any_int(4)
     eight = any_int(8)
     noisy = any_bool(True)
     quiet = any_bool(False)
+    if halo.neighbours == 4 and rule.deviation:
+        return _fused_loop(given, law, four, noisy)
     if halo.neighbours == 4:
-        return (
-            _fused_loop(*given, four, noisy) if rule.deviation else _fused_loop(*given, four, quiet)
-        )
-    return (
-        _fused_loop(*given, eight, noisy) if rule.deviation else _fused_loop(*given, eight, quiet)
-    )
+        return _fused_loop(given, law, four, quiet)
+    if rule.deviation:
+        return _fused_loop(given, law, eight, noisy)
+    return _fused_loop(given, law, eight, quiet)
 
 
 @routine
-def one_pass(
-    cells: Pointer,
-    work: Pointer,
-    held: Pointer,
-    step: int,
-    own: Span,
-    halo: Halo,
-    rule: Rule,
-    band: Band,
-    law: int,
-) -> float:
+def one_pass(turn: Turn, law: int) -> float:
     """One generation; returns the population of the band's own rows."""
+    keep_apart()
+    keep_small()
+    cells, work, held, step, own, halo, rule, band = turn
+    halo = one_lane(halo)
     pitch = halo.pitch
     k = halo.neighbours
     floor = shifted(work, 4 * pitch)
@@ -167,5 +156,5 @@ def one_pass(
             if index < own[1]:
                 population = population + summed
         index = following
-    fill_ghost_rows(cells, halo)
+    fill_ghost_rows(cells, halo, any_int(GHOST_ROWS))
     return total(population)

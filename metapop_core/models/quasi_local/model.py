@@ -15,7 +15,7 @@ from metapop_core.modelling.mapped import Mapped
 from metapop_core.modelling.parameters import Alias, Choice, HabitatMap, Real
 from metapop_core.modelling.registry import register
 from metapop_core.modelling.values import Stability, StepRequest
-from metapop_core.models.quasi_local import absorbing, theory
+from metapop_core.models.quasi_local import absorbing, theory, traps
 from metapop_core.models.quasi_local.on_map import Land, run_on_map
 from metapop_core.models.quasi_local.replicates import run_replicates
 from metapop_core.models.quasi_local.row_kernels import LAWS, Rule
@@ -28,6 +28,7 @@ LARGEST_ALPHA = 100.0
 # Small lattices fill the vector lanes with replicates; larger ones fill them with patches.
 _LANES = 16
 _LANES_UP_TO = 400
+_TRAPS_UP_TO = 100
 
 
 @register
@@ -200,6 +201,11 @@ class QuasiLocal(Mapped, CompiledModel, LatticeModel):
         lattice = state.reshape(-1, self.shape[-1])
         return advance_lattice(lattice, self._rule(), request).reshape(state.shape)
 
+    @property
+    def _has_lanes(self) -> bool:
+        # In continuous time the lanes would share one step length, and so affect each other.
+        return self.patch_count <= _LANES_UP_TO and not self.continuous and not habitat_of(self)
+
     def run_kernel_many(self, states: Array, steps: int) -> Array:
         size = self.patch_count
         replicates = states.shape[-1]
@@ -207,12 +213,10 @@ class QuasiLocal(Mapped, CompiledModel, LatticeModel):
             batch = states.reshape(size, 1, replicates).T
             quiet = self._rule()._replace(deviation=0.0)
             return self._run_on_map(batch, StepRequest(steps), quiet).T.reshape(states.shape)
-        # In continuous time the lanes would share one step length, and so affect each other.
-        side_by_side = size <= _LANES_UP_TO and replicates >= 4 and not self.continuous
         out = run_replicates(
-            np.ascontiguousarray(states).reshape(size, replicates),
+            np.ascontiguousarray(states, dtype=float).reshape(size, replicates),
             rows=size // self.shape[-1],
-            lanes=_LANES if side_by_side else 1,
+            lanes=_LANES if self._has_lanes and replicates >= 4 else 1,
             steps=steps,
             rule=self._rule()._replace(deviation=0.0),
             stop=budget.stop_flag(),
@@ -228,6 +232,16 @@ class QuasiLocal(Mapped, CompiledModel, LatticeModel):
             passes /= float(habitat.quality.min()) if self.continuous else 1
             return 6e-9 * land_count(self) * (passes + self.noisy)
         return 2e-9 * self.patch_count * (passes + 4 * self.noisy)
+
+    def replicate_cost(self) -> float:
+        is_quick = self._has_lanes and self.law == "beverton_holt"
+        return self.step_cost() / (4 if is_quick else 1)
+
+    def trap_widths(self, equilibria: Array) -> Array:
+        is_small = self.patch_count <= _TRAPS_UP_TO and not habitat_of(self)
+        if self.law == "beverton_holt" and is_small:
+            return traps.trap_widths(self.setting(), equilibria)
+        return super().trap_widths(equilibria)
 
     @derived
     def stability(self) -> Stability:

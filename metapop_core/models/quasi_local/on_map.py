@@ -4,14 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from metapop_core.models.quasi_local.flow_kernels import STEP_SHARE
 from metapop_core.models.quasi_local.row_kernels import BEVERTON_HOLT, CONTINUOUS, RICKER, Rule
 from metapop_core.numerics.draws import GROUP, fill_lognormal
 from metapop_core.numerics.jit import NEGLIGIBLE, Array, Indices, inline, is_raised, kernel, routine
 from metapop_core.numerics.recording import note
 from metapop_core.numerics.simd import pointer
-
-# Runge-Kutta steps last this share of the fastest time scale.
-_STEP_SHARE = 0.25
 
 
 class Land(NamedTuple):
@@ -73,7 +71,7 @@ def _unit_of_time(density: Array, stage: Array, land: Land, rule: Rule, stop: In
     remaining = 1.0
     while remaining > 0 and not is_raised(stop):
         fastest = _rates(density, land, rule, rates)
-        length = remaining / max(np.ceil(remaining * fastest / _STEP_SHARE), 1)
+        length = remaining / max(np.ceil(remaining * fastest / STEP_SHARE), 1)
         remaining = remaining - length if length > 0 else 0.0
         summed[:] = 0
         for reach, weight in ((0.5, 1.0), (0.5, 2.0), (1.0, 2.0)):

@@ -4,7 +4,7 @@ from typing import NamedTuple, TypeAlias
 
 from metapop_core.numerics.draws import GROUP, fill_lognormal
 from metapop_core.numerics.elementary import exp, power
-from metapop_core.numerics.jit import inline, routine
+from metapop_core.numerics.jit import chosen_by_last, inline, keep_apart, keep_small, routine
 from metapop_core.numerics.simd import (
     LINE,
     WIDTH,
@@ -54,18 +54,42 @@ class Band(NamedTuple):
     first_row: int  # of the lattice
 
 
+class Turn(NamedTuple):
+    """What one step of a band works on."""
+
+    cells: Pointer
+    work: Pointer  # four rows of offspring, the row of floors, and the noise
+    held: Pointer  # the range of draws that the noise has at present
+    step: int
+    own: Span  # the rows that count towards the population
+    halo: Halo
+    rule: Rule
+    band: Band
+
+
+def _beverton_holt(fertility: Vector, crowd: Vector, rule: Rule, law: int) -> Vector:
+    return fertility / crowd
+
+
+def _ricker(fertility: Vector, crowd: Vector, rule: Rule, law: int) -> Vector:
+    return fertility * exp(0.0 - crowd)
+
+
+def _bellows(fertility: Vector, crowd: Vector, rule: Rule, law: int) -> Vector:
+    return fertility / (power(crowd, rule.exponent) + 1.0)
+
+
+_survivors = chosen_by_last(_beverton_holt, _ricker, _bellows)
+
+
 @inline
 def grow(
     density: Vector, parents: Rows, at: int, rule: Rule, law: int, neighbours: int, lanes: int
 ) -> Vector:
-    """The offspring of the patches at `at`, before noise and dispersal."""
+    """The offspring of the patches at `at`, before noise and dispersal. `law` is a constant."""
     own = fma(density, rule.crowding, 1.0 if law == BEVERTON_HOLT else 0.0)
     crowd = plus_neighbours(own, rule.alpha * rule.crowding, parents, at, lanes, neighbours)
-    if law == BEVERTON_HOLT:
-        return density * rule.growth / crowd
-    if law == RICKER:
-        return density * rule.growth * exp(0.0 - crowd)
-    return density * rule.growth / (power(crowd, rule.exponent) + 1.0)
+    return _survivors(density * rule.growth, crowd, rule, law)
 
 
 @inline
@@ -106,6 +130,8 @@ def _draw_noise(
     buffer: Pointer, first: int, count: int, seed: int, deviation: float, upcoming: Pointer
 ) -> None:
     """Drawing leaves the memory bus idle, so the `upcoming` patches are fetched meanwhile."""
+    keep_apart()
+    keep_small()
     for done in range(0, count, _NOISE_PIECE):
         piece = min(_NOISE_PIECE, count - done)
         for at in range(done, done + piece, LINE):

@@ -33,6 +33,7 @@ class _Turn(NamedTuple):
 def advance_lattice(lattice: Array, rule: Rule, request: StepRequest) -> Array:
     """The lattice, shaped (rows, columns), after a request."""
     record = request.record.reshape(-1, request.record.shape[-1])
+    lattice = np.ascontiguousarray(lattice, dtype=float)
     rows = len(lattice)
     is_large = lattice.size >= _BANDED_FROM and rows >= _BAND_ROWS
     if is_large and request.steps and rule.law != CONTINUOUS:

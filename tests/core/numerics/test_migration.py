@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+from numba import njit
+
+from metapop_core.numerics.migration import Coupling, migrate
+from metapop_core.numerics.simd import LINE, pointer, shifted
+
+
+@njit
+def migrate_padded(moving, coupling, patches, out):
+    migrate(shifted(pointer(moving), LINE), coupling, patches, shifted(pointer(out), LINE))
+
+
+@pytest.mark.parametrize("patches", [1, 7, 8, 29, 64])
+@pytest.mark.parametrize(("reach", "share"), [(1, 1), (99, 1), (3, 0.8), (99, 0.05)])
+def test_migration_is_a_matrix_product(patches, reach, share):
+    random = np.random.default_rng(patches)
+    offsets = np.subtract.outer(np.arange(patches), np.arange(patches))
+    is_link = (np.abs(offsets) <= reach) & (random.random(offsets.shape) < share)
+    matrix = random.normal(size=offsets.shape) * is_link
+    rates = np.array([0.3, 0.0, 2.0])
+    coupling = Coupling.of(rates, *map(np.copy, np.nonzero(matrix)), matrix[is_link])
+    if patches == 64:
+        assert bool(len(coupling.bundles)) == (share > 0.5)
+    moving, before = random.random((2, 3, patches))
+    out = np.pad(before.reshape(-1), LINE)
+    migrate_padded(np.pad(moving.reshape(-1), LINE), coupling, patches, out)
+    expected = before + rates[:, None] * (moving @ matrix)
+    np.testing.assert_allclose(out, np.pad(expected.reshape(-1), LINE), atol=1e-13)
