@@ -104,7 +104,7 @@ async def compare_class(trees):
         measuring.heading("30 visitors", "Measure", "Release", "Now", "Ratio")
         for name, query in (("128x128", classroom.LARGE), ("default", classroom.DEFAULT)):
             results = [[], []]
-            for turn in (0, 1, 1, 0):
+            for turn in (0, 1, 1, 0, 0, 1):
                 visitors = await rooms[turn].admit(30, query)
                 results[turn].append((await rooms[turn].watch(visitors, 10))[0])
                 await rooms[turn].empty()
@@ -130,7 +130,7 @@ async def _cold_start(tree):
 def compare_cold_starts(trees):
     measuring.heading("Seconds on one core, with no kernel on disk", "Release", "Now", "Ratio")
     measuring.use_cores(1)
-    times = [asyncio.run(_cold_start(tree)) for tree in trees]
+    times = np.min([[asyncio.run(_cold_start(tree)) for tree in trees] for _ in range(3)], axis=0)
     for name, then, now in zip(("Until a page", "Until it moves"), *times, strict=True):
         measuring.row(name, f"{then:.1f}", f"{now:.1f}", f"{now / then:.2f}")
     measuring.use_cores(len(measuring.CORES))

@@ -209,6 +209,7 @@ class RunningSpectrum:
         self._pieces: list[Array] = []  # since the last time that `_recent` was read
         self._predictable = True
         self._judged_at = 0
+        self._latest: Spectrum | None = None
         self._sums = {length: np.zeros(length // 2) for length in SEGMENT_LENGTHS}
 
     def add(self, values: Array) -> None:
@@ -253,8 +254,12 @@ class RunningSpectrum:
         return noisy or not self._predictable
 
     def spectrum(self) -> Spectrum | None:
+        """It is the same object until another of its segments has ended."""
         length = self._length(self.samples)
         count = self.samples // length
-        if count == 0:
-            return None
-        return Spectrum(np.fft.rfftfreq(length)[1:], self._sums[length] / count, count)
+        latest = self._latest
+        if count and (
+            latest is None or (latest.segments, len(latest.power)) != (count, length // 2)
+        ):
+            self._latest = Spectrum(np.fft.rfftfreq(length)[1:], self._sums[length] / count, count)
+        return self._latest

@@ -1,5 +1,6 @@
 """A system in plain words: what is on screen, the biology, its symbols and things to try."""
 
+import functools
 import inspect
 import re
 from collections.abc import Iterable, Mapping
@@ -62,13 +63,17 @@ class Account:
 
 def symbols_in(tex: Iterable[str]) -> set[str]:
     """The letters and signs in lines of TeX that a reader needs to have explained."""
-    text = " ".join(tex)
+    return set(_symbols_in(" ".join(tex)))
+
+
+@functools.lru_cache(maxsize=512)
+def _symbols_in(text: str) -> frozenset[str]:
     for command, sign in _SIGNS.items():
         text = text.replace(command, sign)
     # Words, the d of a derivative and the e of an exponential are no symbols.
     text = re.sub(r"\\text\{[^}]*\}|(?<=\\frac\{)d(?=\w)|(?<=\{)d(?=t\})|\be\^", " ", text)
     text = re.sub(r"\\[a-zA-Z]+", " ", text)
-    return {each for each in text if each.isalpha() or each in _SIGNS.values()}
+    return frozenset(each for each in text if each.isalpha() or each in _SIGNS.values())
 
 
 def in_use(symbols: Mapping[str, str], tex: Iterable[str]) -> dict[str, str]:

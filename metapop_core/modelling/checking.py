@@ -62,6 +62,8 @@ def range_text(low: float, high: float, style: str = "g") -> str:
 
 def whole_number(name: str, value: Any, low: float, high: float) -> int:
     """The value as an int from `low` to `high`, or an `InputError` that calls it `name`."""
+    if type(value) is int and low <= value <= high:
+        return value
     is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     is_digits = isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,30}\s*", value)
     number = int(value) if is_integer or is_digits else plain_number(value)
@@ -110,6 +112,8 @@ def same(a: Any, b: Any) -> bool:
     """Whether two parameter values or starts are equal, arrays included."""
     if a is b:
         return True
+    if type(a) is type(b) and type(a) in (float, int, str):
+        return a == b
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
         return type(a) is type(b) and np.array_equal(a, b)
     return bool(np.all(a == b))

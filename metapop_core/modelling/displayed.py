@@ -69,7 +69,10 @@ class Displayed:
     @property
     def display(self) -> Any:
         """The model's `Display`."""
-        return display_class(type(self))(self)
+        kept = self._derived  # Every frame asks for it.
+        if "display" not in kept:
+            kept["display"] = display_class(type(self))
+        return kept["display"](self)
 
     def verdict(self, run: Observed) -> Any:
         """What `run`, from `Simulation.observe`, is doing. See `Display.verdict`."""

@@ -66,6 +66,10 @@ class LatticeModel(Model):
     @property
     def space(self) -> Lattice:
         """The lattice. Its `neighbours` is 2 on a chain, else 4 or 8."""
+        return self._space()
+
+    @derived
+    def _space(self) -> Lattice:
         return lattice_on(habitat_of(self), self.shape, self.neighbourhood, self.boundary)
 
     def around(self, values: Any) -> Array:

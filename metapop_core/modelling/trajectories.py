@@ -1,5 +1,6 @@
 """A copy of a run, followed without noise, and the period of a cycle in continuous time."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,7 @@ class Trajectory:
     series: Array  # (steps, variables, 1 + some patches): the mean, then those patches
 
 
+@functools.lru_cache(maxsize=64)
 def _sample_of_patches(count: int) -> Indices:
     if count <= _MOST_WATCHED:
         return np.arange(count)

@@ -27,7 +27,9 @@ class Board:
 
     def resend(self) -> None:
         """Assume that the browser has nothing."""
-        self._unsent_charts = dict.fromkeys(self.charts)
+        self._unsent_charts: dict[str, Any] = {
+            key: _look(chart) for key, chart in self.charts.items()
+        }
         self._unsent_values = dict(self._values)
         self._sent: dict[str, tuple[Any, list[Layer]]] = {}
         self._blueprints: dict[Outline, int] = {}
@@ -43,7 +45,7 @@ class Board:
 
     def show(self, key: str, chart: Chart) -> None:
         self.charts[key] = chart
-        self._unsent_charts[key] = None
+        self._unsent_charts[key] = _look(chart)
 
     def remove(self, key: str) -> None:
         for table in (self.charts, self._unsent_charts, self._sent):
@@ -71,7 +73,11 @@ class Board:
 
     def missing_blueprints(self) -> list[Outline]:
         """The outlines whose figures must be built before the next frame."""
-        outlines = (outline_of(self.charts[key]) for key in self._unsent_charts)
+        outlines = [
+            outline_of(self.charts[key])
+            for key, look in self._unsent_charts.items()
+            if key not in self._sent or self._sent[key][0] != look
+        ]
         return [each for each in outlines if each not in BUILT]
 
     def frame(self) -> bytes:
@@ -91,7 +97,7 @@ class Board:
         """What the browser lacks of one chart. Its arrays go into `frame`."""
         chart = self.charts[key]
         entry: dict[str, Any] = {}
-        look = _look(chart)
+        look = self._unsent_charts[key]
         old_look, old_layers = self._sent.get(key, (None, []))
         if look != old_look:
             outline = outline_of(chart)

@@ -13,6 +13,7 @@ from metapop_core.numerics.jit import Array
 
 # A moving heatmap with more cells than this is sent at one byte a cell.
 _FINE_UP_TO = 4096
+_ENCODER = json.JSONEncoder(separators=(",", ":"), check_circular=False)
 
 
 class Frame:
@@ -37,7 +38,7 @@ class Frame:
         return entry
 
     def to_bytes(self) -> bytes:
-        header = json.dumps(self.header, separators=(",", ":")).encode()
+        header = _ENCODER.encode(self.header).encode()
         header += b" " * (-(len(header) + 4) % 8)
         return b"".join([len(header).to_bytes(4, "little"), header, *self._parts])
 
@@ -46,13 +47,13 @@ def _packed(values: Array, coarse: bool) -> tuple[np.ndarray, float, float, int 
     """`values` in fewer bytes, the zero and the unit that restore them, and any level for NaN."""
     if values.size <= 8:
         return values, 0.0, 1.0, None
-    high = float(values.max())
+    high = float(np.maximum.reduce(values, axis=None))
     has_gaps = values.ndim == 2 and math.isnan(high)
     if has_gaps:
         high = float(np.fmax.reduce(values, axis=None))
-    if coarse and np.isfinite(high):
+    if coarse and math.isfinite(high):
         kind, levels = (np.uint16, 65535) if values.size <= _FINE_UP_TO else (np.uint8, 255)
-        low = float(np.fmin.reduce(values, axis=None) if has_gaps else values.min())
+        low = float(np.fmin.reduce(values, axis=None))
         unit = max((high - low) / (levels - has_gaps), 1e-300)
         levels_up = values - (low - unit / 2)
         levels_up *= 1 / unit

@@ -8,12 +8,11 @@ from collections.abc import Iterator
 from metapop_app import workers
 
 FRAME_PERIOD = 0.1
-_BEAT = FRAME_PERIOD / 4
 # Work for one frame that takes longer than this leaves the event loop.
 LIGHT_WORK = 0.004
 # Beyond this share of the event loop's time, everyone's frames slow down alike.
 _FULL_LOAD = 0.85
-# Before that, from this share on, the lattice keeps its rate and the other charts give way.
+# From this share on, or in a class, the lattice keeps its rate and the other charts give way.
 _CROWDED_LOAD = 0.5
 # From this share on, heavy work in threads takes rests.
 _QUIET_LOAD = 0.15
@@ -51,7 +50,7 @@ class Pace:
     @property
     def crowded(self) -> bool:
         """Whether the charts beside the lattice should give way."""
-        return self._load > _CROWDED_LOAD
+        return self._load > _CROWDED_LOAD or self.busy_visits >= _A_CLASS
 
     def next_beat(self, due: float, now: float) -> float:
         """When a visit's next frame is due. It keeps its rhythm, but never hurries to catch up."""
@@ -59,8 +58,9 @@ class Pace:
             beat = max(due + self.period, now + self.period / 2)
         else:
             beat = now + self.period
-        # Visits served back to back find the processor's caches warm, so they share a few beats.
-        return round(beat / _BEAT) * _BEAT
+        # Visits served back to back find the processor's caches warm, so they share two beats.
+        apart = self.period / 2
+        return round(beat / apart) * apart
 
     @contextlib.contextmanager
     def in_a_thread(self) -> Iterator[None]:

@@ -234,7 +234,8 @@ class Visit:
             # A browser that has connected meanwhile is about to get the whole board.
             if frame is not None and connection is not None and connection is self.connection:
                 self._in_flight += 1
-                connection.send(frame)
+                # Sending between the turns of one beat would cool the processor's caches for each.
+                self._loop.call_soon(connection.send, frame)
             if self._placement.seconds > _HEAVY_SECONDS:
                 await pace.rest(self._placement.seconds)
             if self.board.has_news:

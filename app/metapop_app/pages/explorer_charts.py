@@ -353,7 +353,7 @@ class ExplorerCharts:
             self.board.set("verdict", {**vars(result), "outdated": is_outdated})
             is_steady = result.kind == self._verdict_kind != "changing"
             least = _STEADY_VERDICT_SECONDS if is_steady else _VERDICT_SECONDS
-            shared = _VERDICT_SECONDS_A_VISITOR * self._pace.busy_visits
+            shared = _VERDICT_SECONDS_A_VISITOR * self._pace.busy_visits * (2 if is_steady else 1)
             self._background[key].rest(max(least, shared))
             self._verdict_kind = result.kind
             if result.uneven != self._chosen.expects_pattern:

@@ -36,9 +36,16 @@ def _probe_marks(
     return [each._replace(name="probe") for each in marks]
 
 
+def _grid_marks(model: Model, probes: tuple[int, ...]) -> list[Layer]:
+    if habitat_of(model):
+        return _probe_marks(*cell_places(model, probes))
+    return _plain_grid_marks(model.shape[1], probes)
+
+
 @functools.lru_cache(maxsize=512)
-def _grid_marks(x: tuple[float, ...], y: tuple[float, ...]) -> list[Layer]:
-    return _probe_marks(np.array(x), np.array(y))
+def _plain_grid_marks(columns: int, probes: tuple[int, ...]) -> list[Layer]:
+    rows, places = np.divmod(np.array(probes, dtype=float), columns)
+    return _probe_marks(places, rows)
 
 
 def roomy(scale: Range, values: Iterable[float]) -> Range:
@@ -66,19 +73,18 @@ def state_chart(model: Model, run: Observed) -> Chart:
     if patch_map := model.display.patch_map():
         return patch_map.chart(values)
     scale = model.colour_scale(run.variable)
-    probes = np.array(run.probes, dtype=int)
     title = f"{name.capitalize()} by patch"
     space = model.space
+    if values.ndim == 2:
+        marks = _grid_marks(model, run.probes)
+        return cell_chart(model, title, [cell_image(model, values, name, scale), *marks])
+    probes = np.array(run.probes, dtype=int)
     if isinstance(space, Network):
         places = space.positions
         names = tuple(space.patch_name(patch) for patch in range(space.size))
         patches = charts.nodes(places, values, name, scale, names=names, areas=space.sizes)
         rings = _probe_marks(places[probes, 0], places[probes, 1], patches.size + 8, hollow=True)
         return charts.graph(title, places[space.edges], [patches, *rings], to_scale=space.is_mapped)
-    if values.ndim == 2:
-        x, y = cell_places(model, run.probes)
-        marks = _grid_marks(tuple(x.tolist()), tuple(y.tolist()))
-        return cell_chart(model, title, [cell_image(model, values, name, scale), *marks])
     patches = charts.bars(
         np.arange(len(values)), values, 0.8 if len(values) < 200 else 1, colour="green"
     )
@@ -121,6 +127,8 @@ def _name_ticks(names: tuple[str, ...]) -> tuple[tuple[float, str], ...]:
     return tuple((float(patch), short_name(name)) for patch, name in enumerate(names))
 
 
+# The very same layers need no sending.
+@functools.lru_cache(maxsize=512)
 def spectrum_layers(
     spectrum: Spectrum | None, name: str, colour: Colour, unit: float = 1.0, sloped: bool = True
 ) -> list[Layer]:

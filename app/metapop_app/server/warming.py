@@ -10,6 +10,7 @@ import gc
 import itertools
 import logging
 from collections.abc import Iterator
+from typing import Any
 
 from numba.core import event
 
@@ -27,6 +28,7 @@ from metapop_core.display.charts import Chart
 from metapop_core.modelling.registry import MODELS
 from metapop_core.models.quasi_local.fused_kernels import FUSED_FROM
 from metapop_core.models.quasi_local.row_kernels import LAWS
+from metapop_core.numerics.jit import kernel
 from metapop_core.running.jobs import run_here
 from metapop_core.running.scenario import DEFAULT_MODEL, from_preset
 
@@ -56,8 +58,38 @@ def _warm(scenario: Scenario) -> None:
         blueprint(outline_of(chart))
 
 
+@kernel
+def _mark_all_compiled() -> None:
+    """Compiled last, so that its presence on disk stands for all the others'."""
+
+
+class _NotOnDisk(Exception):
+    """The mark would have to be compiled."""
+
+
+class _MarkGuard(event.Listener):
+    """Lets the mark be loaded, but not compiled."""
+
+    def on_start(self, compiling: Any) -> None:
+        if compiling.data["dispatcher"] is _mark_all_compiled:
+            raise _NotOnDisk
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+def are_all_compiled() -> bool:
+    """Whether an earlier start compiled every kernel, and was not stopped part way."""
+    with event.install_listener("numba:compile", _MarkGuard()):
+        try:
+            _mark_all_compiled()
+        except _NotOnDisk:
+            return False
+    return True
+
+
 def _warm_first_view(preparation: Preparation) -> bool:
-    """Returns whether its kernels had to be compiled, and were not found on disk."""
+    """Returns whether kernels remain to be compiled."""
     scenario = from_preset(MODELS[DEFAULT_MODEL])
     once = "This is done once on each computer."
     with event.install_recorder("numba:compile") as compilations:
@@ -67,7 +99,7 @@ def _warm_first_view(preparation: Preparation) -> bool:
         simulation.advance()
     preparation.say(0.8, "Building the charts.")
     _warm(scenario)
-    return bool(compilations.buffer)
+    return bool(compilations.buffer) or not are_all_compiled()
 
 
 def _keep_for_good() -> None:
@@ -108,6 +140,7 @@ async def warm(host: Host) -> None:
     preparation.has_first_view = True
     preparation.say(0, "")
     _keep_for_good()
+    has_failed = False
     for count, (key, model) in enumerate(list(MODELS.items())):
         if is_first_start:
             text = (
@@ -121,6 +154,9 @@ async def warm(host: Host) -> None:
             await work.blueprint(functools.partial(_warm, from_preset(model)))
         except (Exception, OverBudget):
             logging.getLogger("metapop").exception("The model %s failed its trial run", key)
+            has_failed |= is_built_in(model)
+    if not has_failed:
+        await host.lanes.threads.run(_mark_all_compiled, _TRIAL_SECONDS)
     host.processes.may_compile = False
     preparation.is_done = True
     if not host.visits:
@@ -136,3 +172,4 @@ async def warm(host: Host) -> None:
 if __name__ == "__main__":
     for each in MODELS:
         compile_kernels(each)
+    _mark_all_compiled()
