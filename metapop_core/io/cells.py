@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from metapop_core.errors import InputError, quoted
-from metapop_core.io.decoding import decode
+from metapop_core.io.decoding import decode, remarks_on_letters
 from metapop_core.io.numerals import is_number, is_text, spelt
 from metapop_core.io.readings import Picker, Question
 from metapop_core.io.workbooks import UNCALCULATED, Workbook
@@ -124,7 +124,7 @@ def _text_sheet(content: bytes, most: int) -> Sheet:
             raise too_many(most)
     if any(len(row.cells) > 1 for row in rows):
         understood.insert(0, _SEPARATORS[separator])
-    return Sheet(rows, separator, understood)
+    return Sheet(rows, separator, understood, remarks=remarks_on_letters(content, text))
 
 
 def _sheet_picker(book: Workbook, title: str | None) -> Picker:

@@ -1,11 +1,12 @@
 """The bytes of a user's file, and their text, whatever the program that saved them."""
 
 import codecs
+import contextlib
 import re
 import unicodedata
 from pathlib import Path
 
-from metapop_core.errors import InputError
+from metapop_core.errors import InputError, quoted
 from metapop_core.files import PathLike
 
 LARGEST_FILE = 256_000_000
@@ -85,3 +86,17 @@ def decode(content: bytes) -> tuple[str, list[str]]:
             raise InputError("The file is empty.")
         return text, [remark] if remark else []
     raise InputError("This is not a text file, or its text is damaged.")
+
+
+def remarks_on_letters(content: bytes, text: str) -> list[str]:
+    """A warning if the `text` was taken for a Western encoding, but does not look Western."""
+    garbled = re.search(r"[^\x00-\x7f]{3,12}|\S?[ƒ‚ˆ‰‹\x80-\x9f]\S{1,8}", text[:100_000])
+    if garbled is None or _encodings(content)[0][1]:
+        return []
+    with contextlib.suppress(UnicodeDecodeError):
+        content.decode()
+        return []
+    return [
+        f"Letters such as {quoted(garbled[0])} may be garbled, since the file does not say how "
+        "they are encoded. The numbers are not affected. To mend them, save it as CSV UTF-8."
+    ]

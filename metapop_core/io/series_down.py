@@ -46,6 +46,11 @@ def _rough(table: Table, column: int) -> Array:
     return rough_numbers(table.cells[:, column])
 
 
+def _is_even(table: Table, column: int) -> bool:
+    steps = np.diff(_rough(table, column))
+    return bool(steps.all() and np.allclose(steps, steps[:1], rtol=1e-6, atol=0))
+
+
 def _columns_of(clock: Clock | None) -> tuple[int, ...]:
     return clock.columns if clock else ()
 
@@ -65,6 +70,9 @@ def clock_of(table: Table, column: int | None = None) -> Clock | None:
     # Whatever its heading, the only irregular column holds the observations.
     if column is None and irregular == numeric[-1:] and not unlikely:
         unlikely.update(irregular)
+    # So does a last one that is merely near to even steps, if all before it are exactly even.
+    if column is None and numeric and all(_is_even(table, at) for at in numeric[:-1]):
+        unlikely.update(at for at in numeric[-1:] if not _is_even(table, at))
     clock = find_clock(table, unlikely | numbering) or find_clock(table, unlikely)
     # Rows that were filtered out leave holes in the row numbers, but none in time.
     if clock and clock.kind == "numbers" and clock.columns[0] in numbering:

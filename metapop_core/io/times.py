@@ -28,6 +28,7 @@ _DATE_FORMATS = (
 _SAMPLED_DATES = 20
 _LONGEST_DATE = 40
 # Looking for times costs a pass over each column, and they stand near the left.
+_MOST_SLIPS = 2
 _SEARCHED_COLUMNS = 50
 
 
@@ -156,7 +157,10 @@ def _calendar(table: Table, named: list[int]) -> Clock | None:
 def _could_be_times(values: Array) -> bool:
     """Whether numbers are regular or mostly rise, as a measured duration would not."""
     steps = np.diff(values[~np.isnan(values)])
-    return is_regular(values) or bool(steps.any() and (steps > 0).sum() >= 4 * (steps < 0).sum())
+    # Times fall back a long way when a new series begins. Small falls are slips, and so are few.
+    wavers = ((steps < 0) & (steps >= -steps.max(initial=0))).sum() > _MOST_SLIPS
+    mostly_rises = steps.any() and (steps > 0).sum() >= 4 * (steps < 0).sum()
+    return is_regular(values) or bool(mostly_rises and not wavers)
 
 
 def find_clock(table: Table, unlikely: Collection[int]) -> Clock | None:

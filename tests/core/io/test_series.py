@@ -62,6 +62,7 @@ PLAIN = {
     "only row numbers": table(",voles", [1, 2, 3, 4, *range(6, 14)], V),
     "constant columns": table("plot,latitude,year,voles", [3] * 12, [61.5] * 12, YEARS, V),
     "two measures of time": table("generation,elapsed,voles", range(12), range(0, 60, 5), V),
+    "Western letters": table("année,myyrät", YEARS, V).decode().encode("cp1252"),
     "units": table("year,count\n(AD),(ind)", YEARS, V),
     "details above": table("Plot:,7\nsite,year,count", "a" * 12, YEARS, V),
     "a heading of two lines": table('year,"voles\nper ha"', YEARS, V),
@@ -88,6 +89,12 @@ def test_a_plain_table_is_read_without_remark(name):
     assert reading.remarks == ()
 
 
+@pytest.mark.parametrize("headings", [",voles", "run,days"])
+def test_counts_that_rise_almost_evenly_are_not_taken_for_the_times(headings):
+    assert parse_series(table(headings, range(10), GROWING)).content.tolist() == GROWING
+
+
+WAVERING = np.cumsum([1, 1, 1, -1, 1, 1, 1, 1, 1] * 4).tolist()
 GAP = "1 of 12 values is missing, after '2004'"
 ODD_DATES = pandas.Timestamp("2001-05-01") + pandas.to_timedelta(
     np.cumsum([0, 7, 7, 352, 7, 754, 7, 7]), "D"
@@ -124,6 +131,9 @@ REMARKED = {
         "'1902'",
     ),
     "growing": (table("year,count,rain", YEARS, GROWING, U), GROWING, "chosen: 'rain'"),
+    "days that waver": (table("days,rain", WAVERING, U * 3), WAVERING, "chosen: 'rain'"),
+    "Cyrillic": (table("год,n", YEARS, V).decode().encode("cp1251"), V, "'ãîä' may be garbled"),
+    "Japanese": (table("year,ネズミ", YEARS, V).decode().encode("cp932"), V, "may be garbled"),
     "two species": (table("year,vole,weasel", YEARS, V, U), V, "chosen: 'weasel'"),
     "numbered sites": (table("year,1,2", YEARS, V, U), V, "chosen: '2'"),
     "total": (table("year,count", [*YEARS, "Total"], [*V, sum(V)]), V, "Line 14.*summary"),
