@@ -10,7 +10,7 @@ from metapop_core.io.networks import parse_network
 from metapop_core.io.patches import parse_patches
 from metapop_core.io.readings import Answers, Reading
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.parameters import HabitatMap, NetworkRates
+from metapop_core.modelling.space_parameters import HabitatMap, NetworkRates
 from metapop_core.models import IncidenceFunction, LongRange
 from metapop_core.models.long_range.model import LONGEST_SIDE
 from metapop_core.running.scenario import Scenario

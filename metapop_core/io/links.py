@@ -9,8 +9,9 @@ from typing import Any
 from urllib.parse import parse_qsl, quote_plus, urlencode
 
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.parameters import Choice, PerPatch, Real
+from metapop_core.modelling.parameters import Choice, Real
 from metapop_core.modelling.registry import MODELS
+from metapop_core.modelling.space_parameters import PerPatch
 from metapop_core.running.scenario import DEFAULT_MODEL, Scenario, from_entries, to_entries
 
 # Marks an array or table: compressed JSON in base 64. The digit is the version of that packing.

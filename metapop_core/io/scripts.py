@@ -13,7 +13,8 @@ from metapop_core import models
 from metapop_core.modelling.checking import same
 from metapop_core.modelling.land import habitat_of
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.parameters import Declared, PerPatch
+from metapop_core.modelling.parameters import Declared
+from metapop_core.modelling.space_parameters import PerPatch
 from metapop_core.models.equations.from_text import class_to_call
 from metapop_core.running.journal import Change, Event, Stroke
 from metapop_core.running.simulation import Simulation

@@ -12,7 +12,8 @@ from param.parameterized import ParameterizedMetaclass
 from metapop_core.errors import InputError, quoted, unknown
 from metapop_core.modelling import documenting
 from metapop_core.modelling.checking import same
-from metapop_core.modelling.parameters import Alias, Declared, HabitatMap, NetworkRates, PerPatch
+from metapop_core.modelling.parameters import Alias, Declared
+from metapop_core.modelling.space_parameters import HabitatMap, NetworkRates, PerPatch
 from metapop_core.modelling.stand_ins import stand_in
 from metapop_core.numerics.jit import Array
 

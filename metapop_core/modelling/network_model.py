@@ -15,7 +15,8 @@ from metapop_core.modelling.network_modes import (
     network_stability,
 )
 from metapop_core.modelling.network_uneven import UnevenProblem
-from metapop_core.modelling.parameters import Choice, NetworkRates, Whole
+from metapop_core.modelling.parameters import Choice, Whole
+from metapop_core.modelling.space_parameters import NetworkRates
 from metapop_core.modelling.values import Stability, StepRequest
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.migration import Coupling

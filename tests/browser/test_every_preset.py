@@ -65,7 +65,8 @@ def faults_of(tab, scenario):
     if verdict["uneven"] and scenario.build().patch_count > 1:
         # The range narrows after a second, and an oscillation can pass through a flat moment.
         seen = (tab.page.wait_for_timeout(100) or tab.figure("state", CONTRAST) for _ in range(50))
-        if not any(each > 0.1 for each in seen):
+        # Patches that fall into step leave a flat picture, and by then a verdict that says so.
+        if not any(each > 0.1 for each in seen) and tab.until(lambda: verdict_on(tab))["uneven"]:
             faults.append(f"the picture is flat under: {verdict['text']}")
     return faults
 

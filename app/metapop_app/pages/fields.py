@@ -7,8 +7,9 @@ import numpy as np
 
 from metapop_core.io.links import to_text
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.parameters import NO_MAP, Choice, HabitatMap, Real, Shape
+from metapop_core.modelling.parameters import Choice, Real, Shape
 from metapop_core.modelling.patch_parameters import PatchNames
+from metapop_core.modelling.space_parameters import NO_MAP, HabitatMap
 
 Field: TypeAlias = dict[str, Any]
 

@@ -99,18 +99,18 @@ export class Card {
 
   /** Draws the latest data. A card out of sight waits until it is scrolled to. */
   async draw({ evenIfUnseen = false } = {}) {
-    if (!(this.inSight || evenIfUnseen) || !this.stale || this.embedding) return;
+    if (!(this.inSight || evenIfUnseen) || !this.stale || this.waitsForBokeh) return;
     while (this.embedded !== this.blueprint && !this.removed) {
       const { blueprint } = this;
       this.figure?.remove();
       this.figure = null;
       const node = this.part(".figure");
       node.style.visibility = "hidden";
-      this.embedding = true;
+      this.waitsForBokeh = true;
       try {
         this.figure = await Figure.embed(blueprint, node);
       } finally {
-        this.embedding = false;
+        this.waitsForBokeh = false;
       }
       this.embedded = blueprint;
       this.figure.view.state.changed.connect(() => {
@@ -130,9 +130,9 @@ export class Card {
     const { figure, chart, data } = this;
     if (figure.chart !== chart) {
       figure.describe(chart);
-      this.embedding = true;
+      this.waitsForBokeh = true;
       await bokehHasCaughtUp();
-      this.embedding = false;
+      this.waitsForBokeh = false;
       if (this.figure !== figure) return;
     }
     figure.fill(data);

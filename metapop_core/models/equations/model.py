@@ -15,8 +15,9 @@ from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.equilibria import equilibrium_near
 from metapop_core.modelling.land import land_count, run_on_land
 from metapop_core.modelling.mapped import Boundary, Mapped
-from metapop_core.modelling.parameters import Choice, HabitatMap, NetworkRates, Real, Shape, Text
+from metapop_core.modelling.parameters import Choice, Real, Shape, Text
 from metapop_core.modelling.registry import register
+from metapop_core.modelling.space_parameters import HabitatMap, NetworkRates
 from metapop_core.modelling.values import Stability, StepRequest
 from metapop_core.models.equations import geometry, kernels
 from metapop_core.models.equations.compiler import Compiled, compiled

@@ -10,17 +10,10 @@ from metapop_core.errors import InputError
 from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.land import LandAlone, habitat_of, on_land, uniform_on_land
 from metapop_core.modelling.mapped import Boundary, Distance, Mapped
-from metapop_core.modelling.parameters import (
-    Alias,
-    Choice,
-    HabitatMap,
-    PerPatch,
-    Real,
-    Shape,
-    Whole,
-)
+from metapop_core.modelling.parameters import Alias, Choice, Real, Shape, Whole
 from metapop_core.modelling.probing import MEASURED, multipliers, relaxed
 from metapop_core.modelling.registry import register
+from metapop_core.modelling.space_parameters import HabitatMap, PerPatch
 from metapop_core.modelling.values import Stability
 from metapop_core.models.long_range import dispersal, theory
 from metapop_core.models.long_range.dispersal import Convolution, OverLand, Separable

@@ -10,11 +10,8 @@ from metapop_core.errors import InputError
 from metapop_core.modelling.compiled import BatchedModel
 from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.land import habitat_of, on_land, run_on_land, uniform_on_land
-from metapop_core.modelling.parameters import (
-    Choice,
-    PerPatch,
-    Real,
-)
+from metapop_core.modelling.parameters import Choice, Real
+from metapop_core.modelling.space_parameters import PerPatch
 from metapop_core.modelling.values import StepRequest
 from metapop_core.models.long_range import theory
 from metapop_core.models.long_range.dispersal import Convolution, OverLand, Separable

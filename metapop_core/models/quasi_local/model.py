@@ -12,8 +12,9 @@ from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.land import habitat_of, land_count, run_on_land
 from metapop_core.modelling.lattice_model import LatticeModel
 from metapop_core.modelling.mapped import Mapped
-from metapop_core.modelling.parameters import Alias, Choice, HabitatMap, Real
+from metapop_core.modelling.parameters import Alias, Choice, Real
 from metapop_core.modelling.registry import register
+from metapop_core.modelling.space_parameters import HabitatMap
 from metapop_core.modelling.values import Stability, StepRequest
 from metapop_core.models.quasi_local import absorbing, theory, traps
 from metapop_core.models.quasi_local.on_map import Land, run_on_map
