@@ -84,11 +84,11 @@ def _lay_out(top: Pointer, pitch: int) -> _Work:
 
 @inline
 def _weighted(slopes: tuple[Pointer, ...], at: int, weights: Pointer, count: int) -> Vector:
-    total = load_line(slopes[0], at) * weights[0]
+    summed = load_line(slopes[0], at) * weights[0]
     for stage in range(1, count):
         if weights[stage]:
-            total = total + load_line(slopes[stage], at) * weights[stage]
-    return total
+            summed = summed + load_line(slopes[stage], at) * weights[stage]
+    return summed
 
 
 @inline
@@ -203,6 +203,8 @@ def _flow(
             slope = work.slopes[stage if stage < 6 else 1]
             rule(carray(work.trial, state.shape), constants, carray(slope, state.shape))
             migrate(work.trial, coupling, patches, slope)
+            # An attempt that overflows must leave nothing past the row's end for the next to read.
+            store(slope, state.size, zeros_like(load_line(slope, 0)))
         error = _relative_error(work, variables, patches, length)
         if error <= 1:
             for at in range(0, state.size, LINE):
@@ -212,12 +214,12 @@ def _flow(
                 copy(work.state, pointer(state), state.size)
                 return
             # The seventh slope is the next step's first.
-            a, b, c, d, e, f = work.slopes
-            work = _Work((b, a, c, d, e, f), work.state, work.trial, work.errors)
+            slopes = (work.slopes[1], work.slopes[0], *work.slopes[2:])
+            work = _Work(slopes, work.state, work.trial, work.errors)
             remaining -= length
         wanted = min(longest, length * min(max(0.8 / np.sqrt(np.sqrt(error)), 0.2), 4.0))
     state.fill(np.nan)
-    work.state[0] = np.nan
+    work.state[0] = np.nan  # The caller sums this copy.
 
 
 @inline

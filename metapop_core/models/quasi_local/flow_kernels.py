@@ -62,7 +62,7 @@ def _fastest_rate(cells: Pointer, halo: Halo, rule: Rule) -> float:
 
 @inline
 def _held_row(cells: Pointer, ring: int, row: int, halo: Halo) -> Pointer:
-    return shifted(cells, (halo.rows + STAGES + ring * _RING + (row & _RING - 1)) * halo.pitch)
+    return shifted(cells, (halo.rows + STAGES + ring * _RING + row % _RING) * halo.pitch)
 
 
 @inline
@@ -100,6 +100,7 @@ def _stage(
     reach = length * (0.5, 0.5, 1.0, 1 / 6)[stage]
     for at in range(0, halo.length, REGISTER):
         density = load_register(rows[1], at)
+        # Adding to -0 changes no number, so the compiler leaves it out.
         around = plus_neighbours(zeros_like(density) * -1.0, 1.0, rows, at, any_int(1), k)
         room = fma(fma(around, rule.alpha, density), -rule.crowding, 1.0)
         migration = fma(around, rule.dispersal / k, density * -rule.dispersal)

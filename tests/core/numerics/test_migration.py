@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numba import njit
 
+from metapop_core import NetworkModel
 from metapop_core.numerics.migration import Coupling, migrate
 from metapop_core.numerics.simd import LINE, pointer, shifted
 
@@ -27,3 +28,25 @@ def test_migration_is_a_matrix_product(patches, reach, share):
     migrate_padded(np.pad(moving.reshape(-1), LINE), coupling, patches, out)
     expected = before + rates[:, None] * (moving @ matrix)
     np.testing.assert_allclose(out, np.pad(expected.reshape(-1), LINE), atol=1e-13)
+
+
+class CubicDecay(NetworkModel):
+    variables = ("density",)
+
+    @staticmethod
+    def rule(x, constants, out):
+        for patch in range(x.shape[1]):
+            out[0, patch] = -(x[0, patch] ** 3)
+
+    def migration_rates(self):
+        return [0.1]
+
+    def equilibrium(self):
+        return [1.0]
+
+
+@pytest.mark.parametrize("patches", [29, 32])
+def test_a_flow_recovers_from_an_attempt_that_overflows(patches):
+    model = CubicDecay(layout="ring", patches=patches)
+    after = model.step(np.full((1, patches), 1e4))
+    np.testing.assert_allclose(after, (2 * model.step_time + 1e-8) ** -0.5, rtol=1e-7)
