@@ -6,6 +6,8 @@ work from the keyboard as they are. Each hands its model to static/main.js.
 
 import asyncio
 import contextvars
+import functools
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +15,9 @@ import param
 from bokeh.document import Document
 from bokeh.document.events import ModelChangedEvent
 from panel.custom import JSComponent
-from panel.io.state import set_curdoc
+from panel.io.state import set_curdoc, state
+
+from metapop_app.live.board import Board
 
 _NO_PAGE = Document()
 
@@ -32,34 +36,35 @@ class _Filler(JSComponent):
     """
 
     target = param.String()
+    revision = param.Integer(doc="Counts the changes. A new one also undoes refused edits.")
 
-    def __init__(self, **params: Any) -> None:
+    def __init__(self, board: Board, **params: Any) -> None:
         super().__init__(**params)
+        self._board = board
         self._loop = asyncio.get_running_loop()
+        self._changes = itertools.count(1)
 
-    def _on_the_loop(self, change: Callable[[], object]) -> None:
-        def queued() -> None:
+    def _change(self, **values: Any) -> None:
+        revision = next(self._changes)
+        # From this the browser can tell that it has missed a change.
+        self._board.set(f"revision {self.target}", revision)
+
+        def update() -> None:
             # If the page's own document were current, Panel would put this ahead of earlier ones.
             with set_curdoc(_NO_PAGE):
-                change()
+                changed = {key: each for key, each in values.items() if each != getattr(self, key)}
+                self.param.update(revision=revision, **changed)
 
-        self._loop.call_soon_threadsafe(queued, context=contextvars.Context())
+        self._loop.call_soon_threadsafe(update, context=contextvars.Context())
 
 
-def resend_when_ready(document: Document) -> None:
-    """Send the regions and the controls again once the browser has the `document`.
-
-    A change can overtake the document on its way, and BokehJS drops those that do.
-    """
-
-    def resend(_: object) -> None:
-        for model in list(document.models):
-            if "target" in model.properties():
-                for name in model.properties() & {"html", "fields", "values"}:
-                    change = ModelChangedEvent(document, model, name, getattr(model, name))
-                    document.callbacks.trigger_on_change(change)
-
-    document.on_event("document_ready", resend)
+def resend(document: Document) -> None:
+    """Send all the regions and controls of a `document` again. This needs its lock."""
+    for model in list(document.models):
+        if "target" in model.properties():
+            for name in model.properties() & {"html", "fields", "values", "revision"}:
+                change = ModelChangedEvent(document, model, name, getattr(model, name))
+                document.callbacks.trigger_on_change(change)
 
 
 class Region(_Filler):
@@ -71,7 +76,7 @@ class Region(_Filler):
 
     def fill(self, html: str) -> None:
         """Show this HTML."""
-        self._on_the_loop(lambda: setattr(self, "html", html))
+        self._change(html=html)
 
 
 class Form(_Filler):
@@ -79,7 +84,6 @@ class Form(_Filler):
 
     fields = param.List(item_type=dict)
     values = param.Dict(default={})
-    revision = param.Integer(doc="Raised to put refused edits back to `values`.")
 
     _esm = _mount("mountForm")
 
@@ -87,12 +91,7 @@ class Form(_Filler):
         """Show these controls. Their descriptions are sent again only if they changed."""
         values = {field["name"]: field["value"] for field in fields}
         bare = [{key: each for key, each in field.items() if key != "value"} for field in fields]
-
-        def update() -> None:
-            changes = {"fields": bare} if bare != self.fields else {}
-            self.param.update(values=values, revision=self.revision + 1, **changes)
-
-        self._on_the_loop(update)
+        self._change(fields=bare, values=values)
 
 
 class ActionChannel(JSComponent):
@@ -105,4 +104,7 @@ class ActionChannel(JSComponent):
         self._act = act
 
     def _handle_msg(self, data: Any) -> None:
-        self._act(data)
+        if data == "resend" and (document := state.curdoc):
+            document.add_next_tick_callback(functools.partial(resend, document))
+        else:
+            self._act(data)

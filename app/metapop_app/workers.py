@@ -184,6 +184,9 @@ def no_scheduler(address: str) -> InputError:
 @contextlib.contextmanager
 def _on_dask(address: str) -> Iterator[Executor]:
     dask = import_dask()
+    # Results that are on their way when the scheduler goes fail in callbacks, which these log.
+    for name in ("tornado.application", "concurrent.futures", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TimeoutError):

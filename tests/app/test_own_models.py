@@ -263,6 +263,6 @@ def test_a_command_that_loses_its_workers_says_how_to_go_on(dask, tmp_path, lost
         finally:
             process.kill()
     assert process.returncode == 1
-    [line] = [each for each in errors.splitlines() if not each.startswith("Census ")]
-    assert lost in line
+    line, *others = [each for each in errors.splitlines() if not each.startswith("Census ")]
+    assert lost in line and not others, errors
     assert line.endswith("parts were done. The same command goes on from there.")

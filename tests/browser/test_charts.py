@@ -9,7 +9,7 @@ BAR = """(() => {
 
 
 def test_a_choice_of_range_reaches_the_picture_the_address_and_a_file(visit):
-    tab = visit("?model=long_range&shape=6x6&seed=3&view.time=whole&speed=2000")
+    tab = visit("?model=long_range&shape=6x6&seed=3&view.colours=fixed&view.time=whole&speed=2000")
     tab.run_for(1100)
     tab.pause()
     assert tab.column("series", 3, "x")[[0, -1]] == pytest.approx([0, tab.generation], abs=64)

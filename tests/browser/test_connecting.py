@@ -32,3 +32,25 @@ def test_a_figure_that_is_finished_meanwhile_shows_its_claims(visit, tmp_path):
         (tmp_path / "go").touch()
         tab.shows("#claims", "differs")
         tab.page.close()
+
+
+# Empties the first update that brings a slider for dispersal.
+LOSSY = """
+const { set } = Object.getOwnPropertyDescriptor(WebSocket.prototype, "onmessage");
+Object.defineProperty(WebSocket.prototype, "onmessage", { set(handler) {
+  set.call(this, (event) => {
+    const isLost = !window.lost && /ModelChanged.*"fields".*"dispersal"/.test(event.data);
+    window.lost ||= isLost;
+    handler(isLost ? { data: '{"events": []}' } : event);
+  });
+}});
+"""
+
+
+def test_controls_whose_update_is_lost_on_the_way_still_appear(visit):
+    tab = visit("lessons?lesson=patterns&step=5")
+    tab.page.add_init_script(LOSSY)
+    tab.page.reload()
+    tab.page.locator("#option-0").click()
+    tab.holds("dispersal", 0.02)
+    assert tab.page.evaluate("window.lost")

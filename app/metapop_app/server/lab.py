@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 from tornado.ioloop import IOLoop, PeriodicCallback
 from tornado.websocket import WebSocketClosedError
 
-from metapop_app.components import resend_when_ready
+from metapop_app.components import resend
 from metapop_app.model_files import load_models
 from metapop_app.pages.analyse.page import AnalysePage
 from metapop_app.pages.base import Page
@@ -76,7 +76,8 @@ def _session(host: Host, page_class: type[Page]) -> Callable[[], Any]:
         )
         document.config.update(reconnect_session=True, notify_connection_status=False)
         document.on_session_destroyed(functools.partial(_end_visit, host, visit.token))
-        resend_when_ready(document)
+        # Panel and BokehJS both drop changes until the browser has the document.
+        document.on_event("document_ready", lambda _: resend(document))
         return page.components()
 
     return build

@@ -15,6 +15,7 @@ let actionChannel = null;
 let lost = null;
 const unsent = [];
 const forms = new Map();
+const fillers = new Map();
 export const latest = {};
 
 /** Actions wait while the connection is down, so that none is lost. */
@@ -62,6 +63,20 @@ const handlers = {
   open: (url) => window.open(url) ?? location.assign(url),
 };
 
+const LONGEST_DELAY = 2000;
+let overdue;
+
+/** Frames say which revision of each form and region there is, in case Panel loses the last. */
+function expectRevisions(tries = 3) {
+  clearTimeout(overdue);
+  overdue = setTimeout(() => {
+    const isBehind = ([target, { revision }]) => revision < latest[`revision ${target}`];
+    if (!actionChannel || ![...fillers].some(isBehind)) return;
+    actionChannel.send_msg("resend");
+    if (tries > 1) expectRevisions(tries - 1);
+  }, LONGEST_DELAY);
+}
+
 const bokehLoaded = new Promise((resolve) => {
   const check = () => (window.Bokeh?.embed ? resolve() : setTimeout(check, 10));
   check();
@@ -71,6 +86,7 @@ const stream = new Stream(document.body.dataset.token, {
   async onFrame(frame) {
     Object.assign(latest, frame.values);
     for (const [name, value] of Object.entries(frame.values)) handlers[name]?.(value);
+    if (Object.keys(frame.values).some((name) => name.startsWith("revision "))) expectRevisions();
     frame.notices.forEach(notify);
     await bokehLoaded;
     await board.receive(frame);
@@ -91,10 +107,12 @@ export function mountActionChannel(model, bokehDocument) {
     lost = event;
   });
   unsent.splice(0).forEach(send);
+  expectRevisions();
 }
 
 export function mountForm(model) {
   const { target } = model;
+  fillers.set(target, model);
   // An analysis may have a setting with the name of a parameter.
   const action = target === "settings" ? "setting" : "set";
   const set = (name, value) => act({ action, name, value });
@@ -106,6 +124,7 @@ export function mountForm(model) {
 
 export function mountRegion(model) {
   const root = byId(model.target);
+  fillers.set(model.target, model);
   const show = () => {
     const focused = root.contains(document.activeElement) && document.activeElement.id;
     root.innerHTML = model.html;
