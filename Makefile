@@ -10,15 +10,16 @@ INSTALL := $(BIN)/python $(PIP_INSTALL) -c constraints.txt
 run: .venv/has-product
 	$(BIN)/metapop serve $(ARGS)
 
+# Three at a time keep two cores busy, since many tests wait for a server or a browser.
 test: .venv/has-dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder -m "not slow" $(ARGS)
+	$(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder -m "not slow" $(ARGS)
 
 test-slow: .venv/has-dev
 	$(BIN)/python -m pytest -m slow $(ARGS)
 
 # The same tests, with each dependency at the lowest version that pyproject.toml allows.
 test-lowest: .venv-lowest/has-dev
-	.venv-lowest/bin/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	.venv-lowest/bin/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

@@ -66,7 +66,7 @@ def compare(model, compiling):
             compiling.setdefault(name, max(first - again, 0))
             check_agreement(name, model, start, run(start, 2), 2)
             works[name] = partial(run, start, steps)
-    times = measuring.best_times(works, rounds=5 if start.size < 10**6 else 2)
+    times = measuring.best_times(works, rounds=9 if start.size < 10**6 else 2)
     return {name: each / steps / start.size * 1e9 for name, each in times.items()}
 
 

@@ -38,7 +38,7 @@ def seconds(work):
     return time.perf_counter() - began
 
 
-def best_times(works, rounds=5):
+def best_times(works, rounds=9):
     """The least time of each piece of work. They take turns, so that a slow spell hits all
     alike.
     """
