@@ -58,13 +58,17 @@ def _fused_row(
     parents = rows_around(shifted(row, 2 * halo.pitch), halo)
     summed = splat(0.0)
     one = any_int(1)
-    for at in range(0, halo.length, REGISTER):
-        adults = load_register(parents[1], at)
-        offspring = grow(adults, parents, at, rule, law, neighbours, one)
-        density = disperse(load_register(young[1], at), young, floor, at, rule, neighbours, one)
-        store(row, at, density)
-        store(born, at, offspring * load_register(noise, at) if noisy else offspring)
-        summed = add_in_order(summed, density)
+    whole = halo.length - halo.length % REGISTER
+    # Only a vector that overruns the row needs floors of its own.
+    for first, last in ((0, whole), (whole, halo.length)):
+        least = load_register(floor, first)
+        for at in range(first, last, REGISTER):
+            adults = load_register(parents[1], at)
+            offspring = grow(adults, parents, at, rule, law, neighbours, one)
+            density = disperse(load_register(young[1], at), young, least, at, rule, neighbours, one)
+            store(row, at, density)
+            store(born, at, offspring * load_register(noise, at) if noisy else offspring)
+            summed = add_in_order(summed, density)
     return summed
 
 

@@ -13,7 +13,6 @@ from metapop_core.numerics.simd import (
     fma,
     if_less,
     load,
-    load_like,
     prefetch,
     shifted,
     splat,
@@ -87,19 +86,21 @@ def grow(
     density: Vector, parents: Rows, at: int, rule: Rule, law: int, neighbours: int, lanes: int
 ) -> Vector:
     """The offspring of the patches at `at`, before noise and dispersal. `law` is a constant."""
-    own = fma(density, rule.crowding, 1.0 if law == BEVERTON_HOLT else 0.0)
+    # A plain 1.0 would be loaded afresh for every vector, and loads limit this loop.
+    one = 1.0 + 0.0 * rule.crowding
+    own = fma(density, rule.crowding, one if law == BEVERTON_HOLT else 0.0)
     crowd = plus_neighbours(own, rule.alpha * rule.crowding, parents, at, lanes, neighbours)
     return _survivors(density * rule.growth, crowd, rule, law)
 
 
 @inline
 def disperse(
-    here: Vector, young: Rows, floor: Pointer, at: int, rule: Rule, neighbours: int, lanes: int
+    here: Vector, young: Rows, least: Vector, at: int, rule: Rule, neighbours: int, lanes: int
 ) -> Vector:
-    """The density after dispersal of the patches at `at`; zero where it is below `floor`."""
+    """The density after dispersal of the patches at `at`; zero where it is below `least`."""
     stayers = here * (1 - rule.dispersal)
     density = plus_neighbours(stayers, rule.dispersal / neighbours, young, at, lanes, neighbours)
-    return if_less(density, load_like(here, floor, at), 0.0, density)
+    return if_less(density, least, 0.0, density)
 
 
 @inline
@@ -119,7 +120,8 @@ def disperse_row(
     """Write a row's densities after dispersal to `row`, and return their sums by lane."""
     summed = splat(0.0)
     for at in range(0, halo.length, WIDTH):
-        density = disperse(load(young[1], at), young, floor, at, rule, neighbours, halo.lanes)
+        least = load(floor, at)
+        density = disperse(load(young[1], at), young, least, at, rule, neighbours, halo.lanes)
         store(row, at, density)
         summed = summed + density
     return summed
