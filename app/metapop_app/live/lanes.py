@@ -5,7 +5,7 @@ import contextlib
 import threading
 import time
 from collections.abc import AsyncIterator, Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from queue import SimpleQueue
 from typing import TypeVar
 
@@ -123,8 +123,12 @@ class Threads:
     def busy(self) -> bool:
         return bool(self._running)
 
-    async def run(self, work: Callable[[], Result], seconds: float) -> Result:
-        """Raises `OverBudget` after `seconds`. Cancelling the caller stops the work too."""
+    async def run(self, work: Callable[[], Result], seconds: float, alone_for: float = 0) -> Result:
+        """Raises `OverBudget` after `seconds`. Cancelling the caller stops the work too.
+
+        The event loop stands still for up to `alone_for` seconds. Short work then costs less than
+        if the two passed the interpreter to and fro.
+        """
         budget = WatchedBudget()
         outcome: Future[Result] = Future()
         outcome.set_running_or_notify_cancel()
@@ -139,6 +143,8 @@ class Threads:
 
         self._running.add(budget)
         self._hand_over(run)
+        if alone_for and wait([outcome], alone_for).done:
+            return outcome.result()
         ended = asyncio.wrap_future(outcome)
         try:
             while not ended.done() and budget.overdue < _ABANDON_SECONDS:

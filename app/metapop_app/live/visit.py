@@ -16,7 +16,7 @@ from concurrent.futures import CancelledError, Future
 from typing import Any, Protocol
 
 from metapop_app.live.board import Board
-from metapop_app.live.pace import Pace
+from metapop_app.live.pace import LIGHT_WORK, Pace
 from metapop_app.live.turns import Place, Placement, Turn, work_clock
 from metapop_app.live.work import TURN_SECONDS, Lanes, Work
 from metapop_app.plots.blueprint import Outline, blueprint
@@ -275,7 +275,9 @@ class Visit:
             if place is Place.EVENT_LOOP:
                 return run_within(TURN_SECONDS, work)
             with self._pace.in_a_thread():
-                return await self.work.turn(work, slow=place is Place.SLOW_LANE)
+                is_slow = place is Place.SLOW_LANE
+                is_brief = not is_slow and self._placement.seconds <= LIGHT_WORK
+                return await self.work.turn(work, slow=is_slow, brief=is_brief)
         except OverBudget:
             advice = "The run is paused, and kept. Try a smaller size or other values."
             self.board.notify(f"That took too long for a shared server. {advice}")

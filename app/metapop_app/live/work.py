@@ -17,6 +17,7 @@ Result = TypeVar("Result")
 _THEORY_IN_A_THREAD_SECONDS = 0.2
 # For taking up a visitor's commands, and for drawing.
 TURN_SECONDS = 10
+_BRIEF_SECONDS = 0.008
 
 
 def too_long(what: str, seconds: float, advice: str = "") -> InputError:
@@ -50,11 +51,14 @@ class Work:
         self._lanes = lanes
         self._limits = lanes.limits
 
-    async def turn(self, work: Callable[[], Result], slow: bool) -> Result:
-        """A turn of the visit, in a thread. Those that are `slow` hold up only each other."""
+    async def turn(self, work: Callable[[], Result], slow: bool, brief: bool) -> Result:
+        """A turn of the visit, in a thread. Those that are `slow` hold up only each other.
+
+        The event loop waits a moment for one that is likely to be `brief`.
+        """
         lanes = self._lanes
         async with (lanes.slow_turns if slow else lanes.quick_turns).place(self.account):
-            return await lanes.threads.run(work, TURN_SECONDS)
+            return await lanes.threads.run(work, TURN_SECONDS, _BRIEF_SECONDS if brief else 0)
 
     async def blueprint(self, work: Callable[[], Result]) -> Result:
         """Build an empty figure. Its size is not the visitor's choice."""
