@@ -51,7 +51,7 @@ class Work:
         self._lanes = lanes
         self._limits = lanes.limits
 
-    async def turn(self, work: Callable[[], Result], slow: bool, brief: bool) -> Result:
+    async def turn(self, work: Callable[[], Result], slow: bool, brief: bool = False) -> Result:
         """A turn of the visit, in a thread. Those that are `slow` hold up only each other.
 
         The event loop waits a moment for one that is likely to be `brief`.
