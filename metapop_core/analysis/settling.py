@@ -36,7 +36,7 @@ def settle(
             model, [child_seed(seed, first + each) for each in range(count)], starts, max_steps
         )
     runs = _Runs(model, starts.reshape(count, -1).T.copy(), max_steps)
-    # A first few find the common equilibria, so that the others can stop on coming close to one.
+    # Scouts find the common equilibria, so that the others can stop on coming close to one.
     for trials in np.split(
         np.arange(count), [min(count // 8, _MOST_SCOUTS)] if count >= 1024 else []
     ):

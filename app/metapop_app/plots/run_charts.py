@@ -127,8 +127,6 @@ def _name_ticks(names: tuple[str, ...]) -> tuple[tuple[float, str], ...]:
     return tuple((float(patch), short_name(name)) for patch, name in enumerate(names))
 
 
-# The very same layers need no sending.
-@functools.lru_cache(maxsize=512)
 def spectrum_layers(
     spectrum: Spectrum | None, name: str, colour: Colour, unit: float = 1.0, sloped: bool = True
 ) -> list[Layer]:
@@ -155,6 +153,10 @@ def spectrum_layers(
     ]
 
 
+# A running spectrum seldom changes, and the very same layers need no sending.
+_kept_layers = functools.lru_cache(maxsize=512)(spectrum_layers)
+
+
 def spectrum_chart(
     model: Model,
     running: Mapping[str, RunningSpectrum],
@@ -174,8 +176,8 @@ def spectrum_chart(
     }
     unit = model.step_time
     layers = [
-        *spectrum_layers(spectra.get("probe"), "probe", PROBE_COLOURS[0], unit, "probe" in sloped),
-        *spectrum_layers(spectra.get("mean"), "mean", "ink", unit, "mean" in sloped),
+        *_kept_layers(spectra.get("probe"), "probe", PROBE_COLOURS[0], unit, "probe" in sloped),
+        *_kept_layers(spectra.get("mean"), "mean", "ink", unit, "mean" in sloped),
         *spectrum_layers(observed, "your data", SERIES_COLOURS[2], unit),
     ]
     start = f"{model.step_name} {since * model.step_time:,.10g}"

@@ -85,6 +85,7 @@ def _offspring_rows(work: Pointer, index: int, halo: Halo) -> tuple[Rows, Pointe
 
 @inline
 def _fused_loop(given: tuple[Any, ...], law: int, neighbours: int, noisy: bool) -> Vector:
+    # Spread with a star, these would cost `law` its standing as a constant.
     cells, work, noise, span, own, population, halo, rule = given
     floor = shifted(work, 4 * halo.pitch)
     for index in range(span[0], span[1]):

@@ -240,7 +240,8 @@ class QuasiLocal(Mapped, CompiledModel, LatticeModel):
 
     def trap_widths(self, equilibria: Array) -> Array:
         is_small = self.patch_count <= _TRAPS_UP_TO and not habitat_of(self)
-        if self.law == "beverton_holt" and is_small:
+        steps_as_usual = type(self).advance_many is CompiledModel.advance_many
+        if self.law == "beverton_holt" and is_small and steps_as_usual:
             return traps.trap_widths(self.setting(), equilibria)
         return super().trap_widths(equilibria)
 
