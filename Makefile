@@ -11,11 +11,11 @@ run: .venv/has-product
 	$(BIN)/metapop serve $(ARGS)
 
 # Three at a time keep two cores busy, since many tests wait for a server or a browser.
-test: .venv/has-dev
+test: .venv/compiled
 	$(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder -m "not slow" $(ARGS)
 
-test-slow: .venv/has-dev
-	$(BIN)/python -m pytest -m slow $(ARGS)
+test-slow: .venv/compiled
+	$(BIN)/python -m pytest -n 2 -m slow $(ARGS)
 
 # The same tests, with each dependency at the lowest version that pyproject.toml allows.
 test-lowest: .venv-lowest/has-dev
@@ -34,6 +34,11 @@ benchmark: .venv/has-dev .venv/has-peers
 .venv/pyvenv.cfg:
 	@$(PYTHON) tools/check_python.py
 	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
+
+# Otherwise every test process and worker would compile the same kernels at the same time.
+.venv/compiled: .venv/has-dev
+	$(BIN)/python -m metapop_app.server.warming
+	touch $@
 
 .venv/has-product: pyproject.toml constraints.txt | .venv/pyvenv.cfg
 	$(INSTALL) -e .
