@@ -2,11 +2,12 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from metapop_app.live.frames import Frame
 from metapop_app.plots.blueprint import BUILT, Outline, outline_of
-from metapop_core.display.charts import Chart, Layer
+from metapop_core.display.charts import Chart, Layer, line
 
 
 def _look(chart: Chart) -> tuple[Any, ...]:
@@ -44,6 +45,9 @@ class Board:
         self.set("layout", {"areas": dict(areas), "picks": dict(picks or {})})
 
     def show(self, key: str, chart: Chart) -> None:
+        """Show `chart` under `key`. One with nothing to draw yet still has its axes and note."""
+        if not chart.layers:
+            chart = replace(chart, layers=[line([], [])])
         self.charts[key] = chart
         self._unsent_charts[key] = _look(chart)
 
