@@ -17,8 +17,6 @@ from bokeh.document.events import ModelChangedEvent
 from panel.custom import JSComponent
 from panel.io.state import set_curdoc, state
 
-from metapop_app.live.board import Board
-
 _NO_PAGE = Document()
 
 
@@ -38,16 +36,16 @@ class _Filler(JSComponent):
     target = param.String()
     revision = param.Integer(doc="Counts the changes. A new one also undoes refused edits.")
 
-    def __init__(self, board: Board, **params: Any) -> None:
+    def __init__(self, announce: Callable[[str, int], None], **params: Any) -> None:
         super().__init__(**params)
-        self._board = board
+        self._announce = announce
         self._loop = asyncio.get_running_loop()
         self._changes = itertools.count(1)
 
     def _change(self, **values: Any) -> None:
         revision = next(self._changes)
         # From this the browser can tell that it has missed a change.
-        self._board.set(f"revision {self.target}", revision)
+        self._announce(f"revision {self.target}", revision)
 
         def update() -> None:
             # If the page's own document were current, Panel would put this ahead of earlier ones.

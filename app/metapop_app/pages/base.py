@@ -111,13 +111,13 @@ class Page:
 
     def form(self, target: str) -> Form:
         """Add controls, which fill the element `target`."""
-        form = Form(self.board, target=target)
+        form = Form(self.board.set, target=target)
         self._parts.append(form)
         return form
 
     def region(self, target: str) -> Region:
         """Add HTML, which fills the element `target`."""
-        region = Region(self.board, target=target)
+        region = Region(self.board.set, target=target)
         self._parts.append(region)
         return region
 
