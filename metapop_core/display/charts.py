@@ -101,11 +101,8 @@ class Chart:
 
 def _columns(**columns: ArrayLike) -> dict[str, Array]:
     arrays = {name: np.asarray(each, dtype=float) for name, each in columns.items()}
-    first = next(iter(arrays.values()))
-    for each in arrays.values():
-        if each.ndim != 1 or len(each) != len(first):
-            break
-    else:
+    shapes = {each.shape for each in arrays.values()}
+    if len(shapes) == 1 and len(shapes.pop()) == 1:
         return arrays
     spread = np.broadcast_arrays(*arrays.values())
     return {name: each.reshape(-1) for name, each in zip(arrays, spread, strict=True)}

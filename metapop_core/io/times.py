@@ -28,8 +28,8 @@ _DATE_FORMATS = (
 _SAMPLED_DATES = 20
 _LONGEST_DATE = 40
 # Looking for times costs a pass over each column, and they stand near the left.
-_MOST_SLIPS = 2
 _SEARCHED_COLUMNS = 50
+_MOST_SLIPS = 2
 
 
 @dataclass(frozen=True)

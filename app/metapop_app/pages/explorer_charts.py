@@ -17,7 +17,6 @@ from metapop_app.pages.chart_options import ChartOptions, ChosenCharts
 from metapop_app.plots import run_charts, time_charts
 from metapop_app.settings import Limits
 from metapop_core.analysis.spectra import Spectrum
-from metapop_core.display import charts
 from metapop_core.display.base import View
 from metapop_core.display.charts import Chart
 from metapop_core.errors import unknown
@@ -332,9 +331,7 @@ class ExplorerCharts:
             self.board.set("verdict", {"text": f"No verdict. {message}", "tone": ""})
         elif key in self.views:
             self.drawn.pop(key, None)
-            self.board.show(
-                key, Chart("Not available", "", "", [charts.line([], [])], message, axes=False)
-            )
+            self.board.show(key, Chart("Not available", "", "", note=message, axes=False))
 
     def _show(
         self, key: str, chart: Chart, run: Observed, values: dict[str, Any] | None = None

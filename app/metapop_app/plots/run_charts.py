@@ -36,16 +36,9 @@ def _probe_marks(
     return [each._replace(name="probe") for each in marks]
 
 
-def _grid_marks(model: Model, probes: tuple[int, ...]) -> list[Layer]:
-    if habitat_of(model):
-        return _probe_marks(*cell_places(model, probes))
-    return _plain_grid_marks(model.shape[1], probes)
-
-
 @functools.lru_cache(maxsize=512)
-def _plain_grid_marks(columns: int, probes: tuple[int, ...]) -> list[Layer]:
-    rows, places = np.divmod(np.array(probes, dtype=float), columns)
-    return _probe_marks(places, rows)
+def _grid_marks(x: tuple[float, ...], y: tuple[float, ...]) -> list[Layer]:
+    return _probe_marks(np.array(x), np.array(y))
 
 
 def roomy(scale: Range, values: Iterable[float]) -> Range:
@@ -76,7 +69,8 @@ def state_chart(model: Model, run: Observed) -> Chart:
     title = f"{name.capitalize()} by patch"
     space = model.space
     if values.ndim == 2:
-        marks = _grid_marks(model, run.probes)
+        x, y = cell_places(model, run.probes)
+        marks = _grid_marks(tuple(x.tolist()), tuple(y.tolist()))
         return cell_chart(model, title, [cell_image(model, values, name, scale), *marks])
     probes = np.array(run.probes, dtype=int)
     if isinstance(space, Network):
