@@ -123,6 +123,11 @@ def parse_upload(
     return reading.of(scenario, _advice(kind, scenario))
 
 
+def parse_parts(kind: str, parts: list[bytes], **arguments: Any) -> Reading[Uploaded]:
+    """As `parse_upload`, for a file in the pieces in which it came."""
+    return parse_upload(kind, b"".join(parts), **arguments)
+
+
 def review_html(
     name: str, kind: str, kinds: Iterable[str], outcome: Reading[Uploaded] | InputError
 ) -> str:

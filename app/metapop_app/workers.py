@@ -22,6 +22,7 @@ from multiprocessing import spawn
 from multiprocessing.context import SpawnContext, SpawnProcess
 from typing import Any
 
+from metapop_app import priority
 from metapop_app.model_files import ModelFile, install, loaded_files
 from metapop_core import InputError
 from metapop_core.io.scripts import FILE_MODULE_PREFIX
@@ -89,8 +90,7 @@ def _start_worker(warm: bool) -> None:
     if warm:
         # Numba sets itself up at its first kernel, which at low priority could take very long.
         numba.njit(lambda: 0)()
-    if hasattr(os, "nice"):
-        os.nice(10)  # Live pages come first.
+    priority.lower()
     os.environ.update(METAPOP_THREADS="1", OPENBLAS_NUM_THREADS="1")
     threadpool_limits(1)
 

@@ -1,12 +1,10 @@
 """Steps to undo, addresses that hold an analysis, and workers that are ready when wanted."""
 
 import asyncio
-import os
 from urllib.parse import parse_qsl
 
 import pytest
 
-from metapop_app.live.processes import Processes
 from metapop_app.server.host import Host
 from metapop_app.server.lab import PAGES
 from metapop_app.settings import Settings
@@ -165,20 +163,3 @@ def test_typeset_numbers_in_links_and_counts():
     assert whole_number("trials", "10⁴", 1, 10**9) == 10_000
     with pytest.raises(InputError):
         whole_number("trials", "1–3", 1, 10**9)
-
-
-def test_cancelled_work_leaves_its_starting_worker_to_the_next():
-    async def run():
-        processes = Processes(kept=1)
-        try:
-            first = asyncio.create_task(processes.run(os.getpid, 10))
-            while not processes.is_starting:
-                await asyncio.sleep(0.01)
-            started = set(processes._pools)
-            first.cancel()
-            assert await processes.run(os.getpid, 10) != os.getpid()
-            assert processes._pools == started
-        finally:
-            processes.close()
-
-    asyncio.run(run())

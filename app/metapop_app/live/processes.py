@@ -1,11 +1,13 @@
 """Worker processes on this machine, for work that can only be stopped by ending its process."""
 
 import asyncio
+import functools
 import pickle
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 from typing import Any
 
+from metapop_app.priority import promptly
 from metapop_app.watchdog import run_within
 from metapop_app.workers import LocalPool, Parcel, worker_ended
 from metapop_core.budget import OverBudget
@@ -41,10 +43,16 @@ class Processes:
         # Until all kernels are on disk, any work may first have to compile one.
         self.may_compile = True
 
-    async def run(self, work: Callable[[], Any], seconds: float) -> Any:
-        """What `work` returns, or `OverBudget` after `seconds`. Cancelling the caller ends it."""
+    async def run(self, work: Callable[[], Any], seconds: float, prompt: bool = False) -> Any:
+        """What `work` returns, or `OverBudget` after `seconds`. Cancelling the caller ends it.
+
+        Work that is `prompt` does not give way to other processes at first.
+        """
         parcel = await asyncio.to_thread(Parcel.of, work, with_registry=True)
-        return await asyncio.to_thread(pickle.loads, await self._deliver(parcel, seconds))
+        task = functools.partial(_do, parcel, seconds)
+        if prompt:
+            task = functools.partial(promptly, task)
+        return await asyncio.to_thread(pickle.loads, await self._deliver(task, seconds))
 
     @property
     def is_starting(self) -> bool:
@@ -94,11 +102,11 @@ class Processes:
         finally:
             self._waiting -= 1
 
-    async def _deliver(self, parcel: Parcel, seconds: float) -> bytes:
+    async def _deliver(self, task: Callable[[], bytes], seconds: float) -> bytes:
         pool = await self._free_worker()
         future: Future[Any] | None = None
         try:
-            future = pool.submit(_do, parcel, seconds)
+            future = pool.submit(task)
             self.prepare(1)
             backstop = seconds + (_COMPILING_SECONDS if self.may_compile else _BACKSTOP_SECONDS)
             return await asyncio.wait_for(asyncio.wrap_future(future), backstop)

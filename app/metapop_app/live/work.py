@@ -95,7 +95,7 @@ class Work:
         seconds = self._limits.file_seconds
         try:
             async with self._lanes.files.place(self.account):
-                return await self._lanes.processes.run(work, seconds)
+                return await self._lanes.processes.run(work, seconds, prompt=True)
         except OverBudget:
             raise too_long(what, seconds, "A Python script has no such limit.") from None
 

@@ -14,10 +14,10 @@ from tornado.web import RequestHandler, stream_request_body
 
 from metapop_app.live.visit import Visit
 from metapop_app.server.host import Host
-from metapop_app.uploads import Uploaded, parse_upload, review_html
+from metapop_app.uploads import parse_parts, review_html
 from metapop_core import InputError
 from metapop_core.errors import quoted
-from metapop_core.io.readings import Answers, Reading
+from metapop_core.io.readings import Answers
 
 _TYPES = {
     "csv": "text/csv; charset=utf-8",
@@ -124,10 +124,6 @@ class Download(Transfer):
             await asyncio.sleep(0)
 
 
-def _parse_parts(kind: str, parts: list[bytes], **arguments: Any) -> Reading[Uploaded]:
-    return parse_upload(kind, b"".join(parts), **arguments)
-
-
 def _answers_in(text: str) -> Answers:
     try:
         answers = json.loads(text)
@@ -171,7 +167,7 @@ class Upload(Transfer):
         visit = self.visit
         review = self.get_query_argument("review", "")
         parse = functools.partial(
-            _parse_parts,
+            parse_parts,
             kind,
             self.parts,
             answers=_answers_in(self.get_query_argument("answers", "{}")),

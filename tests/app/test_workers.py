@@ -1,0 +1,58 @@
+"""Worker processes: their start, and who gives way to whom."""
+
+import asyncio
+import functools
+import os
+import subprocess
+import sys
+import time
+
+import pytest
+
+from metapop_app.live.processes import Processes
+from metapop_app.priority import promptly
+from metapop_app.uploads import parse_parts
+from metapop_app.workers import LocalPool, Parcel
+
+
+def test_cancelled_work_leaves_its_starting_worker_to_the_next():
+    async def run():
+        processes = Processes(kept=1)
+        try:
+            first = asyncio.create_task(processes.run(os.getpid, 10))
+            while not processes.is_starting:
+                await asyncio.sleep(0.01)
+            started = set(processes._pools)
+            first.cancel()
+            assert await processes.run(os.getpid, 10) != os.getpid()
+            assert processes._pools == started
+        finally:
+            processes.close()
+
+    asyncio.run(run())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there has a thread its own priority")
+def test_prompt_work_keeps_the_usual_priority_unless_it_lasts():
+    usual = os.nice(0)
+    low = min(usual + 10, 19)
+    niceness = functools.partial(os.nice, 0)
+
+    def until_lowered():
+        deadline = time.monotonic() + 60
+        while niceness() == usual and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return niceness()
+
+    pool = LocalPool(1)
+    try:
+        assert pool.submit(niceness).result() == low
+        assert pool.submit(promptly, Parcel.of(until_lowered), 0.05).result() == low
+        assert pool.submit(promptly, niceness, 60).result() == usual
+    finally:
+        pool.kill()
+
+
+def test_a_worker_reads_an_upload_without_loading_the_plotting_libraries():
+    script = f"import sys, {parse_parts.__module__}; sys.exit('bokeh' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
