@@ -89,7 +89,7 @@ class Visitor:
                 with contextlib.suppress(WebSocketClosedError):
                     stream.write_message("seen")
 
-    async def until(self, condition, seconds=60):
+    async def until(self, condition, seconds=120):
         async with asyncio.timeout(seconds):
             while not condition():
                 self._news.clear()

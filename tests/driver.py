@@ -6,7 +6,9 @@ import time
 import numpy as np
 from playwright.sync_api import expect
 
-expect.set_options(timeout=20_000)
+# Only a failing test waits this long. Tests share the cores, and jobs have a low priority.
+PATIENCE_SECONDS = 120
+expect.set_options(timeout=1000 * PATIENCE_SECONDS)
 
 _CARD = "(await window.metapop).board.cards.get(key)"
 
@@ -17,6 +19,7 @@ class Tab:
         self.page = browser.new_context(
             viewport=viewport, color_scheme=theme, has_touch=touch, is_mobile=touch
         ).new_page()
+        self.page.context.set_default_timeout(1000 * PATIENCE_SECONDS)
         self.problems = []
         self.page.context.route(re.compile(r"^https?://(?!127\.0\.0\.1[:/])"), self._block)
         self.page.on("pageerror", lambda error: may_fail or self.problems.append(error.stack))
@@ -30,14 +33,14 @@ class Tab:
         self.problems.append(f"outside request: {route.request.url}")
         route.abort()
 
-    def until(self, condition, seconds=30):
+    def until(self, condition, seconds=PATIENCE_SECONDS):
         deadline = time.monotonic() + seconds
         while not (result := condition()):
             assert time.monotonic() < deadline, "timed out"
             self.page.wait_for_timeout(50)
         return result
 
-    def shows(self, selector, text, seconds=20):
+    def shows(self, selector, text, seconds=PATIENCE_SECONDS):
         expect(self.page.locator(selector)).to_contain_text(text, timeout=1000 * seconds)
 
     def control(self, name):
@@ -59,6 +62,13 @@ class Tab:
 
     def press(self, name):
         self.page.get_by_role("button", name=name, exact=True).click()
+
+    def tap(self, selector):
+        target = self.page.locator(selector)
+        target.wait_for()
+        # A new part scrolls into view after 150 ms, which would move it from under the finger.
+        self.page.evaluate("new Promise(resolve => setTimeout(resolve, 160))")
+        target.tap()
 
     def pause(self):
         self.press("Pause")
@@ -123,7 +133,7 @@ class Tab:
         link.wait_for(state="attached")
         if not link.is_visible():
             link.locator("xpath=ancestor::details/summary").click()
-        with self.page.expect_download(timeout=90_000) as started:
+        with self.page.expect_download() as started:
             link.click()
         started.value.save_as(folder / name)
         return folder / name

@@ -33,7 +33,7 @@ def explorer(tab):
         yield
         tab.page.keyboard.press("Escape")
     tab.upload("network", SAMPLES / "meadows.csv")
-    tab.shows("#upload-review", "first rows", 60)
+    tab.shows("#upload-review", "first rows")
     yield
     tab.page.keyboard.press("Escape")
 
@@ -41,7 +41,7 @@ def explorer(tab):
 def analyse(tab):
     tab.set("trials", 300)
     tab.press("Run census")
-    tab.shows("#gallery", "Class 1", 90)
+    tab.shows("#gallery", "Class 1")
     yield
     tab.press("Sweep")
     tab.holds("x", "dispersal")
@@ -49,7 +49,7 @@ def analyse(tab):
 
 
 def papers(tab):
-    tab.shows("#claims", "differs", 90)
+    tab.shows("#claims", "differs")
     yield
 
 
@@ -78,7 +78,7 @@ def test_no_serious_finding_and_nothing_overflows(visit, path, states, theme):
         assert findings(tab) == []
     for width, height in ((1366, 768), (1920, 1080), (820, 1180)):
         tab.page.set_viewport_size({"width": width, "height": height})
-        tab.until(lambda: tab.page.evaluate(OVERFLOWING) == [], 5)
+        tab.until(lambda: tab.page.evaluate(OVERFLOWING) == [])
 
 
 def test_the_explorer_works_from_the_keyboard(visit):

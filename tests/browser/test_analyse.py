@@ -29,10 +29,10 @@ def test_a_census_reaches_its_gallery_while_another_tab_streams(visit):
     tab.holds("dispersal", 0.007)
     tab.set("trials", 300_000)
     tab.press("Run census")
-    tab.shows("#progress-text", "left", 60)
+    tab.shows("#progress-text", "left")
     live.run_for(30)
     live.pause()
-    tab.shows("#progress-text", "Finished", 120)
+    tab.shows("#progress-text", "Finished")
     tab.shows("#verdict", "in 5 classes from 300,000 starts")
     tab.shows("#class-1", "total 88.09876")
     assert 62 <= tab.column("discovery", 0, "y")[-1] <= 67
@@ -48,7 +48,7 @@ def test_cancelling_or_closing_frees_the_cores(visit, server, ending):
     tab.until(lambda: "All systems are ready" in server.log, 300)  # Until then a worker compiles.
     tab.set("trials", 10_000)
     tab.press("Run census")
-    tab.until(lambda: worker_load(server, tab) > 0.5, 60)
+    tab.until(lambda: worker_load(server, tab) > 0.5)
     tab.press("Cancel") if ending == "cancel" else tab.page.close()
     bystander.until(lambda: worker_load(server, bystander) < 0.05, 10)
 
@@ -58,7 +58,7 @@ def test_a_phase_diagram_fills_in_and_a_point_opens_live(visit):
     tab.set("x_to", 0.2)
     tab.set("points", 11)
     tab.press("Run sweep")
-    tab.shows("#progress-text", "Finished", 60)
+    tab.shows("#progress-text", "Finished")
     tab.shows("[data-chart=phase]", "analytic boundary")
     strength = tab.until(
         lambda: np.isfinite(image := tab.column("phase", 0, "image")).all() and [image]
@@ -92,11 +92,11 @@ def test_extinct_and_unresolved_are_shown_as_what_they_are(visit):
     tab.set("x_to", 3)
     tab.set("points", 11)
     tab.press("Run sweep")
-    tab.shows("#progress-text", "Finished", 60)
+    tab.shows("#progress-text", "Finished")
     tab.shows("#verdict", "Extinct in")
     tab.shows("[data-chart=phase]", "extinct")
     assert tab.column("phase", 1, "x").max() <= 1
     tab = visit("analyse?shape=1&law=ricker&growth=20")
     tab.set("trials", 20)
     tab.press("Run census")
-    tab.shows("#verdict", "Unresolved: from 20 starts, no run settled", 60)
+    tab.shows("#verdict", "Unresolved: from 20 starts, no run settled")

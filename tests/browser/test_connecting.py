@@ -27,7 +27,7 @@ def test_a_figure_that_is_finished_meanwhile_shows_its_claims(visit, tmp_path):
     with servers.running(command=[sys.executable, "-c", SLOW_LAB], cwd=tmp_path) as server:
         tab = visit(server.url + "papers")
         tab.until(lambda: (tmp_path / "written").exists())
-        tab.until(lambda: tab.page.locator("#results [data-chart]").count(), 120)
+        tab.until(lambda: tab.page.locator("#results [data-chart]").count())
         tab.page.wait_for_timeout(500)
         (tmp_path / "go").touch()
         tab.shows("#claims", "differs")

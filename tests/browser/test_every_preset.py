@@ -56,7 +56,7 @@ def prediction_for(scenario):
 
 
 def faults_of(tab, scenario):
-    verdict = tab.until(lambda: verdict_on(tab), 60)
+    verdict = tab.until(lambda: verdict_on(tab))
     faults = tab.until(
         lambda: tab.page.evaluate("letteringFaults().then(all => all && [all])"), 60
     )[0]

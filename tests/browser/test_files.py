@@ -23,7 +23,7 @@ def test_a_landscape_in_and_the_run_out_and_in_again(visit, tmp_path):
     tab.set("model", "long_range")
     tab.holds("model", "long_range")
     tab.upload("habitat", messy)
-    tab.shows("#notices", "15 x 15, semicolons, UTF-16, 1 title row skipped, decimal commas", 60)
+    tab.shows("#notices", "15 x 15, semicolons, UTF-16, 1 title row skipped, decimal commas")
     tab.set("speed", 300)
     tab.shows("#clock", "at rest")
     wave = stability(LongRange(habitat=read_map(SAMPLES / "landscape.csv"))).equilibrium
@@ -50,7 +50,7 @@ def test_a_bad_file_changes_nothing_and_a_series_joins_the_spectrum(visit, tmp_p
     tab = visit("?shape=8x8&noise_variance=0.01")
     (ragged := tmp_path / "ragged.csv").write_text("1,2,3\n4,5\n6,7,8")
     tab.upload("initial", ragged)
-    tab.shows("#upload-review", "Line 2, column 3", 60)
+    tab.shows("#upload-review", "Line 2, column 3")
     tab.press("Close")
     tab.run_for(10)
     assert tab.lattice().size == 64
@@ -65,7 +65,7 @@ def test_patch_names_stay_text(visit, tmp_path):
     (file := tmp_path / "<i>net.csv").write_text("from,to\n=1+1,<b>x</b>\n<b>x</b>,$a^$\n")
     tab = visit("?view.colours=fixed")
     tab.upload("network", file)
-    tab.shows("#notices", "'<i>net.csv': 3 patches", 60)
+    tab.shows("#notices", "'<i>net.csv': 3 patches")
     tab.shows("[data-chart=series]", "<b>x</b>")
     tab.pause()
     place = [tab.column("state", 1, axis)[1] for axis in "xy"]

@@ -112,7 +112,7 @@ def run_cell(tab, code):
     cell = cells.nth(cells.count() - 1)
     cell.locator(".cm-content").fill(code)
     cell.locator(".cm-content").press("Shift+Enter")
-    expect(cell.locator(".jp-InputPrompt")).to_have_text(f"[{cells.count() - 1}]:", timeout=90_000)
+    expect(cell.locator(".jp-InputPrompt")).to_have_text(f"[{cells.count() - 1}]:")
     return cell
 
 
@@ -142,7 +142,7 @@ def enter(tab, name, value):
 
 
 def drag_alpha_to_a_pattern(tab):
-    tab.until(lambda: contrast(tab) < 1e-6, 30)
+    tab.until(lambda: contrast(tab) < 1e-6)
     handle(tab, "alpha").hover()
     track = tab.page.locator(".parameter-alpha .noUi-base").bounding_box()
     tab.page.mouse.down()
@@ -175,7 +175,7 @@ def test_panel_serve(served, visit):
 @pytest.mark.slow
 def test_jupyterlab(jupyter, visit):
     tab = visit(jupyter)
-    expect(tab.page.get_by_text("| Idle")).to_be_visible(timeout=90_000)
+    expect(tab.page.get_by_text("| Idle")).to_be_visible()
     cell = run_cell(
         tab,
         "from metapop_core import QuasiLocal, Simulation\n"

@@ -39,31 +39,32 @@ def test_a_lesson_on_a_phone_from_first_step_to_report(visit, tmp_path):
         tab.until(lambda number=number: f"step={number}" in page.url)
         tab.shows("#verdict", "Make your prediction first")
         assert page.locator("[data-chart=growth], [data-chart=threshold]").count() == 0
-        page.locator(f"#option-{option}").tap()
+        tab.tap(f"#option-{option}")
         expect(page.locator("#explain")).to_be_disabled()
         slider = page.locator("#controls input[type=range]")
         chart = page.locator("#stage .plot").first
         tab.until(lambda slider=slider, chart=chart: is_on_screen(slider) and is_on_screen(chart))
         assert chart.bounding_box()["height"] > 200
         try_values(tab, control, values)
-        page.locator("#explain").tap()
+        tab.tap("#explain")
         tab.shows("#after", "Your prediction was right" if number > 1 else "crowding catches up")
         if number == 4:
             page.locator("#sentence").fill(SENTENCE)
             tab.pause()
             lattice = tab.lattice()
-            page.locator("#keep").tap()
+            tab.tap("#keep")
             page.locator("#kept img").first.wait_for()
             page.goto(page.url.partition("?")[0])
             tab.shows("#after", "Your prediction was right")
             expect(page.locator("#sentence")).to_have_value(SENTENCE)
+            page.locator("#kept img").first.wait_for()
         if number < 5:
-            page.locator("#next").tap()
+            tab.tap("#next")
     tab.shows("#onward", "One patch on its own: not as you predicted")
     tab.press("Make my report")
     page.locator("#student").fill("Zoë <b>")
     with page.expect_download() as started:
-        page.locator("#download-report").tap()
+        tab.tap("#download-report")
     assert started.value.suggested_filename == "patterns-report-Zoë-b.html"
     started.value.save_as(tmp_path / "report.html")
 
@@ -80,14 +81,14 @@ def test_a_lesson_on_a_phone_from_first_step_to_report(visit, tmp_path):
     )
     assert colours > 20
     again = visit(page.get_by_role("link", name="Repeat this run").get_attribute("href"))
-    again.shows("#play", "Play", 60)
+    again.shows("#play", "Play")
     np.testing.assert_allclose(again.lattice(), lattice, atol=1e-3)
 
 
 def test_a_phone_shows_the_editor_with_its_chart_and_a_snapshot_stops_nothing(visit):
     tab = visit("lessons?lesson=spirals&step=3", **PHONE)
     page = tab.page
-    page.locator("#option-0").tap()
+    tab.tap("#option-0")
     editor = tab.control("text")
     chart = page.locator("#stage .plot").first
     tab.until(lambda: is_on_screen(editor) and is_on_screen(chart))
@@ -95,7 +96,7 @@ def test_a_phone_shows_the_editor_with_its_chart_and_a_snapshot_stops_nothing(vi
     tab.figure("series", "true")
     # As Bokeh leaves it after dropping a paint.
     tab.figure("series", "Object.defineProperty(figure.view, 'ready', {value: {then() {}}}) && 1")
-    page.locator("#keep").tap()
+    tab.tap("#keep")
     page.locator("#kept img").first.wait_for()
     tab.run_for(2)
 

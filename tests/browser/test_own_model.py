@@ -77,7 +77,7 @@ def test_gompertz_has_a_lattice_a_wavenumber_chart_and_a_census(visit, own):
     tab = visit(own + "analyse?model=gompertz&shape=4x4&reach=0.6")
     tab.set("trials", 20)
     tab.press("Run census")
-    tab.shows("#progress-text", "Finished", 90)
+    tab.shows("#progress-text", "Finished")
     # The two chessboards, in which eight patches have no living neighbour.
     tab.shows("#verdict", "2 attractors in 1 class from 20 starts")
     tab.shows("#class-1", f"total {8 * (bracket - 1):.7g}")
@@ -106,7 +106,7 @@ def test_plain_parameters_have_controls_links_files_and_analyses(visit, own, tmp
     tab.set("y", "none")
     tab.set("measure", "mean")
     tab.press("Run sweep")
-    tab.shows("#progress-text", "Finished", 90)
+    tab.shows("#progress-text", "Finished")
     sites = np.arange(1, 6)
     np.testing.assert_array_equal(tab.column("measure", 0, "x"), sites)
     np.testing.assert_allclose(tab.column("measure", 0, "y"), level * sites / 3, rtol=1e-6)

@@ -88,7 +88,7 @@ def test_twin_runs_and_a_figure_come_first_on_a_phone(visit):
     assert findings(tab) == []
 
     page.get_by_role("link", name="Papers").tap()
-    tab.shows("#claims", "differs", 90)
+    tab.shows("#claims", "differs")
     assert is_on_screen(page.locator("#results .plot").first)
     assert page.locator(".claims td").first.bounding_box()["width"] > 300
     assert findings(tab) == []

@@ -30,7 +30,7 @@ def test_density_dependent_dispersal_streams_to_its_wave(visit):
     tab.set("preset", "Density-dependent, 40x40")
     tab.holds("sigma_at_capacity", 0.2)
     tab.set("speed", 100)
-    tab.shows("#clock", "at rest", 60)
+    tab.shows("#clock", "at rest")
     assert tab.lattice().sum() == pytest.approx(1284044.5, abs=1)
 
 
@@ -83,5 +83,5 @@ def test_a_users_own_model_appears(visit):
         tab.page.goto(server.url + "analyse?model=grazing")
         tab.set("trials", 10)
         tab.press("Run census")
-        tab.shows("#verdict", "1 attractor in 1 class", 120)
+        tab.shows("#verdict", "1 attractor in 1 class")
         tab.page.close()

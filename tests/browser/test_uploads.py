@@ -19,7 +19,7 @@ def test_a_geotiff_runs_in_metres_and_goes_back_on_its_cells(visit, tmp_path):
         placed = (source.transform, source.crs, source.shape)
     tab = visit()
     tab.upload("habitat", SAMPLES / "island.tif")
-    tab.shows("#notices", "72 x 96 cells of 100 m", 60)
+    tab.shows("#notices", "72 x 96 cells of 100 m")
     tab.shows("#notices", "for dispersal in m choose 'Long-range dispersal'")
     tab.set("model", "long_range")
     tab.set("distance", 250)
@@ -43,7 +43,7 @@ def test_a_map_over_the_limit_is_offered_coarsened(visit, tmp_path):
         cover.write(np.tile(np.repeat([1, 7], 550), (1, 600, 1)))
     tab = visit()
     tab.upload("habitat", file)
-    tab.shows("#upload-review", "over the limit of 262,144 cells", 60)
+    tab.shows("#upload-review", "over the limit of 262,144 cells")
     box = tab.page.get_by_label("Coarsen by")
     assert box.input_value() == "2"
     tab.press("Use this")
@@ -80,7 +80,7 @@ def test_removing_the_best_patch_of_a_table_lowers_its_capacity(visit, tmp_path)
     (rest := tmp_path / "rest.csv").write_text("\n".join(rows[:2] + rows[3:]))
     tab = visit()
     tab.upload("patches", file)
-    tab.shows("#notices", "5 patches", 60)
+    tab.shows("#notices", "5 patches")
     tab.set("distance", 100)
 
     def shows_capacity_of(path):
