@@ -18,6 +18,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16", "UTF-16"),
     (codecs.BOM_UTF8, "utf-8-sig", ""),
 )
+_NOT_WESTERN = re.compile(
+    r"[^\x00-\x7f]{3,12}"  # other alphabets
+    r"|\S?[ƒ‚ˆ‰‹\x80-\x9f]\S{1,8}"  # halves of East Asian letters
+    r"|[A-Za-z]{0,8}[£¥¯³¹¼¾][a-zó]{1,8}"  # Polish and Slovak letters, as signs within a word
+)
 
 
 def read_bytes(path: PathLike, largest: int = LARGEST_FILE) -> bytes:
@@ -90,7 +95,7 @@ def decode(content: bytes) -> tuple[str, list[str]]:
 
 def remarks_on_letters(content: bytes, text: str) -> list[str]:
     """A warning if the `text` was taken for a Western encoding, but does not look Western."""
-    garbled = re.search(r"[^\x00-\x7f]{3,12}|\S?[ƒ‚ˆ‰‹\x80-\x9f]\S{1,8}", text[:100_000])
+    garbled = _NOT_WESTERN.search(text[:100_000])
     if garbled is None or _encodings(content)[0][1]:
         return []
     with contextlib.suppress(UnicodeDecodeError):

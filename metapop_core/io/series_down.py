@@ -19,6 +19,7 @@ from metapop_core.io.times import (
     is_in_order,
     is_regular,
     rough_numbers,
+    step_like_times,
 )
 from metapop_core.io.vocabulary import (
     COUNT_WORDS,
@@ -159,10 +160,12 @@ def _plausible(table: Table, numeric: list[int]) -> list[int]:
         steps = np.diff(values)
         is_unnamed = at == 0 and bool(table.headings) and not table.headings[0]
         is_row_number = is_unnamed and (steps > 0).all()
-        is_time = is_called(table, at, TIME_WORDS) and is_regular(values)
+        is_time = is_called(table, at, TIME_WORDS) and step_like_times(values)
         if is_aside or is_row_number or is_time or is_called(table, at, ROW_WORDS):
             return True
-        return bool(np.allclose(steps, steps[:1], rtol=0.01, atol=0))
+        # Rounded times rise in nearly even steps; a count that falls so is still a count.
+        slack = 0.01 if (steps > 0).all() else 1e-6
+        return bool(np.allclose(steps, steps[:1], rtol=slack, atol=0))
 
     return [at for at in numeric if not is_bookkeeping(at)] if len(numeric) > 1 else numeric
 
@@ -181,7 +184,7 @@ def _choose_column(
     first = _rough(table, plausible[0])
     # Rising numbers may be a growing population or the times, and a site's number is neither.
     is_site = is_called(table, plausible[0], GROUP_WORDS - {"area"})
-    is_doubtful = is_site or (np.diff(first) > 0).all() or is_regular(first)
+    is_doubtful = is_site or (np.diff(first) > 0).all() or step_like_times(first)
     if is_simple and (plausible[0] in counts or not is_doubtful):
         column = plausible[0]
     elif len(counts) == 1:

@@ -80,6 +80,29 @@ def is_regular(values: Array) -> bool:
     return bool(share >= 0.8 and (repeats == repeats[0]).all() and len(np.unique(values)) > 5)
 
 
+def step_like_times(values: Array) -> bool:
+    """Whether numbers are times, to judge by their steps alone.
+
+    Counts can go on in nearly even steps too. So numbers that do not always rise must keep an
+    exact step, come round again, or be the parts of years.
+    """
+    if not is_regular(values):
+        return False
+    values = values[~np.isnan(values)]
+    steps = np.diff(values)
+    moves = steps[steps != 0]
+    usual = np.median(moves)
+    near = moves[np.isclose(moves, usual, rtol=SLACK, atol=0)]
+    # Counts that mostly fall by one are exact too, so for them every step has to be.
+    is_exact = np.allclose(moves if usual == -1 else near, usual, rtol=1e-6, atol=0)
+    return bool(
+        (steps > 0).all()
+        or is_exact
+        or len(np.unique(values)) < 0.8 * len(values)
+        or (are_years(values) and abs(usual) <= 1)
+    )
+
+
 def _days(cells: Texts, form: str) -> Array | None:
     import pandas
 
@@ -181,10 +204,10 @@ def find_clock(table: Table, unlikely: Collection[int]) -> Clock | None:
     likely = [
         *(at for at in years if len(set(table.cells[:, at])) > 1),
         *(at for at in named if at in numeric and _could_be_times(numeric[at])),
-        *(at for at, each in numeric.items() if are_years(each) and is_regular(each)),
+        *(at for at, each in numeric.items() if are_years(each) and step_like_times(each)),
     ]
     for at, values in numeric.items():
-        if is_regular(values):
+        if step_like_times(values):
             likely.append(at)
         # Only a site's number, which seldom changes, may stand before unnamed times.
         if 4 * np.count_nonzero(np.diff(values)) > len(values):
