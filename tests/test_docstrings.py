@@ -12,7 +12,7 @@ import pytest
 import metapop_app
 import metapop_core
 from metapop_core import charts
-from metapop_core.analysis.census import AttractorClass, Census
+from metapop_core.analysis.attractors import AttractorClass, Census
 from metapop_core.analysis.spectra import Spectrum
 from metapop_core.modelling.registry import MODELS
 

@@ -17,7 +17,7 @@ import metapop_app
 import metapop_core
 from metapop_app.cli import app
 from metapop_core import Model, charts
-from metapop_core.analysis.census import AttractorClass, Census
+from metapop_core.analysis.attractors import AttractorClass, Census
 from metapop_core.analysis.spectra import Spectrum
 from metapop_core.io.links import to_text
 from metapop_core.modelling.parameters import Alias, Declared, Text

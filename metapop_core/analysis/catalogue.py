@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from metapop_core.analysis.recognising import scattered_weights
 from metapop_core.analysis.settling import SAME
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.probing import advance_flat, units
@@ -27,9 +28,7 @@ class _Index:
     def number(self, features: Array, matches: Callable[[int], bool]) -> int:
         """The number of an earlier thing that `matches`, or else the next new number."""
         if not self._weights.size:
-            weights = np.sin(np.arange(1.0, _PROJECTIONS * features.size + 1) ** 2).reshape(
-                _PROJECTIONS, -1
-            )
+            weights = scattered_weights(_PROJECTIONS * features.size).reshape(_PROJECTIONS, -1)
             self._weights = weights / np.abs(weights).sum(axis=1, keepdims=True)
         place = (self._weights @ features.reshape(-1)).tolist()
         reach = (

@@ -7,6 +7,11 @@ import numpy as np
 from metapop_core.numerics.jit import Array, Indices, kernel
 
 
+def scattered_weights(count: int) -> Array:
+    """Fixed weights without a pattern, so that shifted copies of a state get different sums."""
+    return np.sin(np.arange(1.0, count + 1) ** 2)
+
+
 class KnownEnds(NamedTuple):
     """Stable states, shaped (count, entries), in the order of a weighted sum of their entries."""
 
@@ -18,7 +23,7 @@ class KnownEnds(NamedTuple):
 
     @classmethod
     def of(cls, states: Array, widths: Array, unit: Array) -> "KnownEnds":
-        weights = np.sin(np.arange(1.0, len(unit) + 1) ** 2) / unit
+        weights = scattered_weights(len(unit)) / unit
         sums = states @ weights
         order = np.argsort(sums)
         borders = (sums[order][1:] + sums[order][:-1]) / 2

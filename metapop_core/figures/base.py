@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
-from metapop_core.analysis.census import MAX_STEPS, Census, CensusJob
+from metapop_core.analysis.attractors import Census
+from metapop_core.analysis.census import MAX_STEPS, CensusJob
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart
 from metapop_core.figures.claims import Claim

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from metapop_app.plots import run_charts, time_charts
 from metapop_core import InputError, Model, Simulation
 from metapop_core.analysis import diagrams
-from metapop_core.analysis.census import Census
+from metapop_core.analysis.attractors import Census
 from metapop_core.analysis.spectra import RunningSpectrum, Spectrum
 from metapop_core.display.charts import Chart
 from metapop_core.errors import unknown

@@ -7,7 +7,8 @@ from metapop_app.pages.analyse.tab import JobTab, Presentation
 from metapop_app.plots.pictures import thumbnail
 from metapop_core import InputError, Scenario
 from metapop_core.analysis import diagrams
-from metapop_core.analysis.census import Census, CensusJob
+from metapop_core.analysis.attractors import Census
+from metapop_core.analysis.census import CensusJob
 from metapop_core.modelling.checking import whole_number
 
 _GALLERY_SIZE = 24
