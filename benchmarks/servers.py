@@ -48,6 +48,9 @@ def running(*flags, command=METAPOP, port=0, env=None, cwd=None):
             stderr=log,
             env={**os.environ, **(env or {})},
             cwd=cwd,
+            # Linux shares the cores by session, so its low-priority workers then give way to the
+            # server alone, and not to whatever else is being tested.
+            start_new_session=True,
         )
         server = Server(process, Path(log.name))
         try:

@@ -95,6 +95,10 @@ class Visitor:
                 self._news.clear()
                 await self._news.wait()
 
+    async def gets_frames(self):
+        before = self.frames
+        await self.until(lambda: self.frames > before + 3)
+
     async def reads(self, name, text):
         await self.until(lambda: text in str(self.values.get(name)))
 

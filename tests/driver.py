@@ -100,6 +100,7 @@ class Tab:
     def column(self, key, layer, name):
         """The numbers that Bokeh is drawing."""
         marks = f"figure.named('layer{layer}')"
+        self.until(lambda: self.figure(key, f"!!{marks}"))
         values = f"{marks}.data_source.data[{marks}.glyph.{name}.field]"
         return np.array(
             self.figure(key, f"Array.from({values}{'[0]' * (name == 'image')})"), dtype=float

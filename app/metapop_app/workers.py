@@ -76,7 +76,7 @@ class Parcel:
         return self.open()()
 
 
-def _start_worker(warm: bool) -> None:
+def _start_worker(beside_pages: bool) -> None:
     import numba
     from threadpoolctl import threadpool_limits
 
@@ -87,10 +87,10 @@ def _start_worker(warm: bool) -> None:
 
     threading.Thread(target=end_with_parent, daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if warm:
+    if beside_pages:
         # Numba sets itself up at its first kernel, which at low priority could take very long.
         numba.njit(lambda: 0)()
-    priority.lower()
+        priority.lower()
     os.environ.update(METAPOP_THREADS="1", OPENBLAS_NUM_THREADS="1")
     threadpool_limits(1)
 
@@ -136,10 +136,13 @@ def give_way() -> None:
 
 
 class LocalPool(ProcessPoolExecutor):
-    """Worker processes that can be ended in the middle of a chunk."""
+    """Worker processes that can be ended in the middle of a chunk.
 
-    def __init__(self, workers: int, warm: bool = False) -> None:
-        start = functools.partial(_start_worker, warm)
+    Those `beside_pages` give way to them. A command's own keep the priority that it was given.
+    """
+
+    def __init__(self, workers: int, beside_pages: bool = False) -> None:
+        start = functools.partial(_start_worker, beside_pages)
         super().__init__(workers, mp_context=_WorkerContext(), initializer=start)
 
     def kill(self) -> None:

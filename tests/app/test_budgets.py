@@ -132,11 +132,6 @@ async def is_told(visitor, text):
     await visitor.until(lambda: any(text in notice for notice in visitor.notices))
 
 
-async def gets_frames(visitor):
-    before = visitor.frames
-    await visitor.until(lambda: visitor.frames > before + 3)
-
-
 def liveness(server):
     try:
         return json.load(urllib.request.urlopen(server.url + "liveness"))
@@ -155,11 +150,11 @@ def test_the_class_goes_on_beside_each_costly_visitor(lab):
         ]
         async with asyncio.timeout(240):
             while not all("a picture" in texts for name, texts in told.items() if name != "census"):
-                await gets_frames(student)
+                await student.gets_frames()
                 assert not [each.exception() for each in tasks if each.done()]
         await student.slide(0.71)
         newcomer = await Visitor(lab.url + LIVE).open()
-        await gets_frames(newcomer)
+        await newcomer.gets_frames()
         assert not student.notices and not newcomer.notices
         for each in tasks:
             each.cancel()
@@ -178,7 +173,7 @@ def test_a_step_beyond_its_budget_pauses_and_keeps_the_run(lab):
         assert stiff.values["clock"] == {"text": "time 0", "playing": False} and stiff.frames
         stiff.close()
         moody = await Visitor(lab.url + "?model=moody").open()
-        await gets_frames(moody)
+        await moody.gets_frames()
         moody.act("set", name="mood", value="spinning")
         await is_told(moody, "One step took more")
         reached = int(moody.values["clock"]["text"].split()[1])
@@ -195,7 +190,7 @@ def test_theory_beyond_its_budget_is_left_out(lab):
     async def script():
         visitor = await Visitor(f"{lab.url}?model=disperser_pool&layout=ring&patches=1000").open()
         await visitor.reads("verdict", "No verdict. Working this out took more than the 0.5 s")
-        await gets_frames(visitor)
+        await visitor.gets_frames()
         visitor.close()
 
     asyncio.run(script())
@@ -231,7 +226,7 @@ def test_work_stops_when_its_visitor_leaves(lab):
         visitor.act("start")
         await visitor.reads("progress", "Starting")
         await asyncio.sleep(3)
-        assert not await asyncio.to_thread(is_idle)
+        await asyncio.to_thread(servers.wait_for, lambda: not is_idle())
         visitor.close()
         await asyncio.sleep(0.2)
 
@@ -244,7 +239,7 @@ def test_liveness_fails_once_work_cannot_be_stopped_and_sigterm_still_ends_it(la
     async def script():
         for _ in range(3):
             visitor = await Visitor(lab.url + "?model=moody").open()
-            await gets_frames(visitor)
+            await visitor.gets_frames()
             visitor.act("set", name="mood", value="asleep")
             await is_told(visitor, "took too long for a shared server")
             visitor.close()

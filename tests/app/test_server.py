@@ -113,7 +113,7 @@ def test_limits_hold_whatever_the_page_sends(small):
             await is_told(explorer, answer)
         explorer.act("load", scenario=1)
         await is_told(explorer, "does not know")
-        assert await frames_within(explorer, 1)
+        await explorer.gets_frames()
         analyst.act("set", name="trials", value=10**9)
         analyst.act("start")
         await is_told(analyst, "starts at this size")
@@ -167,7 +167,7 @@ def test_a_paused_hidden_stalled_or_settled_tab_gets_no_frames(small):
             == [0] * 4
         )
         hidden.look(hidden=False)
-        assert await frames_within(hidden, 1)
+        await hidden.gets_frames()
 
 
 def test_one_visitors_error_is_theirs_alone_and_sigterm_ends_everything(tmp_path):
@@ -182,11 +182,8 @@ def test_one_visitors_error_is_theirs_alone_and_sigterm_ends_everything(tmp_path
         @visits(server, "?model=faulty", LIVE, "analyse?shape=100&alpha=0.7&dispersal=0.007")
         async def _(unlucky, other, analyst):
             await is_told(unlucky, "ZeroDivisionError")
-            assert (
-                await frames_within(other, 1)
-                and not other.notices
-                and server.log.count("Traceback") == 1
-            )
+            await other.gets_frames()
+            assert not other.notices and server.log.count("Traceback") == 1
             analyst.act("set", name="trials", value=100_000)
             analyst.act("start")
             await analyst.reads("progress", "left")

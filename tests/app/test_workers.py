@@ -44,7 +44,7 @@ def test_prompt_work_keeps_the_usual_priority_unless_it_lasts():
             time.sleep(0.01)
         return niceness()
 
-    pool = LocalPool(1)
+    pool = LocalPool(1, beside_pages=True)
     try:
         assert pool.submit(niceness).result() == low
         assert pool.submit(promptly, Parcel.of(until_lowered), 0.05).result() == low

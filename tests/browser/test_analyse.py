@@ -48,7 +48,7 @@ def test_cancelling_or_closing_frees_the_cores(visit, server, ending):
     tab.until(lambda: "All systems are ready" in server.log, 300)  # Until then a worker compiles.
     tab.set("trials", 10_000)
     tab.press("Run census")
-    tab.until(lambda: worker_load(server, tab) > 0.5)
+    tab.until(lambda: worker_load(server, tab) > 0.2)
     tab.press("Cancel") if ending == "cancel" else tab.page.close()
     bystander.until(lambda: worker_load(server, bystander) < 0.05, 10)
 

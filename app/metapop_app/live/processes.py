@@ -69,7 +69,7 @@ class Processes:
         return len(self._idle) + len(self._starting) - self._waiting
 
     def _start(self) -> None:
-        pool = LocalPool(1, warm=True)
+        pool = LocalPool(1, beside_pages=True)
         self._pools.add(pool)
         self._starting[pool] = asyncio.create_task(self._get_ready(pool))
 
