@@ -38,7 +38,14 @@ _LITERAL = bool | int | float | str | tuple | None
 
 
 # Between our own classes, and no part of the promise to programs.
-INTERNAL = {"run_kernel", "run_kernel_many", "run_batch", "replaces_step", "forget_derived"}
+INTERNAL = {
+    "run_kernel",
+    "run_kernel_many",
+    "run_batch",
+    "replaces_step",
+    "forget_derived",
+    "trap_widths",
+}
 
 
 def _prose(text: str) -> str:
