@@ -34,15 +34,16 @@ class _Filler(JSComponent):
     """
 
     target = param.String()
-    revision = param.Integer(doc="Counts the changes. A new one also undoes refused edits.")
+    revision = param.Integer(doc="Counts the changes.")
 
-    def __init__(self, announce: Callable[[str, int], None], **params: Any) -> None:
+    def __init__(self, announce: Callable[[str, Any], None], **params: Any) -> None:
         super().__init__(**params)
         self._announce = announce
         self._loop = asyncio.get_running_loop()
         self._changes = itertools.count(1)
 
-    def _change(self, **values: Any) -> None:
+    def _change(self, **values: Any) -> int:
+        """Gives the number of the new revision."""
         revision = next(self._changes)
         # From this the browser can tell that it has missed a change.
         self._announce(f"revision {self.target}", revision)
@@ -54,6 +55,7 @@ class _Filler(JSComponent):
                 self.param.update(revision=revision, **changed)
 
         self._loop.call_soon_threadsafe(update, context=contextvars.Context())
+        return revision
 
 
 def resend(document: Document) -> None:
@@ -85,11 +87,25 @@ class Form(_Filler):
 
     _esm = _mount("mountForm")
 
+    def __init__(self, announce: Callable[[str, Any], None], **params: Any) -> None:
+        super().__init__(announce, **params)
+        self._offered: list[dict[str, Any]] | None = None
+        self._offered_as = 0  # the revision
+        self._offers = itertools.count()
+
     def offer(self, fields: list[dict[str, Any]]) -> None:
-        """Show these controls. Their descriptions are sent again only if they changed."""
+        """Show these controls, which also undoes refused edits.
+
+        If only their values have changed, those go with the next frame, which costs far less.
+        """
         values = {field["name"]: field["value"] for field in fields}
         bare = [{key: each for key, each in field.items() if key != "value"} for field in fields]
-        self._change(fields=bare, values=values)
+        if bare == self._offered:
+            newer = {"revision": self._offered_as, "offer": next(self._offers), "values": values}
+            self._announce(f"values {self.target}", newer)
+        else:
+            self._offered = bare
+            self._offered_as = self._change(fields=bare, values=values)
 
 
 class ActionChannel(JSComponent):
@@ -100,6 +116,11 @@ class ActionChannel(JSComponent):
     def __init__(self, act: Callable[[Any], None], **params: Any) -> None:
         super().__init__(**params)
         self._act = act
+
+    def _process_bokeh_event(self, doc: Document, event: Any) -> None:
+        # Panel's own also keeps books for a busy indicator, which cost more than most actions.
+        with set_curdoc(doc):
+            self._process_event(event)
 
     def _handle_msg(self, data: Any) -> None:
         if data == "resend" and (document := state.curdoc):

@@ -1,6 +1,7 @@
 """Values by cell as a chart: on a map with its sea and its coordinates, else by row and column."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
 from metapop_core.numerics.jit import Array
 from metapop_core.space.habitat import Habitat
+
+Places: TypeAlias = tuple[float, ...]
 
 # For a chart of theory that knows nothing of the coast, or of differences between cells.
 NOT_THIS_MAP = "For an endless, even lattice, not for this map."
@@ -52,13 +55,16 @@ def cell_chart(model: Model, title: str, layers: list[Layer]) -> Chart:
     return charts.heatmap(title, *labels, layers, square=True)
 
 
-def cell_places(model: Model, patches: Sequence[int]) -> tuple[Array, Array]:
+def cell_places(model: Model, patches: Sequence[int]) -> tuple[Places, Places]:
     """The x and the y at which a `cell_chart` shows these `patches`."""
-    rows, columns = np.divmod(np.array(patches, dtype=float), model.shape[1])
+    width = model.shape[1]
+    rows = tuple(patch // width for patch in patches)
+    columns = tuple(patch % width for patch in patches)
     habitat = habitat_of(model)
     if habitat is None or not habitat.is_placed:
         return columns, rows
-    return habitat.coordinates(rows, columns)
+    x, y = habitat.coordinates(rows, columns)
+    return tuple(x.tolist()), tuple(y.tolist())
 
 
 def sea_bars(model: Model, top: float) -> list[Layer]:

@@ -1,6 +1,7 @@
 """A copy of a run, followed without noise, and the period of a cycle in continuous time."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,7 +37,7 @@ def _sample_of_patches(count: int) -> Indices:
 def check_bounded(model: Model, state: Array) -> None:
     """Raise `DivergedError` if a run cannot go on from `state`."""
     peak = state.max()
-    if np.isnan(peak):
+    if math.isnan(peak):
         raise DivergedError("The population changes too fast to follow, or grows without bound")
     if peak > model.largest_value:
         raise DivergedError("The population grows without bound")

@@ -51,7 +51,7 @@ class Observed:
 
     def series(self, patch: int) -> Array:
         """The recent values of the variable on show in `patch`, one of `watched`."""
-        return self.values[:, self.variable, np.searchsorted(self.watched, patch)]
+        return self.values[:, self.variable, self.watched.searchsorted(patch)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,6 +28,7 @@ class Board:
 
     def resend(self) -> None:
         """Assume that the browser has nothing."""
+        # With the look of each, or None if the browser has that look already.
         self._unsent_charts: dict[str, Any] = {
             key: _look(chart) for key, chart in self.charts.items()
         }
@@ -49,7 +50,9 @@ class Board:
         if not chart.layers:
             chart = replace(chart, layers=[line([], [])])
         self.charts[key] = chart
-        self._unsent_charts[key] = _look(chart)
+        look = _look(chart)
+        is_known = key in self._sent and self._sent[key][0] == look
+        self._unsent_charts[key] = None if is_known else look
 
     def remove(self, key: str) -> None:
         for table in (self.charts, self._unsent_charts, self._sent):
@@ -78,9 +81,7 @@ class Board:
     def missing_blueprints(self) -> list[Outline]:
         """The outlines whose figures must be built before the next frame."""
         outlines = [
-            outline_of(self.charts[key])
-            for key, look in self._unsent_charts.items()
-            if key not in self._sent or self._sent[key][0] != look
+            outline_of(self.charts[key]) for key, look in self._unsent_charts.items() if look
         ]
         return [each for each in outlines if each not in BUILT]
 
@@ -103,7 +104,7 @@ class Board:
         entry: dict[str, Any] = {}
         look = self._unsent_charts[key]
         old_look, old_layers = self._sent.get(key, (None, []))
-        if look != old_look:
+        if look:
             outline = outline_of(chart)
             if outline not in self._blueprints:
                 self._blueprints[outline] = len(self._blueprints)
@@ -125,5 +126,5 @@ class Board:
             }
             for layer, old in itertools.zip_longest(chart.layers, old_layers)
         ]
-        self._sent[key] = (look, chart.layers)
+        self._sent[key] = (look or old_look, chart.layers)
         return entry

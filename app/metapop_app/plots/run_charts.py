@@ -69,8 +69,7 @@ def state_chart(model: Model, run: Observed) -> Chart:
     title = f"{name.capitalize()} by patch"
     space = model.space
     if values.ndim == 2:
-        x, y = cell_places(model, run.probes)
-        marks = _grid_marks(tuple(x.tolist()), tuple(y.tolist()))
+        marks = _grid_marks(*cell_places(model, run.probes))
         return cell_chart(model, title, [cell_image(model, values, name, scale), *marks])
     probes = np.array(run.probes, dtype=int)
     if isinstance(space, Network):

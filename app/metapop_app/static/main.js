@@ -117,7 +117,14 @@ export function mountForm(model) {
   const action = target === "settings" ? "setting" : "set";
   const set = (name, value) => act({ action, name, value });
   if (!forms.has(target)) forms.set(target, new Form(byId(target), set));
-  const show = () => forms.get(target).show(model.fields, model.values);
+  const show = () => {
+    // Values alone come with frames, which may overtake the fields that they are for.
+    const newer = latest[`values ${target}`];
+    if (newer?.revision > model.revision) return;
+    const { values } = newer?.revision === model.revision ? newer : model;
+    forms.get(target).show(model.fields, values);
+  };
+  handlers[`values ${target}`] = show;
   model.on(["fields", "values", "revision"], show);
   show();
 }
