@@ -85,7 +85,7 @@ class Visitor:
             self.frames += bool(header["charts"])
             self.bytes += len(frame)
             self._news.set()
-            if self.acknowledges:
+            if self.acknowledges and not header.get("on_trust"):
                 with contextlib.suppress(WebSocketClosedError):
                     stream.write_message("seen")
 

@@ -22,6 +22,7 @@ class Board:
         self.charts: dict[str, Chart] = {}
         self.out_of_sight: set[str] = set()
         self.moving = False
+        self.wants_receipt = True  # whether the browser is to acknowledge the next frame
         self._values: dict[str, Any] = {}
         self._notices: list[str] = []
         self.resend()
@@ -91,6 +92,8 @@ class Board:
         frame.header.update(
             values=self._unsent_values, notices=self._notices, blueprints={}, charts={}
         )
+        if not self.wants_receipt:
+            frame.header["on_trust"] = True
         for key in self._unsent_charts:
             frame.header["charts"][key] = self._entry(key, frame)
         self._unsent_charts = {}

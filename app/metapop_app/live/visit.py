@@ -17,6 +17,7 @@ from typing import Any, Protocol
 
 from metapop_app.live.board import Board
 from metapop_app.live.pace import LIGHT_WORK, Pace
+from metapop_app.live.receipts import Receipts
 from metapop_app.live.turns import Place, Placement, Turn, work_clock
 from metapop_app.live.work import TURN_SECONDS, Lanes, Work
 from metapop_app.plots.blueprint import Outline, blueprint
@@ -26,8 +27,6 @@ from metapop_core.budget import OverBudget
 
 log = logging.getLogger("metapop")
 
-# With more unacknowledged frames, a slow browser falls behind and a stalled one fills memory.
-_FRAMES_IN_FLIGHT = 2
 _INBOX_ROOM = 200
 # After a turn longer than this, a visit rests while the server is busy.
 _HEAVY_SECONDS = 0.015
@@ -71,7 +70,7 @@ class Visit:
         self.ever_connected = False
         self.transfers = 0
         self._close_callbacks: list[Callable[[], object]] = []
-        self._in_flight = 0
+        self._receipts = Receipts()
         self._hidden = False
         self._inbox: deque[Callable[[], Any]] = deque()
         self._deliveries: deque[Callable[[], Any]] = deque()
@@ -165,7 +164,7 @@ class Visit:
         self.connection = connection
         if previous is not None:
             previous.close()
-        self._in_flight = 0
+        self._receipts = Receipts()
         self.alone_since = None
         self.ever_connected = True
         self._inbox.append(self.board.resend)
@@ -181,9 +180,9 @@ class Visit:
 
     def acknowledge(self) -> None:
         """The browser has painted a frame, so another may be sent."""
-        if self._in_flight > 0:
-            self._in_flight -= 1
-        if self._in_flight == _FRAMES_IN_FLIGHT - 1:
+        was_held_up = not self._receipts.has_room
+        self._receipts.note_received()
+        if was_held_up:
             self._wake.set()
 
     def report_sight(self, hidden: bool, out_of_sight: list[str]) -> None:
@@ -210,9 +209,7 @@ class Visit:
     @property
     def _watched(self) -> bool:
         """Whether a browser is ready for another frame."""
-        return (
-            self.connection is not None and not self._hidden and self._in_flight < _FRAMES_IN_FLIGHT
-        )
+        return self.connection is not None and not self._hidden and self._receipts.has_room
 
     async def _run(self) -> None:
         """The visit's one task: a turn, then its frame."""
@@ -230,10 +227,11 @@ class Visit:
             elapsed = now - last if now - last < 3 * pace.period else pace.period
             last = now
             connection = self.connection
+            self.board.wants_receipt = self._receipts.wants_one(pace.crowded)
             frame = await self._take_turn(elapsed)
             # A browser that has connected meanwhile is about to get the whole board.
             if frame is not None and connection is not None and connection is self.connection:
-                self._in_flight += 1
+                self._receipts.note_sent(self.board.wants_receipt)
                 # Sending between the turns of one beat would cool the processor's caches for each.
                 self._loop.call_soon(connection.send, frame)
             if self._placement.seconds > _HEAVY_SECONDS:

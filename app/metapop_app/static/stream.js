@@ -34,10 +34,14 @@ export class Stream {
     socket.onmessage = ({ data }) => {
       // Acknowledge once painted, so that the server never runs ahead of the screen.
       const seen = () => requestAnimationFrame(() => socket === this.socket && this.send("seen"));
+      let frame;
       this.queue = this.queue
-        .then(() => this.onFrame(readFrame(data)))
+        .then(() => {
+          frame = readFrame(data);
+          return this.onFrame(frame);
+        })
         .catch(console.error)
-        .then(seen);
+        .then(() => frame?.on_trust || seen());
     };
     socket.onclose = ({ code }) => {
       if (this.leaving) return;

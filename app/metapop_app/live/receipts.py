@@ -1,0 +1,30 @@
+"""Keeps the server from sending frames faster than a browser paints them."""
+
+# With more unacknowledged frames, a slow browser falls behind and a stalled one fills memory.
+_MOST_AWAITED = 2
+# Reading a receipt costs a sixth of a frame, so on a crowded server these go without one.
+_MOST_ON_TRUST = 3
+
+
+class Receipts:
+    """Counts the frames that one browser was asked to acknowledge, and has not yet."""
+
+    def __init__(self) -> None:
+        self._awaited = 0
+        self._on_trust = 0
+
+    @property
+    def has_room(self) -> bool:
+        """Whether another frame may be sent."""
+        return self._awaited < _MOST_AWAITED
+
+    def wants_one(self, crowded: bool) -> bool:
+        """Whether the next frame should ask. Only a browser that is keeping up is trusted."""
+        return not crowded or self._awaited > 0 or self._on_trust >= _MOST_ON_TRUST
+
+    def note_sent(self, wants_one: bool) -> None:
+        self._awaited += wants_one
+        self._on_trust = 0 if wants_one else self._on_trust + 1
+
+    def note_received(self) -> None:
+        self._awaited = max(self._awaited - 1, 0)
