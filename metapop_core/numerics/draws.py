@@ -11,7 +11,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from metapop_core.numerics.elementary import cosine_and_sine, exp_bounded, log
+from metapop_core.numerics.elementary import (
+    SMALL_EXPONENT,
+    cosine_and_sine,
+    exp_bounded,
+    exp_small,
+    log,
+)
 from metapop_core.numerics.jit import Array, any_int, inline, kernel, routine
 from metapop_core.numerics.simd import (
     WIDE,
@@ -31,6 +37,8 @@ LARGEST_SEED = 2**63 - 1
 _COUNTERS = 8
 GROUP = 4 * _COUNTERS
 
+# The least uniform draw, 2⁻³³, gives a radius just under this.
+_LARGEST_NORMAL = 6.77
 _LOW = 0xFFFFFFFF
 Words: TypeAlias = tuple[Vector, Vector, Vector, Vector]
 
@@ -85,10 +93,11 @@ def fill_normal(out: Pointer, count: int, seed: int, stream: int, position: int)
     skipped = fill_uniform(out, count, seed, stream, position)
     # The first half of a group gives the radii and the second the angles.
     for at in range(0, skipped + count, GROUP):
-        store(out, at, sqrt(log(load_wide(out, at)) * -2.0))
+        store(out, at, log(load_wide(out, at)) * -2.0)
     for at in range(0, skipped + count, GROUP):
+        # Here the root has the divider to itself, which the logarithm needs too.
+        radius = sqrt(load_wide(out, at))
         cosine, sine = cosine_and_sine(load_wide(out, at + WIDE))
-        radius = load_wide(out, at)
         store(out, at, radius * cosine)
         store(out, at + WIDE, radius * sine)
     return skipped
@@ -98,8 +107,12 @@ def fill_normal(out: Pointer, count: int, seed: int, stream: int, position: int)
 def fill_lognormal(out: Pointer, count: int, seed: int, position: int, deviation: float) -> None:
     """Fills `out` as `fill_normal` does on the noise stream, then takes exp(deviation · z)."""
     skipped = fill_normal(out, count, seed, any_int(NOISE), position)
-    for at in range(0, skipped + count, WIDE):
-        store(out, at, exp_bounded(load_wide(out, at) * deviation))
+    if deviation * _LARGEST_NORMAL < SMALL_EXPONENT:
+        for at in range(0, skipped + count, WIDE):
+            store(out, at, exp_small(load_wide(out, at) * deviation))
+    else:
+        for at in range(0, skipped + count, WIDE):
+            store(out, at, exp_bounded(load_wide(out, at) * deviation))
 
 
 @kernel

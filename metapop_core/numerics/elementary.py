@@ -38,6 +38,7 @@ _SINE = _economised([(-1) ** n * _TAYLOR[2 * n + 1] for n in range(12)], "0", "2
 _COSINE = _economised([(-1) ** n * _TAYLOR[2 * n] for n in range(12)], "0", "2.468", 8)
 
 _LN2 = 0.6931471805599453
+SMALL_EXPONENT = _LN2 / 2
 # Adding this rounds to a whole number and leaves that number in the lowest bits.
 _ROUNDER = 1.5 * 2.0**52
 _ONE_BITS = 0x3FF0000000000000
@@ -58,6 +59,12 @@ def total(vector: Vector) -> float:
     for index in range(WIDTH):
         result += lane(vector, index)
     return result
+
+
+@inline
+def exp_small(x: Vector) -> Vector:
+    """exp(x) for |x| < `SMALL_EXPONENT`, the same to the last bit as `exp`."""
+    return polynomial(x, _EXP)
 
 
 @inline

@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metapop_core.numerics.jit import Array, Indices, keep_apart, keep_small, routine
+from metapop_core.numerics.jit import (
+    Array,
+    Indices,
+    any_int,
+    inline,
+    keep_apart,
+    keep_small,
+    routine,
+)
 from metapop_core.numerics.simd import LINE, Pointer, load_line, pointer, shifted, store
 
 # Bundles are used if they hold at least this many links on average.
@@ -23,6 +31,7 @@ class Coupling(NamedTuple):
     places: Indices  # each link's target, or where in `rates` each bundle's are
     rates: Array
     bundles: Indices  # where those of each line of patches begin, and their end; or nothing
+    repeats: Indices  # for each line, how many from it on have its three bundles, moved along
 
     @classmethod
     def of(cls, migration: Array, sources: Indices, targets: Indices, rates: Array) -> "Coupling":
@@ -33,7 +42,7 @@ class Coupling(NamedTuple):
         keys, bundle = np.unique(line * span + sources - lane + LINE - 1, return_inverse=True)
         if len(sources) <= _FEWEST_IN_BUNDLE * len(keys):
             order = np.lexsort((targets, sources - targets))
-            return cls(migration, sources[order], targets[order], rates[order], keys[:0])
+            return cls(migration, sources[order], targets[order], rates[order], keys[:0], keys[:0])
         table = np.zeros((len(keys), LINE))
         table[bundle, lane] = rates
         # Bundles with equal rates share them, so that a regular network's stay in the cache.
@@ -41,7 +50,40 @@ class Coupling(NamedTuple):
         _, examples, kinds = np.unique(rows, return_index=True, return_inverse=True)
         bundles = np.searchsorted(keys, np.arange(line.max() + 2) * span)
         firsts = keys % span - (LINE - 1)
-        return cls(migration, firsts, kinds * LINE, table[examples].reshape(-1), bundles)
+        repeats = _repeats(bundles, firsts, kinds)
+        return cls(migration, firsts, kinds * LINE, table[examples].reshape(-1), bundles, repeats)
+
+
+def _repeats(bundles: Indices, firsts: Indices, kinds: Indices) -> Indices:
+    """Along most of a ring or a chain, each line of patches has the same three bundles."""
+    has_three = np.diff(bundles) == 3
+    own = np.minimum(bundles[:-1, None] + np.arange(3), len(firsts) - 1)
+    is_moved = (np.diff(firsts[own], axis=0) == LINE) & (np.diff(kinds[own], axis=0) == 0)
+    goes_on = has_three[:-1] & has_three[1:] & is_moved.all(axis=1)
+    lasts = np.flatnonzero(~np.append(goes_on, False))
+    lines = np.arange(len(has_three))
+    return lasts[np.searchsorted(lasts, lines)] - lines + 1
+
+
+@inline
+def _along_a_chain(
+    leaving: Pointer, arriving: Pointer, coupling: Coupling, rate: float, line: int
+) -> None:
+    """Migration into the lines that repeat `line`, with their rates kept in registers."""
+    places = shifted(pointer(coupling.places), coupling.bundles[line])
+    sources = shifted(pointer(coupling.sources), coupling.bundles[line])
+    rates = pointer(coupling.rates)
+    left = shifted(leaving, sources[0])
+    middle = shifted(leaving, sources[1])
+    right = shifted(leaving, sources[2])
+    from_left = load_line(rates, places[0]) * rate
+    from_middle = load_line(rates, places[1]) * rate
+    from_right = load_line(rates, places[2]) * rate
+    target = shifted(arriving, line * LINE)
+    for at in range(0, coupling.repeats[line] * LINE, LINE):
+        summed = load_line(target, at) + from_left * load_line(left, at)
+        summed = summed + from_middle * load_line(middle, at)
+        store(target, at, summed + from_right * load_line(right, at))
 
 
 @routine
@@ -53,6 +95,7 @@ def migrate(moving: Pointer, coupling: Coupling, patches: int, out: Pointer) -> 
     places = pointer(coupling.places)
     rates = pointer(coupling.rates)
     bundles = pointer(coupling.bundles)
+    repeats = pointer(coupling.repeats)
     for variable in range(len(coupling.migration)):
         rate = coupling.migration[variable]
         if not rate:
@@ -62,9 +105,14 @@ def migrate(moving: Pointer, coupling: Coupling, patches: int, out: Pointer) -> 
         if not len(coupling.bundles):
             for link in range(len(coupling.sources)):
                 arriving[places[link]] += rate * rates[link] * leaving[sources[link]]
-        for line in range(len(coupling.bundles) - 1):
-            summed = load_line(arriving, line * LINE)
-            for bundle in range(bundles[line], bundles[line + 1]):
-                weights = load_line(rates, places[bundle]) * rate
-                summed = summed + weights * load_line(leaving, sources[bundle])
-            store(arriving, line * LINE, summed)
+        line = any_int(0)
+        while line < len(coupling.repeats):
+            if repeats[line] > 1:
+                _along_a_chain(leaving, arriving, coupling, rate, line)
+            else:
+                summed = load_line(arriving, line * LINE)
+                for bundle in range(bundles[line], bundles[line + 1]):
+                    weights = load_line(rates, places[bundle]) * rate
+                    summed = summed + weights * load_line(leaving, sources[bundle])
+                store(arriving, line * LINE, summed)
+            line += repeats[line]
