@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import reference
-from metapop_core.numerics import elementary, simd
+from metapop_core.numerics import draws, elementary, simd
 from metapop_core.numerics.draws import NOISE, START, Draws, child_seed, philox
 
 # Philox4x32-10 known answers, published with Random123 (Salmon et al. 2011).
@@ -32,6 +32,19 @@ def compiled_philox(c, key):
 def compiled_functions(x):
     vector = simd.splat(x)
     return simd.lane(elementary.exp(vector), 0), simd.lane(elementary.log(simd.splat(abs(x))), 0)
+
+
+@numba.njit
+def both_exponentials(x):
+    vector = simd.splat(x)
+    return simd.lane(elementary.exp_small(vector), 0), simd.lane(elementary.exp(vector), 0)
+
+
+def test_the_exponential_for_weak_noise_is_the_usual_one_to_the_last_bit():
+    assert np.sqrt(-2 * np.log(0.5 / 2**32)) < draws._LARGEST_NORMAL
+    for x in np.linspace(-0.9999, 0.9999, 201) * elementary.SMALL_EXPONENT:
+        small, usual = both_exponentials(x)
+        assert small == usual
 
 
 @pytest.mark.parametrize(("counter", "key", "answer"), KNOWN_ANSWERS)

@@ -30,6 +30,21 @@ def test_migration_is_a_matrix_product(patches, reach, share):
     np.testing.assert_allclose(out, np.pad(expected.reshape(-1), LINE), atol=1e-13)
 
 
+@pytest.mark.parametrize("patches", [25, 64, 101])
+@pytest.mark.parametrize("is_broken", [False, True])
+def test_lines_that_repeat_along_a_ring_give_the_same_product(patches, is_broken):
+    same = np.eye(patches)
+    matrix = 0.3 * np.roll(same, 1, 1) + 0.5 * np.roll(same, -1, 1) - 0.8 * same
+    if is_broken:
+        matrix[patches // 2, patches // 2 + 1] = 0.1
+    coupling = Coupling.of(np.ones(1), *map(np.copy, np.nonzero(matrix)), matrix[matrix != 0])
+    assert (coupling.repeats.max() > 1) == (patches > 25 or not is_broken)
+    moving = np.random.default_rng(patches).random(patches)
+    out = np.zeros(patches + 2 * LINE)
+    migrate_padded(np.pad(moving, LINE), coupling, patches, out)
+    np.testing.assert_allclose(out, np.pad(moving @ matrix, LINE), atol=1e-13)
+
+
 class CubicDecay(NetworkModel):
     variables = ("density",)
 
