@@ -15,6 +15,8 @@ import servers
 from metapop_core import QuasiLocal, Simulation
 from visitor import Visitor
 
+# Chaos never settles, so this lasts for minutes, in parts of a second.
+LONG_CENSUS = "analyse?law=ricker&growth=20&alpha=0&shape=10x10"
 LIVE = "?shape=8x8&noise_variance=0.01"
 
 
@@ -132,7 +134,7 @@ def test_limits_hold_whatever_the_page_sends(small):
 
 
 def test_jobs_wait_in_line_and_each_visitor_has_an_allowance(small):
-    @visits(small, *["analyse?shape=100&alpha=0.7&dispersal=0.007"] * 3)
+    @visits(small, *[LONG_CENSUS] * 3)
     async def _(*analysts):
         for each, status in zip(analysts, ("left", "left", "number 1 in line"), strict=True):
             each.act("set", name="trials", value=100_000)
@@ -179,7 +181,7 @@ def test_one_visitors_error_is_theirs_alone_and_sigterm_ends_everything(tmp_path
     )
     with servers.running("--models", file) as server:
 
-        @visits(server, "?model=faulty", LIVE, "analyse?shape=100&alpha=0.7&dispersal=0.007")
+        @visits(server, "?model=faulty", LIVE, LONG_CENSUS)
         async def _(unlucky, other, analyst):
             await is_told(unlucky, "ZeroDivisionError")
             await other.gets_frames()

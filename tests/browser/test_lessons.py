@@ -86,7 +86,7 @@ def test_a_lesson_on_a_phone_from_first_step_to_report(visit, tmp_path):
 
 
 def test_a_phone_shows_the_editor_with_its_chart_and_a_snapshot_stops_nothing(visit):
-    tab = visit("lessons?lesson=spirals&step=3", **PHONE)
+    tab = visit("lessons?lesson=spirals&step=3", theme="dark", **PHONE)
     page = tab.page
     tab.tap("#option-0")
     editor = tab.control("text")
@@ -97,7 +97,15 @@ def test_a_phone_shows_the_editor_with_its_chart_and_a_snapshot_stops_nothing(vi
     # As Bokeh leaves it after dropping a paint.
     tab.figure("series", "Object.defineProperty(figure.view, 'ready', {value: {then() {}}}) && 1")
     tab.tap("#keep")
-    page.locator("#kept img").first.wait_for()
+    corner = page.locator("#kept img").first.evaluate(
+        """async image => {
+            await image.decode();
+            const context = new OffscreenCanvas(2, 2).getContext("2d");
+            context.drawImage(image, 0, 0);
+            return [...context.getImageData(0, 0, 1, 1).data];
+        }"""
+    )
+    assert corner == [255] * 4 and page.locator("html").get_attribute("data-theme") == "dark"
     tab.run_for(2)
 
 

@@ -1,4 +1,5 @@
 // Copies the charts on screen as pictures, each with its title and legend.
+import { bokehHasCaughtUp } from "./card.js";
 import { element } from "./dom.js";
 
 const LINE = 20;
@@ -52,6 +53,18 @@ function pictureOf(card) {
   return { title: card.chart.title, source: canvas.toDataURL("image/png") };
 }
 
+/** The theme is back before the browser can paint the page. */
+function inLight(work) {
+  const { dataset } = document.documentElement;
+  const { theme } = dataset;
+  dataset.theme = "light";
+  try {
+    return work();
+  } finally {
+    dataset.theme = theme;
+  }
+}
+
 /** Call it between two frames, so that all the pictures are of one moment. */
 export async function picturesOf(board) {
   const cards = [...document.querySelectorAll("#stage > .card")]
@@ -59,5 +72,11 @@ export async function picturesOf(board) {
     .filter((card) => card.chart);
   for (const card of cards) await card.draw({ evenIfUnseen: true });
   await painted();
-  return cards.filter((card) => card.figure).map(pictureOf);
+  // A report is for white paper.
+  inLight(() => board.repaint());
+  await bokehHasCaughtUp();
+  const pictures = inLight(() => cards.filter((card) => card.figure).map(pictureOf));
+  board.repaint();
+  await bokehHasCaughtUp();
+  return pictures;
 }
