@@ -6,12 +6,14 @@ import signal
 import subprocess
 import urllib.error
 import urllib.request
+from urllib.parse import urljoin
 
 import psutil
 import pytest
 
 import metapop_app
 import servers
+from metapop_app.live.visit import Visit
 from metapop_core import QuasiLocal, Simulation
 from visitor import Visitor
 
@@ -222,3 +224,29 @@ def test_no_simulation_outlives_its_visit():
         servers.wait_for(lambda: alive() == 0, 10)
     finally:
         explorer.close()
+
+
+def test_an_upload_whose_visit_ends_meanwhile_is_refused_and_no_error(monkeypatch, caplog):
+    ask = Visit.ask
+
+    async def ask_and_leave(visit, question):
+        answer = await ask(visit, question)
+        visit.close()
+        return answer
+
+    async def upload():
+        visitor = await Visitor(explorer.url).open()
+        url = urljoin(explorer.url, f"upload/{visitor.token}/series?review=always")
+        try:
+            return await asyncio.to_thread(fetch, url, b"1\n2\n")
+        finally:
+            visitor.close()
+
+    monkeypatch.setattr(Visit, "ask", ask_and_leave)
+    explorer = metapop_app.explore(QuasiLocal(shape=(4, 4)))
+    try:
+        status, text = asyncio.run(upload())
+    finally:
+        explorer.close()
+    assert status == 404 and "no longer open" in text
+    assert "Error in a visitor's file" not in caplog.text

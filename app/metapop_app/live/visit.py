@@ -199,12 +199,14 @@ class Visit:
         except (InputError, DivergedError) as error:
             self.board.notify(str(error))
         except Exception as error:
+            page = self.page
+            if page is None:
+                return  # The visit ended in the middle of a turn, and took the page with it.
             log.exception("Error in a visitor's page")
             self.board.notify(
                 f"Something went wrong here ({type(error).__name__}: {error}). It has been logged."
             )
-            if self.page is not None:
-                self.page.stop()
+            page.stop()
 
     @property
     def _watched(self) -> bool:

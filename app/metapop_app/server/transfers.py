@@ -87,6 +87,10 @@ class Transfer(RequestHandler):
             except InputError as error:
                 self.refuse(400, f"{prefix}{error}")
             except Exception as error:
+                # A visit that ends loses its page at once, a moment before its work is cancelled.
+                if self.visit.page is None:
+                    self.refuse(404, _VISIT_OVER)
+                    return
                 logging.getLogger("metapop").exception("Error in a visitor's file")
                 kind = type(error).__name__
                 self.refuse(500, f"{prefix}Something went wrong ({kind}). It has been logged.")
