@@ -81,16 +81,16 @@ def lessons(
     from metapop_app.lessons.reading import BUILT_IN, read_lessons
     from metapop_app.lessons.sheets import write_sheets
     from metapop_app.model_files import load_models
+    from metapop_core.display.wording import counted
 
     load_models(models or ())
     failed = False
     for lesson in read_lessons(folder or BUILT_IN).values():
         problems = [problem for step in lesson.steps for problem in failures(step)]
         checks = sum(len(step.checks) for step in lesson.steps)
-        print(
-            "\n".join(problems)
-            or f"{lesson.title}: {len(lesson.steps)} steps, {checks} checks hold."
-        )
+        held = counted(checks, "check holds", "checks hold")
+        summary = f"{lesson.title}: {counted(len(lesson.steps), 'step')}, {held}."
+        print("\n".join(problems) or summary)
         failed |= bool(problems)
         if output is not None:
             print("  Wrote " + " and ".join(map(str, write_sheets(lesson, output))))
