@@ -1,5 +1,6 @@
 """metapop serve"""
 
+import gc
 import os
 import re
 from pathlib import Path
@@ -112,6 +113,13 @@ def serve(
             file_seconds=max_file_seconds,
         ),
     )
-    from metapop_app.server import lab
+    # Imports and the compiler make little garbage, and looking for it slows the start by a tenth.
+    # `warm` switches the search on again, once the first view is ready.
+    gc.disable()
+    try:
+        from metapop_app.server import lab
 
-    lab.serve(settings, browser)
+        gc.freeze()
+        lab.serve(settings, browser)
+    finally:
+        gc.enable()

@@ -140,6 +140,7 @@ async def warm(host: Host) -> None:
     preparation.has_first_view = True
     preparation.say(0, "")
     _keep_for_good()
+    gc.enable()
     has_failed = False
     for count, (key, model) in enumerate(list(MODELS.items())):
         if is_first_start:
