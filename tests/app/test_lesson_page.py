@@ -27,7 +27,7 @@ class Student:
         limits = Limits()
         pace = Pace()
         services = Services(limits, pace, None, None, Addresses(), lessons)
-        self.page = LessonPage(Visit(pace, Lanes(limits, None)), services)
+        self.page = LessonPage(Visit(pace, Lanes(limits, None, pace)), services)
         self.page.begin({"lesson": key, "step": str(number)})
         self.draft = ""
         self.watch()

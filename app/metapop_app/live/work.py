@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from metapop_app.live.lanes import Account, Lane, Threads
+from metapop_app.live.pace import Pace
 from metapop_app.live.processes import Processes
 from metapop_app.settings import Limits
 from metapop_core import InputError
@@ -30,8 +31,9 @@ def too_long(what: str, seconds: float, advice: str = "") -> InputError:
 class Lanes:
     """The threads and processes that all visitors share, and the queues for them."""
 
-    def __init__(self, limits: Limits, processes: Processes) -> None:
+    def __init__(self, limits: Limits, processes: Processes, pace: Pace) -> None:
         self.limits = limits
+        self.pace = pace
         self.processes = processes
         self.threads = Threads()
         self.quick_turns = Lane(2, overstay=0.03, extra=16)
@@ -41,6 +43,8 @@ class Lanes:
         self.results = Lane(1)
         self.files = Lane(2, overstay=2, extra=3)
         self.blueprints = Lane(1)
+        for lane in (self.slow_turns, self.quick_theory):
+            lane.rest_after = pace.lane_rest
 
 
 class Work:
@@ -95,7 +99,9 @@ class Work:
         seconds = self._limits.file_seconds
         try:
             async with self._lanes.files.place(self.account):
-                return await self._lanes.processes.run(work, seconds, prompt=True)
+                # In a class the live pictures come first.
+                is_prompt = not self._lanes.pace.crowded
+                return await self._lanes.processes.run(work, seconds, prompt=is_prompt)
         except OverBudget:
             raise too_long(what, seconds, "A Python script has no such limit.") from None
 

@@ -33,9 +33,7 @@ class Host:
             lessons.update(read_lessons(settings.lessons))
         self.pace = Pace()
         self.processes = Processes(kept=(settings.workers or core_count()) + 1)
-        self.lanes = Lanes(self.limits, self.processes)
-        for lane in (self.lanes.slow_turns, self.lanes.quick_theory):
-            lane.rest_after = self.pace.lane_rest
+        self.lanes = Lanes(self.limits, self.processes, self.pace)
         self.jobs = JobQueue(settings, self.processes)
         self.preparation = Preparation()
         self.health = Health(self.lanes, self.preparation)
