@@ -32,6 +32,7 @@ def promptly(work: Callable[[], Result], seconds: float = _PROMPT_SECONDS) -> Re
     if sys.platform != "linux":
         return work()
     with ThreadPoolExecutor(1) as own:
+        # The first submission starts the thread, which takes the priority of the submitter.
         thread = _at_first_priority.submit(own.submit, threading.get_native_id).result().result()
         outcome = own.submit(work)
         if not wait([outcome], seconds).done:
