@@ -169,7 +169,8 @@ def test_stability_is_that_of_a_dense_jacobian(number):
     jacobian = [(case.right_side(point + h) - case.right_side(point - h)) / 2e-6 for h in nudges]
     modes = np.ravel(found.modes)
     # Repeated eigenvalues are ill-conditioned, but the sums of their powers are not.
-    for power in (1, 2, 3, 4):
+    # A large system gives only its leading few, which need not add up to any trace.
+    for power in (1, 2, 3, 4) if len(modes) == len(point) else ():
         trace = np.trace(np.linalg.matrix_power(np.array(jacobian), power))
         assert (modes**power).sum() == pytest.approx(trace, rel=1e-6, abs=1e-6)
     distances = np.abs(modes[:, None] - np.linalg.eigvals(jacobian))
