@@ -93,8 +93,8 @@ def step_like_times(values: Array) -> bool:
     moves = steps[steps != 0]
     usual = np.median(moves)
     near = moves[np.isclose(moves, usual, rtol=SLACK, atol=0)]
-    # Counts that mostly fall by one are exact too, so for them every step has to be.
-    is_exact = np.allclose(moves if usual == -1 else near, usual, rtol=1e-6, atol=0)
+    # Small counts often fall by the same amount, so falling times must be exact at every step.
+    is_exact = np.allclose(moves if usual < 0 else near, usual, rtol=1e-6, atol=0)
     return bool(
         (steps > 0).all()
         or is_exact

@@ -96,6 +96,7 @@ def test_counts_that_rise_almost_evenly_are_not_taken_for_the_times(headings):
 
 FALLING = [900, 861, 820, 778, 741, 700, 659, 622, 580, 541, 499, 460]
 BY_ONES = [40, 39, 38, 37, 35, 34, 33, 32, 31, 30, 29, 28]
+BY_TWOS = [60, 58, 56, 54, 52, 49, 47, 45, 43, 41, 39, 37]
 WAVERING = np.cumsum([1, 1, 1, -1, 1, 1, 1, 1, 1] * 4).tolist()
 GAP = "1 of 12 values is missing, after '2004'"
 ODD_DATES = pandas.Timestamp("2001-05-01") + pandas.to_timedelta(
@@ -136,6 +137,7 @@ REMARKED = {
     "days that waver": (table("days,rain", WAVERING, U * 3), WAVERING, "chosen: 'rain'"),
     "a falling herd": (table(",herd,rain", range(12), FALLING, U), FALLING, "chosen: 'rain'"),
     "falling by ones": (table("year,herd,rain", YEARS, BY_ONES, U), BY_ONES, "chosen: 'rain'"),
+    "falling by twos": (table(",herd,rain", range(12), BY_TWOS, U), BY_TWOS, "chosen: 'rain'"),
     "falling days": (table("year,days,rain", YEARS, FALLING, U), FALLING, "chosen: 'rain'"),
     "Polish": (table("year,Białowieża", YEARS, V).decode().encode("cp1250"), V, "may be garbled"),
     "Cyrillic": (table("год,n", YEARS, V).decode().encode("cp1251"), V, "'ãîä' may be garbled"),
