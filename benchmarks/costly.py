@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from tornado.httpclient import AsyncHTTPClient, HTTPClientError
 
 from metapop_core import QuasiLocal, Simulation
-from metapop_core.io.saved_runs import run_dataset
-from metapop_core.io.tables import netcdf_bytes
+from metapop_core.io.formats.results import netcdf_bytes
+from metapop_core.io.formats.saved_runs import run_dataset
 from visitor import Visitor
 
 

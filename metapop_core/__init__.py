@@ -14,18 +14,16 @@ from metapop_core.display import charts
 from metapop_core.display.base import Display, View
 from metapop_core.display.presets import Preset
 from metapop_core.errors import DivergedError, InputError, InputWarning
-from metapop_core.io.grids import read_grid
-from metapop_core.io.maps import read_map
-from metapop_core.io.networks import read_network
-from metapop_core.io.patches import read_patches
-from metapop_core.io.saved_runs import load_run, save_run
-from metapop_core.io.scenario_files import load_scenario, save_scenario
-from metapop_core.io.series import read_series
+from metapop_core.io.formats.saved_runs import load_run, save_run
+from metapop_core.io.formats.scenario_files import load_scenario, save_scenario
+from metapop_core.io.maps.grid_reader import read_grid
+from metapop_core.io.maps.reader import read_map
+from metapop_core.io.networks.reader import read_network
+from metapop_core.io.patches.reader import read_patches
+from metapop_core.io.series.reader import read_series
 from metapop_core.modelling.lattice_model import LatticeModel
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.network_model import NetworkModel
-from metapop_core.modelling.network_modes import network_stability
-from metapop_core.modelling.parameters import Choice, Real, Whole
 from metapop_core.modelling.registry import register
 from metapop_core.models import (
     ContinuousStages,
@@ -43,9 +41,11 @@ from metapop_core.models import (
     TwoPatch,
 )
 from metapop_core.models.quasi_local.model import critical_alpha
+from metapop_core.parameters.declared import Choice, Real, Whole
 from metapop_core.running.scenario import Scenario
 from metapop_core.running.simulation import Simulation
-from metapop_core.space.patches import metapopulation_capacity
+from metapop_core.space.patches.patches import metapopulation_capacity
+from metapop_core.theory.network_modes import network_stability
 
 __version__ = version("metapop-lab")
 

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from metapop_core import DivergedError, InputError, Simulation
-from metapop_core.modelling.parameters import Alias, Choice, Real, Whole
 from metapop_core.modelling.registry import MODELS
+from metapop_core.parameters.declared import Alias, Choice, Real, Whole
 
 LONG_RUN = 20_000
 WINDOW = 600

@@ -7,8 +7,8 @@ from hypothesis.extra.numpy import arrays
 
 from metapop_core import InputError, LongRange, Scenario
 from metapop_core.modelling.mapped import Distance
-from metapop_core.modelling.parameters import Alias, Choice, Real, Whole
 from metapop_core.modelling.registry import MODELS
+from metapop_core.parameters.declared import Alias, Choice, Real, Whole
 
 
 def on_sliders(kind, **chosen):

@@ -19,9 +19,9 @@ from metapop_app.cli import app
 from metapop_core import Model, charts
 from metapop_core.analysis.attractors import AttractorClass, Census
 from metapop_core.analysis.spectra import Spectrum
-from metapop_core.io.links import to_text
-from metapop_core.modelling.parameters import Alias, Declared, Text
+from metapop_core.io.formats.links import to_text
 from metapop_core.modelling.registry import MODELS
+from metapop_core.parameters.declared import Alias, Declared, Text
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 OPENING = """\

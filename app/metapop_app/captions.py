@@ -8,9 +8,9 @@ from typing import Any
 from urllib.parse import urlencode
 
 from metapop_core import Model, Scenario, Simulation
-from metapop_core.io.links import to_text
-from metapop_core.io.tables import spelt_out
-from metapop_core.modelling.checking import same
+from metapop_core.io.formats.links import to_text
+from metapop_core.io.formats.results import spelt_out
+from metapop_core.parameters.checking import same
 
 _LONGEST_VALUE = 60
 _LONGEST_EQUATIONS = 400

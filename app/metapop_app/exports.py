@@ -12,12 +12,12 @@ from metapop_app.plots.pictures import INK, canvas, state_picture, text_picture
 from metapop_core import DivergedError, Scenario, Simulation
 from metapop_core.display.charts import Chart
 from metapop_core.figures.base import Outcome
-from metapop_core.io.geotiff import geotiff_bytes
-from metapop_core.io.replays import replayed
-from metapop_core.io.saved_runs import run_dataset
-from metapop_core.io.scenario_files import to_toml
-from metapop_core.io.scripts import to_script
-from metapop_core.io.tables import chart_csv, netcdf_bytes
+from metapop_core.io.formats.geotiff import geotiff_bytes
+from metapop_core.io.formats.replays import replayed
+from metapop_core.io.formats.results import chart_csv, netcdf_bytes
+from metapop_core.io.formats.saved_runs import run_dataset
+from metapop_core.io.formats.scenario_files import to_toml
+from metapop_core.io.formats.scripts import to_script
 
 _FILM_FRAMES = 80
 _FILM_WIDTH = 448

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from metapop_core import InputError
 from metapop_core.io.decoding import decode
-from metapop_core.io.scripts import FILE_MODULE_PREFIX
+from metapop_core.io.formats.scripts import FILE_MODULE_PREFIX
 from metapop_core.modelling.registry import MODELS, register
 from metapop_core.models.equations.from_text import equations_from_file
 

@@ -11,8 +11,8 @@ from typing import Any
 from metapop_app.templating import render
 from metapop_core.figures.base import Figure, FigureJob, Outcome
 from metapop_core.files import write_whole
-from metapop_core.io.scenario_files import save_scenario
-from metapop_core.io.tables import chart_csv, csv_bytes
+from metapop_core.io.formats.results import chart_csv, csv_bytes
+from metapop_core.io.formats.scenario_files import save_scenario
 
 
 def _write_figure(outcome: Outcome, key: str, folder: Path, vector: str) -> None:

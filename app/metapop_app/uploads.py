@@ -10,16 +10,16 @@ from metapop_app.settings import Limits
 from metapop_app.templating import render
 from metapop_core import InputError, Scenario, Simulation
 from metapop_core.analysis.spectra import Spectrum, observed_spectrum
-from metapop_core.display.wording import counted
 from metapop_core.errors import unknown
+from metapop_core.io.formats.saved_runs import from_netcdf
+from metapop_core.io.formats.scenario_files import from_toml
 from metapop_core.io.inputs import on_map, read_for
-from metapop_core.io.readings import Answers, Preview, Question, Reading
-from metapop_core.io.saved_runs import from_netcdf
-from metapop_core.io.scenario_files import from_toml
-from metapop_core.io.series import parse_series
+from metapop_core.io.parsed import Answers, Preview, Question, Reading
+from metapop_core.io.series.reader import parse_series
 from metapop_core.modelling.registry import MODELS
 from metapop_core.running.scenario import from_entries, from_preset, to_entries
 from metapop_core.running.simulation import WATCH_ALL_UP_TO
+from metapop_core.wording import counted
 
 Uploaded: TypeAlias = Scenario | Simulation | Spectrum
 

@@ -25,7 +25,7 @@ from typing import Any
 from metapop_app import priority
 from metapop_app.model_files import ModelFile, install, loaded_files
 from metapop_core import InputError
-from metapop_core.io.scripts import FILE_MODULE_PREFIX
+from metapop_core.io.formats.scripts import FILE_MODULE_PREFIX
 from metapop_core.modelling.registry import MODELS
 from metapop_core.numerics.cores import core_count
 from metapop_core.running.portable import NotPortable, pack

@@ -8,10 +8,10 @@ import numpy as np
 
 from metapop_core.analysis.catalogue import Catalogue
 from metapop_core.analysis.datasets import provenance
-from metapop_core.display.pictured import Pictured
+from metapop_core.display.notebook_repr import Pictured
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.probing import spectral_radius
 from metapop_core.numerics.jit import Array, Indices
+from metapop_core.theory.jacobians import spectral_radius
 
 if TYPE_CHECKING:
     import xarray

@@ -10,8 +10,8 @@ import numpy as np
 from metapop_core.analysis.recognising import scattered_weights
 from metapop_core.analysis.settling import SAME
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.probing import advance_flat, units
 from metapop_core.numerics.jit import Array
+from metapop_core.theory.jacobians import advance_flat, units
 
 _PROJECTIONS = 4
 _CELL = 16 * SAME

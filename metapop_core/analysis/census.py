@@ -12,10 +12,10 @@ from metapop_core.analysis.catalogue import Catalogue
 from metapop_core.analysis.settling import settle
 from metapop_core.errors import InputError
 from metapop_core.files import PathLike
-from metapop_core.modelling.checking import densities, whole_number
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import described_key
 from metapop_core.numerics.jit import Array
+from metapop_core.parameters.checking import densities, whole_number
 from metapop_core.running.checkpoint import Checkpoint
 from metapop_core.running.fingerprint import fingerprint
 from metapop_core.running.jobs import CHUNK_SECONDS, Job, run_job

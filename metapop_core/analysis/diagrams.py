@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from metapop_core.analysis.answers import answer_in
 from metapop_core.analysis.attractors import Census
 from metapop_core.analysis.measures import MEASURES
+from metapop_core.analysis.missing_values import answer_in
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart, Colour, Layer
-from metapop_core.display.wording import counted
+from metapop_core.wording import counted
 
 if TYPE_CHECKING:
     import xarray

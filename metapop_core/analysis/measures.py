@@ -8,18 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metapop_core.analysis.answers import LowerBound, no_number
 from metapop_core.analysis.census import CensusJob
+from metapop_core.analysis.missing_values import LowerBound, no_number
 from metapop_core.analysis.spectra import is_constant, is_smooth, unleaked_spectrum
+from metapop_core.behaviour.classification import VISIBLE, Reading, peak_share, read_without_noise
+from metapop_core.behaviour.trajectories import follow
 from metapop_core.modelling.land import on_land
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.probing import lyapunov_exponent, period_of, spectral_radius
-from metapop_core.modelling.reading import VISIBLE, Reading, peak_share, read_without_noise
-from metapop_core.modelling.trajectories import follow
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.spectral import DENSE_LIMIT
 from metapop_core.running.jobs import run_here
 from metapop_core.running.simulation import Simulation
+from metapop_core.theory.jacobians import lyapunov_exponent, period_of, spectral_radius
 
 _SNAPSHOTS = 8
 # As a share of the typical density: a population below this, and not recovering, is extinct.

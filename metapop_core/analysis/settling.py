@@ -6,10 +6,10 @@ import numpy as np
 
 from metapop_core.analysis.recognising import KnownEnds
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.probing import advance_flat, are_stable, returns, units
 from metapop_core.modelling.values import StepRequest
 from metapop_core.numerics.draws import START, Draws, child_seed
 from metapop_core.numerics.jit import Array, Indices
+from metapop_core.theory.jacobians import advance_flat, are_stable, returns, units
 
 # As shares of the typical density: a run rests once no patch moves more than AT_REST, and two
 # states are one if no patch differs by more than SAME. The gap between the two allows for a run

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metapop_core.display.pictured import Pictured
+from metapop_core.display.notebook_repr import Pictured
 from metapop_core.errors import InputError
-from metapop_core.modelling.checking import whole_number
 from metapop_core.numerics.jit import Array
+from metapop_core.parameters.checking import whole_number
 
 # A young run is measured in short segments, and in longer ones as soon as it has enough of them.
 SEGMENT_LENGTHS = (32, 128, 512, 1024)

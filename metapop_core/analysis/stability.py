@@ -1,7 +1,7 @@
 """Linear stability of a model's reference equilibrium."""
 
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.values import Stability
+from metapop_core.theory.stability import Stability
 
 
 def stability(model: Model) -> Stability:

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from metapop_core.analysis.answers import NOT_COMPUTED, LowerBound, answer_in, no_number
 from metapop_core.analysis.datasets import provenance
 from metapop_core.analysis.measures import MEASURES, Effort
+from metapop_core.analysis.missing_values import NOT_COMPUTED, LowerBound, answer_in, no_number
 from metapop_core.errors import DivergedError, InputError, unknown
 from metapop_core.files import PathLike
-from metapop_core.modelling.checking import whole_number
 from metapop_core.modelling.land import land_count, on_land
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.parameters import Whole
 from metapop_core.modelling.registry import described_key
 from metapop_core.numerics.draws import child_seed
 from metapop_core.numerics.jit import Array
+from metapop_core.parameters.checking import whole_number
+from metapop_core.parameters.declared import Whole
 from metapop_core.running.checkpoint import Checkpoint
 from metapop_core.running.fingerprint import fingerprint
 from metapop_core.running.jobs import CHUNK_SECONDS, Job, run_job

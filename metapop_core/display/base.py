@@ -5,8 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
-from metapop_core.display import accounts, verdicts
-from metapop_core.display.accounts import Account
+from metapop_core.behaviour.classification import Reading
+from metapop_core.behaviour.noisy_runs import read_run
+from metapop_core.display import about, verdicts
+from metapop_core.display.about import Account
 from metapop_core.display.charts import Chart, Range
 from metapop_core.display.patch_map import PatchMap
 from metapop_core.display.presets import Preset
@@ -14,8 +16,6 @@ from metapop_core.display.verdicts import Prediction, Verdict
 from metapop_core.errors import InputError
 from metapop_core.modelling.land import land_count
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.noisy_reading import read_run
-from metapop_core.modelling.reading import Reading
 from metapop_core.modelling.values import Observed
 
 Shown = TypeVar("Shown", bound=Model)
@@ -112,7 +112,7 @@ class Display(Generic[Shown]):
     sweep_axes: ClassVar[tuple[str, ...]] = ()
     sweep_measure: ClassVar[str] = "pattern"
     theory_first: ClassVar[bool] = False
-    topic: ClassVar[str] = accounts.OWN_TOPIC
+    topic: ClassVar[str] = about.OWN_TOPIC
     # A built-in system's. The symbols are all that its equations can have, at any setting.
     _account: ClassVar[Account | None] = None
 
@@ -131,19 +131,19 @@ class Display(Generic[Shown]):
 
     def account(self) -> Account:
         """The system in plain words; by default from the model's docstring and `paper`."""
-        own = accounts.account_from_class(self.model)
+        own = about.account_from_class(self.model)
         if self._account is None:
             return own
         return replace(
             self._account,
             gist=own.gist or self._account.gist,
             story=own.story + self._account.story,
-            symbols=accounts.in_use(self._account.symbols, self.model.equations()),
+            symbols=about.in_use(self._account.symbols, self.model.equations()),
         )
 
     def place(self) -> str:
         """Where the patches lie, such as "on a ring of 20 patches"."""
-        return accounts.place_of(self.model)
+        return about.place_of(self.model)
 
     def caption(self, variable: int = 0) -> str:
         """A sentence on what a picture of the numbered `variable` shows."""

@@ -12,7 +12,7 @@ from metapop_core.modelling.land import habitat_of, without_sea
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
 from metapop_core.numerics.jit import Array
-from metapop_core.space.habitat import Habitat
+from metapop_core.space.habitat.habitat import Habitat
 
 Places: TypeAlias = tuple[float, ...]
 

@@ -5,12 +5,12 @@ import numpy as np
 from metapop_core.display import charts
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart
-from metapop_core.display.network_uneven import (
+from metapop_core.display.ripples import pace
+from metapop_core.display.uneven_networks import (
     eigenvalue_chart,
     equilibrium_chart,
     uneven_prediction,
 )
-from metapop_core.display.ripples import pace
 from metapop_core.display.verdicts import Prediction
 from metapop_core.errors import InputError
 from metapop_core.modelling.network_model import ModeGrowth, NetworkModel

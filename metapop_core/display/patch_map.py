@@ -5,7 +5,7 @@ import numpy as np
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart, Layer, Range
 from metapop_core.numerics.jit import Array
-from metapop_core.space.patches import AREA_UNITS, DEGREES, LENGTH_UNITS, Patches
+from metapop_core.space.patches.patches import AREA_UNITS, DEGREES, LENGTH_UNITS, Patches
 
 _MOST_NAMED = 40
 _NAMED_IN_A_CROWD = 8

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.values import Stability
 from metapop_core.space import Lattice
+from metapop_core.theory.stability import Stability
 
 
 def _rounded(value: float, digits: int = 2) -> str:

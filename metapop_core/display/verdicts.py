@@ -5,12 +5,12 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from metapop_core.behaviour.classification import Reading, read_without_noise
 from metapop_core.display.ripples import fate_of_ripples
-from metapop_core.display.wording import counted
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.reading import Reading, read_without_noise
-from metapop_core.modelling.values import Stability
 from metapop_core.numerics.jit import Array
+from metapop_core.theory.stability import Stability
+from metapop_core.wording import counted
 
 Tone: TypeAlias = Literal["calm", "pattern", "restless", "empty"]
 Outcome: TypeAlias = Literal["", "rests", "leaves", "dies", "in step", "out of step"]

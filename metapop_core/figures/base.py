@@ -6,13 +6,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 from metapop_core.analysis.attractors import Census
 from metapop_core.analysis.census import MAX_STEPS, CensusJob
+from metapop_core.behaviour.classification import Reading, read_without_noise
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart
 from metapop_core.figures.claims import Claim
-from metapop_core.modelling.checking import whole_number
-from metapop_core.modelling.reading import Reading, read_without_noise
 from metapop_core.numerics.draws import child_seed
 from metapop_core.numerics.jit import Array
+from metapop_core.parameters.checking import whole_number
 from metapop_core.running.jobs import Job, run_here
 from metapop_core.running.scenario import Scenario
 from metapop_core.running.simulation import Simulation

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from metapop_core.io.grids import MOST_CELLS, grid_reading
-from metapop_core.io.maps import check_same_cells, parse_map
-from metapop_core.io.networks import parse_network
-from metapop_core.io.patches import parse_patches
-from metapop_core.io.readings import Answers, Reading
+from metapop_core.io.maps.grid_reader import MOST_CELLS, grid_reading
+from metapop_core.io.maps.reader import check_same_cells, parse_map
+from metapop_core.io.networks.reader import parse_network
+from metapop_core.io.parsed import Answers, Reading
+from metapop_core.io.patches.reader import parse_patches
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.space_parameters import HabitatMap, NetworkRates
 from metapop_core.models import IncidenceFunction, LongRange
 from metapop_core.models.long_range.model import LONGEST_SIDE
+from metapop_core.parameters.spatial import HabitatMap, NetworkRates
 from metapop_core.running.scenario import Scenario
 
 Entries = dict[str, Any]

@@ -13,14 +13,15 @@ import numpy as np
 
 from metapop_core import budget
 from metapop_core.errors import InputError
-from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.displayed import shares_dynamics
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.values import Stability, StepRequest
+from metapop_core.modelling.values import StepRequest
 from metapop_core.numerics.coupled import run_coupled
 from metapop_core.numerics.differences import jacobian_of
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.migration import Coupling
+from metapop_core.parameters.declarative import derived
+from metapop_core.theory.stability import Stability
 
 
 @functools.cache

@@ -14,7 +14,7 @@ from metapop_core import budget
 from metapop_core.modelling.values import StepRequest
 from metapop_core.numerics.draws import Draws
 from metapop_core.numerics.jit import Array, Indices
-from metapop_core.space.habitat import Habitat
+from metapop_core.space.habitat.habitat import Habitat
 
 
 def habitat_of(model: Any) -> Habitat | None:

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from metapop_core.errors import InputError
-from metapop_core.modelling import equilibria
-from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.land import habitat_of
-from metapop_core.modelling.lattice_modes import wave_multipliers
 from metapop_core.modelling.mapped import Boundary
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.parameters import Choice, Shape
-from metapop_core.modelling.probing import MEASURED
-from metapop_core.modelling.values import Stability
 from metapop_core.numerics.jit import Array
-from metapop_core.space.coast import lattice_on
-from metapop_core.space.lattice import Lattice
+from metapop_core.parameters.declarative import derived
+from metapop_core.parameters.declared import Choice, Shape
+from metapop_core.space.habitat.map_lattice import lattice_on
+from metapop_core.space.lattice.lattice import Lattice
+from metapop_core.theory import equilibria
+from metapop_core.theory.jacobians import MEASURED
+from metapop_core.theory.lattice_modes import wave_multipliers
+from metapop_core.theory.stability import Stability
 
 _TRIAL_SIDE = 8
 # The side of the lattice on which `wave_growth` is measured.

@@ -9,9 +9,9 @@ import numpy as np
 from metapop_core.errors import InputError
 from metapop_core.modelling.land import habitat_of
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.parameters import Choice, Real
-from metapop_core.modelling.space_parameters import NO_MAP, HabitatMap, PerPatch
-from metapop_core.space.habitat import Habitat, sides_text
+from metapop_core.parameters.declared import Choice, Real
+from metapop_core.parameters.spatial import NO_MAP, HabitatMap, PerPatch
+from metapop_core.space.habitat.habitat import Habitat, sides_text
 
 
 class Boundary(Choice):

@@ -9,19 +9,20 @@ import numpy as np
 
 from metapop_core import budget
 from metapop_core.errors import DivergedError, InputError
-from metapop_core.modelling import equilibria
-from metapop_core.modelling.checking import densities
-from metapop_core.modelling.declarative import Declarative, derived
 from metapop_core.modelling.displayed import Displayed
 from metapop_core.modelling.land import habitat_of, on_land, uniform_on_land, without_sea
-from metapop_core.modelling.probing import MEASURED, multipliers
-from metapop_core.modelling.values import Stability, StepRequest
+from metapop_core.modelling.values import StepRequest
 from metapop_core.numerics.draws import Draws
 from metapop_core.numerics.jit import Array
+from metapop_core.parameters.checking import densities
+from metapop_core.parameters.declarative import Declarative, derived
 from metapop_core.space import Space
-from metapop_core.space.habitat import Habitat, sides_text
-from metapop_core.space.lattice import shared_lattice
-from metapop_core.space.placing import upright
+from metapop_core.space.habitat.georeference import upright
+from metapop_core.space.habitat.habitat import Habitat, sides_text
+from metapop_core.space.lattice.lattice import shared_lattice
+from metapop_core.theory import equilibria
+from metapop_core.theory.jacobians import MEASURED, multipliers
+from metapop_core.theory.stability import Stability
 
 # A step may fall this far below zero, as a share of its peak, by rounding alone.
 _ROUNDING = 1e-12

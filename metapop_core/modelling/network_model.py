@@ -7,20 +7,21 @@ import numpy as np
 
 from metapop_core.errors import DivergedError, InputError
 from metapop_core.modelling.compiled import RuleModel
-from metapop_core.modelling.declarative import derived
-from metapop_core.modelling.network_modes import (
+from metapop_core.modelling.values import StepRequest
+from metapop_core.numerics.jit import Array
+from metapop_core.numerics.migration import Coupling
+from metapop_core.parameters.declarative import derived
+from metapop_core.parameters.declared import Choice, Whole
+from metapop_core.parameters.spatial import NetworkRates
+from metapop_core.space.network.network import LARGEST_NETWORK, LAYOUTS, Network, laid_out
+from metapop_core.theory.network_modes import (
     Modes,
     NetworkStability,
     check_migration,
     network_stability,
 )
-from metapop_core.modelling.network_uneven import UnevenProblem
-from metapop_core.modelling.parameters import Choice, Whole
-from metapop_core.modelling.space_parameters import NetworkRates
-from metapop_core.modelling.values import Stability, StepRequest
-from metapop_core.numerics.jit import Array
-from metapop_core.numerics.migration import Coupling
-from metapop_core.space.network import LARGEST_NETWORK, LAYOUTS, Network, laid_out
+from metapop_core.theory.stability import Stability
+from metapop_core.theory.uneven_networks import UnevenProblem
 
 _CURVE_POINTS = 80
 # A run is followed for this many steps, and averaged over as many more, to guess an equilibrium.

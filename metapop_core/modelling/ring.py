@@ -1,8 +1,8 @@
 """A model on a ring, sized by its parameter `patches`."""
 
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.parameters import Whole
-from metapop_core.space.lattice import Lattice, shared_lattice
+from metapop_core.parameters.declared import Whole
+from metapop_core.space.lattice.lattice import Lattice, shared_lattice
 
 
 class RingModel(Model):

@@ -8,9 +8,9 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from metapop_core.errors import InputError, quoted, unknown
-from metapop_core.modelling.checking import plain_number, same, whole_number
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.parameters import Text
+from metapop_core.parameters.checking import plain_number, same, whole_number
+from metapop_core.parameters.declared import Text
 
 # Replay is given up once the journal holds more numbers than this.
 _ROOM = 200_000

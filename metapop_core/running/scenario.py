@@ -8,10 +8,10 @@ import numpy as np
 
 from metapop_core.display.presets import Preset
 from metapop_core.errors import InputError
-from metapop_core.modelling.checking import same
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.parameters import Alias
 from metapop_core.modelling.registry import MODELS, model_class, stored_key
+from metapop_core.parameters.checking import same
+from metapop_core.parameters.declared import Alias
 from metapop_core.running.simulation import Simulation, checked_seed, checked_start
 
 DEFAULT_MODEL = "quasi_local"

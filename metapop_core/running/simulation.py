@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from metapop_core.display.pictured import Pictured
+from metapop_core.behaviour.trajectories import check_bounded
+from metapop_core.display.notebook_repr import Pictured
 from metapop_core.errors import DivergedError, InputError, unknown
-from metapop_core.modelling.checking import densities, same, whole_number
 from metapop_core.modelling.land import habitat_of, on_land, uniform_on_land
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.trajectories import check_bounded
 from metapop_core.modelling.values import Observed, StepRequest
 from metapop_core.numerics.draws import LARGEST_SEED, START, Draws
 from metapop_core.numerics.jit import Array, Indices
+from metapop_core.parameters.checking import densities, same, whole_number
 from metapop_core.running.history import History
 from metapop_core.running.journal import Change, Journal, Ripple, Stroke
-from metapop_core.space.habitat import Habitat
+from metapop_core.space.habitat.habitat import Habitat
 
 # A chain or network up to this size has every patch recorded, for its space-time picture.
 WATCH_ALL_UP_TO = 1024

@@ -2,7 +2,7 @@
 
 from typing import TypeAlias
 
-from metapop_core.space.lattice import Lattice
-from metapop_core.space.network import Network
+from metapop_core.space.lattice.lattice import Lattice
+from metapop_core.space.network.network import Network
 
 Space: TypeAlias = Lattice | Network

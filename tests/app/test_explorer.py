@@ -8,8 +8,8 @@ from bokeh.models import Plot
 
 from metapop_app import Explorer
 from metapop_core import LatticeModel, LongRange, QuasiLocal, Simulation
-from metapop_core.modelling.parameters import Choice, Real
 from metapop_core.modelling.registry import MODELS
+from metapop_core.parameters.declared import Choice, Real
 from metapop_core.running.scenario import from_preset
 
 

@@ -9,7 +9,7 @@ from metapop_app.pages.scenario_controls import topic_of
 from metapop_app.plots.portraits import portrait
 from metapop_app.server.gallery import Portraits
 from metapop_core import DivergedError, QuasiLocal
-from metapop_core.display.accounts import is_built_in
+from metapop_core.display.about import is_built_in
 from metapop_core.modelling.registry import MODELS
 
 

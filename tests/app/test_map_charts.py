@@ -12,7 +12,7 @@ from metapop_app.pages.pointer import patch_at, probe_at
 from metapop_app.plots.pictures import state_picture
 from metapop_app.plots.run_charts import state_chart
 from metapop_core import Equations, LongRange, QuasiLocal, Simulation
-from metapop_core.io.tables import chart_csv
+from metapop_core.io.formats.results import chart_csv
 
 MAP = xarray.DataArray(
     [[np.nan, 20, 30], [40, 50, 60]], {"y": [5300.0, 5100], "x": [1050.0, 1150, 1250]}, ("y", "x")

@@ -28,7 +28,7 @@ from metapop_core import (
     power_spectrum,
     sweep,
 )
-from metapop_core.io.tables import netcdf_bytes
+from metapop_core.io.formats.results import netcdf_bytes
 from metapop_core.modelling.registry import MODELS
 from metapop_core.running.scenario import from_preset
 

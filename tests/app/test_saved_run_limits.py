@@ -11,8 +11,8 @@ from metapop_app import exports
 from metapop_app.settings import Limits
 from metapop_app.uploads import parse_upload
 from metapop_core import InputError, QuasiLocal, Scenario, Simulation
-from metapop_core.io.saved_runs import from_netcdf, run_dataset
-from metapop_core.io.tables import netcdf_bytes
+from metapop_core.io.formats.results import netcdf_bytes
+from metapop_core.io.formats.saved_runs import from_netcdf, run_dataset
 
 RIPPLE = {"kind": "ripple", "generation": 1}
 STROKE = {"kind": "stroke", "generation": 1, "variable": 0, "patches": [0], "value": 1}

@@ -9,8 +9,8 @@ from metapop_app.server.host import Host
 from metapop_app.server.lab import PAGES
 from metapop_app.settings import Settings
 from metapop_core import InputError
-from metapop_core.io.links import from_query
-from metapop_core.modelling.checking import plain_number, whole_number
+from metapop_core.io.formats.links import from_query
+from metapop_core.parameters.checking import plain_number, whole_number
 
 
 def on_pages(test):

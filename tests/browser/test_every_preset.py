@@ -6,7 +6,7 @@ from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
-from metapop_core.io.links import to_query
+from metapop_core.io.formats.links import to_query
 from metapop_core.modelling.registry import MODELS
 from metapop_core.running.scenario import from_preset
 

@@ -1,7 +1,7 @@
 import numpy as np
 
 from metapop_core import Scenario
-from metapop_core.io.links import to_query
+from metapop_core.io.formats.links import to_query
 
 HABITAT = {
     "values": [[0, 20, 20, 0], [10, 40, 20, 10], [0, 20, 20, 30]],

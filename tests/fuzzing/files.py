@@ -23,9 +23,9 @@ from metapop_app.settings import Limits
 from metapop_app.uploads import parse_upload
 from metapop_core import Scenario, Simulation
 from metapop_core.budget import OverBudget
-from metapop_core.io.links import from_query
-from metapop_core.io.maps import parse_map
-from metapop_core.io.tables import netcdf_bytes
+from metapop_core.io.formats.links import from_query
+from metapop_core.io.formats.results import netcdf_bytes
+from metapop_core.io.maps.reader import parse_map
 from metapop_core.modelling.registry import MODELS
 
 ROOT = Path(__file__).parents[2]

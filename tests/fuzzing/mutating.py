@@ -7,9 +7,9 @@ import math
 import zlib
 from urllib.parse import urlencode
 
-from metapop_core.modelling.parameters import Choice, Real, Shape
 from metapop_core.modelling.registry import MODELS
-from metapop_core.modelling.space_parameters import NetworkRates, PerPatch
+from metapop_core.parameters.declared import Choice, Real, Shape
+from metapop_core.parameters.spatial import NetworkRates, PerPatch
 
 NUMBERS = [0, 1, -1, 2, 3, 0.5, -0.0, 5e-324, 1e-300, 1e-9, 6000, 1e7, 2**31, 2**63, 10**15]
 NUMBERS += [1e150, 1e308, 10**400, math.inf, -math.inf, math.nan]

@@ -7,7 +7,7 @@ from typing import Any
 from metapop_core import InputError
 from metapop_core.errors import quoted
 from metapop_core.io.decoding import read_bytes
-from metapop_core.io.readings import Answers, Question, Reading
+from metapop_core.io.parsed import Answers, Question, Reading
 from metapop_core.modelling.model import Model
 
 # These take NAME=VALUE, and may be given several times.

@@ -27,7 +27,7 @@ def _complete(
 
     from metapop_app.workers import WorkersLost, executor_for
     from metapop_core.files import write_whole
-    from metapop_core.io.tables import dataset_bytes
+    from metapop_core.io.formats.results import dataset_bytes
     from metapop_core.running.checkpoint import Checkpoint
     from metapop_core.running.jobs import run_job
 
@@ -95,8 +95,8 @@ def _axis(model: "Model", text: str) -> tuple[str, Any]:
     """The parameter and the values that one --vary gives."""
     from metapop_core import InputError
     from metapop_core.analysis.sweep import spaced
-    from metapop_core.modelling.checking import as_typed
-    from metapop_core.modelling.parameters import Choice
+    from metapop_core.parameters.checking import as_typed
+    from metapop_core.parameters.declared import Choice
 
     name, _, values = text.partition("=")
     name = name.replace("-", "_")
@@ -135,7 +135,7 @@ def sweep(
     from metapop_app.cli.sources import Source
     from metapop_core.analysis.diagrams import answers_note
     from metapop_core.analysis.sweep import SweepJob
-    from metapop_core.display.wording import counted
+    from metapop_core.wording import counted
 
     prepare(output, models)
     scenario = Source(context.args).scenario()

@@ -12,9 +12,9 @@ def list_models(
     models: Models = None,
 ) -> None:
     """List the models, or one model's parameters."""
-    from metapop_core.io.links import to_text
-    from metapop_core.modelling.parameters import Alias, Text
+    from metapop_core.io.formats.links import to_text
     from metapop_core.modelling.registry import MODELS, model_class
+    from metapop_core.parameters.declared import Alias, Text
 
     prepare(None, models)
     if key is None:

@@ -40,7 +40,7 @@ def prepare(
 ) -> None:
     """Load the user's models, and refuse an output of unknown format before any work."""
     from metapop_app.model_files import load_models
-    from metapop_core.io.tables import table_format
+    from metapop_core.io.formats.results import table_format
 
     load_models(models or ())
     if output is not None:

@@ -27,11 +27,11 @@ def run(
 ) -> None:
     """Run a scenario, or go on with a saved run (.nc)."""
     from metapop_app.cli.sources import Source
-    from metapop_core.display.wording import counted
     from metapop_core.files import write_whole
-    from metapop_core.io.geotiff import check_geotiff
-    from metapop_core.io.saved_runs import run_csv, save_run
+    from metapop_core.io.formats.geotiff import check_geotiff
+    from metapop_core.io.formats.saved_runs import run_csv, save_run
     from metapop_core.modelling.land import on_land
+    from metapop_core.wording import counted
 
     prepare(output, models, (".nc", ".csv", ".tif", ".tiff"))
     is_geotiff = output is not None and output.suffix.lower().startswith(".tif")

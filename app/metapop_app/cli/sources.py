@@ -8,15 +8,15 @@ from metapop_app.cli.answers import KEYWORDS, REPEATED, FileFlags, is_in_parts
 from metapop_core import InputError, Scenario, Simulation
 from metapop_core.errors import quoted
 from metapop_core.io.decoding import decode, read_bytes
+from metapop_core.io.formats.saved_runs import load_run
+from metapop_core.io.formats.scenario_files import from_toml
 from metapop_core.io.inputs import on_map, read_for
-from metapop_core.io.maps import projection_beside
-from metapop_core.io.saved_runs import load_run
-from metapop_core.io.scenario_files import from_toml
-from metapop_core.io.series import parse_series
-from metapop_core.modelling.checking import same
+from metapop_core.io.maps.reader import projection_beside
+from metapop_core.io.series.reader import parse_series
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import model_class
 from metapop_core.numerics.jit import Array
+from metapop_core.parameters.checking import same
 from metapop_core.running.scenario import DEFAULT_MODEL, from_entries, to_entries
 
 

@@ -81,7 +81,7 @@ def lessons(
     from metapop_app.lessons.reading import BUILT_IN, read_lessons
     from metapop_app.lessons.sheets import write_sheets
     from metapop_app.model_files import load_models
-    from metapop_core.display.wording import counted
+    from metapop_core.wording import counted
 
     load_models(models or ())
     failed = False

@@ -9,9 +9,9 @@ import numpy as np
 import panel as pn
 
 from metapop_core import Model
-from metapop_core.io.links import to_text
-from metapop_core.modelling.parameters import Choice, Declared, Real, Shape, Whole
-from metapop_core.modelling.patch_parameters import PatchNames
+from metapop_core.io.formats.links import to_text
+from metapop_core.parameters.declared import Choice, Declared, Real, Shape, Whole
+from metapop_core.parameters.patches import PatchNames
 
 _OWN = "Your own"
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (4, 8)}

@@ -20,7 +20,7 @@ from metapop_app.live.run import LiveRun
 from metapop_app.plots import run_charts, time_charts
 from metapop_core import DivergedError, InputError, Model, Simulation
 from metapop_core.display.charts import Chart
-from metapop_core.modelling.checking import same, whole_number
+from metapop_core.parameters.checking import same, whole_number
 
 _GRID = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
 _TICK_SECONDS = 0.1

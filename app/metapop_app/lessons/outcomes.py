@@ -8,7 +8,7 @@ from metapop_app.live.rewriting import restarted
 from metapop_app.live.run import LiveRun
 from metapop_core import DivergedError, InputError, Scenario, Simulation
 from metapop_core.analysis.measures import MEASURES, Effort
-from metapop_core.modelling.parameters import Text
+from metapop_core.parameters.declared import Text
 
 # How long the run has gone while the student reads.
 _READING_SECONDS = 10

@@ -15,8 +15,8 @@ from metapop_core import InputError
 from metapop_core.analysis.measures import MEASURES
 from metapop_core.errors import unknown
 from metapop_core.io.decoding import decode, read_bytes
-from metapop_core.io.toml_text import parse_toml
-from metapop_core.modelling.checking import whole_number
+from metapop_core.io.formats.toml_text import parse_toml
+from metapop_core.parameters.checking import whole_number
 from metapop_core.running.scenario import from_entries
 
 BUILT_IN = Path(__file__).parent / "built_in"

@@ -8,8 +8,8 @@ import numpy as np
 
 from metapop_app.lessons.lesson import Step
 from metapop_core import DivergedError, Equations, InputError, Simulation
-from metapop_core.modelling.checking import same
 from metapop_core.numerics.jit import Array
+from metapop_core.parameters.checking import same
 
 # A value that a slider only passes through has not been tried.
 _HELD_SECONDS = 1.0

@@ -5,7 +5,7 @@ import threading
 from collections import OrderedDict
 
 from metapop_core import Scenario
-from metapop_core.io.links import to_query
+from metapop_core.io.formats.links import to_query
 from metapop_core.space import Network
 
 # Browsers, proxies and QR codes all take an address of this length.

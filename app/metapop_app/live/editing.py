@@ -8,10 +8,10 @@ from metapop_core import Scenario
 from metapop_core.display.presets import Preset
 from metapop_core.errors import InputError, unknown
 from metapop_core.io.inputs import on_map
-from metapop_core.modelling.checking import same
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.parameters import Real
 from metapop_core.modelling.registry import MODELS, model_class
+from metapop_core.parameters.checking import same
+from metapop_core.parameters.declared import Real
 from metapop_core.running.scenario import from_preset
 
 

@@ -10,7 +10,7 @@ from metapop_app.live.work import TURN_SECONDS, too_long
 from metapop_core import DivergedError, InputError
 from metapop_core.budget import OverBudget
 from metapop_core.errors import quoted
-from metapop_core.modelling.checking import plain_number
+from metapop_core.parameters.checking import plain_number
 
 DEFAULT_SPEED = 30.0
 TOP_SPEED = 10_000.0

@@ -3,7 +3,7 @@
 from typing import Any
 
 from metapop_core import InputError, Scenario
-from metapop_core.display.accounts import is_built_in
+from metapop_core.display.about import is_built_in
 from metapop_core.display.references import REFERENCES
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import MODELS

@@ -27,7 +27,7 @@ from metapop_app.uploads import KINDS
 from metapop_core import InputError, Scenario, Simulation
 from metapop_core.budget import OverBudget
 from metapop_core.display.charts import Chart
-from metapop_core.io.links import from_query, unpacks_to_more_than
+from metapop_core.io.formats.links import from_query, unpacks_to_more_than
 
 # Keys that other sites and Bokeh add to an address.
 _FOREIGN_KEYS = ("utm_", "fbclid", "gclid", "bokeh-")

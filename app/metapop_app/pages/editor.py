@@ -5,9 +5,9 @@ from typing import Any
 
 from metapop_app.pages import fields
 from metapop_core import Equations, InputError
+from metapop_core.language.syntax import EquationError
+from metapop_core.language.typesetting import typeset_statements
 from metapop_core.modelling.model import Model
-from metapop_core.models.equations.syntax import EquationError
-from metapop_core.models.equations.typesetting import typeset_statements
 
 
 class Editor:

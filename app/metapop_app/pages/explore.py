@@ -29,11 +29,11 @@ from metapop_core import Equations, InputError, Scenario, Simulation
 from metapop_core.analysis.spectra import Spectrum
 from metapop_core.display.charts import Chart
 from metapop_core.errors import unknown
-from metapop_core.io.replays import REPLAY_KEYS, replayed_link
-from metapop_core.modelling.checking import same
+from metapop_core.io.formats.replays import REPLAY_KEYS, replayed_link
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import MODELS
 from metapop_core.models.equations.transcriptions import transcription
+from metapop_core.parameters.checking import same
 from metapop_core.running.scenario import DEFAULT_MODEL, from_preset
 
 # The controls are brought up to date once a slider has rested this long.

@@ -5,11 +5,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from metapop_core.io.links import to_text
+from metapop_core.io.formats.links import to_text
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.parameters import Choice, Real, Shape
-from metapop_core.modelling.patch_parameters import PatchNames
-from metapop_core.modelling.space_parameters import NO_MAP, HabitatMap
+from metapop_core.parameters.declared import Choice, Real, Shape
+from metapop_core.parameters.patches import PatchNames
+from metapop_core.parameters.spatial import NO_MAP, HabitatMap
 
 Field: TypeAlias = dict[str, Any]
 

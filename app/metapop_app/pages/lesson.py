@@ -21,9 +21,9 @@ from metapop_app.pages.services import Services
 from metapop_app.templating import render
 from metapop_core import Equations, InputError, Scenario
 from metapop_core.errors import unknown
-from metapop_core.io.replays import replay_query
-from metapop_core.modelling.checking import whole_number
+from metapop_core.io.formats.replays import replay_query
 from metapop_core.modelling.model import Model
+from metapop_core.parameters.checking import whole_number
 
 # Proxies commonly refuse an address of over 8,000 letters.
 _LONGEST_REPLAY = 7000

@@ -18,7 +18,7 @@ from metapop_core import InputError, Scenario
 from metapop_core.errors import unknown
 from metapop_core.figures import FIGURES
 from metapop_core.figures.base import Outcome
-from metapop_core.io.links import to_query
+from metapop_core.io.formats.links import to_query
 
 
 class PapersPage(Page):

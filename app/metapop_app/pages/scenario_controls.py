@@ -4,7 +4,7 @@ from metapop_app.live.editing import matching_preset
 from metapop_app.pages import fields
 from metapop_app.pages.editor import Editor
 from metapop_core import Scenario
-from metapop_core.display.accounts import OWN_TOPIC, is_built_in
+from metapop_core.display.about import OWN_TOPIC, is_built_in
 from metapop_core.modelling.displayed import display_class
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import MODELS

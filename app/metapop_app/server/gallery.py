@@ -13,7 +13,7 @@ from metapop_app.pages.scenario_controls import topic_of
 from metapop_app.plots.portraits import portrait
 from metapop_app.templating import render
 from metapop_core.budget import OverBudget
-from metapop_core.display.accounts import is_built_in
+from metapop_core.display.about import is_built_in
 from metapop_core.modelling.registry import MODELS
 
 _SECONDS = 60  # enough to compile a kernel

@@ -17,7 +17,7 @@ from metapop_app.server.host import Host
 from metapop_app.uploads import parse_parts, review_html
 from metapop_core import InputError
 from metapop_core.errors import quoted
-from metapop_core.io.readings import Answers
+from metapop_core.io.parsed import Answers
 
 _TYPES = {
     "csv": "text/csv; charset=utf-8",

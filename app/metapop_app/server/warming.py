@@ -23,7 +23,7 @@ from metapop_app.server.preparation import Preparation
 from metapop_core import Model, QuasiLocal, Scenario, Simulation
 from metapop_core.analysis.census import CensusJob
 from metapop_core.budget import OverBudget
-from metapop_core.display.accounts import is_built_in
+from metapop_core.display.about import is_built_in
 from metapop_core.display.charts import Chart
 from metapop_core.modelling.registry import MODELS
 from metapop_core.models.quasi_local.fused_kernels import FUSED_FROM

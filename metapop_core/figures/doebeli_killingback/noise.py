@@ -9,7 +9,6 @@ import numpy as np
 from metapop_core.analysis.spectra import Spectrum, power_spectrum
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart
-from metapop_core.display.wording import counted
 from metapop_core.figures.base import (
     Figure,
     Outcome,
@@ -23,6 +22,7 @@ from metapop_core.figures.claims import Answer, Claim, Open, Share, spread
 from metapop_core.figures.doebeli_killingback.paper import MOORE, PAPER, seeded_scenario
 from metapop_core.numerics.jit import Array
 from metapop_core.running.scenario import Scenario
+from metapop_core.wording import counted
 
 _SETTLING = 1000
 _SHOWN = 6000

@@ -19,8 +19,8 @@ from metapop_core.figures.base import (
 )
 from metapop_core.figures.claims import Answer, Claim, Open, Share
 from metapop_core.figures.doebeli_killingback.paper import MOORE, PAPER, seeded_scenario
-from metapop_core.modelling.probing import period_of
 from metapop_core.running.scenario import Scenario
+from metapop_core.theory.jacobians import period_of
 
 
 def _gallery(scenario: Scenario, trials: int) -> dict[str, Any]:

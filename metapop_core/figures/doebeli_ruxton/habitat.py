@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from metapop_core.behaviour.classification import Reading
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart
 from metapop_core.figures.base import (
@@ -29,7 +30,6 @@ from metapop_core.figures.doebeli_ruxton.paper import (
     resting_from,
     run_diagram,
 )
-from metapop_core.modelling.reading import Reading
 from metapop_core.numerics.jit import Array
 from metapop_core.running.scenario import Scenario
 

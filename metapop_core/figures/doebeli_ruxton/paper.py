@@ -6,15 +6,15 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from metapop_core.behaviour.classification import Reading
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart, Colour
 from metapop_core.figures.base import Paper, after, fate, replicates, rests, varied
 from metapop_core.figures.claims import Claim
-from metapop_core.modelling.probing import lyapunov_exponent
-from metapop_core.modelling.reading import Reading
 from metapop_core.models.long_range.model import LongRange
 from metapop_core.numerics.jit import Array
 from metapop_core.running.scenario import Scenario
+from metapop_core.theory.jacobians import lyapunov_exponent
 
 PAPER = Paper("doebeli-ruxton", "Doebeli & Ruxton 1998")
 UNEVEN = Scenario("long_range", {"capacity_spread": 0.5}, seed=1)

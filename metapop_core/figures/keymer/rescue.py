@@ -7,7 +7,6 @@ import numpy as np
 
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart
-from metapop_core.display.wording import counted
 from metapop_core.figures.base import Figure, Outcome, Results, Tasks, replicates, varied
 from metapop_core.figures.claims import Answer, Claim, Share, spread
 from metapop_core.figures.keymer.paper import (
@@ -23,6 +22,7 @@ from metapop_core.figures.keymer.paper import (
 from metapop_core.models.occupancy.theory import classical_equilibrium
 from metapop_core.numerics.jit import Array
 from metapop_core.running.scenario import Scenario
+from metapop_core.wording import counted
 
 # A ring of 101 would now and then fill by chance, and stay full.
 _PATCHES = 1001

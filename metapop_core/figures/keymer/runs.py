@@ -7,7 +7,6 @@ import numpy as np
 
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart
-from metapop_core.display.wording import counted
 from metapop_core.figures.base import (
     Figure,
     Outcome,
@@ -33,6 +32,7 @@ from metapop_core.figures.keymer.paper import (
 from metapop_core.models.occupancy import statistics
 from metapop_core.numerics.jit import Array
 from metapop_core.running.scenario import Scenario
+from metapop_core.wording import counted
 
 _SETTLING = 500
 # The standard error of a correlation in white noise.

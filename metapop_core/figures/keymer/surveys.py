@@ -7,7 +7,6 @@ import numpy as np
 
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart
-from metapop_core.display.wording import counted
 from metapop_core.figures.base import (
     Figure,
     Outcome,
@@ -32,6 +31,7 @@ from metapop_core.models.occupancy import statistics
 from metapop_core.numerics.draws import LANDSCAPE, Draws
 from metapop_core.numerics.jit import Array
 from metapop_core.running.scenario import Scenario
+from metapop_core.wording import counted
 
 _RADII = (0, 1, 25, 50)
 _PAPER_POINTS = 200

@@ -2,24 +2,25 @@
 
 import numpy as np
 
-from metapop_core.display import accounts, charts
+from metapop_core.display import charts
+from metapop_core.display.about import STAGES
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart
 from metapop_core.display.lattice import WAVES_NOTE
 from metapop_core.display.verdicts import Prediction
-from metapop_core.display.wording import tex
 from metapop_core.modelling.values import Observed
-from metapop_core.models.continuous_stages import account
+from metapop_core.models.continuous_stages import about
 from metapop_core.models.continuous_stages.model import ContinuousStages
 from metapop_core.models.continuous_stages.presets import PRESETS
 from metapop_core.models.stages.display import mix_equation, two_tests
+from metapop_core.wording import tex
 
 
 class ContinuousStagesDisplay(Display[ContinuousStages], of=ContinuousStages):
     """Growth by wavenumber."""
 
-    topic = accounts.STAGES
-    _account = account.ACCOUNT
+    topic = STAGES
+    _account = about.ACCOUNT
     presets = PRESETS
     sweep_axes = ("foraging", "juvenile_sensitivity")
 

@@ -3,10 +3,7 @@
 import numpy as np
 
 from metapop_core.modelling.compiled import RuleModel
-from metapop_core.modelling.declarative import derived
-from metapop_core.modelling.parameters import Real
 from metapop_core.modelling.registry import register
-from metapop_core.modelling.values import Stability
 from metapop_core.models.continuous_stages import theory
 from metapop_core.models.stages.foraging import (
     ForagingRing,
@@ -15,6 +12,9 @@ from metapop_core.models.stages.foraging import (
     hunger_offset,
 )
 from metapop_core.numerics.jit import Array
+from metapop_core.parameters.declarative import derived
+from metapop_core.parameters.declared import Real
+from metapop_core.theory.stability import Stability
 
 
 @register

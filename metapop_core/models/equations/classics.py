@@ -1,6 +1,6 @@
 """The classics among typed equations in plain words."""
 
-from metapop_core.display.accounts import Account
+from metapop_core.display.about import Account
 from metapop_core.display.presets import varied
 from metapop_core.models.equations.presets import PRESETS
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from metapop_core.behaviour.trajectories import follow
 from metapop_core.display import charts
-from metapop_core.display.accounts import Account
+from metapop_core.display.about import Account
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Layer, Range
 from metapop_core.display.lattice import MOST_DOTS, spatial_spectrum_view, wave_chart
@@ -16,18 +17,17 @@ from metapop_core.display.network import MODES_AXIS, MODES_NOTE
 from metapop_core.display.presets import Preset
 from metapop_core.display.verdicts import Prediction, stability_prediction
 from metapop_core.errors import DivergedError, InputError
-from metapop_core.modelling.declarative import derived
+from metapop_core.language.system import System
+from metapop_core.language.typesetting import typeset
 from metapop_core.modelling.land import land_count, on_land
-from metapop_core.modelling.trajectories import follow
 from metapop_core.modelling.values import Observed
-from metapop_core.models.equations.account import account_of
+from metapop_core.models.equations.about import account_of
 from metapop_core.models.equations.model import Equations
 from metapop_core.models.equations.presets import PRESETS
-from metapop_core.models.equations.system import System
-from metapop_core.models.equations.typesetting import typeset
 from metapop_core.numerics.draws import START, Draws
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.spectral import DENSE_LIMIT
+from metapop_core.parameters.declarative import derived
 from metapop_core.space import Lattice
 
 REGIONS = ("stable", "waves grow", "unstable alone", "species lost", "none found")

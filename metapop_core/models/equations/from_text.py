@@ -3,10 +3,10 @@
 import re
 from typing import Any
 
+from metapop_core.language.syntax import tidied
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import model_class
 from metapop_core.models.equations.model import Equations
-from metapop_core.models.equations.syntax import tidied
 
 
 class _FromText(Equations):

@@ -10,26 +10,27 @@ import numpy as np
 
 from metapop_core import budget
 from metapop_core.errors import DivergedError, InputError
+from metapop_core.language import geometry, kernels
+from metapop_core.language.compiler import Compiled, compiled
+from metapop_core.language.program import Parameter, Program, read_program
+from metapop_core.language.syntax import tidied
+from metapop_core.language.system import System
 from metapop_core.modelling.compiled import BatchedModel
-from metapop_core.modelling.declarative import derived
-from metapop_core.modelling.equilibria import equilibrium_near
 from metapop_core.modelling.land import land_count, run_on_land
 from metapop_core.modelling.mapped import Boundary, Mapped
-from metapop_core.modelling.parameters import Choice, Real, Shape, Text
 from metapop_core.modelling.registry import register
-from metapop_core.modelling.space_parameters import HabitatMap, NetworkRates
-from metapop_core.modelling.values import Stability, StepRequest
-from metapop_core.models.equations import geometry, kernels
-from metapop_core.models.equations.compiler import Compiled, compiled
-from metapop_core.models.equations.program import Parameter, Program, read_program
-from metapop_core.models.equations.syntax import tidied
-from metapop_core.models.equations.system import System
+from metapop_core.modelling.values import StepRequest
 from metapop_core.numerics.draws import NOISE, Draws
 from metapop_core.numerics.jit import Array
+from metapop_core.parameters.declarative import derived
+from metapop_core.parameters.declared import Choice, Real, Shape, Text
+from metapop_core.parameters.spatial import HabitatMap, NetworkRates
 from metapop_core.space import Lattice, Network, Space
-from metapop_core.space.coast import MapLattice, lattice_on
-from metapop_core.space.habitat import Habitat
-from metapop_core.space.network import LARGEST_NETWORK, LAYOUTS, laid_out
+from metapop_core.space.habitat.habitat import Habitat
+from metapop_core.space.habitat.map_lattice import MapLattice, lattice_on
+from metapop_core.space.network.network import LARGEST_NETWORK, LAYOUTS, laid_out
+from metapop_core.theory.equilibria import equilibrium_near
+from metapop_core.theory.stability import Stability
 
 HOST_PARASITOID = """\
 # After Hassell, Comins & May (1991).

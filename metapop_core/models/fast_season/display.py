@@ -2,25 +2,26 @@
 
 import numpy as np
 
-from metapop_core.display import accounts, charts
+from metapop_core.display import charts
+from metapop_core.display.about import STAGES
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart
 from metapop_core.display.verdicts import Prediction, stability_prediction
-from metapop_core.display.wording import tex
 from metapop_core.modelling.values import Observed
-from metapop_core.models.fast_season import account
+from metapop_core.models.fast_season import about
 from metapop_core.models.fast_season.model import CASES, FastSeason
 from metapop_core.models.fast_season.presets import PRESETS
 from metapop_core.models.stages.display import mix_equation
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.spectral import DENSE_LIMIT
+from metapop_core.wording import tex
 
 
 class FastSeasonDisplay(Display[FastSeason], of=FastSeason):
     """The invasion test, and the reduction to quasi-local competition."""
 
-    topic = accounts.STAGES
-    _account = account.ACCOUNT
+    topic = STAGES
+    _account = about.ACCOUNT
     presets = PRESETS
     sweep_axes = ("foraging",)
 

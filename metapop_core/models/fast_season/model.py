@@ -5,16 +5,17 @@ import numpy as np
 from metapop_core import budget
 from metapop_core.errors import InputError
 from metapop_core.modelling.compiled import BatchedModel
-from metapop_core.modelling.declarative import derived
-from metapop_core.modelling.parameters import Choice, Real
-from metapop_core.modelling.probing import MEASURED, multipliers
 from metapop_core.modelling.registry import register
-from metapop_core.modelling.values import Stability, StepRequest
+from metapop_core.modelling.values import StepRequest
 from metapop_core.models.fast_season import theory
 from metapop_core.models.fast_season.kernels import Rates, run_years
 from metapop_core.models.quasi_local.model import QuasiLocal
 from metapop_core.models.stages.foraging import ForagingRing
 from metapop_core.numerics.jit import Array
+from metapop_core.parameters.declarative import derived
+from metapop_core.parameters.declared import Choice, Real
+from metapop_core.theory.jacobians import MEASURED, multipliers
+from metapop_core.theory.stability import Stability
 
 # Who eats the resource, and who depends on it. These are the paper's cases 1 to 4.
 CASES = {

@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from metapop_core.display import accounts, charts
+from metapop_core.behaviour.classification import Reading
+from metapop_core.display import charts
+from metapop_core.display.about import EXTINCTION
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
 from metapop_core.display.patch_map import PatchMap, short_name
 from metapop_core.display.verdicts import Prediction
-from metapop_core.display.wording import counted, tex
-from metapop_core.modelling.declarative import derived
-from metapop_core.modelling.reading import Reading
 from metapop_core.modelling.values import Observed
-from metapop_core.models.incidence import account, presets
+from metapop_core.models.incidence import about, presets
 from metapop_core.models.incidence.model import IncidenceFunction
 from metapop_core.models.incidence.theory import Persistence
+from metapop_core.parameters.declarative import derived
+from metapop_core.wording import counted, tex
 
 _YEARS = 100
 # With more patches, there are fewer replicates and the verdict does not wait for them.
@@ -26,8 +27,8 @@ _MOST_NAMED = 30
 class IncidenceDisplay(Display[IncidenceFunction], of=IncidenceFunction):
     """The patches on a map, their shares of the capacity, and the fate of many runs."""
 
-    topic = accounts.EXTINCTION
-    _account = account.ACCOUNT
+    topic = EXTINCTION
+    _account = about.ACCOUNT
     presets = presets.INCIDENCE
     sweep_axes = ("distance", "e")
     sweep_measure = "mean"

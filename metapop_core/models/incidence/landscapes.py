@@ -1,6 +1,6 @@
 """Invented landscapes, in metres and hectares."""
 
-from metapop_core.space.patches import Patches
+from metapop_core.space.patches.patches import Patches
 
 
 def _landscape(rows: list[tuple[str, float, float, float, int]]) -> Patches:

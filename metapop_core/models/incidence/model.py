@@ -8,21 +8,22 @@ import param
 
 from metapop_core import budget
 from metapop_core.errors import InputError, unknown
-from metapop_core.modelling.checking import whole_number
 from metapop_core.modelling.compiled import CompiledModel
-from metapop_core.modelling.declarative import derived
-from metapop_core.modelling.parameters import Real
-from metapop_core.modelling.patch_parameters import Landscape, PatchNames, Scaled
 from metapop_core.modelling.registry import register
-from metapop_core.modelling.values import Stability, StepRequest
+from metapop_core.modelling.values import StepRequest
 from metapop_core.models.incidence import theory
 from metapop_core.models.incidence.landscapes import MEADOWS
 from metapop_core.numerics.draws import LARGEST_SEED, NOISE, START, Draws, child_seed
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.spectral import expect_eigenvalues
+from metapop_core.parameters.checking import whole_number
+from metapop_core.parameters.declarative import derived
+from metapop_core.parameters.declared import Real
+from metapop_core.parameters.patches import Landscape, PatchNames, Scaled
 from metapop_core.space import Network
-from metapop_core.space.capacity import Capacity
-from metapop_core.space.patches import Patches
+from metapop_core.space.patches.capacity import Capacity
+from metapop_core.space.patches.patches import Patches
+from metapop_core.theory.stability import Stability
 
 # Unless told otherwise, a patch of median area empties with this chance.
 ASSUMED_RISK = 0.1

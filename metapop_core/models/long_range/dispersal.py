@@ -10,7 +10,7 @@ from metapop_core.models.long_range.kernels import Matrices, Spread, axis_weight
 from metapop_core.numerics.jit import NEGLIGIBLE, Array
 from metapop_core.numerics.matrices import TILE_COLUMNS, TILE_ROWS
 from metapop_core.numerics.simd import WIDE
-from metapop_core.space.habitat import Habitat
+from metapop_core.space.habitat.habitat import Habitat
 
 # Up to this side, matrix products beat the fast Fourier transform.
 MATRICES_UP_TO = 72

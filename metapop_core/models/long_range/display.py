@@ -5,21 +5,22 @@ import math
 
 import numpy as np
 
-from metapop_core.display import accounts, charts
+from metapop_core.behaviour.classification import Reading
+from metapop_core.display import charts
+from metapop_core.display.about import COMPETITION
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
 from metapop_core.display.maps import cell_chart, cell_image, habitat_chart
 from metapop_core.display.ripples import fate_of_ripples
 from metapop_core.display.verdicts import stability_in_words
-from metapop_core.display.wording import tex
 from metapop_core.errors import InputError
 from metapop_core.modelling.land import habitat_of, on_land, without_sea
-from metapop_core.modelling.reading import Reading
 from metapop_core.modelling.values import Observed
-from metapop_core.models.long_range import account, dispersal, theory
+from metapop_core.models.long_range import about, dispersal, theory
 from metapop_core.models.long_range.model import LongRange
 from metapop_core.models.long_range.presets import PRESETS
 from metapop_core.models.long_range.slatkin import SlatkinModel
+from metapop_core.wording import tex
 
 # The kernel's chart on a map reaches no further.
 _KERNEL_CELLS = 150
@@ -28,8 +29,8 @@ _KERNEL_CELLS = 150
 class LongRangeDisplay(Display[LongRange], of=LongRange):
     """The habitat, the wave, a lone patch's map, the kernel and the eigenvalues."""
 
-    topic = accounts.COMPETITION
-    _account = account.ACCOUNT
+    topic = COMPETITION
+    _account = about.ACCOUNT
     presets = PRESETS
     sweep_axes = ("sigma", "growth")
     sweep_measure = "lyapunov"

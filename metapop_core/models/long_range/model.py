@@ -7,14 +7,9 @@ from typing import Any
 import numpy as np
 
 from metapop_core.errors import InputError
-from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.land import LandAlone, habitat_of, on_land, uniform_on_land
 from metapop_core.modelling.mapped import Boundary, Distance, Mapped
-from metapop_core.modelling.parameters import Alias, Choice, Real, Shape, Whole
-from metapop_core.modelling.probing import MEASURED, multipliers, relaxed
 from metapop_core.modelling.registry import register
-from metapop_core.modelling.space_parameters import HabitatMap, PerPatch
-from metapop_core.modelling.values import Stability
 from metapop_core.models.long_range import dispersal, theory
 from metapop_core.models.long_range.dispersal import Convolution, OverLand, Separable
 from metapop_core.models.long_range.kernels import (
@@ -24,9 +19,14 @@ from metapop_core.models.long_range.kernels import (
 from metapop_core.models.long_range.slatkin import SlatkinModel
 from metapop_core.numerics.draws import LANDSCAPE, Draws
 from metapop_core.numerics.jit import Array
-from metapop_core.space.coast import lattice_on
-from metapop_core.space.habitat import Habitat
-from metapop_core.space.lattice import Lattice
+from metapop_core.parameters.declarative import derived
+from metapop_core.parameters.declared import Alias, Choice, Real, Shape, Whole
+from metapop_core.parameters.spatial import HabitatMap, PerPatch
+from metapop_core.space.habitat.habitat import Habitat
+from metapop_core.space.habitat.map_lattice import lattice_on
+from metapop_core.space.lattice.lattice import Lattice
+from metapop_core.theory.jacobians import MEASURED, multipliers, relaxed
+from metapop_core.theory.stability import Stability
 
 LONGEST_SIDE = 2048
 # The dispersal distance on a map, unless one is given.

@@ -8,10 +8,7 @@ import numpy as np
 from metapop_core import budget
 from metapop_core.errors import InputError
 from metapop_core.modelling.compiled import BatchedModel
-from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.land import habitat_of, on_land, run_on_land, uniform_on_land
-from metapop_core.modelling.parameters import Choice, Real
-from metapop_core.modelling.space_parameters import PerPatch
 from metapop_core.modelling.values import StepRequest
 from metapop_core.models.long_range import theory
 from metapop_core.models.long_range.dispersal import Convolution, OverLand, Separable
@@ -26,6 +23,9 @@ from metapop_core.models.long_range.kernels import (
 )
 from metapop_core.numerics.draws import Draws
 from metapop_core.numerics.jit import Array
+from metapop_core.parameters.declarative import derived
+from metapop_core.parameters.declared import Choice, Real
+from metapop_core.parameters.spatial import PerPatch
 
 
 class SlatkinModel(BatchedModel):

@@ -1,19 +1,20 @@
 """What the explorer shows of the predator-prey systems, beyond what any network model gets."""
 
-from metapop_core.display import accounts, charts
+from metapop_core.display import charts
+from metapop_core.display.about import PREDATION
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
-from metapop_core.display.wording import tex
 from metapop_core.modelling.values import Observed
-from metapop_core.models.networks import account, presets
+from metapop_core.models.networks import about, presets
 from metapop_core.models.networks.model import DisperserPool, LotkaVolterra, PredatorPreyMap
+from metapop_core.wording import tex
 
 
 class DisperserPoolDisplay(Display[DisperserPool], of=DisperserPool):
     """The pool's equations and presets."""
 
-    topic = accounts.PREDATION
-    _account = account.DISPERSER_POOL
+    topic = PREDATION
+    _account = about.DISPERSER_POOL
     presets = presets.DISPERSER_POOL
     sweep_axes = ("handling_time", "migration")
 
@@ -35,8 +36,8 @@ class DisperserPoolDisplay(Display[DisperserPool], of=DisperserPool):
 class LotkaVolterraDisplay(Display[LotkaVolterra], of=LotkaVolterra):
     """Adds the Lyapunov function."""
 
-    topic = accounts.PREDATION
-    _account = account.LOTKA_VOLTERRA
+    topic = PREDATION
+    _account = about.LOTKA_VOLTERRA
     presets = presets.LOTKA_VOLTERRA
     sweep_axes = ("predator_migration",)
     sweep_measure = "mean"
@@ -71,8 +72,8 @@ class LotkaVolterraDisplay(Display[LotkaVolterra], of=LotkaVolterra):
 class PredatorPreyMapDisplay(Display[PredatorPreyMap], of=PredatorPreyMap):
     """The map's equations and presets."""
 
-    topic = accounts.PREDATION
-    _account = account.PREDATOR_PREY_MAP
+    topic = PREDATION
+    _account = about.PREDATOR_PREY_MAP
     presets = presets.PREDATOR_PREY_MAP
     sweep_axes = ("predator_migration", "prey_growth")
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from metapop_core.errors import InputError
 from metapop_core.modelling.network_model import NetworkModel
-from metapop_core.modelling.parameters import Real
 from metapop_core.modelling.registry import register
 from metapop_core.models.networks import theory
 from metapop_core.numerics.draws import Draws
 from metapop_core.numerics.jit import Array
+from metapop_core.parameters.declared import Real
 
 
 def _rate(default: float, label: str, doc: str, symbol: str) -> Real:

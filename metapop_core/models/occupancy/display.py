@@ -4,16 +4,17 @@ import functools
 
 import numpy as np
 
-from metapop_core.display import accounts, charts
+from metapop_core.behaviour.classification import Reading
+from metapop_core.display import charts
+from metapop_core.display.about import EXTINCTION
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
 from metapop_core.display.verdicts import Prediction
-from metapop_core.display.wording import counted, tex
-from metapop_core.modelling.reading import Reading
 from metapop_core.modelling.values import Observed
-from metapop_core.models.occupancy import account, presets, statistics, theory
+from metapop_core.models.occupancy import about, presets, statistics, theory
 from metapop_core.models.occupancy.model import FORMS, MeanField, Occupancy
 from metapop_core.numerics.jit import Array
+from metapop_core.wording import counted, tex
 
 # The first steps after a change are left out of averages.
 _TRANSIENT = 20
@@ -22,8 +23,8 @@ _TRANSIENT = 20
 class OccupancyDisplay(Display[Occupancy], of=Occupancy):
     """The run against its mean field, and its statistics in time and space."""
 
-    topic = accounts.EXTINCTION
-    _account = account.RING
+    topic = EXTINCTION
+    _account = about.RING
     presets = presets.RING
     sweep_axes = ("colonisation", "extinction")
     sweep_measure = "mean"
@@ -78,8 +79,8 @@ class OccupancyDisplay(Display[Occupancy], of=Occupancy):
 class MeanFieldDisplay(Display[MeanField], of=MeanField):
     """The rate of change, and the equilibria of all four equations."""
 
-    topic = accounts.EXTINCTION
-    _account = account.MEAN_FIELD
+    topic = EXTINCTION
+    _account = about.MEAN_FIELD
     presets = presets.MEAN_FIELD
     sweep_axes = ("colonisation", "extinction")
     sweep_measure = "mean"

@@ -7,15 +7,16 @@ import numpy as np
 
 from metapop_core.errors import InputError
 from metapop_core.modelling.compiled import CompiledModel, RuleModel
-from metapop_core.modelling.declarative import derived
-from metapop_core.modelling.parameters import Choice, Real, Whole
 from metapop_core.modelling.registry import register
 from metapop_core.modelling.ring import RingModel
-from metapop_core.modelling.values import Stability, StepRequest
+from metapop_core.modelling.values import StepRequest
 from metapop_core.models.occupancy import theory
 from metapop_core.models.occupancy.kernels import run_ring
 from metapop_core.numerics.draws import START, Draws
 from metapop_core.numerics.jit import Array
+from metapop_core.parameters.declarative import derived
+from metapop_core.parameters.declared import Choice, Real, Whole
+from metapop_core.theory.stability import Stability
 
 FORMS = {
     "levins": "Levins",

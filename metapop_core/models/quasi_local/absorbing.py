@@ -10,13 +10,13 @@ import numpy as np
 
 from metapop_core import budget
 from metapop_core.errors import InputError
-from metapop_core.modelling.values import Stability
 from metapop_core.models.quasi_local import theory
 from metapop_core.models.quasi_local.theory import Setting
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.newton import Equations, follow, newton
 from metapop_core.numerics.spectral import DENSE_LIMIT, eigenvalues
-from metapop_core.space.coast import MapLattice
+from metapop_core.space.habitat.map_lattice import MapLattice
+from metapop_core.theory.stability import Stability
 
 SUBJECT = "the edge-adjusted equilibrium"
 SUBJECT_ON_MAP = "the equilibrium on this map"

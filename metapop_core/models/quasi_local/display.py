@@ -4,20 +4,21 @@ import math
 
 import numpy as np
 
-from metapop_core.display import accounts, charts
+from metapop_core.display import charts
+from metapop_core.display.about import COMPETITION
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
 from metapop_core.display.lattice import MOST_DOTS, spatial_spectrum_view, wave_chart
 from metapop_core.display.maps import NOT_THIS_MAP, quality_views
 from metapop_core.display.verdicts import Outcome, Prediction, stability_prediction
-from metapop_core.display.wording import compared, tex
 from metapop_core.errors import InputError
 from metapop_core.modelling.land import habitat_of, land_count
 from metapop_core.modelling.values import Observed
-from metapop_core.models.quasi_local import absorbing, account, theory
+from metapop_core.models.quasi_local import about, absorbing, theory
 from metapop_core.models.quasi_local.model import QuasiLocal
 from metapop_core.models.quasi_local.presets import PRESETS
 from metapop_core.numerics.jit import Array
+from metapop_core.wording import compared, tex
 
 # Following the equilibrium of a larger lattice with absorbing edges takes too long for a slider.
 _FOLLOWED_UP_TO = 100
@@ -27,8 +28,8 @@ _DISPERSALS = np.linspace(0, 1, 251)
 class QuasiLocalDisplay(Display[QuasiLocal], of=QuasiLocal):
     """The threshold α*(d), growth by wavenumber and the spatial spectrum."""
 
-    topic = accounts.COMPETITION
-    _account = account.ACCOUNT
+    topic = COMPETITION
+    _account = about.ACCOUNT
     presets = PRESETS
     sweep_axes = ("dispersal", "alpha")
 

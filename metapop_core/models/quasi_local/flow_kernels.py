@@ -28,7 +28,7 @@ from metapop_core.numerics.simd import (
     store,
     zeros_like,
 )
-from metapop_core.space.halo import (
+from metapop_core.space.lattice.halo import (
     ABSORBING,
     Halo,
     fill_ends,

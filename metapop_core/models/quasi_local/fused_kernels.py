@@ -28,7 +28,7 @@ from metapop_core.numerics.simd import (
     splat,
     store,
 )
-from metapop_core.space.halo import (
+from metapop_core.space.lattice.halo import (
     GHOST_ROWS,
     Halo,
     Rows,

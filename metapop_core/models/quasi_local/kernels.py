@@ -36,7 +36,7 @@ from metapop_core.numerics.simd import (
     splat,
     words_on_stack,
 )
-from metapop_core.space.halo import (
+from metapop_core.space.lattice.halo import (
     GHOST_ROWS,
     copy_in,
     copy_out,

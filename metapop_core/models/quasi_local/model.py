@@ -8,22 +8,23 @@ import numpy as np
 from metapop_core import budget
 from metapop_core.errors import InputError
 from metapop_core.modelling.compiled import CompiledModel
-from metapop_core.modelling.declarative import derived
 from metapop_core.modelling.land import habitat_of, land_count, run_on_land
 from metapop_core.modelling.lattice_model import LatticeModel
 from metapop_core.modelling.mapped import Mapped
-from metapop_core.modelling.parameters import Alias, Choice, Real
 from metapop_core.modelling.registry import register
-from metapop_core.modelling.space_parameters import HabitatMap
-from metapop_core.modelling.values import Stability, StepRequest
+from metapop_core.modelling.values import StepRequest
 from metapop_core.models.quasi_local import absorbing, theory, traps
 from metapop_core.models.quasi_local.on_map import Land, run_on_map
 from metapop_core.models.quasi_local.replicates import run_replicates
 from metapop_core.models.quasi_local.row_kernels import LAWS, Rule
 from metapop_core.models.quasi_local.stepping import advance_lattice
 from metapop_core.numerics.jit import Array
-from metapop_core.space.coast import MapLattice
-from metapop_core.space.lattice import BOUNDARIES
+from metapop_core.parameters.declarative import derived
+from metapop_core.parameters.declared import Alias, Choice, Real
+from metapop_core.parameters.spatial import HabitatMap
+from metapop_core.space.habitat.map_lattice import MapLattice
+from metapop_core.space.lattice.lattice import BOUNDARIES
+from metapop_core.theory.stability import Stability
 
 LARGEST_ALPHA = 100.0
 # Small lattices fill the vector lanes with replicates; larger ones fill them with patches.

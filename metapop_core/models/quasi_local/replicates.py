@@ -16,7 +16,7 @@ from metapop_core.numerics.simd import (
     shifted,
     store,
 )
-from metapop_core.space.halo import ABSORBING, PERIODIC
+from metapop_core.space.lattice.halo import ABSORBING, PERIODIC
 
 
 @inline

@@ -18,7 +18,7 @@ from metapop_core.numerics.simd import (
     splat,
     store,
 )
-from metapop_core.space.halo import Halo, Rows, plus_neighbours, source_row
+from metapop_core.space.lattice.halo import Halo, Rows, plus_neighbours, source_row
 
 LAWS = ("beverton_holt", "ricker", "bellows", "continuous")
 BEVERTON_HOLT, RICKER, BELLOWS, CONTINUOUS = range(4)

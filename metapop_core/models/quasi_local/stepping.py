@@ -11,7 +11,7 @@ from metapop_core.models.quasi_local.kernels import band_kernel
 from metapop_core.models.quasi_local.row_kernels import CONTINUOUS, Band, Rule
 from metapop_core.numerics.cores import core_count
 from metapop_core.numerics.jit import Array
-from metapop_core.space.halo import PERIODIC
+from metapop_core.space.lattice.halo import PERIODIC
 
 # Bands depend on the lattice alone, never on the number of cores, so neither does any result.
 _BANDED_FROM = 2**19

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from metapop_core.display import accounts, charts
+from metapop_core.display import charts
+from metapop_core.display.about import STAGES
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Layer, Range
 from metapop_core.display.verdicts import Prediction, stability_in_words, stability_prediction
-from metapop_core.display.wording import tex
 from metapop_core.errors import InputError
 from metapop_core.modelling.values import Observed
-from metapop_core.models.stages import account, theory
+from metapop_core.models.stages import about, theory
 from metapop_core.models.stages.foraging import ForagingRing
 from metapop_core.models.stages.model import StageStructured
 from metapop_core.models.stages.presets import PRESETS
+from metapop_core.wording import tex
 
 REGIONS = ("uniform", "pattern", "neither", "both", "cycles")
 
@@ -24,8 +25,8 @@ REGIONS = ("uniform", "pattern", "neither", "both", "cycles")
 class StageStructuredDisplay(Display[StageStructured], of=StageStructured):
     """The map of what is stable, and the course of one season."""
 
-    topic = accounts.STAGES
-    _account = account.ACCOUNT
+    topic = STAGES
+    _account = about.ACCOUNT
     presets = PRESETS
     sweep_axes = ("foraging", "juvenile_sensitivity")
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from metapop_core.errors import InputError
-from metapop_core.modelling.parameters import Real, Whole
 from metapop_core.modelling.ring import RingModel
 from metapop_core.numerics.jit import Array
+from metapop_core.parameters.declared import Real, Whole
 
 # The pattern's stability is worked out from a dense Jacobian.
 PATTERN_UP_TO = 100

@@ -7,11 +7,8 @@ import numpy as np
 from metapop_core import budget
 from metapop_core.errors import InputError
 from metapop_core.modelling.compiled import BatchedModel
-from metapop_core.modelling.declarative import derived
-from metapop_core.modelling.parameters import Real
-from metapop_core.modelling.probing import MEASURED, advance_flat, jacobians, multipliers, units
 from metapop_core.modelling.registry import register
-from metapop_core.modelling.values import Stability, StepRequest
+from metapop_core.modelling.values import StepRequest
 from metapop_core.models.stages import theory
 from metapop_core.models.stages.foraging import (
     ForagingRing,
@@ -22,6 +19,10 @@ from metapop_core.models.stages.foraging import (
 from metapop_core.models.stages.kernels import Winter, run_years
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.newton import Equations, follow
+from metapop_core.parameters.declarative import derived
+from metapop_core.parameters.declared import Real
+from metapop_core.theory.jacobians import MEASURED, advance_flat, jacobians, multipliers, units
+from metapop_core.theory.stability import Stability
 
 
 def _share(

@@ -1,22 +1,23 @@
 """What the explorer shows of two patches: verdict, equations and charts."""
 
-from metapop_core.display import accounts, charts
+from metapop_core.behaviour.classification import Reading
+from metapop_core.display import charts
+from metapop_core.display.about import COMPETITION
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
-from metapop_core.display.wording import tex
-from metapop_core.modelling.reading import Reading
 from metapop_core.modelling.values import Observed
 from metapop_core.models.long_range.display import cobweb_chart, growth_equations, unrest_alone
-from metapop_core.models.two_patch import account
+from metapop_core.models.two_patch import about
 from metapop_core.models.two_patch.model import TwoPatch
 from metapop_core.models.two_patch.presets import PRESETS
+from metapop_core.wording import tex
 
 
 class TwoPatchDisplay(Display[TwoPatch], of=TwoPatch):
     """A lone patch's map, and one patch against the other."""
 
-    topic = accounts.COMPETITION
-    _account = account.ACCOUNT
+    topic = COMPETITION
+    _account = about.ACCOUNT
     presets = PRESETS
     sweep_axes = ("migration", "slope")
     sweep_measure = "lyapunov"

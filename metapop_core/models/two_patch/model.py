@@ -3,15 +3,15 @@
 import numpy as np
 
 from metapop_core.errors import InputError
-from metapop_core.modelling.declarative import derived
-from metapop_core.modelling.parameters import Real
 from metapop_core.modelling.registry import register
-from metapop_core.modelling.values import Stability
 from metapop_core.models.long_range.dispersal import from_matrix
 from metapop_core.models.long_range.kernels import Matrices
 from metapop_core.models.long_range.slatkin import SlatkinModel
 from metapop_core.models.two_patch import theory
 from metapop_core.numerics.jit import Array
+from metapop_core.parameters.declarative import derived
+from metapop_core.parameters.declared import Real
+from metapop_core.theory.stability import Stability
 
 
 @register

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from metapop_core.modelling.values import Stability
 from metapop_core.models.long_range.theory import exponent
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.newton import newton
+from metapop_core.theory.stability import Stability
 
 
 def equilibria(capacities: Array, mixing: Array, growth: Any, slope: Any) -> list[Stability]:

@@ -21,8 +21,8 @@ from metapop_core import (
     sweep,
 )
 from metapop_core.analysis import diagrams
-from metapop_core.io.tables import dataset_bytes
-from metapop_core.modelling.probing import lyapunov_exponent
+from metapop_core.io.formats.results import dataset_bytes
+from metapop_core.theory.jacobians import lyapunov_exponent
 
 RICKER = QuasiLocal(shape=(1,), law="ricker", alpha=0)
 NOISE = np.random.default_rng(0).normal(size=2**16)

@@ -10,9 +10,9 @@ from metapop_core import QuasiLocal, census, stability
 from metapop_core.analysis.catalogue import Catalogue
 from metapop_core.analysis.census import CensusJob
 from metapop_core.analysis.settling import SAME
-from metapop_core.modelling.probing import are_stable, spectral_radius
 from metapop_core.running.checkpoint import Checkpoint
 from metapop_core.running.jobs import run_job
+from metapop_core.theory.jacobians import are_stable, spectral_radius
 
 RING = QuasiLocal(shape=(20,), alpha=0.7, dispersal=0.007)
 

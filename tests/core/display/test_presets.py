@@ -5,9 +5,9 @@ import pytest
 
 from long_runs import states_of
 from metapop_core import Simulation, census, critical_alpha, power_spectrum, stability
-from metapop_core.modelling.probing import lyapunov_exponent
 from metapop_core.modelling.registry import MODELS
 from metapop_core.running.scenario import from_preset
+from metapop_core.theory.jacobians import lyapunov_exponent
 
 PAGE_SPEED = 30
 

@@ -15,8 +15,8 @@ from metapop_core import (
     read_map,
     save_run,
 )
-from metapop_core.io.geotiff import geotiff_bytes
-from metapop_core.io.maps import check_same_cells, parse_map
+from metapop_core.io.formats.geotiff import geotiff_bytes
+from metapop_core.io.maps.reader import check_same_cells, parse_map
 from rasters import esri, tiff
 
 ISLAND = Path(__file__).parents[3] / "assets" / "samples" / "island.tif"

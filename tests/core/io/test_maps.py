@@ -14,8 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from fuzzing.files import workbook
 from metapop_core import InputError, InputWarning, read_grid, read_map
-from metapop_core.io.maps import parse_map
-from metapop_core.io.readings import Question
+from metapop_core.io.maps.reader import parse_map
+from metapop_core.io.parsed import Question
 from rasters import esri, png, tiff
 
 SAMPLES = Path(__file__).parents[3] / "assets" / "samples"

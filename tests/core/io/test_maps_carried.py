@@ -17,9 +17,9 @@ from metapop_core import (
     load_scenario,
     save_run,
 )
-from metapop_core.io.links import from_query, to_query
-from metapop_core.io.scenario_files import from_toml, to_toml
-from metapop_core.io.scripts import to_script
+from metapop_core.io.formats.links import from_query, to_query
+from metapop_core.io.formats.scenario_files import from_toml, to_toml
+from metapop_core.io.formats.scripts import to_script
 
 RELEASED = Path(__file__).parent / "released"
 HABITAT = {

@@ -16,8 +16,8 @@ from metapop_core import (
     read_network,
     stability,
 )
-from metapop_core.io.networks import parse_network
-from metapop_core.io.readings import Question
+from metapop_core.io.networks.reader import parse_network
+from metapop_core.io.parsed import Question
 
 DISTANCES = "from,to,distance\nA,B,100\nB,C,400\nA,C,5000\n"
 CONEFOR = "1\t2\t100\n2\t3\t400\n1\t3\t5000\n3\t4\t250\n"

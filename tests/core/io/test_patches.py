@@ -5,8 +5,8 @@ import openpyxl
 import pytest
 
 from metapop_core import InputError, InputWarning, read_patches
-from metapop_core.io.patches import parse_patches
-from metapop_core.io.readings import Question
+from metapop_core.io.parsed import Question
+from metapop_core.io.patches.reader import parse_patches
 
 PLACES = [[120, 340], [410, 95], [260, 610], [700, 280]]
 AREAS = [2.5, 0.8, 4.1, 1.3]

@@ -5,8 +5,8 @@ import param
 import pytest
 
 from metapop_core import InputError, LatticeModel, Simulation, load_run, register, save_run
-from metapop_core.io.replays import replayed
-from metapop_core.io.scripts import to_script
+from metapop_core.io.formats.replays import replayed
+from metapop_core.io.formats.scripts import to_script
 from metapop_core.modelling.registry import MODELS
 
 

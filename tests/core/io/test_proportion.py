@@ -14,13 +14,13 @@ import pytest
 from fuzzing.files import lesson_from, workbook
 from metapop_core import InputError, LongRange, Scenario
 from metapop_core.io.decoding import decode
-from metapop_core.io.grids import grid_reading
-from metapop_core.io.links import from_query, to_query
-from metapop_core.io.networks import parse_network
-from metapop_core.io.saved_runs import from_netcdf
-from metapop_core.io.scenario_files import from_toml
-from metapop_core.io.series import parse_series
-from metapop_core.io.toml_text import parse_toml
+from metapop_core.io.formats.links import from_query, to_query
+from metapop_core.io.formats.saved_runs import from_netcdf
+from metapop_core.io.formats.scenario_files import from_toml
+from metapop_core.io.formats.toml_text import parse_toml
+from metapop_core.io.maps.grid_reader import grid_reading
+from metapop_core.io.networks.reader import parse_network
+from metapop_core.io.series.reader import parse_series
 
 MANY = 1_000_000
 STEP = """

@@ -18,11 +18,11 @@ from metapop_core import (
     read_network,
     read_series,
 )
-from metapop_core.io.grids import grid_reading
-from metapop_core.io.networks import parse_network
-from metapop_core.io.saved_runs import from_netcdf
-from metapop_core.io.scenario_files import from_toml
-from metapop_core.io.series import parse_series
+from metapop_core.io.formats.saved_runs import from_netcdf
+from metapop_core.io.formats.scenario_files import from_toml
+from metapop_core.io.maps.grid_reader import grid_reading
+from metapop_core.io.networks.reader import parse_network
+from metapop_core.io.series.reader import parse_series
 
 SAMPLES = Path(__file__).parents[3] / "assets" / "samples"
 TEXT = (SAMPLES / "landscape.csv").read_text()

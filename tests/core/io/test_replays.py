@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from metapop_core import InputError, QuasiLocal, Simulation
-from metapop_core.io.links import from_query, to_text
-from metapop_core.io.replays import REPLAY_KEYS, replay_query, replayed_link
+from metapop_core.io.formats.links import from_query, to_text
+from metapop_core.io.formats.replays import REPLAY_KEYS, replay_query, replayed_link
 
 
 def opened(query):

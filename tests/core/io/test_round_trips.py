@@ -20,11 +20,11 @@ from metapop_core import (
     load_scenario,
     save_run,
 )
-from metapop_core.io.links import from_query, to_query
-from metapop_core.io.replays import replayed
-from metapop_core.io.saved_runs import run_csv
-from metapop_core.io.scenario_files import from_toml, to_toml
-from metapop_core.io.scripts import to_script
+from metapop_core.io.formats.links import from_query, to_query
+from metapop_core.io.formats.replays import replayed
+from metapop_core.io.formats.saved_runs import run_csv
+from metapop_core.io.formats.scenario_files import from_toml, to_toml
+from metapop_core.io.formats.scripts import to_script
 from metapop_core.modelling.registry import MODELS
 from metapop_core.running.scenario import from_preset
 from strategies import scenarios

@@ -8,8 +8,8 @@ import pytest
 
 from metapop_core import InputError, read_series
 from metapop_core.errors import InputWarning
-from metapop_core.io.readings import Question
-from metapop_core.io.series import parse_series
+from metapop_core.io.parsed import Question
+from metapop_core.io.series.reader import parse_series
 
 V = [12, 30, 21, 55, 34, 8, 17, 41, 26, 13, 48, 22]
 U = [70, 52, 91, 64, 38, 85, 47, 73, 59, 96, 44, 61]

@@ -6,9 +6,9 @@ import openpyxl
 import pytest
 
 from metapop_core import InputError
-from metapop_core.io.readings import Question
-from metapop_core.io.series import parse_series
-from metapop_core.io.sheets import read_table
+from metapop_core.io.parsed import Question
+from metapop_core.io.series.reader import parse_series
+from metapop_core.io.tables.table import read_table
 
 V = [12, 30, 21, 55, 34, 8, 17, 41, 26, 13, 48, 22]
 COUNTS = [("year", "count"), *enumerate(V, 2001)]

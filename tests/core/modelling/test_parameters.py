@@ -22,8 +22,8 @@ from metapop_core import (
     save_run,
     sweep,
 )
-from metapop_core.io.links import from_query, to_query
-from metapop_core.io.scenario_files import from_toml, to_toml
+from metapop_core.io.formats.links import from_query, to_query
+from metapop_core.io.formats.scenario_files import from_toml, to_toml
 
 
 class Plain(LatticeModel):

@@ -17,7 +17,7 @@ from metapop_core import (
     QuasiLocal,
     Simulation,
 )
-from metapop_core.display.accounts import is_built_in, symbols_in
+from metapop_core.display.about import is_built_in, symbols_in
 from metapop_core.display.references import REFERENCES, cited_in
 from metapop_core.display.ripples import pace
 from metapop_core.display.verdicts import duration

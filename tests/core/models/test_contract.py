@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from metapop_core import DivergedError, InputError, Simulation, census, stability, sweep
-from metapop_core.modelling.parameters import Choice, Real
-from metapop_core.modelling.probing import advance_flat
 from metapop_core.modelling.registry import MODELS
+from metapop_core.parameters.declared import Choice, Real
 from metapop_core.running.scenario import from_preset
+from metapop_core.theory.jacobians import advance_flat
 
 PRESETS = [
     pytest.param(from_preset(model, each), id=f"{key}: {each.title}")

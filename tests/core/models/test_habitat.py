@@ -19,7 +19,7 @@ from metapop_core import (
 )
 from metapop_core.models.equations.transcriptions import transcription
 from metapop_core.running.scenario import from_entries
-from metapop_core.space.habitat import Habitat
+from metapop_core.space.habitat.habitat import Habitat
 
 SEA = np.nan
 CROSS = np.array([[SEA, 2, 2, SEA], [1, 4, 2, 1], [SEA, 2, 2, SEA]])

@@ -21,14 +21,14 @@ from metapop_core import (
     stability,
     sweep,
 )
-from metapop_core.io.links import from_query, to_query
-from metapop_core.io.scenario_files import from_toml, to_toml
-from metapop_core.io.scripts import to_script
-from metapop_core.io.tables import chart_csv
+from metapop_core.io.formats.links import from_query, to_query
+from metapop_core.io.formats.results import chart_csv
+from metapop_core.io.formats.scenario_files import from_toml, to_toml
+from metapop_core.io.formats.scripts import to_script
 from metapop_core.modelling.registry import MODELS
 from metapop_core.numerics.differences import jacobian_of
 from metapop_core.numerics.draws import NOISE, Draws
-from metapop_core.space.patches import Patches
+from metapop_core.space.patches.patches import Patches
 
 PLACES = np.array([(0, 0), (1, 0), (0, 2), (3, 1), (4, 4)])
 AREAS = np.array([1, 2, 0.5, 3, 1.5])

@@ -10,11 +10,11 @@ from scipy.optimize import brentq
 
 import reference
 from metapop_core import InputError, LongRange, Simulation, TwoPatch, stability
-from metapop_core.modelling.probing import lyapunov_exponent
-from metapop_core.modelling.reading import read_without_noise
+from metapop_core.behaviour.classification import read_without_noise
 from metapop_core.models.long_range import dispersal
 from metapop_core.models.long_range.presets import DENSITY_DEPENDENT
 from metapop_core.models.two_patch.presets import UNEQUAL
+from metapop_core.theory.jacobians import lyapunov_exponent
 from reference import portable_landscape, printed
 
 HABITAT = LongRange(capacity=portable_landscape(15))

@@ -14,7 +14,7 @@ from metapop_core import (
     stability,
 )
 from metapop_core.numerics.differences import jacobian_of
-from metapop_core.space.network import Network
+from metapop_core.space.network.network import Network
 
 PAIR = [[0, 1], [1, 0]]
 # Every patch reaches every other, and the eigenvalue -(3/2 + √3/2) is double with one pattern.

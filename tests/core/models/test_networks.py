@@ -25,7 +25,7 @@ from metapop_core import (
     stability,
 )
 from metapop_core.models.networks import theory
-from metapop_core.space.network import LAYOUTS, Network, laid_out
+from metapop_core.space.network.network import LAYOUTS, Network, laid_out
 from reference import printed
 from strategies import on_sliders
 

@@ -18,9 +18,9 @@ from metapop_core import (
     save_run,
     stability,
 )
-from metapop_core.io.links import from_query, to_query
-from metapop_core.io.scenario_files import from_toml, to_toml
-from metapop_core.io.scripts import to_script
+from metapop_core.io.formats.links import from_query, to_query
+from metapop_core.io.formats.scenario_files import from_toml, to_toml
+from metapop_core.io.formats.scripts import to_script
 
 UNBALANCED = [[0, 0.2, 0], [0.1, 0, 0.1], [0, 0.3, 0]]
 SHARES = [[0.5, 0.2, 0], [0.1, 0.6, 0.1], [0, 0.3, 0.4]]

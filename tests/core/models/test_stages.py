@@ -20,9 +20,9 @@ from metapop_core import (
     census,
     stability,
 )
-from metapop_core.modelling.probing import multipliers, spectral_radius
 from metapop_core.models.fast_season.model import CASES
 from metapop_core.models.stages import theory
+from metapop_core.theory.jacobians import multipliers, spectral_radius
 from reference import printed
 from strategies import on_sliders
 

@@ -9,7 +9,7 @@ from metapop_core import InputError, Scenario
 from metapop_core.analysis import diagrams
 from metapop_core.analysis.attractors import Census
 from metapop_core.analysis.census import CensusJob
-from metapop_core.modelling.checking import whole_number
+from metapop_core.parameters.checking import whole_number
 
 _GALLERY_SIZE = 24
 _SUGGESTED_SECONDS = 5

@@ -22,7 +22,7 @@ from metapop_app.pages.services import Services
 from metapop_app.templating import render
 from metapop_core import Scenario, Simulation
 from metapop_core.errors import unknown
-from metapop_core.io.tables import dataset_bytes
+from metapop_core.io.formats.results import dataset_bytes
 from metapop_core.modelling.model import Model
 
 _OPENING = Scenario(

@@ -10,9 +10,9 @@ from metapop_core.analysis import diagrams
 from metapop_core.analysis.measures import MEASURES
 from metapop_core.analysis.sweep import STEPS, SweepJob, spaced
 from metapop_core.errors import unknown
-from metapop_core.modelling.checking import whole_number
 from metapop_core.modelling.model import Model
-from metapop_core.modelling.parameters import Real
+from metapop_core.parameters.checking import whole_number
+from metapop_core.parameters.declared import Real
 
 _NONE = "none"
 _MOST_RUNS = 20_000

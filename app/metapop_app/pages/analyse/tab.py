@@ -14,7 +14,7 @@ from metapop_app.pages.fields import Field
 from metapop_core import InputError, Scenario
 from metapop_core.display.charts import Chart
 from metapop_core.errors import unknown
-from metapop_core.io.links import to_text
+from metapop_core.io.formats.links import to_text
 from metapop_core.running.jobs import Job
 
 _REDRAW_SECONDS = 0.4

@@ -19,7 +19,7 @@ from metapop_core import Scenario
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart, Colour
 from metapop_core.errors import unknown
-from metapop_core.io.links import to_text
+from metapop_core.io.formats.links import to_text
 from metapop_core.modelling.land import on_land
 from metapop_core.numerics.draws import START, Draws, child_seed
 

@@ -9,9 +9,9 @@ import pytest
 
 from metapop_app.live.rewriting import rewritten
 from metapop_core import Equations, Scenario, Simulation, load_run, save_run, sweep
-from metapop_core.io.links import from_query, to_query
-from metapop_core.io.scenario_files import from_toml, to_toml
-from metapop_core.io.scripts import to_script
+from metapop_core.io.formats.links import from_query, to_query
+from metapop_core.io.formats.scenario_files import from_toml, to_toml
+from metapop_core.io.formats.scripts import to_script
 
 # Names that Python, TOML or NetCDF could stumble over, and a comment that could end a string.
 AWKWARD = """\

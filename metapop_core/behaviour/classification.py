@@ -1,0 +1,315 @@
+"""What a run is doing, read in the same way for every model.
+
+A copy of the run is followed for a while. That is its true future, noise included, for as long as
+nobody touches it. Whatever that does not settle is "changing".
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from metapop_core.behaviour.trajectories import Trajectory, flow_period, follow
+from metapop_core.errors import DivergedError
+from metapop_core.modelling.land import habitat_of, land_count, on_land
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.values import StepRequest
+from metapop_core.numerics.jit import Array
+from metapop_core.space.habitat.habitat import Habitat
+from metapop_core.theory.jacobians import LONGEST_PERIOD, returns
+
+Kind: TypeAlias = Literal[
+    "extinct", "dying", "uniform", "patterned", "cycling", "irregular", "changing", "unbounded"
+]
+Trend: TypeAlias = Literal[
+    "", "rising", "falling", "parting", "evening", "swings grow", "swings fade", "unknown"
+]
+
+# The look ahead takes about this long, within the limits on its steps.
+_SECONDS = 0.03
+_FEWEST_STEPS = 256
+_MOST_STEPS = 4096
+# A model whose step takes longer than this is not followed.
+_SLOWEST_STEP_SECONDS = 2e-3
+# As shares of the densities at hand: differences that count as none, and those just visible.
+_SAME = 1e-4
+VISIBLE = 3e-3
+_NUDGE = 1e-9
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a run is doing, and on what that rests."""
+
+    kind: Kind
+    state: Array = field(repr=False)  # in which the look ahead ended
+    horizon: int = 0  # how many steps it looked ahead
+    settled: bool = False  # at rest, or on a cycle that repeats exactly
+    stuck: bool = False  # a step changes not even the last digit
+    period: float = 0  # in steps
+    chaotic: bool = False
+    trend: Trend = ""
+    gone: tuple[int, ...] = ()  # the variables that have died out by the horizon
+    absent: tuple[int, ...] = ()  # those of them that are all but gone already
+    mean: float = np.nan  # of the first variable, around the present, where noise acts
+    ahead: "Reading | None" = None  # what a changing run will come to, within `horizon`
+    habitat: Habitat | None = None  # the map on which `state` lies
+
+    def on_land(self, state: Array) -> Array:
+        """Its own `state` or another, shaped (variables, patches that are not sea)."""
+        return state.reshape(len(state), -1) if self.habitat is None else self.habitat.packed(state)
+
+    @property
+    def flat(self) -> bool:
+        """Whether all patches are alike."""
+        return _unevenness(self.on_land(self.state), self.gone) < VISIBLE / 3
+
+
+def _unevenness(state: Array, gone: tuple[int, ...] = ()) -> float:
+    """The range over the patches as a share of the fullest, for the most uneven variable."""
+    patches = np.delete(state.reshape(len(state), -1), gone, axis=0)
+    return float((np.ptp(patches, axis=1) / np.maximum(patches.max(axis=1), 1e-300)).max(initial=0))
+
+
+def peak_share(model: Model, state: Array) -> Array:
+    """Each variable's fullest patch, as a share of its typical density."""
+    return state.reshape(len(state), -1).max(axis=1) / model.typical()
+
+
+def steps_ahead(model: Model) -> int:
+    """How far to look ahead: a multiple of 8, and 0 if steps take too long."""
+    cost = model.step_cost()
+    if cost > _SLOWEST_STEP_SECONDS:
+        return 0
+    return int(np.clip(_SECONDS / cost, _FEWEST_STEPS, _MOST_STEPS)) // 8 * 8
+
+
+def still_reading(model: Model, state: Array) -> Reading:
+    """Of a `state` that can never change."""
+    if not state.any():
+        return Reading("extinct", state, settled=True, stuck=True)
+    gone = tuple(np.flatnonzero(peak_share(model, state) == 0).tolist())
+    reading = Reading("patterned", state, settled=True, stuck=True, gone=gone, absent=gone)
+    reading = replace(reading, habitat=habitat_of(model))
+    return replace(reading, kind="uniform") if reading.flat else reading
+
+
+def read_without_noise(model: Model, state: Array, steps: int | None = None) -> Reading:
+    """What a `model` that leaves nothing to chance does from `state`, judged on `steps` steps."""
+    steps = steps_ahead(model) if steps is None else steps
+    try:
+        after_one = follow(model, state, 1).end
+        if np.array_equal(after_one, state):
+            return still_reading(model, state)
+        if not steps:
+            return Reading("changing", state, trend="unknown")
+        return _Future(model, state, steps).reading()
+    except DivergedError:
+        horizon = max(steps, 1)
+        return Reading("changing", state, horizon, ahead=Reading("unbounded", state, horizon))
+
+
+class _Future:
+    """The next steps of a run without noise, in four quarters."""
+
+    def __init__(self, model: Model, start: Array, steps: int) -> None:
+        self.model = model
+        self.start = start
+        self.steps = steps
+        self.quarters: list[Trajectory] = []
+        for _ in range(4):
+            state = self.quarters[-1].end if self.quarters else start
+            self.quarters.append(follow(model, state, steps // 4))
+        self.end = self.quarters[3].end
+        self.series = np.concatenate([each.series for each in self.quarters])
+        late = np.maximum(self.quarters[3].series.max(axis=(0, 2)) / model.typical(), self._peak(3))
+        before = np.maximum(
+            self.quarters[1].series.max(axis=(0, 2)) / model.typical(), self._peak(1)
+        )
+        self.gone = tuple(np.flatnonzero((late < 1e-6) & (late <= 0.9 * before)).tolist())
+        # Each variable is measured against its own level, and one that has died out not at all.
+        self.unit = np.maximum(late, 1e-300) * model.typical()
+        self.unit[list(self.gone)] = np.inf
+
+    def reading(self) -> Reading:
+        if self._dies_out():
+            return self._as("dying")
+        if len(self.gone) == len(self.end):
+            return self._as("changing", trend="falling")
+        if self._comes_to_rest():
+            return self._at_rest()
+        if self._swing(3) > VISIBLE / 3:
+            return self._swinging()
+        return self._drifting()
+
+    def _as(self, kind: Kind, **details: Any) -> Reading:
+        now = peak_share(self.model, self.start)
+        absent = tuple(each for each in self.gone if now[each] < VISIBLE)
+        details.update(gone=self.gone, absent=absent, habitat=habitat_of(self.model))
+        return Reading(kind, self.end, self.steps, **details)
+
+    def _on_the_way_to(self, reading: Reading, distances: Array) -> Reading:
+        """`reading`, or if the run is not there yet, when it will be, from its `distances`."""
+        if distances.max() < VISIBLE:
+            return reading
+        far = np.flatnonzero(distances >= VISIBLE / 3)
+        # The series has only a sample of a large lattice's patches.
+        is_complete = self.series.shape[2] > land_count(self.model)
+        arrival = far[-1] + 1 if is_complete else 2 * far[-1] + 10
+        rounding = 10 ** max(len(str(arrival)) - 2, 1)
+        horizon = min(math.ceil(arrival / rounding) * rounding, self.steps)
+        return replace(self._as("changing", ahead=reading), horizon=horizon)
+
+    def _distances(self, targets: Array) -> Array:
+        """From the series to `targets`, step by step. A variable that dies out counts too."""
+        unit = np.where(np.isfinite(self.unit), self.unit, self.model.typical())
+        return (np.abs(self.series - targets) / unit[:, None]).max(axis=(1, 2))
+
+    def _peak(self, quarter: int) -> Array:
+        return peak_share(self.model, self.quarters[quarter].end)
+
+    def _gap(self, one: Array, other: Array) -> float:
+        """The greatest difference between two states, or two rows of a series."""
+        return float((np.abs(one - other).reshape(len(one), -1).max(axis=1) / self.unit).max())
+
+    def _swing(self, quarter: int) -> float:
+        """How far densities go to and fro: their range, less what is a one-way drift."""
+        series = self.quarters[quarter].series / self.unit[:, None]
+        back_and_forth = np.abs(np.diff(series, axis=0)).sum(axis=0) - np.abs(
+            series[-1] - series[0]
+        )
+        return float(np.minimum(np.ptp(series, axis=0), back_and_forth).max())
+
+    def _dies_out(self) -> bool:
+        if not self.end.any():
+            return self.model.absorbed(self.end) and not follow(self.model, self.end, 1).end.any()
+        if not self._peak(3).max() < min(1e-4, self._peak(1).max()):
+            return False
+        # A crash is no extinction unless a trace in every patch also shrinks in every patch.
+        trace = self.model.everywhere(1e-30 * self.model.typical())
+        try:
+            shrinks = follow(self.model, trace, self.steps // 4).end < trace
+            return bool(shrinks[trace > 0].all())
+        except DivergedError:  # That is the trace's fate, not the run's.
+            return False
+
+    def _twin_growth(self) -> float:
+        """The factor by which a tiny nudge grows in the second half. Empty patches stay empty."""
+        if self.model.without_noise is None:
+            return 0.0  # Its states are whole numbers, which cannot be nudged.
+        middle = self.quarters[1].end
+        nudges = _NUDGE * np.sin(np.arange(1.0, middle.size + 1) ** 2).reshape(middle.shape)
+        with np.errstate(all="ignore"):
+            twin = self.model.advance(middle * (1 + nudges), StepRequest(self.steps // 2))
+        return self._gap(twin, self.end) / _NUDGE
+
+    def _is_invaded(self, earlier: Array, later: Array) -> bool:
+        """Whether some patch, however tiny, is still multiplying."""
+        return bool((later > 1.01 * earlier + 1e-280).any())
+
+    def _comes_to_rest(self) -> bool:
+        ends = [quarter.end for quarter in self.quarters]
+        last = max(self._gap(ends[3], ends[2]), self._swing(3))
+        before = max(self._gap(ends[2], ends[1]), self._swing(2))
+        # Moves that halve from quarter to quarter add up to no more than the last one.
+        converges = last < 1e-10 or (last < _SAME and last < before / 2)
+        if not converges or self._is_invaded(ends[2], ends[3]):
+            return False
+        # Patches outside the sample could be on a cycle that divides the quarter.
+        return self._gap(follow(self.model, self.end, 1).end, self.end) < _SAME
+
+    def _at_rest(self) -> Reading:
+        stuck = np.array_equal(follow(self.model, self.end, 1).end, self.end)
+        if not stuck and self._twin_growth() > 30:
+            return self._as("changing")  # It is only passing a saddle.
+        reading = self._as("patterned", settled=True, stuck=stuck)
+        if reading.flat:
+            reading = replace(reading, kind="uniform")
+        distances = self._distances(self.series[-1])
+        # Whole states also show a straggler that the sample of patches misses.
+        states = [self.start, *(each.end for each in self.quarters[:3])]
+        for index, state in enumerate(states):
+            if self._gap(state, self.end) >= VISIBLE:
+                distances[index * len(distances) // 4] = np.inf
+        return self._on_the_way_to(reading, distances)
+
+    def _swinging(self) -> Reading:
+        first, third, last = (self._swing(quarter) for quarter in (0, 2, 3))
+        if self.model.continuous:
+            period = flow_period(self.series)
+            if period and self._patches_part(math.ceil(period)):
+                return self._as("changing", trend="parting")
+            if period:
+                return self._as("cycling", settled=True, period=period)
+        growth = self._twin_growth()
+        if not self.model.continuous and growth < 30 and (cycle := self._cycle(third, last)):
+            return cycle
+        if growth > (1e6 if self.model.continuous else 1e4) and last > third / 2:
+            chaos = self._as("irregular", chaotic=True)
+            return chaos if first > last / 3 else self._as("changing", ahead=chaos)
+        change = np.log(last / max(first, 1e-300))
+        if abs(change) < 1e-5 * self.steps:
+            return self._as("irregular")
+        is_steady_trend = (third - first) * (last - third) > 0
+        if not is_steady_trend:
+            return self._as("changing")
+        return self._as("changing", trend="swings grow" if change > 0 else "swings fade")
+
+    def _patches_part(self, turn: int) -> bool:
+        """Whether patches on a cycle of `turn` steps drift apart, however near they still are."""
+        spread = (np.ptp(self.series, axis=2) / self.unit).max(axis=1)
+        first, last = spread[:turn].mean(), spread[-turn:].mean()
+        return bool(1e-9 < last < 0.1 and last > 1.05 * first)
+
+    def _cycle(self, third_swing: float, last_swing: float) -> Reading | None:
+        """The cycle of a map on which the look ahead ends, exactly or nearly."""
+        lags = min(LONGEST_PERIOD, self.steps // 8)
+        gaps = returns(self.model, self.end.reshape(-1, 1), lags)[:, 0]
+        gaps /= gaps.max() or 1
+        is_steady = abs(np.log(last_swing / max(third_swing, 1e-300))) < 2e-6 * self.steps
+        if not (is_steady and gaps.min() < 0.01):
+            return None
+        period = int(np.argmax(gaps < max(10 * gaps.min(), 1e-5)) + 1)
+        exact = gaps[period - 1] < 1e-5 and (gaps[: period - 1] > 1e-3).all()
+        if not exact:
+            period = int(np.argmax(gaps < 0.01) + 1)
+        if period == 1:
+            return None
+        cycle = self._as("cycling", settled=bool(exact), period=period)
+        if not exact:
+            is_there = self._gap(self.series[0], self.series[period]) < 0.01 * last_swing
+            return cycle if is_there else self._as("changing", ahead=cycle)
+        same_phase = np.arange(-self.steps, 0) % period - period
+        return self._on_the_way_to(cycle, self._distances(self.series[same_phase]) / 3)
+
+    def _drifting(self) -> Reading:
+        ends = [self.start, *(quarter.end for quarter in self.quarters)]
+        ends = [on_land(self.model, each) for each in ends]
+        spreads = np.array([each[0].std() / max(each[0].mean(), 1e-300) for each in ends])
+        levels = np.array([each[0].mean() for each in ends])
+        keeps_its_pattern = (
+            spreads.min() > 0.05
+            and spreads[4] >= spreads[3] * (1 - 1e-6 * self.steps)
+            and np.ptp(spreads) < 0.1 * spreads[4]
+            and np.ptp(levels) < 0.02 * levels[4]
+            and levels[4] >= levels[3] * (1 - 1e-6 * self.steps)
+        )
+        if keeps_its_pattern:
+            return self._as("patterned")
+        return self._as("changing", trend=steady_trend(levels, spreads))
+
+
+def steady_trend(levels: Array, spreads: Array) -> Trend:
+    """How a run moves one way throughout, given its mean and its unevenness at several times."""
+    if np.ptp(levels) > 0.1 * levels.max():
+        if (np.diff(levels) >= 0).all():
+            return "rising"
+        if (np.diff(levels) <= 0).all():
+            return "falling"
+    if spreads.max() > 1e-9:
+        if (np.diff(spreads) > 0).all():
+            return "parting"
+        if (np.diff(spreads) < 0).all():
+            return "evening"
+    return ""

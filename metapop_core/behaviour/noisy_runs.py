@@ -1,0 +1,106 @@
+"""What a run with noise is doing, read from snapshots of its own near future."""
+
+from typing import Any
+
+import numpy as np
+
+from metapop_core.behaviour.classification import (
+    Kind,
+    Reading,
+    peak_share,
+    read_without_noise,
+    steady_trend,
+    steps_ahead,
+    still_reading,
+)
+from metapop_core.behaviour.trajectories import Trajectory, follow
+from metapop_core.errors import DivergedError
+from metapop_core.modelling.land import habitat_of, land_count, on_land
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.values import Observed
+from metapop_core.numerics.jit import Array
+
+_SNAPSHOTS = 8
+# Noise never settles, so a short look serves, and a class can afford it.
+_SECONDS = 0.004
+_FEWEST_STEPS = 32
+_MOST_STEPS = 96
+_PATCHES_COMPARED = 2000
+_RARE = 1e-6
+
+
+def read_run(model: Model, run: Observed) -> Reading:
+    """What `run` is doing, with its noise or without."""
+    if model.is_certain:
+        return read_without_noise(model, run.state)
+    if model.absorbed(run.state):
+        return still_reading(model, run.state)
+    steps = steps_ahead(model)
+    if not steps:
+        return Reading("changing", run.state, trend="unknown")
+    if peak_share(model, run.state).max() > 1000 * _RARE:
+        steps = int(np.clip(_SECONDS / model.step_cost(), _FEWEST_STEPS, _MOST_STEPS))
+    try:
+        return _read_snapshots(model, run, stride=steps // _SNAPSHOTS // 2 * 2)
+    except DivergedError:
+        return Reading("changing", run.state, steps, ahead=Reading("unbounded", run.state, steps))
+
+
+def _is_dying(model: Model, end: Array, means: Array) -> bool:
+    """Whether a rare population falls by more than noise could take back."""
+    if peak_share(model, end).max() > _RARE or not means.all():
+        return False
+    changes = np.diff(np.log(means))
+    return bool(changes.mean() < -4 * changes.std() / np.sqrt(len(changes)))
+
+
+def _read_snapshots(model: Model, run: Observed, stride: int) -> Reading:
+    """`stride` is even, so that a pattern which flips each step looks the same in all snapshots."""
+    parts: list[Trajectory] = []
+    for index in range(_SNAPSHOTS):
+        state = parts[-1].end if parts else run.state
+        parts.append(follow(model, state, stride, run.generation + index * stride, run.seed))
+    end = parts[-1].end
+    horizon = _SNAPSHOTS * stride
+    means = np.concatenate([part.series[:, 0, 0] for part in parts])
+    # The later half of the time since the last change, which is past most of its transient.
+    recent = run.means[len(run.means) - run.steady_for // 2 :, 0]
+
+    def reading(kind: Kind, **details: Any) -> Reading:
+        mean = float(np.append(recent, means).mean())
+        return Reading(kind, end, horizon, mean=mean, habitat=habitat_of(model), **details)
+
+    if (model.absorbed(end) and not end.any()) or _is_dying(model, end, means):
+        return reading("dying")
+    if model.absorbed(end):
+        return reading("changing", ahead=still_reading(model, end))
+    states = [run.state, *(part.end for part in parts)]
+    # An odd stride falls in with no checkerboard.
+    thinning = land_count(model) // _PATCHES_COMPARED // 2 * 2 + 1
+    fields = np.array([on_land(model, state[0])[::thinning] for state in states])
+    levels = fields.mean(axis=1)
+    fields /= np.maximum(levels, 1e-300)[:, None]
+    spreads = fields.std(axis=1)
+    if _has_moved(levels, 0.1) or _has_moved(spreads, 0.2):
+        return reading("changing", trend=steady_trend(levels, spreads))
+    # The share of the differences between patches that is the same in every snapshot.
+    lasting = fields.mean(axis=0).var() / max(np.square(spreads).mean(), 1e-300)
+    if lasting > 0.75 and spreads.min() > 0.01:
+        patches = parts[-1].series[-2:, 0, 1:]
+        with np.errstate(all="ignore"):
+            likeness = np.asarray(np.corrcoef(patches))[0, 1]
+        if likeness > 0.5:
+            return reading("patterned")
+        if likeness < -0.5:
+            return reading("cycling", period=2)
+    if lasting < 0.5 and spreads.max() < 0.1 and means.std() < 0.05 * means.mean():
+        return reading("uniform")
+    return reading("irregular")
+
+
+def _has_moved(values: Array, share: float) -> bool:
+    """Whether the first of some noisy `values` lies well apart from the last few."""
+    late = values[len(values) // 2 :]
+    moved = abs(late.mean() - values[0])
+    is_one_way = abs(np.sign(np.diff(values)).sum()) == len(values) - 1
+    return bool(moved > share * late.mean() and (is_one_way or moved > 8 * late.std()))

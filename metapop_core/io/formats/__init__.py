@@ -1,0 +1,1 @@
+"""What the product writes: scenarios, links, saved runs, scripts and results."""

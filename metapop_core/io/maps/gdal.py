@@ -1,0 +1,229 @@
+"""GeoTIFF and PNG, through rasterio.
+
+GDAL can be led from one file to others, and to addresses. So it gets the bytes alone, in memory,
+with one driver named, and is told to look for no file beside them.
+"""
+
+import contextlib
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metapop_core.errors import InputError, quoted
+from metapop_core.io.maps.raster import Block, Raster, check_size
+from metapop_core.io.parsed import Answers, Picker, Question
+
+_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_PNG_MARK = b"\x89PNG\r\n\x1a\n"
+_SETTINGS = {
+    "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
+    "GDAL_PAM_ENABLED": "NO",
+    "GDAL_GEOREF_SOURCES": "INTERNAL",
+    # Its quick way takes a PNG that is cut short for a whole one.
+    "GDAL_PNG_WHOLE_IMAGE_OPTIM": "NO",
+    "GDAL_CACHEMAX": 2**26,  # bytes; each block is used once
+}
+_CELLS_AT_ONCE = 2**18
+_MOST_BANDS = 1000
+
+
+def is_raster_file(content: bytes) -> bool:
+    """Whether this is a TIFF or a PNG."""
+    return content.startswith((*_TIFF_MARKS, _PNG_MARK))
+
+
+@contextlib.contextmanager
+def open_raster_file(content: bytes, answers: Answers, most: int) -> Iterator[Raster]:
+    """One band of a TIFF, or a picture. Its blocks can be read while this is open."""
+    import rasterio
+    from rasterio._err import CPLE_BaseError
+    from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
+
+    driver = "PNG" if content.startswith(_PNG_MARK) else "GTiff"
+    try:
+        with rasterio.Env(**_SETTINGS), rasterio.MemoryFile(content) as file:
+            with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+                dataset = file.open(driver=driver)
+            with dataset:
+                _check(dataset, len(content), most)
+                yield _picture(dataset) if _is_picture(dataset) else _band(dataset, answers)
+    except (RasterioError, CPLE_BaseError, CRSError, UnicodeError) as error:
+        name = "PNG" if driver == "PNG" else "TIFF"
+        raise InputError(f"This {name} file is damaged or cut short.") from error
+
+
+def _check(dataset: Any, file_size: int, most: int) -> None:
+    # GDAL opens what is named here as soon as it is asked for a mask.
+    if dataset.tags(ns="OVERVIEWS"):
+        raise InputError(
+            "This file names another file for its overviews, and no such name is followed. "
+            "Save it again without overviews."
+        )
+    check_size(dataset.shape, most)
+    if not 0 < dataset.count <= _MOST_BANDS:
+        raise InputError(f"The file has {dataset.count:,} bands; the limit is {_MOST_BANDS:,}.")
+    if dataset.dtypes[0].startswith("complex"):
+        raise InputError("The map holds complex numbers. It needs real ones.")
+    height, width = dataset.block_shapes[0]
+    together = 1 if dataset.profile.get("interleave") == "band" else dataset.count
+    cell_bytes = together * np.dtype(dataset.dtypes[0]).itemsize
+    # A block is unpacked whole, with all the bands that it holds and what overhangs the map.
+    blocks = math.ceil(dataset.height / height) * math.ceil(dataset.width / width)
+    block_bytes = height * width * cell_bytes
+    if block_bytes > max(2**26, 32 * most) or blocks * block_bytes > max(2**28, 2048 * most):
+        raise InputError(
+            "The file's tiles or strips are too large to unpack. Save one band of it, in tiles."
+        )
+    if blocks > max(file_size, 2**16):
+        raise InputError("The file lists more tiles or strips than it can hold.")
+
+
+def _windows(dataset: Any) -> Iterator[Any]:
+    """Whole blocks of the file, about as many at a time as the processor's cache holds."""
+    from rasterio.windows import Window
+
+    block_height, block_width = dataset.block_shapes[0]
+    width = min(dataset.width, block_width * max(1, _CELLS_AT_ONCE // (block_height * block_width)))
+    height = block_height * max(1, _CELLS_AT_ONCE // (block_height * width))
+    for row in range(0, dataset.height, height):
+        for column in range(0, dataset.width, width):
+            yield Window(
+                column, row, min(width, dataset.width - column), min(height, dataset.height - row)
+            )
+
+
+def _kinds(dataset: Any) -> list[str]:
+    return [each.name for each in dataset.colorinterp]
+
+
+def _missing(dataset: Any, band: int, window: Any, values: NDArray[Any]) -> NDArray[Any] | None:
+    """Cells that have the nodata value, are masked or are transparent."""
+    flags = {each.name for each in dataset.mask_flag_enums[band - 1]}
+    nodata = dataset.nodatavals[band - 1]
+    missing = None
+    if "per_dataset" in flags:
+        missing = dataset.read_masks(band, window=window) == 0
+    elif "alpha" in _kinds(dataset):
+        missing = dataset.read(_kinds(dataset).index("alpha") + 1, window=window) == 0
+    # A transparent colour is in the mask already; one of its three parts alone means nothing.
+    if nodata is None or math.isnan(nodata) or (missing is not None and dataset.driver == "PNG"):
+        return missing
+    with np.errstate(over="ignore"):
+        # As a whole number it is compared without converting every cell.
+        is_nodata = values == (int(nodata) if abs(nodata) < 2**53 and nodata % 1 == 0 else nodata)
+    return is_nodata if missing is None else missing | is_nodata
+
+
+def _band_blocks(dataset: Any, band: int) -> Iterator[Block]:
+    for window in _windows(dataset):
+        values = dataset.read(band, window=window)
+        yield Block(window.row_off, window.col_off, values, _missing(dataset, band, window, values))
+
+
+def _placed(dataset: Any, blocks: Iterator[Block]) -> Raster:
+    raster = Raster(dataset.shape, blocks, ["PNG" if dataset.driver == "PNG" else "TIFF"])
+    if not dataset.transform.is_identity:
+        raster.notes = ["GeoTIFF"]
+        raster.transform = dataset.transform[:6]
+        raster.crs = dataset.crs.to_wkt() if dataset.crs else None
+    elif dataset.gcps[0] or dataset.tags(ns="RPC"):
+        raster.misplaced = (
+            "The map is placed by control points, so its cells have no one size. Warp it to a "
+            "regular grid, as gdalwarp does."
+        )
+    return raster
+
+
+def _band_picker(dataset: Any, answers: Answers) -> Picker:
+    names = {
+        str(band): name or ""
+        for band, name, kind in zip(
+            dataset.indexes, dataset.descriptions, _kinds(dataset), strict=True
+        )
+        if kind != "alpha" or band == 1
+    }
+    asked = answers.get("band", "")
+    matches = [band for band, name in names.items() if asked and asked == name]
+    if asked in names:
+        matches = [asked]
+    elif not asked:
+        matches = list(names)
+    options = {band: f"{band}: {name[:60]}" if name else band for band, name in names.items()}
+    if len(matches) == 1:
+        return Picker("band", "Band", matches[0], options=options)
+    if asked:
+        question = f"The file has no single band {quoted(asked)}."
+    else:
+        question = f"The file has {len(names)} bands."
+    named = [f"{band} is {quoted(name)}" for band, name in names.items() if name]
+    if named:
+        question += f" Band {', '.join(named[:10])}."
+    raise Question(question, (Picker("band", "Band", options=options, is_needed=True),))
+
+
+def _band(dataset: Any, answers: Answers) -> Raster:
+    picker = _band_picker(dataset, answers)
+    band = int(picker.value or 1)
+    raster = _placed(dataset, _band_blocks(dataset, band))
+    if len(picker.options) > 1:
+        raster.pickers.append(picker)
+        raster.notes.append(f"band {band} of {len(picker.options)}")
+    raster.scale = dataset.scales[band - 1]
+    raster.offset = dataset.offsets[band - 1]
+    if not math.isfinite(raster.scale + raster.offset):
+        raise InputError("The file's scale or offset is not a number.")
+    if (raster.scale, raster.offset) != (1, 0):
+        raster.notes.append(f"scale {raster.scale:g} and offset {raster.offset:g} applied")
+    return raster
+
+
+def _is_picture(dataset: Any) -> bool:
+    is_coloured = _kinds(dataset)[:3] == ["red", "green", "blue"] and dataset.dtypes[0] == "uint8"
+    # GDAL marks any three bands of bytes as colours, so a map's are still offered one by one.
+    return dataset.driver == "PNG" or (is_coloured and dataset.transform.is_identity)
+
+
+def _colour_blocks(dataset: Any) -> Iterator[Block]:
+    """Each pixel's colour as the number 0xRRGGBB."""
+    is_paletted = _kinds(dataset)[0] == "palette"
+    for window in _windows(dataset):
+        if is_paletted:
+            pixels = _palette(dataset)[dataset.read(1, window=window)]
+            red, green, blue, opacity = np.moveaxis(pixels, -1, 0)
+            missing = opacity == 0
+        else:
+            pixels = dataset.read((1, 2, 3), window=window).astype(np.int32)
+            red, green, blue = pixels >> 8 if dataset.dtypes[0] == "uint16" else pixels
+            missing = _missing(dataset, 1, window, red)
+        yield Block(window.row_off, window.col_off, red << 16 | green << 8 | blue, missing)
+
+
+def _palette(dataset: Any) -> NDArray[np.int32]:
+    palette = np.zeros((256, 4), np.int32)
+    for index, colour in dataset.colormap(1).items():
+        palette[index] = colour
+    return palette
+
+
+def _is_grey(block: Block) -> bool:
+    colours = block.values if block.missing is None else block.values[~block.missing]
+    return bool((colours == (colours & 255) * 0x010101).all())
+
+
+def _picture(dataset: Any) -> Raster:
+    if _kinds(dataset)[0] == "gray":
+        raster = _placed(dataset, _band_blocks(dataset, 1))
+        usual_bits = 8 * np.dtype(dataset.dtypes[0]).itemsize
+        raster.white = 2 ** int(dataset.tags(1, ns="IMAGE_STRUCTURE").get("NBITS", usual_bits)) - 1
+    elif all(map(_is_grey, _colour_blocks(dataset))):
+        greys = (each._replace(values=each.values & 255) for each in _colour_blocks(dataset))
+        raster = _placed(dataset, greys)
+        raster.white = 255
+    else:
+        raster = _placed(dataset, _colour_blocks(dataset))
+        raster.colour_of = "#{:06x}".format
+    return raster

@@ -1,0 +1,220 @@
+"""A map of habitat, with its coordinates."""
+
+import bisect
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from metapop_core.errors import InputError, quoted
+from metapop_core.files import PathLike
+from metapop_core.io.decoding import decode, read_bytes
+from metapop_core.io.maps.capacities import coarse_shape, read_cells
+from metapop_core.io.maps.format_detection import open_raster
+from metapop_core.io.maps.georeference import Placement, crs_of, placed
+from metapop_core.io.maps.land_cover import Classes
+from metapop_core.io.maps.raster import MOST_CELLS, Raster
+from metapop_core.io.parsed import Answers, Picker, Question, Reading
+from metapop_core.numerics.jit import Array
+from metapop_core.space.habitat.habitat import Habitat, sides_text
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def _coarsening(raster: Raster, answers: Answers, most: int, longest: int | None) -> Picker:
+    """The factor that was asked for, if the map then fits."""
+    greatest = max(raster.shape)
+
+    def fits(factor: int) -> bool:
+        shape = coarse_shape(raster.shape, factor)
+        return math.prod(shape) <= most and max(shape) <= (longest or greatest)
+
+    least = bisect.bisect_left(range(greatest), True, lo=1, key=fits)
+    asked = (answers.get("coarsen") or "1").strip().removesuffix(".0")
+    factor = int(asked) if asked.isascii() and asked.isdecimal() and len(asked) < 12 else 0
+    if least <= factor <= greatest:
+        hint = "So many cells each way are averaged into one."
+        return Picker("coarsen", "Coarsen by", str(factor), kind="number", help=hint)
+    if not 1 <= factor <= greatest:
+        question = (
+            f"This map can be coarsened by a whole number from {least} to {greatest}, "
+            f"not {quoted(asked)}."
+        )
+    else:
+        rows, columns = coarse_shape(raster.shape, factor)
+        limit = f"{most:,} cells" if rows * columns > most else f"{longest:,} to a side"
+        subject = "The map" if factor == 1 else f"Coarsened by {factor}, the map still"
+        question = f"{subject} has {rows:,} x {columns:,} cells, over the limit of {limit}."
+    rows, columns = coarse_shape(raster.shape, least)
+    hint = f"The least that fits is {least}, which gives {rows:,} x {columns:,} cells."
+    picker = Picker("coarsen", "Coarsen by", str(least), kind="number", is_needed=True, help=hint)
+    raise Question(question, (*raster.pickers, picker), raster.preview)
+
+
+def _labelled(values: Array, placement: Placement) -> "xarray.DataArray":
+    import xarray
+
+    a, _, c, _, e, f = placement.transform
+    rows, columns = values.shape
+    attributes: dict[str, Any] = {
+        "cell_size": placement.cell_size,
+        "units": placement.units,
+        "transform": placement.transform,
+    }
+    if placement.crs:
+        attributes["crs"] = placement.crs
+    centres = {"y": f + e * (np.arange(rows) + 0.5), "x": c + a * (np.arange(columns) + 0.5)}
+    return xarray.DataArray(values, centres, ("y", "x"), name="habitat", attrs=attributes)
+
+
+def _summary(shape: tuple[int, ...], placement: Placement) -> str:
+    summary = f"{shape[0]} x {shape[1]}"
+    if placement.units == "cells":
+        return summary
+    height, width = (f"{each:.6g}" for each in placement.cell_size)
+    if height == width:
+        return f"{summary} cells of {width} {placement.units}"
+    return f"{summary} cells, {width} {placement.units} wide and {height} high"
+
+
+def parse_map(
+    content: bytes,
+    answers: Answers | None = None,
+    most: int = MOST_CELLS,
+    *,
+    longest: int | None = None,
+    projection: str | None = None,
+) -> "Reading[xarray.DataArray]":
+    """The map in a file of any format that `read_map` takes.
+
+    Once coarsened it may have `most` cells, and `longest` to a side. `projection` is the WKT for a
+    file that has coordinates but no system of its own.
+    """
+    answers = answers or {}
+    with open_raster(content, answers, most, as_map=True) as raster:
+        coarsening = _coarsening(raster, answers, most, longest)
+        factor = int(coarsening.value or 1)
+        raster.pickers.append(coarsening)
+        raster.crs = raster.crs or projection
+        placement = placed(raster, answers, factor)
+        values = read_cells(raster, Classes(answers), factor, placement.flipped)
+        if np.isnan(values[0]).all() and np.isnan(values).all():
+            raise InputError("No cell of the map has any data.")
+    if factor > 1:
+        raster.notes.append(f"coarsened by {factor} from {raster.shape[0]} x {raster.shape[1]}")
+    return raster.reading(_labelled(values, placement), _summary(values.shape, placement))
+
+
+def check_same_cells(start: "xarray.DataArray", habitat: "Habitat | xarray.DataArray") -> None:
+    """Raise `InputError`, saying how they differ, unless a start lies on the habitat's cells.
+
+    Where one of them has no coordinates, their shapes alone are compared.
+    """
+    habitat = Habitat.of(habitat)
+    is_chain = habitat.values.ndim == 1 and start.shape in [(1, habitat.size), (habitat.size, 1)]
+    if start.shape != habitat.shape and not is_chain:
+        raise InputError(
+            f"The start is {sides_text(start.shape)} but the map {sides_text(habitat.shape)}."
+        )
+    habitat.check_lies_under("The start", start)
+    if habitat.crs and start.attrs.get("crs"):
+        ours = crs_of(habitat.crs)
+        theirs = crs_of(start.attrs["crs"])
+        # One system has many spellings, so only two that are known by number can differ.
+        codes = {each.to_epsg() if each else None for each in (ours, theirs)}
+        if ours != theirs and len(codes - {None}) == 2:
+            raise InputError(
+                f"The start is in the coordinate system EPSG:{theirs.to_epsg()}, but the map in "
+                f"EPSG:{ours.to_epsg()}."
+            )
+
+
+def projection_beside(path: Path) -> str | None:
+    """GIS programs keep the coordinate system of island.asc in island.prj."""
+    stem = Path(path.name.removesuffix(".gz")).stem
+    beside = path.parent / f"{stem}.prj"
+    if not beside.is_file():
+        return None
+    try:
+        return decode(read_bytes(beside, largest=10**6))[0]
+    except InputError:
+        return "unreadable"
+
+
+def read_map(
+    path: PathLike,
+    classes: Mapping[Any, float] | None = None,
+    coarsen: int = 1,
+    *,
+    band: int | str | None = None,
+    units: str | None = None,
+    sheet: str | None = None,
+    column: str | None = None,
+    meaning: str | None = None,
+) -> "xarray.DataArray":
+    """Read a map, to be a model's `habitat`.
+
+    Parameters
+    ----------
+    path : str or path
+        A GeoTIFF, an ESRI ASCII grid, a PNG mask, a table of x, y and value, or whatever
+        `read_grid` reads. Any of them may be gzipped. A .prj file of the same name gives the
+        coordinate system of a map that has none.
+    classes : mapping, optional
+        The capacity of each land-cover code, such as ``{1: 0, 2: 50}``, or of each colour of a
+        picture, such as ``{"#00a000": 50}``. Every code in the map needs one, except 0.
+    coarsen : int
+        Each square of `coarsen` x `coarsen` cells becomes one cell with their mean, after
+        `classes`. Cells without data count as 0, so capacity times area keeps its total.
+    band : int or str, optional
+        Which of a GeoTIFF's bands to read, by its number from 1 or by its name.
+    units : {"m", "ft", "degrees", "map units"}, optional
+        For a map that has coordinates but no coordinate system.
+    sheet : str, optional
+        Which sheet of a workbook to read.
+    column : str, optional
+        Which column holds the values, in a table of x and y that has several.
+    meaning : {"points", "grid"}, optional
+        Whether each line of a table is a cell's x, y and value, or a row of the grid.
+
+    Returns
+    -------
+    xarray.DataArray, with dimensions (y, x)
+        North is at the top, and the coordinates are those of the cells' centres. Cells without
+        data are NaN. Its attributes are `cell_size` (dy, dx), its `units`, the affine `transform`
+        and, if known, the `crs` as WKT. A map in degrees has its `cell_size` in metres.
+
+    Raises
+    ------
+    InputError
+        If the file is unreadable, too large or rotated, a cell is negative, or a keyword is needed.
+
+    Warns
+    -----
+    InputWarning
+        For each thing in the reading that might be unexpected.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from metapop_core import read_map
+    >>> header = "ncols 3\\nnrows 2\\nxllcorner 0\\nyllcorner 0\\ncellsize 50\\n"
+    >>> _ = Path("cover.asc").write_text(header + "1 1 7\\n2 7 -9999\\n")
+    >>> cover = read_map("cover.asc", classes={1: 0, 2: 50, 7: 200})
+    >>> cover.values.tolist()
+    [[0.0, 0.0, 200.0], [50.0, 200.0, nan]]
+    >>> cover.x.values.tolist()
+    [25.0, 75.0, 125.0]
+    """
+    if classes is not None and not hasattr(classes, "items"):
+        raise InputError("classes must give each code its capacity, as in {1: 0, 2: 50}.")
+    given = {"band": band, "units": units, "sheet": sheet, "column": column, "meaning": meaning}
+    answers = {keyword: str(each) for keyword, each in given.items() if each is not None}
+    answers["coarsen"] = str(coarsen)
+    if classes is not None:
+        answers |= {f"classes.{code}": str(capacity) for code, capacity in classes.items()}
+    content = read_bytes(path)
+    return parse_map(content, answers, projection=projection_beside(Path(path))).with_warnings()

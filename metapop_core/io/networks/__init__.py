@@ -1,0 +1,1 @@
+"""Reads networks of migration (`read_network`)."""

@@ -1,0 +1,1 @@
+"""Reads patches with places and areas (`read_patches`)."""

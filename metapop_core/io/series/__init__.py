@@ -1,0 +1,1 @@
+"""Reads observed time series (`read_series`)."""

@@ -1,0 +1,154 @@
+"""Observations put on even steps of time, which a spectrum needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from metapop_core.errors import InputError, quoted
+from metapop_core.io.series.times import SLACK
+from metapop_core.io.tables.sheet import counted
+from metapop_core.io.tables.table import Indices
+from metapop_core.numerics.jit import Array
+
+FEWEST_VALUES = 8
+# Dates with more gaps than this are visits at odd times, not a regular series with a few missed.
+_MOST_MISSED_DATES = 0.25
+
+
+@dataclass
+class Observations:
+    """Values in the file's order, NaN where missing, with their times if those are known."""
+
+    values: Array
+    place: Callable[[int], str]  # of a value, for messages
+    times: Array | None = None
+    time_place: Callable[[int], str] = str
+    time_text: Callable[[int], str] = str
+    are_dates: bool = False
+    has_parts: bool = False  # whether another column, such as the season, divides each time
+    remarks: list[str] = field(default_factory=list)
+
+
+class _UnevenError(InputError):
+    """The times cannot be put on even steps."""
+
+
+def _spread(seen: Observations, times: Array, order: Indices) -> Array:
+    """Rows that share a time, as two counts a year do, get even shares of its step."""
+    distinct, firsts, sizes = np.unique(times, return_index=True, return_counts=True)
+    usual = int(np.median(sizes[1:-1])) if len(sizes) > 2 else 0
+    # The first and last time may be incomplete.
+    is_odd = sizes > usual
+    is_odd[1:-1] = sizes[1:-1] != usual
+    if is_odd.any():
+        odd = int(is_odd.argmax())
+        at = int(order[firsts[odd] + sizes[odd] - 1])
+        raise _UnevenError(
+            f"{seen.time_place(at)}: the time {quoted(seen.time_text(at))} has "
+            f"{counted(int(sizes[odd]), 'row')}" + (f", where most have {usual}." if usual else ".")
+        )
+    within = np.arange(len(times)) - np.repeat(firsts, sizes)
+    within[: sizes[0]] += usual - sizes[0]
+    seen.remarks.append(
+        f"Each time has {usual} rows. They were taken as {usual} even steps, in the file's order."
+    )
+    steps = _steps(seen, distinct, order[firsts])
+    return np.asarray(np.repeat(steps, sizes) * usual + within - within[0])
+
+
+def _steps(seen: Observations, times: Array, order: Indices) -> Array:
+    """The number of each time's step, from 0."""
+    gaps = np.diff(times)
+    if np.isclose(gaps, np.median(gaps), rtol=SLACK, atol=0).all():
+        return np.arange(len(times), dtype=float)
+    short = np.quantile(gaps, 0.25, method="lower")
+    step = gaps[np.isclose(gaps, short, rtol=SLACK, atol=0)].mean()
+    multiples = np.maximum(np.rint(gaps / step), 1)
+    is_off = np.abs(gaps / step - multiples) > SLACK
+    missed = 1 - len(times) / (multiples.sum() + 1)
+    if seen.are_dates and (is_off.any() or missed > _MOST_MISSED_DATES):
+        raise _UnevenError(
+            f"The dates are uneven: their steps range from {gaps.min():g} to {gaps.max():g} days."
+        )
+    if is_off.any() or missed > 0.5:
+        at = int(order[1 + (is_off if is_off.any() else gaps).argmax()])
+        raise _UnevenError(
+            f"{seen.time_place(at)}: the times jump here, and a spectrum needs even steps."
+        )
+    return np.concatenate([[0], multiples.cumsum()])
+
+
+def _timed(seen: Observations, times: Array, order: Indices) -> Array:
+    for back in np.flatnonzero(np.diff(times) < 0)[:1]:
+        before = int(order[back])
+        at = int(order[back + 1])
+        raise _UnevenError(
+            f"{seen.time_place(at)}: the time goes backwards, from "
+            f"{quoted(seen.time_text(before))} to {quoted(seen.time_text(at))}."
+        )
+    return (_steps if np.diff(times).all() else _spread)(seen, times, order)
+
+
+def _check_codes(seen: Observations, known: Array) -> None:
+    """Codes such as -1 and 9999 could also be data, so they stay."""
+    for code in (-1, -9, 999, 9999, 99999):
+        rest = known[known != code]
+        if not len(known) / 2 < len(rest) < len(known):
+            continue
+        if rest.min() >= 0 and (code < 0 or code > 10 * rest.max()):
+            seen.remarks.append(
+                f"{seen.place(int(np.argmax(seen.values == code)))}: {code} was taken as a "
+                "value. If it marks a gap, write NA."
+            )
+
+
+def on_even_steps(seen: Observations) -> Array:
+    """A value for each step, with gaps interpolated. What was done is added to `seen.remarks`."""
+    known = seen.values[~np.isnan(seen.values)]
+    if len(known) < FEWEST_VALUES or not 0 < np.ptp(known) < 1e100:
+        raise InputError(
+            f"A spectrum needs at least {FEWEST_VALUES} values, not all alike; found {len(known)}."
+        )
+    _check_codes(seen, known)
+    first, last = np.flatnonzero(~np.isnan(seen.values))[[0, -1]]
+    order = np.arange(first, last + 1)
+    if outside := len(seen.values) - len(order):
+        seen.remarks.append(f"Left out {counted(outside, 'missing value')} at the start or end.")
+    steps = np.arange(len(order), dtype=float)
+    if seen.times is not None:
+        moves = np.diff(seen.times[order])
+        if (moves <= 0).all() and moves.any():
+            order = order[::-1]
+            seen.remarks.append("The latest time comes first, so the order was reversed.")
+        try:
+            steps = _timed(seen, seen.times[order], order)
+        except _UnevenError as error:
+            if not (seen.are_dates or seen.has_parts):
+                raise InputError(str(error)) from None
+            seen.remarks.append(f"{error} Each row was still taken as one even step.")
+    return _interpolated(seen, steps, order)
+
+
+def _interpolated(seen: Observations, steps: Array, order: Indices) -> Array:
+    is_known = ~np.isnan(seen.values[order])
+    rows = order[is_known]
+    total = int(steps[-1]) + 1
+    missing = total - len(rows)
+    if not missing:
+        return seen.values[rows]
+    if 2 * missing > total:
+        raise InputError(f"{missing:,} of {total:,} values are missing, too many to interpolate.")
+    lengths = np.diff(steps[is_known]).astype(int) - 1
+    before = int(rows[lengths.argmax()])
+    after = seen.place(before).lower() if seen.times is None else quoted(seen.time_text(before))
+    if missing == 1:
+        remark = f"1 of {total:,} values is missing, after {after}. It was interpolated."
+    else:
+        longest = counted(lengths.max(), "step")
+        remark = (
+            f"{missing:,} of {total:,} values are missing. They were interpolated, which weakens "
+            f"fast fluctuations. The longest gap is {longest}, after {after}."
+        )
+    seen.remarks.append(remark)
+    return np.interp(np.arange(total), steps[is_known], seen.values[rows])

@@ -1,0 +1,1 @@
+"""The language of typed equations: parsed, differentiated, compiled and typeset."""

@@ -1,0 +1,92 @@
+"""A lattice or a network, in the forms that the kernel, the waves and Newton's method need.
+
+Of a map, all of these hold the land alone.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from metapop_core.language import kernels
+from metapop_core.language.evaluation import Patches, Waves
+from metapop_core.language.program import Program
+from metapop_core.numerics.jit import Array
+from metapop_core.space import Lattice, Network, Space
+from metapop_core.space.habitat.map_lattice import MapLattice
+from metapop_core.space.lattice.lattice import BOUNDARIES
+
+
+def _arrivals(network: Network) -> Any:
+    """`around` as a sparse matrix."""
+    from scipy import sparse
+
+    sources, targets, rates = network.entries
+    between = sources != targets
+    entries = (rates[between], (targets[between], sources[between]))
+    return sparse.csr_array(entries, shape=(network.size, network.size))
+
+
+def _neighbours(space: Space) -> Array:
+    """k, patch by patch."""
+    if isinstance(space, MapLattice):
+        return np.full(len(space.habitat.patches), float(space.neighbours))
+    if isinstance(space, Lattice):
+        return np.full(space.size, float(space.neighbours))
+    return space.connectivity.sum(axis=0) - space.connectivity.diagonal()
+
+
+def kernel_space(space: Space, habitat: Array, fixed: list[str]) -> kernels.Space:
+    """`fixed` names the values by patch that the compiled passes read."""
+    values = {"habitat": habitat}
+    size = len(habitat)
+    if isinstance(space, Lattice) and not isinstance(space, MapLattice):
+        rows, columns = (1, *space.shape)[-2:]
+        grid = (rows, columns, space.neighbours, BOUNDARIES.index(space.boundary))
+        links = (np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+    else:
+        values["k"] = _neighbours(space)
+        if isinstance(space, Lattice):
+            arrivals = space.neighbour_matrix()
+        else:
+            values["leaving"] = space.connectivity.diagonal()
+            arrivals = _arrivals(space)
+        grid = (1, size, 0, 0)
+        links = (arrivals.indptr.astype(np.int64), arrivals.indices.astype(np.int64), arrivals.data)
+    return kernels.Space(*grid, np.reshape([values[name] for name in fixed], (-1, size)), *links)
+
+
+def patches_of(space: Space, habitat: Array, variables: int) -> Patches:
+    """For the values and the derivatives of any state."""
+    from scipy import sparse
+
+    if isinstance(space, Lattice):
+        around = space.neighbour_matrix()
+        diffuse = around / space.neighbours - sparse.eye_array(len(habitat))
+    else:
+        around = _arrivals(space)
+        diffuse = around + sparse.diags_array(space.connectivity.diagonal())
+    return Patches(variables, _neighbours(space), habitat, around, sparse.csr_array(diffuse))
+
+
+def lattice_waves(lattice: Lattice, sums: Array, variables: int) -> Waves:
+    """The waves on which a lattice's `around` acts as the factors `sums`."""
+    return Waves(variables, lattice.neighbours, sums, sums / lattice.neighbours - 1)
+
+
+def network_waves(network: Network, eigenvalues: np.ndarray, variables: int) -> Waves:
+    """The modes with these `eigenvalues` of the connectivity."""
+    neighbours = float(_neighbours(network).mean())
+    return Waves(variables, neighbours, eigenvalues + neighbours, eigenvalues)
+
+
+def treats_patches_alike(space: Space, habitat: Array, program: Program) -> bool:
+    """Whether a uniform state stays uniform, and each wave on it stays that wave."""
+    if isinstance(space, MapLattice) or (program.count("habitat") and np.ptp(habitat) > 1e-12):
+        return False
+    uses_neighbours = program.count("around") + program.count("k") > 0
+    is_spatial = program.count("around") + program.count("diffuse") > 0
+    if isinstance(space, Lattice):
+        return space.boundary != "absorbing" or not is_spatial
+    neighbours = _neighbours(space)
+    is_regular = np.ptp(neighbours) <= 1e-12 * neighbours.max()
+    return space.is_balanced and (is_regular or not uses_neighbours)

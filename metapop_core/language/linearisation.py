@@ -1,0 +1,197 @@
+"""The equilibria of typed equations, and their stability, from the exact derivatives."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from metapop_core.language.evaluation import Evaluation, Patches, Waves
+from metapop_core.language.program import Program
+from metapop_core.numerics.jit import Array
+from metapop_core.numerics.newton import Equations
+from metapop_core.numerics.spectral import DENSE_LIMIT
+
+_NEWTON_STEPS = 40
+# Guesses of an equilibrium, as multiples of the typical values.
+_SCALES = (1, 3, 0.3, 10, 0.03, 100, 1e3, 1e-3, 1e5)
+_MIXED_GUESSES = 6
+
+
+def _stacked(rows: Sequence[Any], shape: tuple[int, ...], axis: int) -> np.ndarray:
+    return np.stack([np.broadcast_to(0.0 if row is None else row, shape) for row in rows], axis)
+
+
+def linearised(
+    program: Program, waves: Waves, parameters: Sequence[Any], state: Array
+) -> tuple[Array, np.ndarray]:
+    """The results at uniform states, shaped (..., variables), and each wave's Jacobian."""
+    evaluation = Evaluation(program, waves, parameters, list(np.moveaxis(state, -1, 0)))
+    shape = np.broadcast_shapes(state.shape[:-1], *map(np.shape, [*parameters, waves.around]))
+    results = _stacked(evaluation.results(), shape, -1)
+    return results, _stacked(evaluation.slopes(), (*shape, waves.variables), -2)
+
+
+def eigenvalues_of(matrices: np.ndarray) -> np.ndarray:
+    """Of a stack of small matrices. NaN for one that is not finite."""
+    if matrices.shape[-1] == 1:
+        return matrices[..., 0]
+    is_finite = np.isfinite(matrices).all(axis=(-2, -1))
+    values = np.linalg.eigvals(np.where(is_finite[..., None, None], matrices, 0))
+    return np.where(is_finite[..., None], values, np.nan)
+
+
+def growth_of(program: Program, eigenvalues: np.ndarray) -> Array:
+    """How far the worst of each row of `eigenvalues` lies beyond neutral."""
+    return (eigenvalues.real if program.is_flow else np.abs(eigenvalues) - 1).max(axis=-1)
+
+
+def _flat(waves: Waves) -> Waves:
+    """The wave that is the same in all patches."""
+    return replace(waves, around=waves.neighbours, diffuse=0.0)
+
+
+def _roots(program: Program, waves: Waves, parameters: list[Array], guesses: Array) -> Array:
+    """Newton's method from each row of `guesses`; NaN where it fails. Zeros stay zero.
+
+    It works on growth per head and in logarithms, so that it never slides to an empty state.
+    """
+    identity = np.eye(waves.variables)
+    points = guesses.copy()
+    found = np.full_like(guesses, np.nan)
+    active = np.arange(len(guesses))
+    for _ in range(_NEWTON_STEPS):
+        point = points[active]
+        results, jacobians = linearised(
+            program, waves, [each[active] for each in parameters], point
+        )
+        change = results if program.is_flow else results - point
+        slopes = jacobians if program.is_flow else jacobians - identity
+        present = point > 0
+        size = np.where(present, point, 1)
+        growth = np.where(present, change / size, 0)
+        both = present[:, :, None] & present[:, None, :]
+        matrices = slopes * size[:, None, :] / size[:, :, None] - growth[:, :, None] * identity
+        matrices = np.where(both, matrices, identity)
+        steepness = np.abs(matrices).max(axis=-1)
+        is_usable = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(growth).all(axis=1)
+        # Against the slope, since growth that merely levels off towards zero is no root.
+        is_root = is_usable & (np.abs(growth) <= 1e-13 * steepness).all(axis=1)
+        stays_absent = np.where(present, True, change <= 0).all(axis=1)
+        found[active[is_root & stays_absent]] = point[is_root & stays_absent]
+        is_near = (np.abs(np.log(size / np.where(present, guesses[active], 1))) < 25).all(axis=1)
+        found[active[~is_near]] = np.nan
+        going = is_usable & is_near & ~is_root
+        if not going.any():
+            break
+        # A conserved total makes the matrix singular, and a hair on its diagonal mends that.
+        hair = 1e-11 * np.where(steepness > 0, steepness, 1)[going][:, :, None] * identity
+        steps = _solved(matrices[going] - hair, growth[going])
+        steps /= np.maximum(np.abs(steps).max(axis=1, keepdims=True) / 1.5, 1)
+        active = active[going]
+        points[active] = point[going] * np.exp(-steps)
+    return found
+
+
+def _solved(matrices: Array, right: Array) -> Array:
+    try:
+        return np.linalg.solve(matrices, right[:, :, None])[:, :, 0]
+    except np.linalg.LinAlgError:
+        return (np.linalg.pinv(matrices) @ right[:, :, None])[:, :, 0]
+
+
+def _guesses(program: Program, absent: int) -> Array:
+    """Starting points in which that many variables are missing, the likeliest first."""
+    count = len(program.variables)
+    factors = np.multiply.outer(_SCALES, np.ones(count))
+    if count > 1:
+        wobble = np.sin(np.arange(1.0, _MIXED_GUESSES * count + 1) ** 2).reshape(-1, count)
+        factors = np.vstack([factors[:5], np.exp(2.5 * wobble), factors[5:]])
+    masks = np.ones((0, count))
+    for missing in itertools.combinations(range(count), absent):
+        masks = np.vstack([masks, ~np.isin(np.arange(count), missing)])
+    kept = factors[: max(2, 40 // len(masks))] if absent < count else factors[:1]
+    return (masks[:, None] * kept * program.typical).reshape(-1, count)
+
+
+def _best_roots(
+    program: Program, waves: Waves, parameters: list[Array], guesses: Array, points: int
+) -> Array:
+    """For each of that many `points` in the parameters, the root that matters most."""
+    tries = len(guesses)
+    repeated = [np.repeat(each, tries) for each in parameters]
+    roots = _roots(program, waves, repeated, np.tile(guesses, (points, 1)))
+    values = eigenvalues_of(linearised(program, waves, repeated, roots)[1])
+    # A saddle, such as an Allee threshold, is an equilibrium that no run stays near.
+    drift = values if program.is_flow else values - 1
+    is_saddle = ((drift.real > 1e-9) & (np.abs(drift.imag) < 1e-9)).any(axis=1)
+    is_as_typed = (np.abs(roots / program.typical - 1) < 0.05).all(axis=1)
+    rank = np.where(np.isnan(roots[:, 0]), 3, np.where(is_as_typed, 0, 1 + is_saddle))
+    best = rank.reshape(points, tries).argmin(axis=1)
+    return roots.reshape(points, tries, -1)[np.arange(points), best]
+
+
+def uniform_equilibria(program: Program, waves: Waves, parameters: Sequence[Any]) -> Array:
+    """The uniform equilibrium at each of some parameter values, which broadcast; NaN if none.
+
+    It is one with as many variables present as can be found. The result is shaped (..., variables).
+    """
+    shape = np.broadcast_shapes(*map(np.shape, parameters))
+    columns = [np.broadcast_to(each, shape).reshape(-1) for each in parameters]
+    found = np.full((int(np.prod(shape)), waves.variables), np.nan)
+    with np.errstate(all="ignore"):
+        for absent in range(waves.variables + 1):
+            open_ = np.flatnonzero(np.isnan(found[:, 0]))
+            guesses = _guesses(program, absent)
+            for block in np.array_split(open_, 1 + len(open_) * len(guesses) // 4000):
+                if len(block):
+                    chosen = [each[block] for each in columns]
+                    found[block] = _best_roots(program, _flat(waves), chosen, guesses, len(block))
+    return found.reshape(*shape, -1)
+
+
+def wave_eigenvalues(
+    program: Program, waves: Waves, parameters: Sequence[Any], state: Array
+) -> np.ndarray:
+    """At one uniform `state`, shaped (*waves, variables)."""
+    return eigenvalues_of(linearised(program, waves, parameters, state)[1])
+
+
+class Growth(NamedTuple):
+    """At each of some parameter values. NaN where no equilibrium is found."""
+
+    equilibrium: Array
+    alone: Array  # how far beyond neutral a lone patch is
+    worst: Array  # and the worst wave
+
+
+def leading_growth(program: Program, waves: Waves, parameters: Sequence[Any]) -> Growth:
+    """For `parameters` that broadcast, and `waves` that lie along one axis."""
+    states = uniform_equilibria(program, waves, parameters)
+    alone = growth_of(program, wave_eigenvalues(program, _flat(waves), parameters, states))
+    widened = [np.asarray(each)[..., None] for each in parameters]
+    by_wave = growth_of(program, wave_eigenvalues(program, waves, widened, states[..., None, :]))
+    return Growth(states, alone, by_wave.max(axis=-1))
+
+
+def patch_equations(program: Program, patches: Patches, parameters: Sequence[float]) -> Equations:
+    """From a flattened state to its change in a step or a unit of time, and its Jacobian."""
+    from scipy import sparse
+
+    size = len(patches.k)
+    whole = size * patches.variables
+
+    def change_and_jacobian(point: Array) -> tuple[Array, Any]:
+        evaluation = Evaluation(program, patches, parameters, list(point.reshape(-1, size)))
+        change = _stacked(evaluation.results(), (size,), 0).reshape(-1)
+        nothing = sparse.csr_array((size, whole))
+        jacobian = sparse.vstack(
+            [nothing if each is None else each for each in evaluation.slopes()]
+        )
+        if not program.is_flow:
+            change = change - point
+            jacobian = jacobian - sparse.eye_array(whole)
+        return change, jacobian.toarray() if whole <= DENSE_LIMIT else jacobian.tocsr()
+
+    return change_and_jacobian

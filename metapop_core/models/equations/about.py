@@ -1,0 +1,88 @@
+"""Typed equations in plain words, as far as their comments tell."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+from metapop_core.display.about import Account, gist_of, own_words
+from metapop_core.display.references import cited_in
+from metapop_core.language.syntax import Term
+from metapop_core.models.equations.classics import CLASSICS
+from metapop_core.models.equations.model import Equations
+
+_GIVEN = {
+    "around": "the sum of a quantity over a patch's neighbours",
+    "diffuse": "what a patch gains of a quantity by exchange with its neighbours, less its loss",
+    "disperse": "what a patch holds once the given share has moved to the neighbours",
+    "normal": "a standard normal random number, drawn for each patch and step",
+    "regional": "a standard normal random number, drawn each step for all patches together",
+    "k": "the number of neighbours",
+    "habitat": "the quality of a patch: the map's value over its mean on land",
+}
+_KINDS = {
+    "next_value": "a variable, with a value in each patch",
+    "rate": "a variable, with a value in each patch",
+    "definition": "a shorthand, defined in the equations",
+}
+_HOW_TO = (
+    "The model is the text in the editor, and runs as you type. Comments at the top of the text "
+    "become this account, and a comment after a line explains its symbol."
+)
+
+
+def _opening_comments(text: str) -> list[str]:
+    lines = (line.strip() for line in text.strip().splitlines())
+    comments = itertools.takewhile(lambda line: line.startswith("#"), lines)
+    return [words for line in comments if (words := line.lstrip("#").strip())]
+
+
+def _names_in(term: Term) -> Iterator[str]:
+    if term.kind in ("name", "call"):
+        yield term.text
+    for part in term.parts:
+        yield from _names_in(part)
+
+
+def _symbols(model: Equations, classic: Account) -> dict[str, str]:
+    """Every name that the typeset equations have, but for the parameters."""
+    program = model.program
+    parameters = {each.name for each in program.parameters}
+    lines = [each for each in program.statements if each.name not in parameters]
+    told = {**classic.names, **classic.symbols}
+    told.update({each.name: each.comment for each in lines if each.comment})
+    symbols = {
+        each.name: told.get(each.name, _KINDS[each.kind]) for each in lines if each.kind in _KINDS
+    }
+    used = {name for each in lines for name in _names_in(each.expression)} - parameters
+    for name, meaning in _GIVEN.items():
+        if name in used:
+            symbols.setdefault(name, meaning)
+    if program.is_flow:
+        return {**symbols, "d/dt": "the rate of change in time"}
+    return {**symbols, "′": "the value in the next generation"}
+
+
+def account_of(model: Equations) -> Account:
+    """That of a classic if the text is one, and else what its comments say."""
+    comments = _opening_comments(model.text)
+    sources = cited_in(" ".join([model.paper, *comments]))
+    account = CLASSICS.get(model.text)
+    if account is None:
+        # A line that only credits a paper says nothing of what is modelled.
+        telling = [line for line in comments if not (line.startswith("After ") and cited_in(line))]
+        described = own_words(model._base)
+        story = described or ((" ".join(telling),) if telling else ())
+        # Comments that were left from a classic may no longer be true of the edited text.
+        is_borrowed = any(comments == _opening_comments(text) for text in CLASSICS)
+        gist = gist_of(story[0]) if story else ""
+        if is_borrowed and story and not described:
+            gist = "your own equations"
+        account = Account(gist=gist, story=story)
+    elif model.key != Equations.key:
+        account = replace(account, experiments=())
+    return replace(
+        account,
+        story=(*account.story, _HOW_TO),
+        symbols=_symbols(model, account),
+        sources=sources or ((model.paper,) if model.paper else ()),
+    )

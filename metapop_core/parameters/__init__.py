@@ -1,0 +1,1 @@
+"""Declared parameters, from which controls, links, files and sweeps are derived."""

@@ -1,0 +1,1 @@
+"""Maps: grids with land, sea and coordinates."""

@@ -1,0 +1,1 @@
+"""Patches joined by rates of migration."""

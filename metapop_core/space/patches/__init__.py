@@ -1,0 +1,1 @@
+"""Patches with places and areas."""

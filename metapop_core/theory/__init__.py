@@ -1,0 +1,1 @@
+"""Equilibria, Jacobians, spatial modes and Lyapunov exponents, for any model."""

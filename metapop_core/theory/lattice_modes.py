@@ -1,0 +1,41 @@
+"""The multipliers of a uniform state, wave by wave, measured on the model's own step.
+
+A step that treats all patches alike turns each wave into itself. So one disturbance that holds
+every wave at once gives all their multipliers, from a few steps on a lattice of any size.
+"""
+
+import numpy as np
+
+from metapop_core.numerics.draws import START, Draws
+from metapop_core.numerics.jit import Array
+from metapop_core.space import Lattice
+from metapop_core.theory.jacobians import Steppable, response
+
+
+def _wave_matrices(model: Steppable, lattice: Lattice, state: Array, trial: int) -> np.ndarray:
+    """The Jacobian of each wave, shaped (*shape, variables, variables)."""
+    waves = lattice.to_modes(Draws(trial, START).uniform(lattice.shape)[0] - 0.5)
+    waves /= np.abs(waves)
+    pattern = lattice.from_modes(waves)
+    count = len(state)
+    matrices = np.empty((*lattice.shape, count, count), dtype=waves.dtype)
+    for disturbed in range(count):
+        direction = np.zeros_like(state)
+        direction[disturbed] = pattern
+        for affected, change in enumerate(response(model, state, direction)):
+            matrices[..., affected, disturbed] = lattice.to_modes(change) / waves
+    return matrices
+
+
+def wave_multipliers(model: Steppable, lattice: Lattice, state: Array) -> np.ndarray | None:
+    """The multipliers of a uniform `state`, shaped (*shape, variables) as `lattice.mode_sums` is.
+
+    None if the waves do not stay apart, as when the step favours some patches over others.
+    """
+    first, second = (_wave_matrices(model, lattice, state, trial) for trial in (0, 1))
+    if not np.abs(first - second).max() <= 1e-6 * max(np.abs(first).max(), 1):
+        return None
+    matrices = (first + second) / 2
+    values = matrices[..., 0] if len(state) == 1 else np.linalg.eigvals(matrices)
+    is_real = np.abs(values.imag).max() <= 1e-7 * max(np.abs(values).max(), 1)
+    return values.real if is_real else values
