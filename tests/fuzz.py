@@ -19,9 +19,9 @@ from collections import Counter
 import psutil
 
 from fuzzing import files, pages
+from metapop_app.scheduling.watchdog import run_within
 from metapop_app.server.host import Host
 from metapop_app.settings import Settings
-from metapop_app.watchdog import run_within
 from metapop_core import DivergedError, InputError
 from metapop_core.budget import OverBudget
 

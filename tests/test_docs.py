@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from metapop_app.lessons.outcomes import failures
-from metapop_app.lessons.reading import read_lessons
+from metapop_app.lessons.parser import read_lessons
 from metapop_core.io.formats.scenario_files import from_toml
 from servers import METAPOP
 

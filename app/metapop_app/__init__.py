@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from metapop_app.holoviz.explorer import Explorer
     from metapop_app.holoviz.plotting import plot
-    from metapop_app.notebook import Dashboard
+    from metapop_app.server.notebook import Dashboard
 
 __all__ = ["Explorer", "explore", "plot"]
 
@@ -55,6 +55,6 @@ def explore(source: Any) -> "Dashboard":
     True
     >>> dashboard.close()
     """
-    from metapop_app.notebook import open_dashboard
+    from metapop_app.server.notebook import open_dashboard
 
     return open_dashboard(source)

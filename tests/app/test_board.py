@@ -1,5 +1,5 @@
-from metapop_app.live.board import Board
-from metapop_app.plots.blueprint import blueprint
+from metapop_app.charts.blueprint import blueprint
+from metapop_app.visits.board import Board
 from metapop_core import QuasiLocal
 from metapop_core.analysis import diagrams
 from metapop_core.analysis.census import CensusJob

@@ -13,8 +13,8 @@ import pytest
 
 import servers
 from costly import make_trouble, packed, stiff_link, troubles
-from metapop_app.live.lanes import Account, Lane
-from metapop_app.watchdog import run_within
+from metapop_app.scheduling.lanes import Account, Lane
+from metapop_app.scheduling.watchdog import run_within
 from metapop_core import (
     FastSeason,
     LongRange,

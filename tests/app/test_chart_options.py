@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from metapop_app import exports
-from metapop_app.captions import Source
-from metapop_app.live.run import LiveRun
-from metapop_app.pages.chart_options import ChartOptions, ChosenCharts
-from metapop_app.plots import run_charts, time_charts
-from metapop_app.plots.ranges import Ranging
+from metapop_app.charts import run_charts, time_charts
+from metapop_app.charts.ranges import Ranging
+from metapop_app.pages.explore.chart_options import ChartOptions, ChosenCharts
+from metapop_app.transfers import exports
+from metapop_app.transfers.captions import Source
+from metapop_app.visits.run import LiveRun
 from metapop_core import Equations, LongRange, QuasiLocal, Scenario, Simulation
 from metapop_core.modelling.registry import MODELS
 from metapop_core.running.scenario import from_preset

@@ -7,9 +7,9 @@ import pytest
 import rasterio
 
 from metapop_app.cli import main
-from metapop_app.live.editing import edited
 from metapop_app.settings import Limits
-from metapop_app.uploads import parse_upload
+from metapop_app.transfers.uploads import parse_upload
+from metapop_app.visits.editing import edited
 from metapop_core import Scenario, load_run, save_scenario
 
 HEADER = "ncols 3\nnrows 2\nxllcorner {}\nyllcorner 0\ncellsize 50\nNODATA_value -9999\n"

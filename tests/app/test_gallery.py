@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from metapop_app.charts.portraits import portrait
 from metapop_app.pages.scenario_controls import topic_of
-from metapop_app.plots.portraits import portrait
 from metapop_app.server.gallery import Portraits
 from metapop_core import DivergedError, QuasiLocal
 from metapop_core.display.about import is_built_in

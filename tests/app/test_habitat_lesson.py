@@ -2,7 +2,7 @@
 
 import pytest
 
-from metapop_app.lessons.reading import BUILT_IN, read_lessons
+from metapop_app.lessons.parser import BUILT_IN, read_lessons
 
 STEPS = read_lessons(BUILT_IN)["habitat"].steps
 MODEL = STEPS[0].scenario.build()

@@ -17,7 +17,7 @@ from tornado.httpserver import HTTPServer
 from tornado.web import Application
 
 import servers
-from metapop_app.server import guesses
+from metapop_app.server import login_throttle
 from metapop_app.server.connections import Connections
 from visitor import Visitor
 
@@ -238,7 +238,7 @@ def test_a_flood_of_wrong_passwords_is_slowed_and_keeps_nobody_out(guarded):
 
 
 def test_a_class_goes_before_a_guesser_who_keeps_coming(monkeypatch):
-    monkeypatch.setattr(guesses, "_PER_SECOND", 50)
+    monkeypatch.setattr(login_throttle, "_PER_SECOND", 50)
     checked = []
 
     def password(who):
@@ -246,7 +246,7 @@ def test_a_class_goes_before_a_guesser_who_keeps_coming(monkeypatch):
         return who == "student"
 
     async def log_in():
-        queue = guesses.Guesses()
+        queue = login_throttle.Guesses()
 
         def attempts(who, browsers):
             return [queue.check("one address", each, lambda: password(who)) for each in browsers]

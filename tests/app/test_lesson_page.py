@@ -6,15 +6,15 @@ from pathlib import Path
 import pytest
 
 from metapop_app.lessons.outcomes import failures
-from metapop_app.lessons.reading import BUILT_IN, read_lessons
-from metapop_app.live.addresses import Addresses
-from metapop_app.live.pace import Pace
-from metapop_app.live.turns import Turn
-from metapop_app.live.visit import Visit
-from metapop_app.live.work import Lanes
-from metapop_app.pages.lesson import LessonPage
+from metapop_app.lessons.parser import BUILT_IN, read_lessons
+from metapop_app.pages.lesson.page import LessonPage
 from metapop_app.pages.services import Services
+from metapop_app.scheduling.pace import Pace
+from metapop_app.scheduling.turns import Turn
+from metapop_app.scheduling.work import Lanes
 from metapop_app.settings import Limits
+from metapop_app.visits.addresses import Addresses
+from metapop_app.visits.visit import Visit
 
 LESSONS = read_lessons(BUILT_IN)
 RELEASED = Path(__file__).parents[1] / "core" / "io" / "released"

@@ -2,10 +2,10 @@ import re
 
 import pytest
 
+from metapop_app.lessons.attempts import Trying
 from metapop_app.lessons.outcomes import failures
-from metapop_app.lessons.reading import BUILT_IN, read_lessons
-from metapop_app.lessons.sheets import write_sheets
-from metapop_app.lessons.trying import Trying
+from metapop_app.lessons.parser import BUILT_IN, read_lessons
+from metapop_app.lessons.printouts import write_sheets
 from metapop_core import InputError
 
 LESSONS = read_lessons(BUILT_IN)

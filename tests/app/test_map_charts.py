@@ -6,11 +6,11 @@ import pytest
 import xarray
 
 from metapop_app import plot
-from metapop_app.live.frames import Frame
+from metapop_app.charts.pictures import state_picture
+from metapop_app.charts.run_charts import state_chart
 from metapop_app.pages.fields import model_fields
 from metapop_app.pages.pointer import patch_at, probe_at
-from metapop_app.plots.pictures import state_picture
-from metapop_app.plots.run_charts import state_chart
+from metapop_app.visits.frames import Frame
 from metapop_core import Equations, LongRange, QuasiLocal, Simulation
 from metapop_core.io.formats.results import chart_csv
 

@@ -15,8 +15,8 @@ import psutil
 import pytest
 
 import servers
-from metapop_app.live.cluster import Cluster
-from metapop_app.model_files import load_models, loaded_files
+from metapop_app.scheduling.cluster import Cluster
+from metapop_app.transfers.model_files import load_models, loaded_files
 from metapop_core import Equations, InputError, sweep
 from metapop_core.budget import OverBudget
 from visitor import Visitor

@@ -14,8 +14,8 @@ from pathlib import Path
 
 import pytest
 
-from metapop_app.live import turns
-from metapop_app.live.pace import LIGHT_WORK
+from metapop_app.scheduling import turns
+from metapop_app.scheduling.pace import LIGHT_WORK
 from servers import METAPOP
 
 ROOT = Path(__file__).parents[2]

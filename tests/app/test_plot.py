@@ -16,7 +16,7 @@ from PIL import Image
 
 import metapop_app
 from metapop_app import explore, plot
-from metapop_app.plots.offers import offer_for
+from metapop_app.charts.catalogue import offer_for
 from metapop_core import (
     DisperserPool,
     InputError,

@@ -1,6 +1,6 @@
 import pytest
 
-from metapop_app.live.receipts import Receipts
+from metapop_app.visits.receipts import Receipts
 
 
 def frames_sent(receipts, crowded, answers):

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from metapop_app import exports
 from metapop_app.settings import Limits
-from metapop_app.uploads import parse_upload
+from metapop_app.transfers import exports
+from metapop_app.transfers.uploads import parse_upload
 from metapop_core import InputError, QuasiLocal, Scenario, Simulation
 from metapop_core.io.formats.results import netcdf_bytes
 from metapop_core.io.formats.saved_runs import from_netcdf, run_dataset

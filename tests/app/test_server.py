@@ -13,7 +13,7 @@ import pytest
 
 import metapop_app
 import servers
-from metapop_app.live.visit import Visit
+from metapop_app.visits.visit import Visit
 from metapop_core import QuasiLocal, Simulation
 from visitor import Visitor
 

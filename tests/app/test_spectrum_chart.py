@@ -2,7 +2,7 @@
 
 import pytest
 
-from metapop_app.plots.offers import offer_for
+from metapop_app.charts.catalogue import offer_for
 from metapop_core import LotkaVolterra, Occupancy, PredatorPreyMap, QuasiLocal, Simulation
 
 RICKER = QuasiLocal(shape=(1,), law="ricker", alpha=0)

@@ -9,10 +9,10 @@ import time
 
 import pytest
 
-from metapop_app.live.processes import Processes
-from metapop_app.priority import promptly
-from metapop_app.uploads import parse_parts
-from metapop_app.workers import LocalPool, Parcel
+from metapop_app.scheduling.priority import promptly
+from metapop_app.scheduling.processes import Processes
+from metapop_app.scheduling.workers import LocalPool, Parcel
+from metapop_app.transfers.uploads import parse_parts
 
 
 def test_cancelled_work_leaves_its_starting_worker_to_the_next():

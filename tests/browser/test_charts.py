@@ -30,7 +30,7 @@ def test_a_choice_of_range_reaches_the_picture_the_address_and_a_file(visit):
     labels = tab.page.evaluate(
         """async () => {
           const folder = document.querySelector("link[rel=icon]").href;
-          const { numberLabels } = await import(new URL("ticks.js", folder));
+          const { numberLabels } = await import(new URL("../charts/ticks.js", folder));
           return [[3e-4, 9e-4], [0, 1e5], [-2e-9, 1e-8]].map((ticks) => numberLabels(ticks));
         }"""
     )

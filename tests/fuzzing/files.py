@@ -15,12 +15,12 @@ import xarray
 
 import rasters
 from fuzzing import mutating
-from metapop_app import watchdog
-from metapop_app.exports import RUN_FILES
-from metapop_app.lessons.reading import BUILT_IN, read_lessons
-from metapop_app.model_limits import check_model
+from metapop_app.lessons.parser import BUILT_IN, read_lessons
+from metapop_app.scheduling import watchdog
 from metapop_app.settings import Limits
-from metapop_app.uploads import parse_upload
+from metapop_app.transfers.exports import RUN_FILES
+from metapop_app.transfers.model_limits import check_model
+from metapop_app.transfers.uploads import parse_upload
 from metapop_core import Scenario, Simulation
 from metapop_core.budget import OverBudget
 from metapop_core.io.formats.links import from_query

@@ -39,7 +39,7 @@ def prepare(
     output: Path | None, models: list[Path] | None, suffixes: tuple[str, ...] = (".nc", ".csv")
 ) -> None:
     """Load the user's models, and refuse an output of unknown format before any work."""
-    from metapop_app.model_files import load_models
+    from metapop_app.transfers.model_files import load_models
     from metapop_core.io.formats.results import table_format
 
     load_models(models or ())

@@ -29,8 +29,8 @@ def figures(
     workers: Workers = 0,
 ) -> None:
     """Recompute the papers' figures and check their claims."""
-    from metapop_app.report import write_figures, write_report
-    from metapop_app.workers import executor_for
+    from metapop_app.scheduling.workers import executor_for
+    from metapop_app.transfers.figure_report import write_figures, write_report
     from metapop_core.errors import InputError, unknown
     from metapop_core.figures import FIGURES
     from metapop_core.figures.base import FigureJob
@@ -78,9 +78,9 @@ def lessons(
 ) -> None:
     """Check that lessons do what they promise, and write worksheets and answer keys."""
     from metapop_app.lessons.outcomes import failures
-    from metapop_app.lessons.reading import BUILT_IN, read_lessons
-    from metapop_app.lessons.sheets import write_sheets
-    from metapop_app.model_files import load_models
+    from metapop_app.lessons.parser import BUILT_IN, read_lessons
+    from metapop_app.lessons.printouts import write_sheets
+    from metapop_app.transfers.model_files import load_models
     from metapop_core.wording import counted
 
     load_models(models or ())

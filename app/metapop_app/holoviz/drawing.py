@@ -7,7 +7,7 @@ from typing import Any
 
 import holoviews as hv
 
-from metapop_app.plots import elements
+from metapop_app.charts import elements
 from metapop_core.display.charts import Chart, Layer
 
 _FRAME = {"frame_width": 360, "frame_height": 260}

@@ -11,13 +11,13 @@ from typing import Any
 import panel as pn
 import param
 
+from metapop_app.charts import run_charts, time_charts
 from metapop_app.holoviz.controls import WIDE, Controls
 from metapop_app.holoviz.extension import load_extension
 from metapop_app.holoviz.internals import Watched
 from metapop_app.holoviz.live_chart import LiveChart
 from metapop_app.holoviz.pacing import Occasional, Receipts
-from metapop_app.live.run import LiveRun
-from metapop_app.plots import run_charts, time_charts
+from metapop_app.visits.run import LiveRun
 from metapop_core import DivergedError, InputError, Model, Simulation
 from metapop_core.display.charts import Chart
 from metapop_core.parameters.checking import same, whole_number

@@ -8,9 +8,9 @@ import holoviews as hv
 import panel as pn
 from bokeh.models import DataRange1d, Range1d
 
+from metapop_app.charts import elements
+from metapop_app.charts.colours import CLASSES, SERIES
 from metapop_app.holoviz.internals import OfflineHoloViews
-from metapop_app.plots import elements
-from metapop_app.plots.colours import CLASSES, SERIES
 from metapop_core.display.charts import Chart, Layer
 
 _HEIGHT = 270

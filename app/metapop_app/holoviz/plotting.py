@@ -4,10 +4,10 @@ from typing import Any
 
 import xarray
 
+from metapop_app.charts.catalogue import offer_for
 from metapop_app.holoviz.drawing import drawn, side_by_side
 from metapop_app.holoviz.extension import load_extension
 from metapop_app.holoviz.sweeps import sweep_plots
-from metapop_app.plots.offers import offer_for
 
 
 def plot(source: Any, key: str | None = None, *, variable: str | None = None) -> Any:

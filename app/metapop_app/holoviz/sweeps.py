@@ -7,9 +7,9 @@ import holoviews as hv
 import numpy as np
 import xarray
 
+from metapop_app.charts import elements
+from metapop_app.charts.catalogue import Offer
 from metapop_app.holoviz.drawing import drawn, overlaid, styled
-from metapop_app.plots import elements
-from metapop_app.plots.offers import Offer
 from metapop_core import InputError
 from metapop_core.analysis import diagrams
 from metapop_core.display.charts import Chart

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from metapop_app.lessons.lesson import Step
-from metapop_app.live.editing import edited
-from metapop_app.live.rewriting import restarted
-from metapop_app.live.run import LiveRun
+from metapop_app.visits.editing import edited
+from metapop_app.visits.rewriting import restarted
+from metapop_app.visits.run import LiveRun
 from metapop_core import DivergedError, InputError, Scenario, Simulation
 from metapop_core.analysis.measures import MEASURES, Effort
 from metapop_core.parameters.declared import Text

@@ -12,18 +12,18 @@ from urllib.parse import parse_qsl, urlsplit
 import panel as pn
 import segno
 
-from metapop_app import watchdog
-from metapop_app.captions import Source
-from metapop_app.components import ActionChannel, Form, Region
-from metapop_app.exports import RUN_FILES, chart_file
-from metapop_app.live.trail import Cause, Trail
-from metapop_app.live.turns import Turn
-from metapop_app.live.visit import Visit
-from metapop_app.live.work import TURN_SECONDS
-from metapop_app.model_limits import check_model
+from metapop_app.pages.components import ActionChannel, Form, Region
 from metapop_app.pages.services import Services
-from metapop_app.templating import render
-from metapop_app.uploads import KINDS
+from metapop_app.scheduling import watchdog
+from metapop_app.scheduling.turns import Turn
+from metapop_app.scheduling.work import TURN_SECONDS
+from metapop_app.templates.rendering import render
+from metapop_app.transfers.captions import Source
+from metapop_app.transfers.exports import RUN_FILES, chart_file
+from metapop_app.transfers.model_limits import check_model
+from metapop_app.transfers.uploads import KINDS
+from metapop_app.visits.undo_history import Cause, Trail
+from metapop_app.visits.visit import Visit
 from metapop_core import InputError, Scenario, Simulation
 from metapop_core.budget import OverBudget
 from metapop_core.display.charts import Chart

@@ -1,4 +1,4 @@
-"""Descriptions of controls, for static/form.js. A model's derive from its declared parameters."""
+"""Describes controls for the browser. Those of a model derive from its declared parameters."""
 
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -15,7 +15,7 @@ Field: TypeAlias = dict[str, Any]
 
 
 def field(kind: str, name: str, label: str, doc: str, *, value: Any, **more: Any) -> Field:
-    """A control of any kind. `more` holds what static/form.js needs for that kind."""
+    """A control of any kind. `more` holds what static/controls/form.js needs for that kind."""
     return {"kind": kind, "name": name, "label": label, "help": doc, "value": value, **more}
 
 

@@ -1,7 +1,7 @@
 """The preset that a visitor started from, and the way back to it."""
 
-from metapop_app.live.editing import matching_preset
 from metapop_app.pages import fields
+from metapop_app.visits.editing import matching_preset
 from metapop_core import Scenario
 from metapop_core.modelling.registry import MODELS
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from metapop_app.live.run import LiveRun
-from metapop_app.plots.run_charts import MOST_PROBES
+from metapop_app.charts.run_charts import MOST_PROBES
+from metapop_app.visits.run import LiveRun
 from metapop_core.modelling.land import habitat_of
 from metapop_core.modelling.model import Model
 from metapop_core.numerics.jit import Indices

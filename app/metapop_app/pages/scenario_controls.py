@@ -1,8 +1,8 @@
 """The controls that make up a scenario. Two pages share them."""
 
-from metapop_app.live.editing import matching_preset
 from metapop_app.pages import fields
 from metapop_app.pages.editor import Editor
+from metapop_app.visits.editing import matching_preset
 from metapop_core import Scenario
 from metapop_core.display.about import OWN_TOPIC, is_built_in
 from metapop_core.modelling.displayed import display_class

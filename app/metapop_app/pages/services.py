@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from metapop_app.lessons.lesson import Lesson
-from metapop_app.live.addresses import Addresses
-from metapop_app.live.figure_cache import FigureCache
-from metapop_app.live.pace import Pace
-from metapop_app.live.queue import JobQueue
+from metapop_app.scheduling.pace import Pace
+from metapop_app.scheduling.queue import JobQueue
 from metapop_app.settings import Limits
+from metapop_app.visits.addresses import Addresses
+from metapop_app.visits.figure_cache import FigureCache
 
 
 @dataclass(frozen=True)

@@ -18,11 +18,11 @@ from tornado.web import (
     stream_request_body,
 )
 
-from metapop_app.server.guesses import Guesses
 from metapop_app.server.health import Health, Liveness
 from metapop_app.server.host_names import is_own_name
+from metapop_app.server.login_throttle import Guesses
 from metapop_app.settings import Settings
-from metapop_app.templating import render
+from metapop_app.templates.rendering import render
 
 _COOKIE = "metapop_login"
 _COOKIE_DAYS = 7

@@ -6,12 +6,12 @@ import logging
 
 from tornado.web import HTTPError, RequestHandler
 
-from metapop_app.live.lanes import Account, Lane
-from metapop_app.live.player import DEFAULT_SPEED
-from metapop_app.live.processes import Processes
+from metapop_app.charts.portraits import portrait
 from metapop_app.pages.scenario_controls import topic_of
-from metapop_app.plots.portraits import portrait
-from metapop_app.templating import render
+from metapop_app.scheduling.lanes import Account, Lane
+from metapop_app.scheduling.processes import Processes
+from metapop_app.templates.rendering import render
+from metapop_app.visits.player import DEFAULT_SPEED
 from metapop_core.budget import OverBudget
 from metapop_core.display.about import is_built_in
 from metapop_core.modelling.registry import MODELS

@@ -5,7 +5,7 @@ import time
 
 from tornado.web import RequestHandler
 
-from metapop_app.live.work import Lanes, Work
+from metapop_app.scheduling.work import Lanes, Work
 from metapop_app.server.preparation import Preparation
 from metapop_core import QuasiLocal, Simulation
 from metapop_core.budget import OverBudget

@@ -2,19 +2,19 @@
 
 import time
 
-from metapop_app.lessons.reading import BUILT_IN, read_lessons
-from metapop_app.live.addresses import Addresses
-from metapop_app.live.figure_cache import FigureCache
-from metapop_app.live.pace import Pace
-from metapop_app.live.processes import Processes
-from metapop_app.live.queue import JobQueue
-from metapop_app.live.visit import Visit
-from metapop_app.live.work import Lanes
+from metapop_app.lessons.parser import BUILT_IN, read_lessons
 from metapop_app.pages.services import Services
+from metapop_app.scheduling.pace import Pace
+from metapop_app.scheduling.processes import Processes
+from metapop_app.scheduling.queue import JobQueue
+from metapop_app.scheduling.work import Lanes
 from metapop_app.server.gallery import Portraits
 from metapop_app.server.health import Health
 from metapop_app.server.preparation import Preparation
 from metapop_app.settings import Settings
+from metapop_app.visits.addresses import Addresses
+from metapop_app.visits.figure_cache import FigureCache
+from metapop_app.visits.visit import Visit
 from metapop_core.numerics.cores import core_count
 
 # How long a visit waits for its browser: after a dropped connection, and for the first one.

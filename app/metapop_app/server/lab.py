@@ -19,14 +19,13 @@ from threadpoolctl import threadpool_limits
 from tornado.ioloop import IOLoop, PeriodicCallback
 from tornado.websocket import WebSocketClosedError
 
-from metapop_app.components import resend
-from metapop_app.model_files import load_models
+from metapop_app.charts.blueprint import renderer
 from metapop_app.pages.analyse.page import AnalysePage
 from metapop_app.pages.base import Page
-from metapop_app.pages.explore import ExplorePage
-from metapop_app.pages.lesson import LessonPage
-from metapop_app.pages.papers import PapersPage
-from metapop_app.plots.blueprint import renderer
+from metapop_app.pages.components import resend
+from metapop_app.pages.explore.page import ExplorePage
+from metapop_app.pages.lesson.page import LessonPage
+from metapop_app.pages.papers.page import PapersPage
 from metapop_app.server.access import AccessRules
 from metapop_app.server.connections import IDLE_SECONDS, Connections, raise_open_file_limit
 from metapop_app.server.host import RECONNECT_SECONDS, Host
@@ -34,7 +33,8 @@ from metapop_app.server.host_names import is_loopback
 from metapop_app.server.routes import routes
 from metapop_app.server.warming import warm
 from metapop_app.settings import Settings
-from metapop_app.templating import templates
+from metapop_app.templates.rendering import templates
+from metapop_app.transfers.model_files import load_models
 from metapop_core import InputError
 
 PAGES: dict[str, type[Page]] = {

@@ -20,7 +20,7 @@ class Preparation:
 
 
 class Progress(RequestHandler):
-    """static/preparation.js asks for this, since a visit sends no frame while it waits."""
+    """static/page/preparation.js asks for this, since a visit sends no frame while it waits."""
 
     def initialize(self, preparation: Preparation) -> None:
         self.preparation = preparation

@@ -8,14 +8,14 @@ from panel.io.resources import DIST_DIR
 from tornado.web import StaticFileHandler
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
-from metapop_app.live.visit import Visit
+from metapop_app.server.file_routes import Download, Upload
 from metapop_app.server.gallery import Gallery, Portrait
 from metapop_app.server.host import Host
 from metapop_app.server.preparation import Progress
-from metapop_app.server.transfers import Download, Upload
-from metapop_app.templating import STATIC
+from metapop_app.templates.rendering import STATIC
+from metapop_app.visits.visit import Visit
 
-# Close codes, which static/stream.js knows too.
+# Close codes, which static/stream/stream.js knows too.
 _VISIT_OVER = 4404
 _LEAVING = (1001, 4000)
 

@@ -14,12 +14,12 @@ from typing import Any
 
 from numba.core import event
 
-from metapop_app.live.run import LiveRun
-from metapop_app.live.work import Work
-from metapop_app.plots import run_charts, time_charts
-from metapop_app.plots.blueprint import blueprint, outline_of
+from metapop_app.charts import run_charts, time_charts
+from metapop_app.charts.blueprint import blueprint, outline_of
+from metapop_app.scheduling.work import Work
 from metapop_app.server.host import Host
 from metapop_app.server.preparation import Preparation
+from metapop_app.visits.run import LiveRun
 from metapop_core import Model, QuasiLocal, Scenario, Simulation
 from metapop_core.analysis.census import CensusJob
 from metapop_core.budget import OverBudget

@@ -1,15 +1,16 @@
 // Joins the page to the server: actions go up through Panel, frames come down the stream.
-import { showAccount } from "./account.js";
-import { Board } from "./board.js";
-import { byId, notify, setText } from "./dom.js";
-import { showEquations } from "./equations.js";
-import { listenForFiles } from "./files.js";
-import { Form } from "./form.js";
-import { WayBack } from "./history.js";
-import { Lesson } from "./lesson.js";
-import { listenForPresenting } from "./presenting.js";
-import { adaptToSmallScreens } from "./small.js";
-import { Stream } from "./stream.js";
+
+import { Board } from "./charts/board.js";
+import { showEquations } from "./controls/equations.js";
+import { Form } from "./controls/form.js";
+import { showAccount } from "./explore/about.js";
+import { listenForPresenting } from "./explore/presenting.js";
+import { Lesson } from "./lessons/lesson.js";
+import { WayBack } from "./navigation/history.js";
+import { byId, notify, setText } from "./page/dom.js";
+import { adaptToSmallScreens } from "./page/mobile.js";
+import { Stream } from "./stream/stream.js";
+import { listenForFiles } from "./transfers/files.js";
 
 let actionChannel = null;
 let lost = null;

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from metapop_app.charts.pictures import thumbnail
 from metapop_app.pages import fields
 from metapop_app.pages.analyse.tab import JobTab, Presentation
-from metapop_app.plots.pictures import thumbnail
 from metapop_core import InputError, Scenario
 from metapop_core.analysis import diagrams
 from metapop_core.analysis.attractors import Census

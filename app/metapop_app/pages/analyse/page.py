@@ -5,11 +5,6 @@ from collections.abc import Callable
 from typing import Any
 from urllib.parse import urlencode
 
-from metapop_app.captions import Source
-from metapop_app.live.editing import edited
-from metapop_app.live.rewriting import fitting_start
-from metapop_app.live.turns import Turn
-from metapop_app.live.visit import Visit
 from metapop_app.pages.analyse.census import CensusTab
 from metapop_app.pages.analyse.sweep import SweepTab
 from metapop_app.pages.analyse.tab import JobTab, Tab
@@ -19,7 +14,12 @@ from metapop_app.pages.editor import Editor
 from metapop_app.pages.origin import Origin
 from metapop_app.pages.scenario_controls import scenario_fields
 from metapop_app.pages.services import Services
-from metapop_app.templating import render
+from metapop_app.scheduling.turns import Turn
+from metapop_app.templates.rendering import render
+from metapop_app.transfers.captions import Source
+from metapop_app.visits.editing import edited
+from metapop_app.visits.rewriting import fitting_start
+from metapop_app.visits.visit import Visit
 from metapop_core import Scenario, Simulation
 from metapop_core.errors import unknown
 from metapop_core.io.formats.results import dataset_bytes

@@ -8,9 +8,9 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from metapop_app.live.queue import JobQueue, QueuedJob
-from metapop_app.live.visit import Visit
 from metapop_app.pages.fields import Field
+from metapop_app.scheduling.queue import JobQueue, QueuedJob
+from metapop_app.visits.visit import Visit
 from metapop_core import InputError, Scenario
 from metapop_core.display.charts import Chart
 from metapop_core.errors import unknown

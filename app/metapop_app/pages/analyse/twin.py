@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from metapop_app.live.player import Player
-from metapop_app.live.run import LiveRun
-from metapop_app.model_limits import check_model
+from metapop_app.charts import run_charts
 from metapop_app.pages import fields
 from metapop_app.pages.analyse.sweep import sweepable
 from metapop_app.pages.analyse.tab import Tab
 from metapop_app.pages.pointer import probe_at
-from metapop_app.plots import run_charts
 from metapop_app.settings import Limits
+from metapop_app.transfers.model_limits import check_model
+from metapop_app.visits.player import Player
+from metapop_app.visits.run import LiveRun
 from metapop_core import Scenario
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart, Colour

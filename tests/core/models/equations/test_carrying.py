@@ -7,7 +7,7 @@ from multiprocessing import get_context
 import numpy as np
 import pytest
 
-from metapop_app.live.rewriting import rewritten
+from metapop_app.visits.rewriting import rewritten
 from metapop_core import Equations, Scenario, Simulation, load_run, save_run, sweep
 from metapop_core.io.formats.links import from_query, to_query
 from metapop_core.io.formats.scenario_files import from_toml, to_toml

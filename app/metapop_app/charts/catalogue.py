@@ -1,0 +1,145 @@
+"""The charts on offer for a run, a model, a census or a spectrum, each under a key."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from metapop_app.charts import run_charts, time_charts
+from metapop_core import InputError, Model, Simulation
+from metapop_core.analysis import diagrams
+from metapop_core.analysis.attractors import Census
+from metapop_core.analysis.spectra import RunningSpectrum, Spectrum
+from metapop_core.display.charts import Chart
+from metapop_core.errors import unknown
+from metapop_core.modelling.values import Observed
+
+
+@dataclass(frozen=True)
+class Offer:
+    """What can be drawn of something, and the keys of what is drawn if none is named."""
+
+    charts: dict[str, Callable[[], Chart]]
+    usual: tuple[str, ...]
+
+    def draw(self, key: str | None = None) -> list[Chart]:
+        """The chart called `key`, or the usual ones."""
+        if key is None:
+            return [self.charts[each]() for each in self.usual]
+        if not isinstance(key, str) or key not in self.charts:
+            raise InputError(f"There is no chart {key!r}. Choose from {', '.join(self.charts)}.")
+        return [self.charts[key]()]
+
+
+def _variable_index(model: Model, variable: str | None) -> int:
+    if variable is None:
+        return 0
+    if variable not in model.variables:
+        raise unknown("variable", variable, model.variables)
+    return model.variables.index(variable)
+
+
+def _state_chart(model: Model, run: Observed) -> Chart:
+    return run_charts.state_chart(model, replace(run, probes=()))
+
+
+def _spectrum_chart(model: Model, run: Observed) -> Chart:
+    """Of the recorded steps since the last change from outside."""
+    first = len(run.means) - run.steady_for
+    series = {"mean": run.means[first:, run.variable]}
+    if run.probes:
+        series["probe"] = run.series(run.probes[0])[first:]
+    spectra = {name: RunningSpectrum() for name in series}
+    for name, values in series.items():
+        spectra[name].add(values)
+    chart = run_charts.spectrum_chart(model, spectra, run.generation - run.steady_for, False)
+    if spectra["mean"].spectrum() is None:
+        return replace(chart, note="Too few steps for a spectrum.")
+    return chart
+
+
+def of_run(simulation: Simulation, variable: str | None = None) -> Offer:
+    """The state, its history, and the model's own views."""
+    model = simulation.model
+    run = simulation.observe(_variable_index(model, variable))
+    changes = simulation.journal.changed_at()
+    charts: dict[str, Callable[[], Chart]] = {
+        "state": lambda: _state_chart(model, run),
+        "series": lambda: time_charts.series_chart(model, run, changes, length=len(run.means)),
+        "spectrum": lambda: _spectrum_chart(model, run),
+    }
+    if run_charts.has_space_time(model, run):
+        charts["past"] = lambda: run_charts.space_time_chart(model, run)
+    if len(model.variables) > 1:
+        length = len(run.means)
+        charts["together"] = lambda: time_charts.series_chart(
+            model, run, changes, length, together=True
+        )
+        charts["phase"] = lambda: time_charts.phase_chart(model, run, length)
+    for view in model.views():
+        charts[view.key] = functools.partial(view.draw, model, run)
+    return Offer(charts, ("state", "series") if len(run.means) > 1 else ("state",))
+
+
+def of_model(model: Model, variable: str | None = None) -> Offer:
+    """The model's views at the start of a run. The usual ones depend on no run."""
+    views = model.views()
+    if not views:
+        raise InputError(f"{type(model).__name__} has no charts of its own. Plot a Simulation.")
+    run = Simulation(model).observe(_variable_index(model, variable))
+    charts: dict[str, Callable[[], Chart]] = {
+        view.key: functools.partial(view.draw, model, run) for view in views
+    }
+    theory = tuple(view.key for view in views if not view.follows_run)
+    return Offer(charts, theory or (views[0].key,))
+
+
+def _attractor_chart(result: Census, variable: str | None) -> Chart:
+    model = result.model
+    run = Simulation(model, initial=result.classes[0].state)
+    chart = _state_chart(model, run.observe(_variable_index(model, variable)))
+    return replace(chart, title="An attractor of the commonest class")
+
+
+def of_census(result: Census, variable: str | None = None) -> Offer:
+    """The shares of the classes, the discovery curve, and the commonest attractor."""
+    charts: dict[str, Callable[[], Chart]] = {
+        "shares": lambda: diagrams.shares_chart(result),
+        "discovery": lambda: diagrams.discovery_chart(result),
+    }
+    if not result.count:
+        return Offer(charts, ("discovery",))
+    charts["state"] = lambda: _attractor_chart(result, variable)
+    return Offer(charts, ("shares", "discovery"))
+
+
+def _power_chart(spectrum: Spectrum) -> Chart:
+    chart = Chart("Power spectrum", "cycles per step", "power", log_x=True, log_y=True)
+    if not (spectrum.power > 0).any():
+        return replace(chart, note="Nothing to measure: the series does not change.")
+    measured, fitted = run_charts.spectrum_layers(spectrum, "power", "blue")
+    # The layer raises the gaps between a cycle's lines to a floor. Here the axis ends there.
+    shown = measured.data["y"]
+    exact = measured._replace(data={"x": spectrum.frequency, "y": spectrum.power})
+    return replace(chart, layers=[exact, fitted], y_range=(shown.min() / 2, shown.max() * 2))
+
+
+def of_spectrum(spectrum: Spectrum) -> Offer:
+    """The power and its fitted line."""
+    return Offer({"spectrum": lambda: _power_chart(spectrum)}, ("spectrum",))
+
+
+def offer_for(source: object, variable: str | None = None) -> Offer:
+    """The offer for any of these, else a `TypeError`."""
+    match source:
+        case Simulation():
+            return of_run(source, variable)
+        case Model():
+            return of_model(source, variable)
+        case Census():
+            return of_census(source, variable)
+        case Spectrum():
+            return of_spectrum(source)
+    raise TypeError(
+        "plot needs a simulation, a model, a census, a sweep or a spectrum, "
+        f"not {type(source).__name__}."
+    )

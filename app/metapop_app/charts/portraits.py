@@ -1,0 +1,88 @@
+"""A small picture that stands for a preset in the gallery, computed from a run of it."""
+
+import io
+
+import numpy as np
+from PIL import Image, ImageDraw
+
+from metapop_app.charts.pictures import BACKGROUND, canvas, state_picture
+from metapop_core import Simulation
+from metapop_core.modelling.land import on_land
+from metapop_core.modelling.registry import MODELS
+from metapop_core.numerics.jit import Array
+from metapop_core.running.scenario import from_preset
+from metapop_core.space import Network
+
+WIDTH = 320
+HEIGHT = 200
+# The run is shown as it is after so many seconds of play, unless that takes too long to compute.
+_SECONDS_OF_PLAY = 5
+_SECONDS_OF_WORK = 1.0
+_FEWEST_FOR_A_PLAN = 8
+_LINE_LEVELS = (70, 200, 135, 30, 230, 100, 170)
+
+
+def _stretched(values: Array, seen: Array) -> Array:
+    """From 0 to 1 over the range `seen`. Differences of mere rounding stay flat."""
+    spread = np.ptp(seen)
+    if spread <= 1e-6 * np.abs(seen).max():
+        return np.full_like(values, 0.5 if seen.any() else 0)
+    return np.clip((values - seen.min()) / spread, 0, 1)
+
+
+def _lines(series: Array) -> Image.Image:
+    """A line for each column of `series`."""
+    picture = canvas(WIDTH, HEIGHT)
+    pen = ImageDraw.Draw(picture)
+    across = np.linspace(8, WIDTH - 8, len(series))
+    heights = (HEIGHT - 16) - (HEIGHT - 32) * _stretched(series, series)
+    for line, level in zip(heights.T, _LINE_LEVELS, strict=False):
+        pen.line(np.column_stack([across, line]).reshape(-1).tolist(), level, 3, "curve")
+    return picture
+
+
+def _past(series: Array) -> Image.Image:
+    """Patches across and time up, as in the explorer."""
+    levels = np.rint(252 * _stretched(series, series)[::-1]).astype(np.uint8)
+    picture = Image.fromarray(levels).resize((WIDTH, HEIGHT), Image.Resampling.NEAREST)
+    picture.putpalette(canvas(1, 1).getpalette() or [])
+    return picture
+
+
+def _picture(simulation: Simulation) -> Image.Image:
+    model = simulation.model
+    run = simulation.observe()
+    values = run.state[0]
+    if model.patch_count < _FEWEST_FOR_A_PLAN:
+        series = run.values[:, 0]
+        recent = series[-80:] if model.continuous else series[-20:]
+        slopes = np.sign(np.diff(recent[:, 0]))
+        turns = np.count_nonzero(slopes[1:] != slopes[:-1])
+        swings = turns > 2 and np.ptp(recent[:, 0]) > 1e-3 * values.max()
+        # Of a run that is coming to rest, the way there tells more.
+        return _lines(recent if swings else series)
+    is_chain = values.ndim == 1 and not isinstance(model.space, Network)
+    if is_chain and model.patch_count > 24 and len(run.watched) == model.patch_count:
+        return _past(run.values[-100:, 0])
+    if is_chain:
+        return state_picture(model, values, values.max() or 1, WIDTH)
+    # A few outbreaks would leave the rest in the dark.
+    shares = _stretched(values, np.quantile(on_land(model, values), [0, 0.99]))
+    if values.ndim == 2:
+        return state_picture(model, shares, 1, WIDTH)
+    picture = canvas(WIDTH, HEIGHT)
+    picture.paste(state_picture(model, shares, 1, HEIGHT), ((WIDTH - HEIGHT) // 2, 0))
+    return picture
+
+
+def portrait(key: str, number: int, default_speed: float) -> bytes:
+    """A PNG of the first variable in the numbered preset of a model, or at its defaults."""
+    kind = MODELS[key]
+    preset = kind.presets[number] if kind.presets else None
+    simulation = from_preset(kind, preset).simulation()
+    speed = preset.speed if preset and preset.speed else default_speed
+    affordable = _SECONDS_OF_WORK / simulation.model.step_cost()
+    simulation.advance(max(2, int(min(_SECONDS_OF_PLAY * speed, affordable))))
+    buffer = io.BytesIO()
+    _picture(simulation).save(buffer, "PNG", transparency=BACKGROUND)
+    return buffer.getvalue()

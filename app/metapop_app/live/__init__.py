@@ -1,1 +1,0 @@
-"""What keeps a page moving: visits, their runs and the stream of frames."""

@@ -1,0 +1,1 @@
+"""The Explore page: any model, live, with its controls and its theory."""

@@ -1,0 +1,169 @@
+"""What a visitor has chosen in the charts' own menus, and the charts drawn accordingly."""
+
+import re
+import time
+from dataclasses import dataclass
+from typing import Any, cast
+
+from metapop_app.charts import ranges, time_charts
+from metapop_app.charts.run_charts import SERIES_LENGTH, SPACE_TIME_LENGTH
+from metapop_app.visits.run import LiveRun
+from metapop_core import InputError
+from metapop_core.display.charts import Chart
+from metapop_core.errors import quoted, unknown
+from metapop_core.modelling.land import on_land
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.values import Observed
+
+# No parameter's name holds a full stop.
+PREFIX = "view."
+_PICTURE = re.compile(r"past|state(\d)?")
+
+
+@dataclass(frozen=True)
+class Option:
+    """A choice in a chart's menu."""
+
+    label: str
+    choices: dict[str, str]  # the words for each value, the default first
+
+
+OPTIONS = {
+    "view.colours": Option(
+        "Range",
+        {
+            "usual": "Fixed, but narrowed to a faint pattern",
+            "fixed": "Fixed by the parameters",
+            "auto": "Automatic: lowest to highest",
+            "log": "Logarithmic",
+            "departure": "Departure from the mean",
+        },
+    ),
+    "view.time": Option(
+        "Time", {"recent": f"The last {SERIES_LENGTH} steps", "whole": "The whole run"}
+    ),
+    "view.variables": Option("Variables", {"one": "The one on show", "all": "All together"}),
+}
+
+
+class ChartOptions:
+    """The choices, which outlast any one run."""
+
+    def __init__(self) -> None:
+        self._chosen: dict[str, str] = {}
+
+    def choose(self, name: str, value: Any) -> None:
+        if name not in OPTIONS:
+            raise unknown("chart option", name, OPTIONS)
+        choices = OPTIONS[name].choices
+        if str(value) not in choices:
+            raise InputError(f"{name} must be one of {', '.join(choices)}, not {quoted(value)}.")
+        self._chosen[name] = str(value)
+
+    def take_from(self, query: dict[str, str]) -> list[str]:
+        """Remove the choices from an address and make them. Returns what was wrong with them."""
+        problems = []
+        for name in [each for each in query if each.startswith(PREFIX)]:
+            try:
+                self.choose(name, query.pop(name))
+            except InputError as error:
+                problems.append(str(error))
+        return problems
+
+    @staticmethod
+    def _default(name: str, model: Model) -> str:
+        if name == "view.variables" and time_charts.is_predator_prey(model):
+            return "all"
+        return next(iter(OPTIONS[name].choices))
+
+    def value(self, name: str, model: Model) -> str:
+        return self._chosen.get(name) or self._default(name, model)
+
+    def query(self, model: Model) -> str:
+        """What to add to an address. Defaults are left out."""
+        return "".join(
+            f"&{name}={value}"
+            for name, value in sorted(self._chosen.items())
+            if value != self._default(name, model)
+        )
+
+    def menus(self, model: Model) -> dict[str, Any]:
+        """For static/charts/options.js: the menu of each chart that has one."""
+
+        def menu(title: str, *names: str) -> dict[str, Any]:
+            groups = [
+                {"name": name, "value": self.value(name, model), **vars(OPTIONS[name])}
+                for name in names
+            ]
+            return {"title": title, "groups": groups}
+
+        several = ["view.variables"] if len(model.variables) > 1 else []
+        menus = {"series": menu("View", "view.time", *several)}
+        pictures = ["past"]
+        if model.display.patch_map() is None:
+            pictures += ["state", *(f"state{index}" for index in range(len(model.variables)))]
+        return {**menus, **dict.fromkeys(pictures, menu("Range", "view.colours"))}
+
+
+class ChosenCharts:
+    """Draws the charts of one run as the options ask."""
+
+    def __init__(self, live: LiveRun, options: ChartOptions) -> None:
+        self._live = live
+        self._options = options
+        self._mode: ranges.Mode = "usual"
+        self.expects_pattern = False  # as the verdict has it
+        self._rangings: dict[tuple[int, bool], ranges.Ranging] = {}
+        self._generation = 0
+        self.read_options()
+
+    def read_options(self) -> None:
+        """Take up any new choice."""
+        model = self._live.simulation.model
+        value = self._options.value
+        mode = cast(ranges.Mode, value("view.colours", model))
+        if mode != self._mode:
+            self._mode = mode
+            self._rangings = {}
+        self._together = len(model.variables) > 1 and value("view.variables", model) == "all"
+        self.is_whole = value("view.time", model) == "whole"
+
+    def series(self, run: Observed) -> Chart:
+        simulation = self._live.simulation
+        model = simulation.model
+        changes = simulation.journal.changed_at()
+        if not self.is_whole:
+            return time_charts.series_chart(model, run, changes, together=self._together)
+        variable = None if self._together else run.variable
+        return time_charts.whole_chart(model, self._live.whole_run(), changes, variable)
+
+    def ranged(self, key: str, chart: Chart, run: Observed, moving: bool) -> Chart:
+        """`chart` on the chosen range, if it is of the patches' state or of their past."""
+        found = _PICTURE.fullmatch(key)
+        if not found or not ranges.has_range(chart):
+            return chart
+        variable = int(found[1] or run.variable)
+        is_past = key == "past"
+        if run.generation < self._generation:
+            self._rangings = {}
+        self._generation = run.generation
+        model = self._live.simulation.model
+        # By default the past has the colours of the present, in which the pattern is sought.
+        spans_past = is_past and self._mode != "usual"
+        if (variable, spans_past) not in self._rangings:
+            self._rangings[variable, spans_past] = ranges.Ranging(self._mode)
+        ranging = self._rangings[variable, spans_past]
+        now = time.monotonic() if moving and not self._live.settled else None
+        if not ranging.is_due(now, self.expects_pattern):
+            return chart
+        present = on_land(model, run.state)[variable]
+        ranging.follow(
+            chart.layers[0].data["value"] if spans_past else present[None],
+            model.colour_scale(variable),
+            now,
+            self.expects_pattern,
+            means=run.means[-SPACE_TIME_LENGTH:, variable],
+        )
+        if ranging.scale is None:
+            return chart
+        return ranges.rescaled(chart, ranging.scale, None if is_past else float(present.mean()))

@@ -1,0 +1,403 @@
+"""The explorer: any model, live, with its controls and its theory."""
+
+import functools
+import math
+import time
+from dataclasses import replace
+from typing import Any
+from urllib.parse import urlencode
+
+from metapop_app.pages import fields
+from metapop_app.pages.base import Page, checked_point
+from metapop_app.pages.editor import Editor
+from metapop_app.pages.explore import about
+from metapop_app.pages.explore.chart_options import ChartOptions
+from metapop_app.pages.explore.charts import ExplorerCharts, Focus
+from metapop_app.pages.explore.toolbar import tool_fields
+from metapop_app.pages.origin import Origin
+from metapop_app.pages.pointer import BRUSHES, Pointer, toggled
+from metapop_app.pages.scenario_controls import scenario_fields
+from metapop_app.pages.services import Services
+from metapop_app.scheduling.turns import Turn
+from metapop_app.transfers.captions import Source
+from metapop_app.transfers.uploads import KINDS
+from metapop_app.visits.editing import (
+    edited,
+    live_changes,
+    matching_preset,
+    on_a_notch,
+    with_allowed,
+)
+from metapop_app.visits.player import DEFAULT_SPEED, Player, checked_speed
+from metapop_app.visits.rewriting import continued, restarted, rewritten
+from metapop_app.visits.run import LiveRun
+from metapop_app.visits.visit import Visit
+from metapop_core import Equations, InputError, Scenario, Simulation
+from metapop_core.analysis.spectra import Spectrum
+from metapop_core.display.charts import Chart
+from metapop_core.errors import unknown
+from metapop_core.io.formats.replays import REPLAY_KEYS, replayed_link
+from metapop_core.modelling.model import Model
+from metapop_core.modelling.registry import MODELS
+from metapop_core.models.equations.transcriptions import transcription
+from metapop_core.parameters.checking import same
+from metapop_core.running.scenario import DEFAULT_MODEL, from_preset
+
+# The controls are brought up to date once a slider has rested this long.
+_SLIDER_REST = 0.25
+# Slow theory waits for such a pause in typing, since the next key would only throw it away.
+_TYPING_PAUSE = 0.4
+
+
+class ExplorePage(Page):
+    """One live run with its controls, charts and theory."""
+
+    template = "explore.html"
+    title = "Explore"
+    uploads = tuple(KINDS)
+    can_edit = True  # whether a built-in system offers "Edit these equations"
+    has_account = True  # whether the page says what the system is
+
+    def __init__(self, visit: Visit, services: Services) -> None:
+        super().__init__(visit, services)
+        self.controls = self.form("controls")
+        self.tools = self.form("tools")
+        self._pace = services.pace
+        self.player = Player()
+        self.pointer = Pointer()
+        self.editor = Editor()
+        self.origin = Origin()
+        self.options = ChartOptions()
+        self.charts: ExplorerCharts
+        self.focus: Focus | None = None
+        self._edits: dict[str, Any] = {}
+        self._controls_due = math.inf
+        self._theory_due = 0.0
+        self._tools_due = True
+        self._ripple_explained = False
+
+    def begin(self, query: dict[str, str]) -> None:
+        """Load what the address asks for."""
+        self.read_options(query)
+        self._read_settings(query)
+        replay = {name: query.pop(name) for name in REPLAY_KEYS if name in query}
+        self.load(self.scenario_from(query, self.opening()))
+        if replay:
+            self._replay(replay)
+        self._show_controls()
+
+    def read_options(self, query: dict[str, str]) -> None:
+        """Take the choices of the charts' menus out of `query`, and make them."""
+        for problem in self.options.take_from(query):
+            self.board.notify(f"Ignored in the address: {problem}")
+
+    def _read_settings(self, query: dict[str, str]) -> None:
+        """Take out of `query` what is not part of a scenario."""
+        self.origin.read(query)
+        try:
+            self.player.speed = checked_speed(query.pop("speed", DEFAULT_SPEED))
+        except InputError as error:
+            self.board.notify(f"Ignored in the address: {error}")
+
+    def revisit(self, query: dict[str, str]) -> None:
+        # Undoing a change leaves the way of looking at it as it is.
+        ChartOptions().take_from(query)
+        self._read_settings(query)
+        self.return_to(self.scenario_from(query, self.opening()))
+
+    def return_to(self, scenario: Scenario) -> None:
+        """Undo or redo. The run goes on if it can, as it did when the change was made."""
+        changes = live_changes(self.scenario, scenario)
+        self.editor.forget_draft()
+        self.show_controls_soon()
+        if changes is None or self.player.failed:
+            self.player.playing |= self.player.failed
+            self.load(scenario)
+        elif "text" in changes:
+            self._rewrite(scenario.build())
+        elif changes:
+            try:
+                self.run.change(changes)
+                self.charts.parameters_changed()
+            except InputError:
+                # Values that fit together may not fit on the way, one at a time.
+                self.load(scenario)
+
+    def _replay(self, query: dict[str, str]) -> None:
+        """Go through the run that the address records, and pause where it ends."""
+        work = functools.partial(
+            replayed_link, self.scenario, query, self.check_model, self.limits.history
+        )
+        try:
+            self.receive(self.in_a_worker(work, "Repeating the run"))
+        except InputError as error:
+            self.board.notify(f"{error} The run starts afresh instead.")
+
+    def opening(self) -> Scenario:
+        """The scenario for an address that names none."""
+        opening = from_preset(MODELS[DEFAULT_MODEL])
+        if opening.build().patch_count > self.limits.patches:
+            side = math.isqrt(self.limits.patches)
+            opening = replace(opening, parameters={**opening.parameters, "shape": (side, side)})
+        return opening
+
+    @property
+    def run(self) -> LiveRun:
+        return self.player.runs[0]
+
+    @property
+    def model(self) -> Model:
+        return self.run.simulation.model
+
+    @property
+    def scenario(self) -> Scenario:
+        return Scenario.of(self.run.simulation)
+
+    @property
+    def simulation(self) -> Simulation:
+        return self.run.simulation
+
+    def receive(self, content: Scenario | Simulation | Spectrum) -> None:
+        if isinstance(content, Spectrum):
+            self.charts.observed_spectrum = content
+            self.charts.state_changed()
+        elif isinstance(content, Simulation):
+            self.take_up(content)
+            self.player.playing = False
+        else:
+            self.load(content)
+
+    def update_address(self) -> None:
+        self._apply_edits()
+        if self._controls_due < math.inf:
+            self._show_controls()
+
+    def load(self, scenario: Scenario) -> None:
+        self.check_model(scenario.build())
+        self.take_up(scenario.simulation(history=self.limits.history))
+
+    def take_up(self, simulation: Simulation) -> None:
+        """Show `simulation` in place of the present run, keeping the choice of charts."""
+        self._edits = {}
+        is_same = self.player.runs and simulation is self.simulation
+        run = self.run if is_same else LiveRun(simulation)
+        charts = ExplorerCharts(self.visit, run, self._pace, self.limits, self.focus, self.options)
+        if self.player.runs:
+            self.charts.close()
+            charts.observed_spectrum = self.charts.observed_spectrum
+            if simulation.model.key == self.model.key:
+                shown = self.model.variables[self.run.variable]
+                if shown in simulation.model.variables:
+                    run.variable = simulation.model.variables.index(shown)
+                charts.axes = self.charts.axes
+        self.player.runs = [run]
+        self.player.failed = False
+        self.charts = charts
+        charts.parameters_changed()
+        self.show_controls_soon()
+
+    def on_set(self, name: Any, value: Any) -> None:
+        """A control was set. A parameter waits for the next frame, so only its last value acts."""
+        name = str(name)
+        if name in self.model.declared() or name == "text":
+            self._edits[name] = value
+            return
+        self._apply_edits()
+        self.show_controls_soon()
+        match name:
+            case "model" | "preset":
+                scenario = edited(self.scenario, name, value)
+                self.load(scenario)
+                preset = matching_preset(scenario)
+                self.player.speed = preset.speed if preset and preset.speed else DEFAULT_SPEED
+                self.player.playing = True
+            case "initial" | "seed":
+                self.load(edited(self.scenario, name, value))
+            case "speed":
+                self.player.speed = checked_speed(value)
+            case "brush" if str(value) in BRUSHES:
+                self.pointer.brush = value
+            case "variable" if value in self.model.variables:
+                self.run.variable = self.model.variables.index(value)
+                self.run.disturbed()
+                self.charts.parameters_changed()
+            case "map-across" | "map-up":
+                self.charts.choose_axis(name == "map-up", value)
+            case _:
+                raise unknown("control", name, self.model.declared())
+
+    def on_view(self, name: Any, value: Any) -> None:
+        """A choice in a chart's own menu."""
+        self.options.choose(str(name), value)
+        self.charts.options_changed()
+        self.show_controls_soon()
+
+    def source(self, name: str) -> Source:
+        scenario = self.scenario
+        generation = self.simulation.generation
+        if drawn := self.charts.drawn.get(name):
+            scenario = replace(scenario, parameters=drawn.values)
+            generation = drawn.generation
+        return Source.of_run(self.simulation, scenario, generation)
+
+    def table_of(self, name: str) -> Chart:
+        drawn = self.charts.drawn.get(name)
+        return drawn.chart if drawn else super().table_of(name)
+
+    def on_play(self) -> None:
+        self.player.playing = not self.player.playing
+        self.charts.state_changed()
+
+    def on_step(self) -> None:
+        self.player.step_once()
+        self.charts.state_changed()
+
+    def on_reset(self) -> None:
+        self._apply_edits()
+        self.run.simulation.reset()
+        self.player.failed = False
+        self.run.disturbed()
+        self.charts.state_changed()
+        self.show_controls_soon()
+
+    def on_experiment(self, title: Any) -> None:
+        """Run one of the things to try that the account suggests."""
+        scenario, speed = about.experiment(self.model, title)
+        self.load(scenario)
+        self.player.speed = speed or DEFAULT_SPEED
+        self.player.playing = True
+
+    def on_edit_equations(self) -> None:
+        """Go on with the present system as typed equations."""
+        self._apply_edits()
+        values = transcription(self.model)
+        if values is None:
+            raise InputError("This system cannot be written as typed equations.")
+        model = Equations(**values)
+        order = list(range(len(model.variables)))
+        self.take_up(continued(self.simulation, model, order))
+        self.editor.forget_draft()
+
+    def _rewrite(self, model: Model) -> None:
+        """Run the edited equations. A run that the last ones broke starts again."""
+        self.check_model(model)
+        has_failed = self.player.failed
+        self.take_up((restarted if has_failed else rewritten)(self.simulation, model))
+        self.player.playing |= has_failed
+
+    def on_pick(self, chart: Any, x: Any, y: Any) -> None:
+        """A click on a chart sets parameters, paints a map, or acts on a patch."""
+        x, y = checked_point(x, y)
+        if str(chart) not in self.charts.picks:
+            return
+        view = self.charts.views.get(str(chart))
+        if view is not None and view.sets:
+            for name, value in zip(view.sets, (x, y), strict=False):
+                if self.focus is None or name in self.focus.controls:
+                    self._edits[name] = on_a_notch(self.model, name, value)
+        elif view is not None and view.paints:
+            self._apply_edits()
+            self._edits.update(self.pointer.on_map(self.run, view.paints, x, y))
+            self.charts.state_changed()
+        elif chart == "state" and self.charts.removes_patches:
+            self._apply_edits()
+            self._edits.update(toggled(self.model, x, y))
+        elif chart in ("state", "past"):
+            self.pointer.on_state(self.run, x, y, by_place=chart == "state")
+            self.charts.state_changed()
+
+    def _apply_edits(self) -> None:
+        """Give the model the values set since the last frame, and report those refused."""
+        edits = self._edits
+        self._edits = {}
+        if not edits:
+            return
+        self._controls_due = time.monotonic() + _SLIDER_REST
+        if "text" in edits:
+            self._theory_due = time.monotonic() + _TYPING_PAUSE
+            self.charts.interrupt()
+            self.editor.submit(self.model, edits.pop("text"), self._rewrite)
+            self.show_controls_soon()
+        model, refusals = with_allowed(self.model, edits, self.check_model)
+        for refusal in refusals:
+            self.board.notify(refusal)
+        old = self.model.values()
+        changes = {
+            name: value for name, value in model.values().items() if not same(value, old[name])
+        }
+        if any(model.declaration(name).control.restarts for name in changes):
+            try:
+                self.load(replace(self.scenario, parameters=model.values()))
+            except InputError as error:
+                self.board.notify(f"{error} Choose another start first.")
+        elif changes:
+            if self.run.change(changes) and not self._ripple_explained:
+                self._ripple_explained = True
+                self.board.notify(
+                    "Without noise a perfectly flat state stays flat even when it is unstable, "
+                    "so each change to one adds a ripple of 0.1%."
+                )
+            self.charts.parameters_changed()
+
+    def control_fields(self, scenario: Scenario) -> list[fields.Field]:
+        return [*scenario_fields(scenario, self.model, self.editor), *self.charts.axis_fields()]
+
+    def show_controls_soon(self) -> None:
+        self._controls_due = 0
+        self._tools_due = True
+
+    def _show_controls(self) -> None:
+        self._controls_due = math.inf
+        scenario = self.scenario
+        self.origin.follow(scenario)
+        self.controls.offer(self.origin.offered_in(self.control_fields(scenario)))
+        self.board.set("editable", self.can_edit and transcription(self.model) is not None)
+        self.show_address(self.addresses.query_for(scenario))
+        if self.has_account:
+            self.board.set("account", about.account_values(self.model, self.run.variable))
+        if self._tools_due:
+            self._show_tools()
+
+    def _show_tools(self) -> None:
+        self._tools_due = False
+        brush = None if self.charts.removes_patches else self.pointer.brush
+        tools = tool_fields(self.run, speed=self.player.speed, brush=brush)
+        self.tools.offer(tools)
+        is_painting = self.pointer.brush != "probe" and not self.charts.removes_patches
+        self.board.set("painting", is_painting)
+
+    def show_address(self, query: str) -> None:
+        full_query = query + self.options.query(self.model)
+        if self.player.speed != DEFAULT_SPEED:
+            full_query += f"&speed={self.player.speed:g}"
+        if entries := self.origin.entries:
+            full_query += f"&{urlencode(entries)}"
+        self.trail.show(full_query, scenario=query, subject=self.origin.subject)
+
+    @property
+    def busy(self) -> bool:
+        return self.player.busy or self.charts.stale or self._controls_due < math.inf
+
+    @property
+    def is_routine(self) -> bool:
+        is_changing = self._edits or time.monotonic() >= self._controls_due - _SLIDER_REST / 2
+        return self.player.can_be_stopped and not is_changing
+
+    def tick(self, turn: Turn) -> None:
+        self._apply_edits()
+        if time.monotonic() >= self._controls_due:
+            self._show_controls()
+        self.board.moving = self.player.moving
+        try:
+            self.player.tick(turn, self.charts.draw, self.charts.stale)
+        finally:
+            self.board.moving = self.player.moving
+            self.board.set("clock", self.player.status())
+        if time.monotonic() >= self._theory_due:
+            self.charts.start_slow_work(self.player.moving)
+
+    def stop(self) -> None:
+        self.player.pause()
+        self._edits = {}
+        self.charts.give_up()
+        self.board.set("clock", self.player.status())

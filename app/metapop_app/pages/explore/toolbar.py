@@ -1,0 +1,33 @@
+"""The controls in the explorer's toolbar."""
+
+from metapop_app.pages import fields
+from metapop_app.pages.pointer import BRUSHES
+from metapop_app.visits.player import TOP_SPEED
+from metapop_app.visits.run import LiveRun
+
+
+def tool_fields(run: LiveRun, *, speed: float, brush: str | None) -> list[fields.Field]:
+    """`brush` is None where a click has only one meaning."""
+    tools = [
+        fields.field(
+            kind="slider",
+            name="speed",
+            label="Speed",
+            doc="Steps a second.",
+            value=speed,
+            low=1,
+            high=TOP_SPEED,
+            step=1,
+            log=True,
+        )
+    ]
+    if brush is not None:
+        doc = "What a click on a patch does."
+        tools.append(fields.select("brush", "Click to", doc, value=brush, options=BRUSHES))
+    variables = run.simulation.model.variables
+    if len(variables) > 1:
+        doc = "The variable in the main charts."
+        names = {name: name for name in variables}
+        shown = variables[run.variable]
+        tools.append(fields.select("variable", "Show", doc, value=shown, options=names))
+    return tools

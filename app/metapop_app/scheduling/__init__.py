@@ -1,0 +1,1 @@
+"""Shares the cores among visitors, and holds their work to its budget."""

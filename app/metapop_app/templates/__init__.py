@@ -1,0 +1,1 @@
+"""The HTML templates, and `rendering`, which fills them."""

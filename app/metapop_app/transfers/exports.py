@@ -1,0 +1,118 @@
+"""What a page can hand out. Each function runs in a worker and returns the file's bytes."""
+
+import contextlib
+import io
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from PIL import Image, ImageDraw
+
+from metapop_app.charts.pictures import INK, canvas, state_picture, text_picture
+from metapop_app.transfers.captions import Source
+from metapop_core import DivergedError, Scenario, Simulation
+from metapop_core.display.charts import Chart
+from metapop_core.figures.base import Outcome
+from metapop_core.io.formats.geotiff import geotiff_bytes
+from metapop_core.io.formats.replays import replayed
+from metapop_core.io.formats.results import chart_csv, netcdf_bytes
+from metapop_core.io.formats.saved_runs import run_dataset
+from metapop_core.io.formats.scenario_files import to_toml
+from metapop_core.io.formats.scripts import to_script
+
+_FILM_FRAMES = 80
+_FILM_WIDTH = 448
+_FILM_SECONDS = 10
+_EVENT_SECONDS_PER_PATCH = 2e-8
+
+
+def chart_file(chart: Chart, suffix: str, source: Source) -> bytes:
+    if suffix == "csv":
+        return chart_csv(chart, source.cell)
+    # The note may be all that says what a line stands for.
+    return figure_file(Outcome([chart], []), suffix, source, chart.note)
+
+
+def figure_file(outcome: Outcome, suffix: str, source: Source, note: str = "") -> bytes:
+    from metapop_app.charts.printing import pictures
+
+    caption = f"{note} {source.caption}".strip()
+    return pictures(outcome.charts, [suffix], outcome.columns, caption=caption)[0]
+
+
+def _replay_seconds(simulation: Simulation, length: int) -> float:
+    """Roughly, since steps may have cost more under earlier values than they do now."""
+    journal = simulation.journal
+    model = simulation.model
+    seconds = len(journal.events) * model.patch_count * _EVENT_SECONDS_PER_PATCH
+    reached = 0
+    step_seconds = 0.0
+    for generation, past in journal.stages(model):
+        seconds += (generation - reached) * step_seconds
+        reached = generation
+        step_seconds = past.step_cost()
+    return seconds + (length - reached) * step_seconds
+
+
+def _moments(simulation: Simulation) -> Iterator[Simulation]:
+    """The run from its start or, if replaying that would take too long, its next steps."""
+    length = max(simulation.generation, _FILM_FRAMES - 1)
+    if simulation.journal.complete and _replay_seconds(simulation, length) < _FILM_SECONDS:
+        yield from replayed(
+            simulation, [round(length * at / (_FILM_FRAMES - 1)) for at in range(_FILM_FRAMES)]
+        )
+        return
+    for _ in range(_FILM_FRAMES):
+        yield simulation
+        simulation.advance()
+
+
+def film(simulation: Simulation) -> bytes:
+    """The first variable on its fixed range, over the time and a caption."""
+    model = simulation.model
+    source = Source.of_run(simulation, Scenario.of(simulation), simulation.generation)
+    # Each frame gives its own time.
+    values = {
+        key: each for key, each in source.entries.items() if key not in ("generation", "time")
+    }
+    caption = text_picture(replace(source, entries=values).caption, _FILM_WIDTH)
+    frames: list[Image.Image] = []
+    with contextlib.suppress(DivergedError):
+        for moment in _moments(simulation):
+            picture = state_picture(model, moment.state[0], model.colour_scale(0)[1], _FILM_WIDTH)
+            frames.append(canvas(_FILM_WIDTH, picture.height + 24 + caption.height))
+            frames[-1].paste(picture)
+            frames[-1].paste(caption, (0, picture.height + 24))
+            time = f"{model.step_name} {moment.generation * model.step_time:,.10g}"
+            ImageDraw.Draw(frames[-1]).text((4, picture.height + 4), time, INK, font_size=14)
+    buffer = io.BytesIO()
+    frames[0].save(
+        buffer,
+        "GIF",
+        comment=source.caption.encode(),
+        save_all=True,
+        append_images=frames[1:],
+        duration=100,
+        loop=0,
+    )
+    return buffer.getvalue()
+
+
+def scenario_file(simulation: Simulation) -> bytes:
+    return to_toml(Scenario.of(simulation)).encode()
+
+
+def script_file(simulation: Simulation) -> bytes:
+    return to_script(simulation).encode()
+
+
+def saved_run(simulation: Simulation) -> bytes:
+    return netcdf_bytes(run_dataset(simulation))
+
+
+RUN_FILES: dict[str, Callable[[Simulation], bytes]] = {
+    "scenario.toml": scenario_file,
+    "run.py": script_file,
+    "run.nc": saved_run,
+    "run.gif": film,
+    "run.tif": geotiff_bytes,
+}

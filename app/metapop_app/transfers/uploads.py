@@ -1,0 +1,143 @@
+"""What a visitor can bring. Files are parsed in a worker, where a slow one holds up nobody."""
+
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from metapop_app.settings import Limits
+from metapop_app.templates.rendering import render
+from metapop_app.transfers.model_limits import check_model
+from metapop_core import InputError, Scenario, Simulation
+from metapop_core.analysis.spectra import Spectrum, observed_spectrum
+from metapop_core.errors import unknown
+from metapop_core.io.formats.saved_runs import from_netcdf
+from metapop_core.io.formats.scenario_files import from_toml
+from metapop_core.io.inputs import on_map, read_for
+from metapop_core.io.parsed import Answers, Preview, Question, Reading
+from metapop_core.io.series.reader import parse_series
+from metapop_core.modelling.registry import MODELS
+from metapop_core.running.scenario import from_entries, from_preset, to_entries
+from metapop_core.running.simulation import WATCH_ALL_UP_TO
+from metapop_core.wording import counted
+
+Uploaded: TypeAlias = Scenario | Simulation | Spectrum
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of file, as the Open dialog offers it."""
+
+    label: str
+    forms: str
+
+
+KINDS = {
+    "run": Kind("Scenario or saved run", "A .toml or .nc file from the Share dialog."),
+    "habitat": Kind(
+        "Map", "Habitat quality or land cover: GeoTIFF, ESRI .asc, a PNG mask, or a table."
+    ),
+    "patches": Kind("Patches", "A table of places and areas, or of distances: CSV, text or .xlsx."),
+    "network": Kind("Network", "Rates or distances between patches: a matrix, a list or GraphML."),
+    "series": Kind(
+        "Counts over time", "Their spectrum is drawn over the model's, one value to a step."
+    ),
+    "initial": Kind("Starting densities", "A map, or for several variables a row each."),
+}
+# The dialog leads to "habitat", but this route stays.
+_CAPACITY = "capacity"
+
+
+def _parse_run(content: bytes, limits: Limits) -> Reading[Uploaded]:
+    check = functools.partial(check_model, limits)
+    if not content.startswith((b"CDF", b"\x89HDF")):
+        scenario = from_toml(content, check)
+        return Reading(scenario, f"a scenario for {MODELS[scenario.model].title.lower()}")
+    simulation = from_netcdf(content, check, limits.history)
+    # Each probe has a history, which grows as the run goes on.
+    if len(simulation.probes) > WATCH_ALL_UP_TO:
+        raise InputError(
+            f"This run probes {len(simulation.probes):,} patches, but this server allows "
+            f"{WATCH_ALL_UP_TO:,}. A Python script has no such limit."
+        )
+    return Reading(
+        simulation, f"a saved run, paused after {counted(simulation.generation, 'step')}"
+    )
+
+
+def _with_entries(present: Scenario, given: dict[str, Any], limits: Limits) -> Scenario:
+    if "habitat" in given:
+        return on_map(present, given["habitat"])
+    entries: dict[str, Any] = to_entries(present, defaults=False)
+    if not isinstance(present.initial, str):
+        del entries["initial"]
+    if "network" in given or "capacity" in given:
+        entries.pop("habitat", None)
+    scenario, problems = from_entries({**entries, **given}, functools.partial(check_model, limits))
+    if problems:
+        raise InputError(next(iter(problems.values())))
+    return scenario
+
+
+def _advice(kind: str, scenario: Scenario) -> str:
+    """Where the file now acts, since the system may have changed for it."""
+    advice = f"It runs in '{MODELS[scenario.model].title}'"
+    habitat = scenario.parameters.get("habitat")
+    if (
+        kind == "habitat"
+        and habitat
+        and habitat.is_placed
+        and "distance" not in scenario.parameters
+    ):
+        other = MODELS["long_range"].title
+        advice += f"; for dispersal in {habitat.units} choose '{other}', which keeps the map"
+    return advice
+
+
+def parse_upload(
+    kind: str, content: bytes, answers: Answers, present: Scenario, limits: Limits
+) -> Reading[Uploaded]:
+    """Read a file of one of the `KINDS`. A map or a start is put into the `present` scenario."""
+    if kind not in (*KINDS, _CAPACITY):
+        raise unknown("kind of file", kind, KINDS)
+    if kind == "run":
+        return _parse_run(content, limits)
+    if kind == "series":
+        series = parse_series(content, answers)
+        return series.of(observed_spectrum(series.content))
+    if not MODELS[present.model].takes_file(kind):
+        present = from_preset(next(each for each in MODELS.values() if each.takes_file(kind)))
+    reading = read_for(
+        present.model_class,
+        kind,
+        content,
+        answers,
+        given=dict(present.parameters),
+        most=limits.patches,
+    )
+    try:
+        scenario = _with_entries(present, reading.content, limits)
+    except InputError as error:
+        # Another reading may fit.
+        raise Question(str(error), reading.pickers, reading.preview) from None
+    return reading.of(scenario, _advice(kind, scenario))
+
+
+def parse_parts(kind: str, parts: list[bytes], **arguments: Any) -> Reading[Uploaded]:
+    """As `parse_upload`, for a file in the pieces in which it came."""
+    return parse_upload(kind, b"".join(parts), **arguments)
+
+
+def review_html(
+    name: str, kind: str, kinds: Iterable[str], outcome: Reading[Uploaded] | InputError
+) -> str:
+    """The preview of a file, with its reading or what stands in the way, and the pickers."""
+    values: dict[str, Any] = {"preview": Preview()}
+    if isinstance(outcome, Reading):
+        values.update(understood=outcome.understood, remarks=outcome.remarks)
+    else:
+        values["problem"] = outcome.question if isinstance(outcome, Question) else str(outcome)
+    if isinstance(outcome, Reading | Question):
+        values.update(pickers=outcome.pickers, preview=outcome.preview)
+    offered = {key: KINDS[key] for key in kinds}
+    return render("review.html", name=name, kind=kind, kinds=offered, **values)
