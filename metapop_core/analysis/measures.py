@@ -11,7 +11,7 @@ import numpy as np
 from metapop_core.analysis.census import CensusJob
 from metapop_core.analysis.missing_values import LowerBound, no_number
 from metapop_core.analysis.spectra import is_constant, is_smooth, unleaked_spectrum
-from metapop_core.behaviour.classification import VISIBLE, Reading, peak_share, read_without_noise
+from metapop_core.behaviour.classification import VISIBLE, Behaviour, peak_share, read_without_noise
 from metapop_core.behaviour.trajectories import follow
 from metapop_core.modelling.land import on_land
 from metapop_core.modelling.model import Model
@@ -101,7 +101,7 @@ def _without_noise(run: Simulation, effort: Effort, what: str) -> Simulation:
     return run
 
 
-def _destination(model: Model, state: Array) -> Reading:
+def _destination(model: Model, state: Array) -> Behaviour:
     """What a run does in the end, as far as can be seen from `state`."""
     reading = read_without_noise(model, state, _LOOK)
     if model.continuous and not reading.settled:

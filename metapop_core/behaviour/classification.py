@@ -39,7 +39,7 @@ _NUDGE = 1e-9
 
 
 @dataclass(frozen=True)
-class Reading:
+class Behaviour:
     """What a run is doing, and on what that rests."""
 
     kind: Kind
@@ -53,7 +53,7 @@ class Reading:
     gone: tuple[int, ...] = ()  # the variables that have died out by the horizon
     absent: tuple[int, ...] = ()  # those of them that are all but gone already
     mean: float = np.nan  # of the first variable, around the present, where noise acts
-    ahead: "Reading | None" = None  # what a changing run will come to, within `horizon`
+    ahead: "Behaviour | None" = None  # what a changing run will come to, within `horizon`
     habitat: Habitat | None = None  # the map on which `state` lies
 
     def on_land(self, state: Array) -> Array:
@@ -85,17 +85,17 @@ def steps_ahead(model: Model) -> int:
     return int(np.clip(_SECONDS / cost, _FEWEST_STEPS, _MOST_STEPS)) // 8 * 8
 
 
-def still_reading(model: Model, state: Array) -> Reading:
+def still_reading(model: Model, state: Array) -> Behaviour:
     """Of a `state` that can never change."""
     if not state.any():
-        return Reading("extinct", state, settled=True, stuck=True)
+        return Behaviour("extinct", state, settled=True, stuck=True)
     gone = tuple(np.flatnonzero(peak_share(model, state) == 0).tolist())
-    reading = Reading("patterned", state, settled=True, stuck=True, gone=gone, absent=gone)
+    reading = Behaviour("patterned", state, settled=True, stuck=True, gone=gone, absent=gone)
     reading = replace(reading, habitat=habitat_of(model))
     return replace(reading, kind="uniform") if reading.flat else reading
 
 
-def read_without_noise(model: Model, state: Array, steps: int | None = None) -> Reading:
+def read_without_noise(model: Model, state: Array, steps: int | None = None) -> Behaviour:
     """What a `model` that leaves nothing to chance does from `state`, judged on `steps` steps."""
     steps = steps_ahead(model) if steps is None else steps
     try:
@@ -103,11 +103,11 @@ def read_without_noise(model: Model, state: Array, steps: int | None = None) -> 
         if np.array_equal(after_one, state):
             return still_reading(model, state)
         if not steps:
-            return Reading("changing", state, trend="unknown")
+            return Behaviour("changing", state, trend="unknown")
         return _Future(model, state, steps).reading()
     except DivergedError:
         horizon = max(steps, 1)
-        return Reading("changing", state, horizon, ahead=Reading("unbounded", state, horizon))
+        return Behaviour("changing", state, horizon, ahead=Behaviour("unbounded", state, horizon))
 
 
 class _Future:
@@ -132,7 +132,7 @@ class _Future:
         self.unit = np.maximum(late, 1e-300) * model.typical()
         self.unit[list(self.gone)] = np.inf
 
-    def reading(self) -> Reading:
+    def reading(self) -> Behaviour:
         if self._dies_out():
             return self._as("dying")
         if len(self.gone) == len(self.end):
@@ -143,13 +143,13 @@ class _Future:
             return self._swinging()
         return self._drifting()
 
-    def _as(self, kind: Kind, **details: Any) -> Reading:
+    def _as(self, kind: Kind, **details: Any) -> Behaviour:
         now = peak_share(self.model, self.start)
         absent = tuple(each for each in self.gone if now[each] < VISIBLE)
         details.update(gone=self.gone, absent=absent, habitat=habitat_of(self.model))
-        return Reading(kind, self.end, self.steps, **details)
+        return Behaviour(kind, self.end, self.steps, **details)
 
-    def _on_the_way_to(self, reading: Reading, distances: Array) -> Reading:
+    def _on_the_way_to(self, reading: Behaviour, distances: Array) -> Behaviour:
         """`reading`, or if the run is not there yet, when it will be, from its `distances`."""
         if distances.max() < VISIBLE:
             return reading
@@ -219,7 +219,7 @@ class _Future:
         # Patches outside the sample could be on a cycle that divides the quarter.
         return self._gap(follow(self.model, self.end, 1).end, self.end) < _SAME
 
-    def _at_rest(self) -> Reading:
+    def _at_rest(self) -> Behaviour:
         stuck = np.array_equal(follow(self.model, self.end, 1).end, self.end)
         if not stuck and self._twin_growth() > 30:
             return self._as("changing")  # It is only passing a saddle.
@@ -234,7 +234,7 @@ class _Future:
                 distances[index * len(distances) // 4] = np.inf
         return self._on_the_way_to(reading, distances)
 
-    def _swinging(self) -> Reading:
+    def _swinging(self) -> Behaviour:
         first, third, last = (self._swing(quarter) for quarter in (0, 2, 3))
         if self.model.continuous:
             period = flow_period(self.series)
@@ -262,7 +262,7 @@ class _Future:
         first, last = spread[:turn].mean(), spread[-turn:].mean()
         return bool(1e-9 < last < 0.1 and last > 1.05 * first)
 
-    def _cycle(self, third_swing: float, last_swing: float) -> Reading | None:
+    def _cycle(self, third_swing: float, last_swing: float) -> Behaviour | None:
         """The cycle of a map on which the look ahead ends, exactly or nearly."""
         lags = min(LONGEST_PERIOD, self.steps // 8)
         gaps = returns(self.model, self.end.reshape(-1, 1), lags)[:, 0]
@@ -283,7 +283,7 @@ class _Future:
         same_phase = np.arange(-self.steps, 0) % period - period
         return self._on_the_way_to(cycle, self._distances(self.series[same_phase]) / 3)
 
-    def _drifting(self) -> Reading:
+    def _drifting(self) -> Behaviour:
         ends = [self.start, *(quarter.end for quarter in self.quarters)]
         ends = [on_land(self.model, each) for each in ends]
         spreads = np.array([each[0].std() / max(each[0].mean(), 1e-300) for each in ends])

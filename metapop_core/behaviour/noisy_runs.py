@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from metapop_core.behaviour.classification import (
+    Behaviour,
     Kind,
-    Reading,
     peak_share,
     read_without_noise,
     steady_trend,
@@ -29,7 +29,7 @@ _PATCHES_COMPARED = 2000
 _RARE = 1e-6
 
 
-def read_run(model: Model, run: Observed) -> Reading:
+def read_run(model: Model, run: Observed) -> Behaviour:
     """What `run` is doing, with its noise or without."""
     if model.is_certain:
         return read_without_noise(model, run.state)
@@ -37,13 +37,15 @@ def read_run(model: Model, run: Observed) -> Reading:
         return still_reading(model, run.state)
     steps = steps_ahead(model)
     if not steps:
-        return Reading("changing", run.state, trend="unknown")
+        return Behaviour("changing", run.state, trend="unknown")
     if peak_share(model, run.state).max() > 1000 * _RARE:
         steps = int(np.clip(_SECONDS / model.step_cost(), _FEWEST_STEPS, _MOST_STEPS))
     try:
         return _read_snapshots(model, run, stride=steps // _SNAPSHOTS // 2 * 2)
     except DivergedError:
-        return Reading("changing", run.state, steps, ahead=Reading("unbounded", run.state, steps))
+        return Behaviour(
+            "changing", run.state, steps, ahead=Behaviour("unbounded", run.state, steps)
+        )
 
 
 def _is_dying(model: Model, end: Array, means: Array) -> bool:
@@ -54,7 +56,7 @@ def _is_dying(model: Model, end: Array, means: Array) -> bool:
     return bool(changes.mean() < -4 * changes.std() / np.sqrt(len(changes)))
 
 
-def _read_snapshots(model: Model, run: Observed, stride: int) -> Reading:
+def _read_snapshots(model: Model, run: Observed, stride: int) -> Behaviour:
     """`stride` is even, so that a pattern which flips each step looks the same in all snapshots."""
     parts: list[Trajectory] = []
     for index in range(_SNAPSHOTS):
@@ -66,9 +68,9 @@ def _read_snapshots(model: Model, run: Observed, stride: int) -> Reading:
     # The later half of the time since the last change, which is past most of its transient.
     recent = run.means[len(run.means) - run.steady_for // 2 :, 0]
 
-    def reading(kind: Kind, **details: Any) -> Reading:
+    def reading(kind: Kind, **details: Any) -> Behaviour:
         mean = float(np.append(recent, means).mean())
-        return Reading(kind, end, horizon, mean=mean, habitat=habitat_of(model), **details)
+        return Behaviour(kind, end, horizon, mean=mean, habitat=habitat_of(model), **details)
 
     if (model.absorbed(end) and not end.any()) or _is_dying(model, end, means):
         return reading("dying")

@@ -50,7 +50,7 @@ _LONGEST_GIST = 140
 
 
 @dataclass(frozen=True)
-class Account:
+class About:
     """What a newcomer needs to know of a system."""
 
     gist: str = ""  # what is modelled, in one sentence
@@ -105,11 +105,11 @@ def gist_of(text: str) -> str:
     return first if len(first) <= _LONGEST_GIST else ""
 
 
-def account_from_class(model: Model) -> Account:
+def account_from_class(model: Model) -> About:
     """What the docstring and the `paper` of a user's model say."""
     story = own_words(type(model))
     sources = cited_in(model.paper) or ((model.paper,) if model.paper else ())
-    return Account(gist=gist_of(story[0]) if story else "", story=story, sources=sources)
+    return About(gist=gist_of(story[0]) if story else "", story=story, sources=sources)
 
 
 def place_of(model: Model) -> str:

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
-from metapop_core.behaviour.classification import Reading
+from metapop_core.behaviour.classification import Behaviour
 from metapop_core.behaviour.noisy_runs import read_run
 from metapop_core.display import about, verdicts
-from metapop_core.display.about import Account
+from metapop_core.display.about import About
 from metapop_core.display.charts import Chart, Range
 from metapop_core.display.patch_map import PatchMap
 from metapop_core.display.presets import Preset
@@ -114,7 +114,7 @@ class Display(Generic[Shown]):
     theory_first: ClassVar[bool] = False
     topic: ClassVar[str] = about.OWN_TOPIC
     # A built-in system's. The symbols are all that its equations can have, at any setting.
-    _account: ClassVar[Account | None] = None
+    _account: ClassVar[About | None] = None
 
     def __init__(self, model: Shown) -> None:
         self.model = model
@@ -129,7 +129,7 @@ class Display(Generic[Shown]):
         """The presets for the model class `kind`; by default `presets`."""
         return cls.presets
 
-    def account(self) -> Account:
+    def account(self) -> About:
         """The system in plain words; by default from the model's docstring and `paper`."""
         own = about.account_from_class(self.model)
         if self._account is None:
@@ -171,7 +171,7 @@ class Display(Generic[Shown]):
         else:
             theory = prediction.sentence if prediction else ""
             if prediction and _is_only_pausing(reading, prediction):
-                reading = Reading("changing", reading.state)
+                reading = Behaviour("changing", reading.state)
             reason = self.explain(reading, prediction) if prediction else ""
         described = self.describe(reading)
         return Verdict(
@@ -208,11 +208,11 @@ class Display(Generic[Shown]):
             return None
         return verdicts.stability_prediction(self.model)
 
-    def describe(self, reading: Reading) -> str:
+    def describe(self, reading: Behaviour) -> str:
         """A `reading` of the run, in words."""
         return verdicts.describe(self.model, reading)
 
-    def explain(self, reading: Reading, prediction: Prediction) -> str:
+    def explain(self, reading: Behaviour, prediction: Prediction) -> str:
         """Why the `reading` differs from the `prediction`; empty if it does not."""
         return verdicts.explain(self.model, reading, prediction)
 
@@ -257,12 +257,12 @@ class Display(Generic[Shown]):
         return "\n\n".join([heading, f"`{model!r}`", *equations])
 
 
-def _is_uneven(reading: Reading) -> bool:
+def _is_uneven(reading: Behaviour) -> bool:
     final = reading.ahead or reading
     return final.kind == "patterned" or (final.kind in ("cycling", "irregular") and not final.flat)
 
 
-def _is_only_pausing(reading: Reading, prediction: Prediction) -> bool:
+def _is_only_pausing(reading: Behaviour, prediction: Prediction) -> bool:
     """Whether the run lingers at a state that theory knows it will leave, however slowly."""
     final = reading.ahead or reading
     return prediction.outcome == "leaves" and not final.stuck and not prediction.holds_for(final)

@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from metapop_core.behaviour.classification import Reading, read_without_noise
+from metapop_core.behaviour.classification import Behaviour, read_without_noise
 from metapop_core.display.ripples import fate_of_ripples
 from metapop_core.modelling.model import Model
 from metapop_core.numerics.jit import Array
@@ -75,7 +75,7 @@ class Prediction:
         """Whether small differences are predicted to grow."""
         return self.outcome in ("leaves", "out of step")
 
-    def holds_for(self, reading: Reading) -> bool:
+    def holds_for(self, reading: Behaviour) -> bool:
         """Whether a run that is no longer changing does as predicted."""
         match self.outcome:
             case "rests":
@@ -90,7 +90,7 @@ class Prediction:
                 return not reading.flat
         return True
 
-    def _is_at_state(self, reading: Reading) -> bool:
+    def _is_at_state(self, reading: Behaviour) -> bool:
         if self.state is None or reading.kind not in ("uniform", "patterned"):
             return False
         # In order of size, so that a mirrored or shifted copy of a pattern counts as that pattern.
@@ -150,7 +150,7 @@ def duration(model: Model, steps: float) -> str:
     return counted(steps, model.step_name)
 
 
-def _range(reading: Reading) -> str:
+def _range(reading: Behaviour) -> str:
     field = reading.on_land(reading.state)[0]
     # What is left in an emptied patch is a passing trace.
     low = field.min() if field.min() > 1e-4 * field.max() else 0
@@ -161,7 +161,7 @@ def _level(value: float) -> str:
     return f"{value:.3g}" if value < 999 else f"{value:,.0f}"
 
 
-def _future(model: Model, ahead: Reading) -> str:
+def _future(model: Model, ahead: Behaviour) -> str:
     if ahead.kind == "cycling":
         return f"settle on a cycle of {duration(model, ahead.period)}"
     if ahead.kind == "uniform" and model.patch_count == 1:
@@ -174,7 +174,7 @@ def _future(model: Model, ahead: Reading) -> str:
     }[ahead.kind]
 
 
-def _at_rest(model: Model, reading: Reading) -> str:
+def _at_rest(model: Model, reading: Behaviour) -> str:
     name = model.variables[0]
     if 0 in reading.gone:
         return "Stationary: no patch changes any more."
@@ -186,7 +186,7 @@ def _at_rest(model: Model, reading: Reading) -> str:
     return f"Stationary and uniform: every patch rests, with {name} at {level}."
 
 
-def _with_noise(model: Model, reading: Reading) -> str:
+def _with_noise(model: Model, reading: Behaviour) -> str:
     around = f"mean {model.variables[0]} about {float(f'{reading.mean:.2g}'):,g}"
     match reading.kind:
         case "uniform":
@@ -198,7 +198,7 @@ def _with_noise(model: Model, reading: Reading) -> str:
     return f"Fluctuating irregularly, with {around}."
 
 
-def _moving(model: Model, reading: Reading) -> str:
+def _moving(model: Model, reading: Behaviour) -> str:
     horizon = duration(model, reading.horizon)
     if reading.kind == "patterned":
         return "Patterned: high and low patches, which are still shifting."
@@ -212,7 +212,7 @@ def _moving(model: Model, reading: Reading) -> str:
     return f"Periodic: every patch repeats its cycle after {period}."
 
 
-def describe(model: Model, reading: Reading) -> str:
+def describe(model: Model, reading: Behaviour) -> str:
     """What the run is doing, in a sentence or two."""
     if reading.kind == "extinct":
         return "Extinction: every patch is empty."
@@ -233,7 +233,7 @@ def describe(model: Model, reading: Reading) -> str:
     return text
 
 
-def explain(model: Model, reading: Reading, prediction: Prediction) -> str:
+def explain(model: Model, reading: Behaviour, prediction: Prediction) -> str:
     """Why the run does not do as predicted; empty if it does, or if that is still open."""
     final = reading.ahead or reading
     if final.kind in ("changing", "unbounded"):
@@ -252,7 +252,7 @@ def explain(model: Model, reading: Reading, prediction: Prediction) -> str:
     return "The run is far from that state: on another attractor, or in a long transient."
 
 
-def _explain_noisy(model: Model, reading: Reading, prediction: Prediction) -> str:
+def _explain_noisy(model: Model, reading: Behaviour, prediction: Prediction) -> str:
     if reading.kind in ("extinct", "dying"):
         return "Noise can drive a population extinct, which the prediction leaves out."
     if prediction.outcome == "dies":

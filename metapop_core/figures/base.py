@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from metapop_core.analysis.attractors import Census
 from metapop_core.analysis.census import MAX_STEPS, CensusJob
-from metapop_core.behaviour.classification import Reading, read_without_noise
+from metapop_core.behaviour.classification import Behaviour, read_without_noise
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart
 from metapop_core.figures.claims import Claim
@@ -103,13 +103,13 @@ def replicates(scenario: Scenario, count: int) -> list[Scenario]:
     return [scenario, *others]
 
 
-def fate(run: Simulation, steps: int = 512) -> Reading:
+def fate(run: Simulation, steps: int = 512) -> Behaviour:
     """What a run without noise does, or will do within `steps` more steps."""
     reading = read_without_noise(run.model, run.state, steps)
     return reading.ahead or reading
 
 
-def rests(reading: Reading) -> bool | None:
+def rests(reading: Behaviour) -> bool | None:
     """Whether a living population is at rest; None if it is too early to say."""
     if reading.kind in ("uniform", "patterned"):
         return True if reading.settled else None

@@ -7,7 +7,7 @@ import numpy as np
 from metapop_core.io.maps.grid_reader import MOST_CELLS, grid_reading
 from metapop_core.io.maps.reader import check_same_cells, parse_map
 from metapop_core.io.networks.reader import parse_network
-from metapop_core.io.parsed import Answers, Reading
+from metapop_core.io.parsed import Answers, Parsed
 from metapop_core.io.patches.reader import parse_patches
 from metapop_core.modelling.model import Model
 from metapop_core.models import IncidenceFunction, LongRange
@@ -39,7 +39,7 @@ def read_for(
     given: Entries,
     most: int = MOST_CELLS,
     projection: str | None = None,
-) -> Reading[Entries]:
+) -> Parsed[Entries]:
     """The scenario's entries that a file gives, its size among them.
 
     `given` holds the scenario's other entries: a start takes the size of a map or of patches that

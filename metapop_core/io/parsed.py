@@ -1,6 +1,6 @@
 """How a file was understood, and what to ask when it can be understood in several ways.
 
-Every parser takes a file's bytes and `Answers`, and gives a `Reading` or raises a `Question`.
+Every parser takes a file's bytes and `Answers`, and gives a `Parsed` or raises a `Question`.
 """
 
 import warnings
@@ -42,7 +42,7 @@ class Preview:
 
 
 @dataclass(frozen=True)
-class Reading(Generic[Content]):
+class Parsed(Generic[Content]):
     """What a file held, and how that was decided."""
 
     content: Content
@@ -52,10 +52,10 @@ class Reading(Generic[Content]):
     pickers: tuple[Picker, ...] = ()
     preview: Preview = Preview()
 
-    def of(self, content: Other, more: str = "") -> "Reading[Other]":
+    def of(self, content: Other, more: str = "") -> "Parsed[Other]":
         """The same reading of other `content`, with a sentence `more` on what was understood."""
         understood = f"{self.understood}. {more.removesuffix('.')}" if more else self.understood
-        return Reading(content, understood, self.remarks, self.pickers, self.preview)
+        return Parsed(content, understood, self.remarks, self.pickers, self.preview)
 
     def with_warnings(self) -> Content:
         """The content, for the caller of a public reader, who gets each remark as a warning."""

@@ -15,7 +15,7 @@ _LONGEST_NAME = 500
 _REUSED_ATTRIBUTES = ("formatCode", "attr.name")
 
 
-class _Survey:
+class _XmlTally:
     """Counts the elements of a document while it checks them."""
 
     def __init__(self, what: str) -> None:
@@ -56,7 +56,7 @@ def checked_elements(content: bytes, what: str, encoding: str | None = None) -> 
 
     Faults of syntax are left for the real reader, which stops at the same place.
     """
-    survey = _Survey(what)
+    survey = _XmlTally(what)
     parser = expat.ParserCreate(encoding, namespace_separator=" ")
     parser.StartDoctypeDeclHandler = survey.doctype
     parser.StartNamespaceDeclHandler = survey.name_space

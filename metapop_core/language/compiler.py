@@ -17,7 +17,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from metapop_core.language import kernels
 from metapop_core.language.kernels import Code
-from metapop_core.language.memory_layout import SPATIAL, Form, Layout
+from metapop_core.language.memory_layout import SPATIAL, CodeShape, Layout
 from metapop_core.language.program import Operation, Program
 from metapop_core.language.vector_math import (
     DOUBLE,
@@ -42,7 +42,9 @@ _METHODS = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "^": "p
 class _PassWriter:
     """Writes one pass as an LLVM function."""
 
-    def __init__(self, module: Any, name: str, form: Form, layout: Layout, number: int) -> None:
+    def __init__(
+        self, module: Any, name: str, form: CodeShape, layout: Layout, number: int
+    ) -> None:
         self.form = form
         self.layout = layout
         self.number = number
@@ -306,7 +308,7 @@ def _target_machine() -> Any:
 class Compiled:
     """The machine code of one form. It is freed when the last model lets go of it."""
 
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: CodeShape) -> None:
         self.layout = layout = Layout(form)
         bodies: list[tuple[Any, int, Any]] = [(_stored_values, 0, _sum)] * (layout.passes - 1)
         if form.is_flow:
@@ -347,12 +349,12 @@ def _free(engine: Any, context: Any) -> None:
     context.close()
 
 
-_IN_USE: "weakref.WeakValueDictionary[Form, Compiled]" = weakref.WeakValueDictionary()
+_IN_USE: "weakref.WeakValueDictionary[CodeShape, Compiled]" = weakref.WeakValueDictionary()
 
 
 def compiled(program: Program, neighbours: int, on_map: bool = False) -> Compiled:
     """For a lattice or a map with that many `neighbours`, or with 0 for a network."""
-    form = Form(
+    form = CodeShape(
         operations=program.operations,
         results=program.results,
         is_flow=program.is_flow,

@@ -35,7 +35,7 @@ _RULES: dict[str, tuple[Callable[..., Any], Callable[..., tuple[Any, ...]]]] = {
 }
 
 
-class Setting(Protocol):
+class Domain(Protocol):
     """A space, and a form for derivatives in it."""
 
     def given(self, name: str) -> Any:
@@ -55,7 +55,7 @@ class Setting(Protocol):
 
 
 @dataclass(frozen=True)
-class Waves:
+class OnWaves:
     """Uniform states, disturbed by waves. Derivatives have a last axis for the variables.
 
     All else broadcasts, so that many states, parameter values and waves can be taken at once.
@@ -84,7 +84,7 @@ class Waves:
 
 
 @dataclass(frozen=True)
-class Patches:
+class OnPatches:
     """Any state of all the patches, flattened. Derivatives are sparse matrices."""
 
     variables: int
@@ -120,7 +120,7 @@ class Evaluation:
     def __init__(
         self,
         program: Program,
-        setting: Setting,
+        setting: Domain,
         parameters: Sequence[Any],
         state: Sequence[Any],
         draws: Callable[[Operation], Any] = lambda _: 0.0,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from metapop_core.language import kernels
-from metapop_core.language.evaluation import Patches, Waves
+from metapop_core.language.evaluation import OnPatches, OnWaves
 from metapop_core.language.program import Program
 from metapop_core.numerics.jit import Array
 from metapop_core.space import Lattice, Network, Space
@@ -35,7 +35,7 @@ def _neighbours(space: Space) -> Array:
     return space.connectivity.sum(axis=0) - space.connectivity.diagonal()
 
 
-def kernel_space(space: Space, habitat: Array, fixed: list[str]) -> kernels.Space:
+def kernel_space(space: Space, habitat: Array, fixed: list[str]) -> kernels.KernelSpace:
     """`fixed` names the values by patch that the compiled passes read."""
     values = {"habitat": habitat}
     size = len(habitat)
@@ -52,10 +52,12 @@ def kernel_space(space: Space, habitat: Array, fixed: list[str]) -> kernels.Spac
             arrivals = _arrivals(space)
         grid = (1, size, 0, 0)
         links = (arrivals.indptr.astype(np.int64), arrivals.indices.astype(np.int64), arrivals.data)
-    return kernels.Space(*grid, np.reshape([values[name] for name in fixed], (-1, size)), *links)
+    return kernels.KernelSpace(
+        *grid, np.reshape([values[name] for name in fixed], (-1, size)), *links
+    )
 
 
-def patches_of(space: Space, habitat: Array, variables: int) -> Patches:
+def patches_of(space: Space, habitat: Array, variables: int) -> OnPatches:
     """For the values and the derivatives of any state."""
     from scipy import sparse
 
@@ -65,18 +67,18 @@ def patches_of(space: Space, habitat: Array, variables: int) -> Patches:
     else:
         around = _arrivals(space)
         diffuse = around + sparse.diags_array(space.connectivity.diagonal())
-    return Patches(variables, _neighbours(space), habitat, around, sparse.csr_array(diffuse))
+    return OnPatches(variables, _neighbours(space), habitat, around, sparse.csr_array(diffuse))
 
 
-def lattice_waves(lattice: Lattice, sums: Array, variables: int) -> Waves:
+def lattice_waves(lattice: Lattice, sums: Array, variables: int) -> OnWaves:
     """The waves on which a lattice's `around` acts as the factors `sums`."""
-    return Waves(variables, lattice.neighbours, sums, sums / lattice.neighbours - 1)
+    return OnWaves(variables, lattice.neighbours, sums, sums / lattice.neighbours - 1)
 
 
-def network_waves(network: Network, eigenvalues: np.ndarray, variables: int) -> Waves:
+def network_waves(network: Network, eigenvalues: np.ndarray, variables: int) -> OnWaves:
     """The modes with these `eigenvalues` of the connectivity."""
     neighbours = float(_neighbours(network).mean())
-    return Waves(variables, neighbours, eigenvalues + neighbours, eigenvalues)
+    return OnWaves(variables, neighbours, eigenvalues + neighbours, eigenvalues)
 
 
 def treats_patches_alike(space: Space, habitat: Array, program: Program) -> bool:

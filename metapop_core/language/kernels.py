@@ -57,7 +57,7 @@ class Code(NamedTuple):
     regionals: int
 
 
-class Space(NamedTuple):
+class KernelSpace(NamedTuple):
     """A lattice, or with no `neighbours` a network whose links are sorted by their target."""
 
     rows: int
@@ -298,7 +298,7 @@ def _draw(memory: _Memory, code: Code, first_grid: int, draws: Array, seed: int,
 @kernel
 def run_equations(
     code: Code,
-    space: Space,
+    space: KernelSpace,
     given_numbers: Array,
     states: Array,
     timing: Timing,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from metapop_core.language.evaluation import Evaluation, Patches, Waves
+from metapop_core.language.evaluation import Evaluation, OnPatches, OnWaves
 from metapop_core.language.program import Program
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.newton import Equations
@@ -24,7 +24,7 @@ def _stacked(rows: Sequence[Any], shape: tuple[int, ...], axis: int) -> np.ndarr
 
 
 def linearised(
-    program: Program, waves: Waves, parameters: Sequence[Any], state: Array
+    program: Program, waves: OnWaves, parameters: Sequence[Any], state: Array
 ) -> tuple[Array, np.ndarray]:
     """The results at uniform states, shaped (..., variables), and each wave's Jacobian."""
     evaluation = Evaluation(program, waves, parameters, list(np.moveaxis(state, -1, 0)))
@@ -47,12 +47,12 @@ def growth_of(program: Program, eigenvalues: np.ndarray) -> Array:
     return (eigenvalues.real if program.is_flow else np.abs(eigenvalues) - 1).max(axis=-1)
 
 
-def _flat(waves: Waves) -> Waves:
+def _flat(waves: OnWaves) -> OnWaves:
     """The wave that is the same in all patches."""
     return replace(waves, around=waves.neighbours, diffuse=0.0)
 
 
-def _roots(program: Program, waves: Waves, parameters: list[Array], guesses: Array) -> Array:
+def _roots(program: Program, waves: OnWaves, parameters: list[Array], guesses: Array) -> Array:
     """Newton's method from each row of `guesses`; NaN where it fails. Zeros stay zero.
 
     It works on growth per head and in logarithms, so that it never slides to an empty state.
@@ -116,7 +116,7 @@ def _guesses(program: Program, absent: int) -> Array:
 
 
 def _best_roots(
-    program: Program, waves: Waves, parameters: list[Array], guesses: Array, points: int
+    program: Program, waves: OnWaves, parameters: list[Array], guesses: Array, points: int
 ) -> Array:
     """For each of that many `points` in the parameters, the root that matters most."""
     tries = len(guesses)
@@ -132,7 +132,7 @@ def _best_roots(
     return roots.reshape(points, tries, -1)[np.arange(points), best]
 
 
-def uniform_equilibria(program: Program, waves: Waves, parameters: Sequence[Any]) -> Array:
+def uniform_equilibria(program: Program, waves: OnWaves, parameters: Sequence[Any]) -> Array:
     """The uniform equilibrium at each of some parameter values, which broadcast; NaN if none.
 
     It is one with as many variables present as can be found. The result is shaped (..., variables).
@@ -152,7 +152,7 @@ def uniform_equilibria(program: Program, waves: Waves, parameters: Sequence[Any]
 
 
 def wave_eigenvalues(
-    program: Program, waves: Waves, parameters: Sequence[Any], state: Array
+    program: Program, waves: OnWaves, parameters: Sequence[Any], state: Array
 ) -> np.ndarray:
     """At one uniform `state`, shaped (*waves, variables)."""
     return eigenvalues_of(linearised(program, waves, parameters, state)[1])
@@ -166,7 +166,7 @@ class Growth(NamedTuple):
     worst: Array  # and the worst wave
 
 
-def leading_growth(program: Program, waves: Waves, parameters: Sequence[Any]) -> Growth:
+def leading_growth(program: Program, waves: OnWaves, parameters: Sequence[Any]) -> Growth:
     """For `parameters` that broadcast, and `waves` that lie along one axis."""
     states = uniform_equilibria(program, waves, parameters)
     alone = growth_of(program, wave_eigenvalues(program, _flat(waves), parameters, states))
@@ -175,7 +175,7 @@ def leading_growth(program: Program, waves: Waves, parameters: Sequence[Any]) ->
     return Growth(states, alone, by_wave.max(axis=-1))
 
 
-def patch_equations(program: Program, patches: Patches, parameters: Sequence[float]) -> Equations:
+def patch_equations(program: Program, patches: OnPatches, parameters: Sequence[float]) -> Equations:
     """From a flattened state to its change in a step or a unit of time, and its Jacobian."""
     from scipy import sparse
 

@@ -9,7 +9,7 @@ SPATIAL = ("around", "diffuse")
 
 
 @dataclass(frozen=True)
-class Form:
+class CodeShape:
     """All that decides the machine code."""
 
     operations: tuple[Operation, ...]
@@ -25,7 +25,7 @@ class Form:
 class Layout:
     """Which slot of memory holds what, and in which pass it is computed."""
 
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: CodeShape) -> None:
         operations = form.operations
         self.variables = len(form.results)
         kinds = {each.kind for each in operations}

@@ -115,7 +115,7 @@ def _advice(name: str, known: Collection[str]) -> str:
     return f"To make it a parameter, add a line such as {name} = 1."
 
 
-class _Reader:
+class _ProgramBuilder:
     """Gives the names of some statements their meanings, and lists the operations."""
 
     def __init__(self, statements: list[Statement], reserved: Collection[str]) -> None:
@@ -287,7 +287,9 @@ class _Reader:
         raise statement.error(problem, term)
 
 
-def _without_unused(reader: _Reader, results: list[int]) -> tuple[list[int], list[Operation]]:
+def _without_unused(
+    reader: _ProgramBuilder, results: list[int]
+) -> tuple[list[int], list[Operation]]:
     """The places of the operations that the results need, and those operations renumbered."""
     operations = list(reader.places)
     needed = set(results)
@@ -309,7 +311,7 @@ def _without_unused(reader: _Reader, results: list[int]) -> tuple[list[int], lis
 def read_program(text: str, reserved: Collection[str] = ()) -> Program:
     """The program in `text`, or an `EquationError`. No parameter may have a `reserved` name."""
     statements = parse(text)
-    reader = _Reader(statements, reserved)
+    reader = _ProgramBuilder(statements, reserved)
     if not reader.equations:
         line = statements[-1].line if statements else 1
         raise EquationError("There is no equation yet. Add a line such as N' = 2*N/(1 + N).", line)

@@ -10,7 +10,7 @@ import numpy as np
 
 from metapop_core.errors import InputError, unknown
 from metapop_core.language import geometry, linearisation
-from metapop_core.language.evaluation import Evaluation, Waves
+from metapop_core.language.evaluation import Evaluation, OnWaves
 from metapop_core.language.program import Operation, Program
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.newton import newton
@@ -53,7 +53,7 @@ class System:
         """Whether there can be a uniform state, whose waves can be examined one by one."""
         return geometry.treats_patches_alike(self.space, self.habitat, self.program)
 
-    def waves(self, factors: Any) -> Waves:
+    def waves(self, factors: Any) -> OnWaves:
         """With these `factors` of `around` on a lattice, or these eigenvalues of a network."""
         if isinstance(self.space, Lattice):
             return geometry.lattice_waves(self.space, factors, self._count)

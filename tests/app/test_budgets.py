@@ -13,7 +13,7 @@ import pytest
 
 import servers
 from costly import make_trouble, packed, stiff_link, troubles
-from metapop_app.scheduling.lanes import Account, Lane
+from metapop_app.scheduling.lanes import Lane, Usage
 from metapop_app.scheduling.watchdog import run_within
 from metapop_core import (
     FastSeason,
@@ -90,7 +90,7 @@ def test_whoever_has_used_least_goes_first_and_long_work_steps_aside():
     order = []
 
     async def use(lane, name, used, until):
-        account = Account()
+        account = Usage()
         account.charge(used)
         async with lane.place(account):
             order.append(name)

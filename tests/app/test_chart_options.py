@@ -11,7 +11,7 @@ from metapop_app.charts import run_charts, time_charts
 from metapop_app.charts.ranges import Ranging
 from metapop_app.pages.explore.chart_options import ChartOptions, ChosenCharts
 from metapop_app.transfers import exports
-from metapop_app.transfers.captions import Source
+from metapop_app.transfers.captions import Provenance
 from metapop_app.visits.run import LiveRun
 from metapop_core import Equations, LongRange, QuasiLocal, Scenario, Simulation
 from metapop_core.modelling.registry import MODELS
@@ -120,7 +120,7 @@ def test_a_bad_choice_in_an_address_is_named_and_the_others_apply():
 def test_exports_say_what_they_are_of():
     simulation = Simulation(QuasiLocal(shape=(4, 4), alpha=0.33), seed=7)
     simulation.advance(12)
-    source = Source.of_run(simulation, Scenario.of(simulation), 12)
+    source = Provenance.of_run(simulation, Scenario.of(simulation), 12)
     name = source.file_name("state", "png")
     assert name.startswith("quasi_local-state-") and name.endswith("-seed7-generation12.png")
     assert "alpha0.33" in name
@@ -135,4 +135,4 @@ def test_exports_say_what_they_are_of():
     assert b"seed=7" in Image.open(io.BytesIO(exports.film(simulation))).info["comment"]
     simulation.model.alpha = 0.5
     simulation.advance()
-    assert "Changed during" in Source.of_run(simulation, Scenario.of(simulation), 13).caption
+    assert "Changed during" in Provenance.of_run(simulation, Scenario.of(simulation), 13).caption

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from metapop_app.lessons.attempts import Trying
+from metapop_app.lessons.attempts import Attempt
 from metapop_app.lessons.outcomes import failures
 from metapop_app.lessons.parser import BUILT_IN, read_lessons
 from metapop_app.lessons.printouts import write_sheets
@@ -113,7 +113,7 @@ def test_the_worksheet_gives_away_nothing_and_the_key_everything(tmp_path):
 def test_only_a_setting_that_is_held_counts_as_tried(tmp_path):
     step = read(tmp_path, GOOD).steps[0]
     simulation = step.scenario.simulation()
-    trying = Trying(step)
+    trying = Attempt(step)
     for alpha, seconds, expected in [
         (0.3, 100, (False, False)),
         (0.9, 0.5, (False, False)),

@@ -120,7 +120,7 @@ def test_a_coarse_thread_clock_leaves_no_heavy_run_on_the_event_loop(monkeypatch
     fine = time.thread_time
     monkeypatch.setattr(time, "thread_time", lambda: math.floor(fine() * 64) / 64)
     clock = runpy.run_path(turns.__file__)["work_clock"]
-    placement = turns.Placement(step_limit=2)
+    placement = turns.TurnPlanner(step_limit=2)
     for _ in range(20):
         place = placement.place(is_routine=True)
         assert place is not turns.Place.EVENT_LOOP

@@ -7,7 +7,7 @@ from typing import Any
 from metapop_core import InputError
 from metapop_core.errors import quoted
 from metapop_core.io.decoding import read_bytes
-from metapop_core.io.parsed import Answers, Question, Reading
+from metapop_core.io.parsed import Answers, Parsed, Question
 from metapop_core.modelling.model import Model
 
 # These take NAME=VALUE, and may be given several times.
@@ -60,7 +60,7 @@ class FileFlags:
                     answers |= _parts(keyword, text) if keyword in IN_PARTS else {keyword: text}
         return answers
 
-    def read(self, source: str, path: str, parse: Callable[[bytes, Answers], Reading[Any]]) -> Any:
+    def read(self, source: str, path: str, parse: Callable[[bytes, Answers], Parsed[Any]]) -> Any:
         """What the file of the flag `source` holds. How it was read goes to standard error."""
         try:
             reading = parse(read_bytes(path), self._answers_for(source))

@@ -71,11 +71,11 @@ def census(
     models: Models = None,
 ) -> None:
     """Count the attractors that random starts reach."""
-    from metapop_app.cli.sources import Source
+    from metapop_app.cli.sources import ScenarioSource
     from metapop_core.analysis.census import CensusJob
 
     prepare(output, models)
-    scenario = Source(context.args).scenario()
+    scenario = ScenarioSource(context.args).scenario()
     result = _complete(
         CensusJob(scenario.build(), trials, scenario.seed, max_steps),
         "Census",
@@ -132,13 +132,13 @@ def sweep(
     models: Models = None,
 ) -> None:
     """Take a measure over a range of one parameter or a plane of two."""
-    from metapop_app.cli.sources import Source
+    from metapop_app.cli.sources import ScenarioSource
     from metapop_core.analysis.diagrams import answers_note
     from metapop_core.analysis.sweep import SweepJob
     from metapop_core.wording import counted
 
     prepare(output, models)
-    scenario = Source(context.args).scenario()
+    scenario = ScenarioSource(context.args).scenario()
     model = scenario.build()
     axes = dict(_axis(model, text) for text in vary)
     if len(axes) < len(vary):

@@ -26,7 +26,7 @@ def run(
     models: Models = None,
 ) -> None:
     """Run a scenario, or go on with a saved run (.nc)."""
-    from metapop_app.cli.sources import Source
+    from metapop_app.cli.sources import ScenarioSource
     from metapop_core.files import write_whole
     from metapop_core.io.formats.geotiff import check_geotiff
     from metapop_core.io.formats.saved_runs import run_csv, save_run
@@ -35,7 +35,7 @@ def run(
 
     prepare(output, models, (".nc", ".csv", ".tif", ".tiff"))
     is_geotiff = output is not None and output.suffix.lower().startswith(".tif")
-    source = Source(context.args)
+    source = ScenarioSource(context.args)
     series = source.series(observed) if observed else None
     simulation = source.simulation(history or min(steps + 1, 100_000))
     if is_geotiff:

@@ -91,7 +91,7 @@ def _changed(base: Scenario | None, flags: dict[str, str], answering: FileFlags)
     return scenario
 
 
-class Source:
+class ScenarioSource:
     """A command's extra arguments: a scenario file or a saved run, and flags."""
 
     def __init__(self, arguments: list[str]) -> None:

@@ -16,7 +16,7 @@ from metapop_app.holoviz.controls import WIDE, Controls
 from metapop_app.holoviz.extension import load_extension
 from metapop_app.holoviz.internals import Watched
 from metapop_app.holoviz.live_chart import LiveChart
-from metapop_app.holoviz.pacing import Occasional, Receipts
+from metapop_app.holoviz.pacing import Occasional, WidgetReceipts
 from metapop_app.visits.run import LiveRun
 from metapop_core import DivergedError, InputError, Model, Simulation
 from metapop_core.display.charts import Chart
@@ -87,7 +87,7 @@ class Explorer(pn.viewable.Viewer):
         self._last_tick = time.monotonic()
         self._busy_until = 0.0
         self._steps_due = 0.0
-        self._receipts = Receipts(answered=self._resume)
+        self._receipts = WidgetReceipts(answered=self._resume)
 
         self._controls = Controls(self.model, report=self._say)
         self._charts = {key: LiveChart(key) for key in ("state", "theory", "series", "spectrum")}

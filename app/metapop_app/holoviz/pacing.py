@@ -16,7 +16,7 @@ _PATIENCE_SECONDS = 3.0
 _MOST_UNANSWERED = 3
 
 
-class Receipts:
+class WidgetReceipts:
     """Tells whether the browser keeps up, so that frames do not pile up before a slow one.
 
     `view` is invisible. The browser copies a count from one of its widgets to the other.

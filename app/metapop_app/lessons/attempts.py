@@ -63,7 +63,7 @@ class _Goal:
         return self.held >= _HELD_SECONDS
 
 
-class Trying:
+class Attempt:
     """One student's way through the "Try" of one step."""
 
     def __init__(self, step: Step) -> None:

@@ -74,7 +74,7 @@ def _within(tokens: list[Token], start: int, stop: int) -> list[Token]:
     return tokens[first : bisect.bisect_left(tokens, stop, key=_first_line)]
 
 
-class _Reader:
+class _LessonParser:
     """Reads one lesson file, and names the line of any fault."""
 
     def __init__(self, path: Path) -> None:
@@ -269,7 +269,7 @@ def read_lessons(folder: Path) -> dict[str, Lesson]:
             and not path.name.startswith(".")
         ):
             try:
-                lesson = _Reader(path).lesson()
+                lesson = _LessonParser(path).lesson()
                 if lesson.key in lessons:
                     raise InputError(
                         f"{path}:1: Another file is also called {lesson.key}, apart "

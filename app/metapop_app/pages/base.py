@@ -18,7 +18,7 @@ from metapop_app.scheduling import watchdog
 from metapop_app.scheduling.turns import Turn
 from metapop_app.scheduling.work import TURN_SECONDS
 from metapop_app.templates.rendering import render
-from metapop_app.transfers.captions import Source
+from metapop_app.transfers.captions import Provenance
 from metapop_app.transfers.exports import RUN_FILES, chart_file
 from metapop_app.transfers.model_limits import check_model
 from metapop_app.transfers.uploads import KINDS
@@ -163,9 +163,9 @@ class Page:
         """The chart `name` with the values that its table should hold."""
         return self.board.charts[name]
 
-    def source(self, name: str) -> Source:
+    def source(self, name: str) -> Provenance:
         """What the download `name` is of, for its caption and its file's name."""
-        return Source.of(self.scenario)
+        return Provenance.of(self.scenario)
 
     def on_share(self, address: Any) -> None:
         """Fill the Share dialog with a link, its QR code and what the link cannot carry."""

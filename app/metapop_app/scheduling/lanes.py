@@ -20,7 +20,7 @@ _ABANDON_SECONDS = 2.5
 _MOST_RESTING = 4
 
 
-class Account:
+class Usage:
     """How much of the lanes' time one visitor has used of late."""
 
     def __init__(self) -> None:
@@ -48,10 +48,10 @@ class Lane:
         self._extra = extra
         # From the seconds for which a place was used, those for which it then stays empty.
         self.rest_after: Callable[[float], float] = lambda _: 0.0
-        self._waiting: dict[asyncio.Future[None], Account] = {}
+        self._waiting: dict[asyncio.Future[None], Usage] = {}
 
     @contextlib.asynccontextmanager
-    async def place(self, account: Account) -> AsyncIterator[None]:
+    async def place(self, account: Usage) -> AsyncIterator[None]:
         """Wait for a place, and charge `account` for the time in it."""
         loop = asyncio.get_running_loop()
         await self._enter(account)
@@ -83,7 +83,7 @@ class Lane:
             else:
                 self._pass_on()
 
-    async def _enter(self, account: Account) -> None:
+    async def _enter(self, account: Usage) -> None:
         if self._free:
             self._free -= 1
             return

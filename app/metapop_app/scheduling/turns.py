@@ -43,7 +43,7 @@ class Turn:
     overran: bool = False  # set by the page: a step was stopped, and wants more time
 
 
-class Placement:
+class TurnPlanner:
     """A turn runs on the event loop only if it repeats light work whose loops can be stopped."""
 
     def __init__(self, step_limit: float) -> None:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from metapop_app.scheduling.lanes import Account, Lane, Threads
+from metapop_app.scheduling.lanes import Lane, Threads, Usage
 from metapop_app.scheduling.pace import Pace
 from metapop_app.scheduling.processes import Processes
 from metapop_app.settings import Limits
@@ -51,7 +51,7 @@ class Work:
     """One visitor's way into the lanes. Cancelling a call stops its work."""
 
     def __init__(self, lanes: Lanes) -> None:
-        self.account = Account()
+        self.account = Usage()
         self._lanes = lanes
         self._limits = lanes.limits
 

@@ -8,7 +8,7 @@ from tornado.web import HTTPError, RequestHandler
 
 from metapop_app.charts.portraits import portrait
 from metapop_app.pages.scenario_controls import topic_of
-from metapop_app.scheduling.lanes import Account, Lane
+from metapop_app.scheduling.lanes import Lane, Usage
 from metapop_app.scheduling.processes import Processes
 from metapop_app.templates.rendering import render
 from metapop_app.visits.player import DEFAULT_SPEED
@@ -25,7 +25,7 @@ class Portraits:
     def __init__(self, processes: Processes) -> None:
         self._processes = processes
         self._lane = Lane(1)
-        self._account = Account()
+        self._account = Usage()
         self._tasks: dict[tuple[str, int], asyncio.Task[bytes | None]] = {}
 
     async def fetch(self, key: str, preset: int) -> bytes | None:

@@ -55,7 +55,7 @@ def _slug(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Source:
+class Provenance:
     """What a file shows."""
 
     key: str  # of the model or the figure
@@ -65,7 +65,7 @@ class Source:
     remark: str = ""
 
     @classmethod
-    def of(cls, scenario: Scenario, **more: Any) -> "Source":
+    def of(cls, scenario: Scenario, **more: Any) -> "Provenance":
         """A scenario with all its values, and `more`, such as the settings of an analysis."""
         model = scenario.build()
         values = {name: each for name, each in model.values().items() if _acts(model, name)}
@@ -80,7 +80,7 @@ class Source:
         return cls(scenario.model, model.title, entries, telling)
 
     @classmethod
-    def of_run(cls, simulation: Simulation, scenario: Scenario, generation: int) -> "Source":
+    def of_run(cls, simulation: Simulation, scenario: Scenario, generation: int) -> "Provenance":
         """A run as it was at `generation`, when it had the values of `scenario`."""
         model = simulation.model
         time = generation * model.step_time if model.continuous else None

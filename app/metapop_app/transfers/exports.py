@@ -8,7 +8,7 @@ from dataclasses import replace
 from PIL import Image, ImageDraw
 
 from metapop_app.charts.pictures import INK, canvas, state_picture, text_picture
-from metapop_app.transfers.captions import Source
+from metapop_app.transfers.captions import Provenance
 from metapop_core import DivergedError, Scenario, Simulation
 from metapop_core.display.charts import Chart
 from metapop_core.figures.base import Outcome
@@ -25,14 +25,14 @@ _FILM_SECONDS = 10
 _EVENT_SECONDS_PER_PATCH = 2e-8
 
 
-def chart_file(chart: Chart, suffix: str, source: Source) -> bytes:
+def chart_file(chart: Chart, suffix: str, source: Provenance) -> bytes:
     if suffix == "csv":
         return chart_csv(chart, source.cell)
     # The note may be all that says what a line stands for.
     return figure_file(Outcome([chart], []), suffix, source, chart.note)
 
 
-def figure_file(outcome: Outcome, suffix: str, source: Source, note: str = "") -> bytes:
+def figure_file(outcome: Outcome, suffix: str, source: Provenance, note: str = "") -> bytes:
     from metapop_app.charts.printing import pictures
 
     caption = f"{note} {source.caption}".strip()
@@ -69,7 +69,7 @@ def _moments(simulation: Simulation) -> Iterator[Simulation]:
 def film(simulation: Simulation) -> bytes:
     """The first variable on its fixed range, over the time and a caption."""
     model = simulation.model
-    source = Source.of_run(simulation, Scenario.of(simulation), simulation.generation)
+    source = Provenance.of_run(simulation, Scenario.of(simulation), simulation.generation)
     # Each frame gives its own time.
     values = {
         key: each for key, each in source.entries.items() if key not in ("generation", "time")

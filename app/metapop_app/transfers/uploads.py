@@ -14,7 +14,7 @@ from metapop_core.errors import unknown
 from metapop_core.io.formats.saved_runs import from_netcdf
 from metapop_core.io.formats.scenario_files import from_toml
 from metapop_core.io.inputs import on_map, read_for
-from metapop_core.io.parsed import Answers, Preview, Question, Reading
+from metapop_core.io.parsed import Answers, Parsed, Preview, Question
 from metapop_core.io.series.reader import parse_series
 from metapop_core.modelling.registry import MODELS
 from metapop_core.running.scenario import from_entries, from_preset, to_entries
@@ -48,11 +48,11 @@ KINDS = {
 _CAPACITY = "capacity"
 
 
-def _parse_run(content: bytes, limits: Limits) -> Reading[Uploaded]:
+def _parse_run(content: bytes, limits: Limits) -> Parsed[Uploaded]:
     check = functools.partial(check_model, limits)
     if not content.startswith((b"CDF", b"\x89HDF")):
         scenario = from_toml(content, check)
-        return Reading(scenario, f"a scenario for {MODELS[scenario.model].title.lower()}")
+        return Parsed(scenario, f"a scenario for {MODELS[scenario.model].title.lower()}")
     simulation = from_netcdf(content, check, limits.history)
     # Each probe has a history, which grows as the run goes on.
     if len(simulation.probes) > WATCH_ALL_UP_TO:
@@ -60,9 +60,7 @@ def _parse_run(content: bytes, limits: Limits) -> Reading[Uploaded]:
             f"This run probes {len(simulation.probes):,} patches, but this server allows "
             f"{WATCH_ALL_UP_TO:,}. A Python script has no such limit."
         )
-    return Reading(
-        simulation, f"a saved run, paused after {counted(simulation.generation, 'step')}"
-    )
+    return Parsed(simulation, f"a saved run, paused after {counted(simulation.generation, 'step')}")
 
 
 def _with_entries(present: Scenario, given: dict[str, Any], limits: Limits) -> Scenario:
@@ -96,7 +94,7 @@ def _advice(kind: str, scenario: Scenario) -> str:
 
 def parse_upload(
     kind: str, content: bytes, answers: Answers, present: Scenario, limits: Limits
-) -> Reading[Uploaded]:
+) -> Parsed[Uploaded]:
     """Read a file of one of the `KINDS`. A map or a start is put into the `present` scenario."""
     if kind not in (*KINDS, _CAPACITY):
         raise unknown("kind of file", kind, KINDS)
@@ -123,21 +121,21 @@ def parse_upload(
     return reading.of(scenario, _advice(kind, scenario))
 
 
-def parse_parts(kind: str, parts: list[bytes], **arguments: Any) -> Reading[Uploaded]:
+def parse_parts(kind: str, parts: list[bytes], **arguments: Any) -> Parsed[Uploaded]:
     """As `parse_upload`, for a file in the pieces in which it came."""
     return parse_upload(kind, b"".join(parts), **arguments)
 
 
 def review_html(
-    name: str, kind: str, kinds: Iterable[str], outcome: Reading[Uploaded] | InputError
+    name: str, kind: str, kinds: Iterable[str], outcome: Parsed[Uploaded] | InputError
 ) -> str:
     """The preview of a file, with its reading or what stands in the way, and the pickers."""
     values: dict[str, Any] = {"preview": Preview()}
-    if isinstance(outcome, Reading):
+    if isinstance(outcome, Parsed):
         values.update(understood=outcome.understood, remarks=outcome.remarks)
     else:
         values["problem"] = outcome.question if isinstance(outcome, Question) else str(outcome)
-    if isinstance(outcome, Reading | Question):
+    if isinstance(outcome, Parsed | Question):
         values.update(pickers=outcome.pickers, preview=outcome.preview)
     offered = {key: KINDS[key] for key in kinds}
     return render("review.html", name=name, kind=kind, kinds=offered, **values)

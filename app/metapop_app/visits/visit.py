@@ -17,7 +17,7 @@ from typing import Any, Protocol
 
 from metapop_app.charts.blueprint import Outline, blueprint
 from metapop_app.scheduling.pace import LIGHT_WORK, Pace
-from metapop_app.scheduling.turns import Place, Placement, Turn, work_clock
+from metapop_app.scheduling.turns import Place, Turn, TurnPlanner, work_clock
 from metapop_app.scheduling.watchdog import run_within
 from metapop_app.scheduling.work import TURN_SECONDS, Lanes, Work
 from metapop_app.visits.board import Board
@@ -60,7 +60,7 @@ class Visit:
     def __init__(self, pace: Pace, lanes: Lanes) -> None:
         self._pace = pace
         self._loop = asyncio.get_running_loop()
-        self._placement = Placement(lanes.limits.step_seconds)
+        self._placement = TurnPlanner(lanes.limits.step_seconds)
         self.work = Work(lanes)
         self.board = Board()
         self.token = secrets.token_urlsafe(16)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from metapop_core.behaviour.classification import Reading
+from metapop_core.behaviour.classification import Behaviour
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart
 from metapop_core.figures.base import (
@@ -37,7 +37,7 @@ _HABITAT = "c = −2, λ = 2, K from 500 to 1,500, periodic edges"
 _LEAKY = {"capacity_spread": 0, "growth": 1.5, "sigma": 0.18, "boundary": "absorbing"}
 
 
-def _even_fates(scenario: Scenario, count: int) -> list[Reading]:
+def _even_fates(scenario: Scenario, count: int) -> list[Behaviour]:
     even = [varied(scenario, capacity_spread=0, sigma=each) for each in (0.05, 0.1, 0.15, 0.2)]
     return [reading for each in even for reading in fates(each, count)]
 

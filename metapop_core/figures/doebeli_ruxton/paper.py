@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from metapop_core.behaviour.classification import Reading
+from metapop_core.behaviour.classification import Behaviour
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart, Colour
 from metapop_core.figures.base import Paper, after, fate, replicates, rests, varied
@@ -33,7 +33,7 @@ _COLOURS: dict[Ending, Colour] = {
 }
 
 
-def _ending(reading: Reading) -> Ending:
+def _ending(reading: Behaviour) -> Ending:
     if reading.kind in ("extinct", "dying"):
         return "dies out"
     at_rest = rests(reading)
@@ -94,7 +94,7 @@ def resting_from(points: list[Point]) -> str:
     return "no rest at the end of the axis" if least is None else f"rest from {least:.3g}"
 
 
-def fates(scenario: Scenario, count: int, steps: int = 1000, ahead: int = 512) -> list[Reading]:
+def fates(scenario: Scenario, count: int, steps: int = 1000, ahead: int = 512) -> list[Behaviour]:
     """What `count` runs come to, each with its own start and landscape."""
     return [fate(after(each, steps), ahead) for each in replicates(scenario, count)]
 

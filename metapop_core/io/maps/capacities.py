@@ -17,7 +17,7 @@ _POSITIVE_SENTINELS = (255, 9999, 32767, 65535, 99999, 2**31 - 1, 2**32 - 1)
 
 
 @dataclass
-class _Survey:
+class _CellTally:
     """What was met among a raster's cells."""
 
     codes: Codes = field(default_factory=Codes)
@@ -63,7 +63,7 @@ def _span(row: int, column: int, shape: tuple[int, ...]) -> tuple[slice, slice]:
     return slice(row, row + shape[0]), slice(column, column + shape[1])
 
 
-def _fill(values: Array, block: Block, raster: Raster, survey: _Survey) -> None:
+def _fill(values: Array, block: Block, raster: Raster, survey: _CellTally) -> None:
     """Put the block's cells into `values`, with NaN where they have no data."""
     with np.errstate(invalid="ignore"):  # a damaged file may hold signalling NaNs
         values[...] = block.values
@@ -110,7 +110,7 @@ def read_cells(
     The `flipped` axes are reversed, and then squares of `factor` x `factor` cells are averaged.
     Without `classes`, not even empty ones, none are offered or asked for.
     """
-    survey = _Survey()
+    survey = _CellTally()
     coarsened = _Coarsened(raster.shape, factor) if factor > 1 else None
     cells: Array = np.empty((0, 0) if coarsened else raster.shape)
     for block in raster.blocks:
@@ -144,7 +144,7 @@ def read_cells(
     return cells
 
 
-def _tell_of_gaps(raster: Raster, survey: _Survey) -> None:
+def _tell_of_gaps(raster: Raster, survey: _CellTally) -> None:
     if survey.missing:
         raster.notes.append(counted(survey.missing, "cell") + " without data")
     if survey.sentinels:
@@ -154,7 +154,7 @@ def _tell_of_gaps(raster: Raster, survey: _Survey) -> None:
         )
 
 
-def _check_classes(raster: Raster, survey: _Survey, classes: Classes) -> None:
+def _check_classes(raster: Raster, survey: _CellTally, classes: Classes) -> None:
     """For a map whose cells cannot stand as they are, or are not meant to."""
     codes = survey.codes
     if codes.are_few:
@@ -181,7 +181,7 @@ def _check_classes(raster: Raster, survey: _Survey, classes: Classes) -> None:
     raise Question(question, tuple(raster.pickers), raster.preview)
 
 
-def _offer_classes(raster: Raster, survey: _Survey, classes: Classes) -> None:
+def _offer_classes(raster: Raster, survey: _CellTally, classes: Classes) -> None:
     if survey.highest in _POSITIVE_SENTINELS and 0 < 2 * survey.next_highest < survey.highest:
         raster.remarks.append(
             f"The value {survey.highest:.0f} is far above all others, and is taken as it is. If it "

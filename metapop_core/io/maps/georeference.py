@@ -15,7 +15,7 @@ _LONGEST_WKT = 20_000
 
 
 @dataclass(frozen=True)
-class Placement:
+class Georeference:
     """A map with north at the top and west at the left, unless its `units` are "cells"."""
 
     transform: Transform
@@ -142,25 +142,25 @@ def _size_in_metres(raster: Raster, transform: Transform, factor: int) -> tuple[
     return size
 
 
-def placed(raster: Raster, answers: Answers, factor: int) -> Placement:
+def placed(raster: Raster, answers: Answers, factor: int) -> Georeference:
     """The place of the raster, once coarsened. Notes, remarks and pickers are added to it."""
     if raster.misplaced:
         raise InputError(raster.misplaced)
     size = float(factor)
     if raster.transform is None:
         # The first cell's centre is at (0, 0), and y counts the rows downwards.
-        return Placement((size, 0.0, -0.5, 0.0, size, -0.5), (size, size), "cells")
+        return Georeference((size, 0.0, -0.5, 0.0, size, -0.5), (size, size), "cells")
     fine = _upright(raster, raster.transform)
     flipped = reversed_axes(raster)
     dx, _, left, _, minus_dy, top = fine
     transform = (dx * size, 0.0, left, 0.0, minus_dy * size, top)
     units = _stated_units(raster) or _asked_units(raster, answers, fine)
     if units != "degrees":
-        return Placement(transform, (-minus_dy * size, dx * size), units, raster.crs, flipped)
+        return Georeference(transform, (-minus_dy * size, dx * size), units, raster.crs, flipped)
     crs = raster.crs
     if crs is None:
         from rasterio.crs import CRS
 
         crs = CRS.from_epsg(4326).to_wkt()
         raster.notes.append("longitude and latitude taken as WGS 84")
-    return Placement(transform, _size_in_metres(raster, fine, factor), "m", crs, flipped)
+    return Georeference(transform, _size_in_metres(raster, fine, factor), "m", crs, flipped)

@@ -11,14 +11,14 @@ from metapop_core.io.maps.capacities import read_cells
 from metapop_core.io.maps.format_detection import open_raster
 from metapop_core.io.maps.georeference import reversed_axes
 from metapop_core.io.maps.raster import MOST_CELLS
-from metapop_core.io.parsed import Answers, Question, Reading
+from metapop_core.io.parsed import Answers, Parsed, Question
 from metapop_core.io.tables.sheet import too_many
 from metapop_core.numerics.jit import Array
 
 
 def grid_reading(
     content: bytes, answers: Answers | None = None, most: int = MOST_CELLS
-) -> Reading[Array]:
+) -> Parsed[Array]:
     """The grid in a file of any format that `read_grid` takes, with up to `most` cells."""
     with open_raster(content, answers or {}, most, as_map=False) as raster:
         if math.prod(raster.shape) > most:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metapop_core.errors import InputError
-from metapop_core.io.parsed import Content, Picker, Preview, Reading
+from metapop_core.io.parsed import Content, Parsed, Picker, Preview
 from metapop_core.numerics.jit import Array
 from metapop_core.space.habitat.georeference import Transform
 
@@ -55,9 +55,9 @@ class Raster:
     pickers: list[Picker] = field(default_factory=list)
     preview: Preview = field(default_factory=Preview)
 
-    def reading(self, content: Content, summary: str) -> Reading[Content]:
+    def reading(self, content: Content, summary: str) -> Parsed[Content]:
         """What a reader made of the cells, with all that was noted on the way."""
-        return Reading(
+        return Parsed(
             content,
             understood=", ".join([summary, *self.notes]),
             remarks=tuple(self.remarks),

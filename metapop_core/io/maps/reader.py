@@ -13,10 +13,10 @@ from metapop_core.files import PathLike
 from metapop_core.io.decoding import decode, read_bytes
 from metapop_core.io.maps.capacities import coarse_shape, read_cells
 from metapop_core.io.maps.format_detection import open_raster
-from metapop_core.io.maps.georeference import Placement, crs_of, placed
+from metapop_core.io.maps.georeference import Georeference, crs_of, placed
 from metapop_core.io.maps.land_cover import Classes
 from metapop_core.io.maps.raster import MOST_CELLS, Raster
-from metapop_core.io.parsed import Answers, Picker, Question, Reading
+from metapop_core.io.parsed import Answers, Parsed, Picker, Question
 from metapop_core.numerics.jit import Array
 from metapop_core.space.habitat.habitat import Habitat, sides_text
 
@@ -54,7 +54,7 @@ def _coarsening(raster: Raster, answers: Answers, most: int, longest: int | None
     raise Question(question, (*raster.pickers, picker), raster.preview)
 
 
-def _labelled(values: Array, placement: Placement) -> "xarray.DataArray":
+def _labelled(values: Array, placement: Georeference) -> "xarray.DataArray":
     import xarray
 
     a, _, c, _, e, f = placement.transform
@@ -70,7 +70,7 @@ def _labelled(values: Array, placement: Placement) -> "xarray.DataArray":
     return xarray.DataArray(values, centres, ("y", "x"), name="habitat", attrs=attributes)
 
 
-def _summary(shape: tuple[int, ...], placement: Placement) -> str:
+def _summary(shape: tuple[int, ...], placement: Georeference) -> str:
     summary = f"{shape[0]} x {shape[1]}"
     if placement.units == "cells":
         return summary
@@ -87,7 +87,7 @@ def parse_map(
     *,
     longest: int | None = None,
     projection: str | None = None,
-) -> "Reading[xarray.DataArray]":
+) -> "Parsed[xarray.DataArray]":
     """The map in a file of any format that `read_map` takes.
 
     Once coarsened it may have `most` cells, and `longest` to a side. `projection` is the WKT for a

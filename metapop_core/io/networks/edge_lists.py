@@ -16,7 +16,7 @@ from metapop_core.io.networks.weighted_links import (
     names_a_length,
     network_of,
 )
-from metapop_core.io.parsed import Answers, Reading
+from metapop_core.io.parsed import Answers, Parsed
 from metapop_core.io.tables.headings import word_of
 from metapop_core.io.tables.numerals import is_number, is_text
 from metapop_core.io.tables.table import Table
@@ -208,7 +208,7 @@ def _suggests_direction(table: Table, ends: tuple[int, int], measure: str) -> bo
     return start in _STARTS and names_a_flow(measure) and word_of(measure) not in RATE_NAMES
 
 
-def parse_edge_list(table: Table, ends: tuple[int, int], answers: Answers) -> Reading[Network]:
+def parse_edge_list(table: Table, ends: tuple[int, int], answers: Answers) -> Parsed[Network]:
     """`ends` are the columns of each link's source and target."""
     choices = Choices(answers, table, used=list(ends))
     _check_widths(table, ends)

@@ -10,7 +10,7 @@ from metapop_core.errors import InputError, quoted
 from metapop_core.io.decoding import decode
 from metapop_core.io.networks.questions import Choices
 from metapop_core.io.networks.weighted_links import DIRECTIONS, Measures, directed, network_of
-from metapop_core.io.parsed import Answers, Reading
+from metapop_core.io.parsed import Answers, Parsed
 from metapop_core.io.tables.sheet import counted
 from metapop_core.io.xml_limits import checked_elements
 from metapop_core.numerics.jit import Array
@@ -46,7 +46,7 @@ def _graph(content: bytes, choices: Choices) -> Any:
     return graph
 
 
-def parse_graphml(content: bytes, answers: Answers) -> Reading[Network]:
+def parse_graphml(content: bytes, answers: Answers) -> Parsed[Network]:
     """The first graph in the file."""
     choices = Choices(answers)
     graph = _graph(content, choices)

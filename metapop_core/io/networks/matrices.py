@@ -10,7 +10,7 @@ from metapop_core.errors import InputError, quoted
 from metapop_core.io.networks import link_values as values
 from metapop_core.io.networks.edge_lists import plain_name
 from metapop_core.io.networks.questions import Choices
-from metapop_core.io.parsed import Answers, Reading
+from metapop_core.io.parsed import Answers, Parsed
 from metapop_core.io.tables.numerals import is_missing, is_number
 from metapop_core.io.tables.sheet import counted
 from metapop_core.io.tables.table import Table
@@ -99,7 +99,7 @@ def _names_and_columns(table: Table, choices: Choices) -> tuple[list[str], list[
     return next(iter(worded + given), []), columns
 
 
-def parse_matrix(table: Table, answers: Answers) -> Reading[Network]:
+def parse_matrix(table: Table, answers: Answers) -> Parsed[Network]:
     """Of a table that is square, apart from any row labels."""
     check_size(len(table))
     choices = Choices(answers, table)
@@ -111,7 +111,7 @@ def parse_matrix(table: Table, answers: Answers) -> Reading[Network]:
     return choices.reading(network)
 
 
-def parse_array(matrix: Array, answers: Answers) -> Reading[Network]:
+def parse_array(matrix: Array, answers: Answers) -> Parsed[Network]:
     """Of the array in a NumPy file."""
     if matrix.ndim != 2 or len(matrix) != matrix.shape[1]:
         raise InputError(f"The array has shape {matrix.shape}, but a network's is square.")

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from metapop_core.errors import quoted
-from metapop_core.io.parsed import Answers, Picker, Question, Reading
+from metapop_core.io.parsed import Answers, Parsed, Picker, Question
 from metapop_core.io.tables.numerals import is_number
 from metapop_core.io.tables.table import Table
 from metapop_core.space.network.network import Network
@@ -76,7 +76,7 @@ class Choices:
         self.details.append(f"rates exp(−d / {distance:g})")
         return distance
 
-    def reading(self, network: Network) -> Reading[Network]:
+    def reading(self, network: Network) -> Parsed[Network]:
         """`network`, with all that was gathered."""
         taken = {each.keyword for each in self.pickers}
         given = [each for each in self.answers if each in _KEYWORDS or each.startswith("where.")]
@@ -91,7 +91,7 @@ class Choices:
         patches = "1 patch" if network.size == 1 else f"{network.size:,} patches"
         summary = ", ".join([patches, *self.details])
         if self.table is None:
-            return Reading(network, summary, remarks, tuple(self.pickers))
+            return Parsed(network, summary, remarks, tuple(self.pickers))
         return self.table.reading(
             network, summary, remarks=remarks, pickers=self.pickers, used=self.used
         )

@@ -13,7 +13,7 @@ from metapop_core.io.networks.graphml import is_graphml, parse_graphml
 from metapop_core.io.networks.link_values import check_reach
 from metapop_core.io.networks.matrices import parse_array, parse_matrix
 from metapop_core.io.networks.questions import Choices
-from metapop_core.io.parsed import Answers, Question, Reading
+from metapop_core.io.parsed import Answers, Parsed, Question
 from metapop_core.io.patches import headings as patch_headings
 from metapop_core.io.patches.reader import patches_in
 from metapop_core.io.patches.table import NONE, has_places
@@ -29,7 +29,7 @@ _FORMS = (
 _UNITS = {"m": "metres", "km": "kilometres", "": "the unit of the positions"}
 
 
-def _of_places(table: Table, answers: Answers) -> Reading[Network]:
+def _of_places(table: Table, answers: Answers) -> Parsed[Network]:
     try:
         found = patches_in(table, {**answers, "meaning": "places"})
     except Question as question:
@@ -99,7 +99,7 @@ def _could_be_links(table: Table) -> bool:
     return len(names) < 2 * len(table) or is_numbering or len(table) == 1
 
 
-def _of_table(table: Table, answers: Answers) -> Reading[Network]:
+def _of_table(table: Table, answers: Answers) -> Parsed[Network]:
     table = matrices.with_numbered_headings(table)
     if not _is_plainly_a_matrix(table):
         ends = link_ends(table)
@@ -128,7 +128,7 @@ def _of_table(table: Table, answers: Answers) -> Reading[Network]:
     raise InputError(f"This is a table of {len(table):,} x {columns:,} values. {_FORMS}")
 
 
-def _of_unheaded_links(table: Table, answers: Answers) -> Reading[Network]:
+def _of_unheaded_links(table: Table, answers: Answers) -> Parsed[Network]:
     reading = parse_edge_list(table, (0, 1), answers)
     first = set(table.cells[0, :2])
     is_apart = len(table) > 1 and first.isdisjoint(table.cells[1:, :2].flat)
@@ -181,7 +181,7 @@ def _with_worded_headings(table: Table) -> Table:
 
 def parse_network(
     content: bytes, answers: Answers | None = None, most: int = (LARGEST_NETWORK + 1) ** 2
-) -> Reading[Network]:
+) -> Parsed[Network]:
     """The network in a file of up to `most` cells. The answers are `read_network`'s keywords."""
     answers = answers or {}
     if numpy_files.is_numpy(content):

@@ -9,7 +9,7 @@ import numpy as np
 from metapop_core.errors import InputError, quoted, unknown
 from metapop_core.files import PathLike
 from metapop_core.io.decoding import read_bytes
-from metapop_core.io.parsed import Answers, Picker, Question, Reading
+from metapop_core.io.parsed import Answers, Parsed, Picker, Question
 from metapop_core.io.patches.distances import (
     as_matrix,
     link_ends,
@@ -70,7 +70,7 @@ def _details(rows: PatchTable) -> list[str]:
     ]
 
 
-def _from_places(table: Table, answers: Answers) -> Reading[Patches]:
+def _from_places(table: Table, answers: Answers) -> Parsed[Patches]:
     if table.width < 2:
         raise InputError("A table of patches needs two columns at least: x and y.")
     table.check_rectangular()
@@ -101,7 +101,7 @@ def _from_places(table: Table, answers: Answers) -> Reading[Patches]:
     )
 
 
-def _from_distances(table: Table, answers: Answers) -> Reading[Patches]:
+def _from_distances(table: Table, answers: Answers) -> Parsed[Patches]:
     matrix = as_matrix(table)
     if matrix is None and not link_ends(table) and table.width > 3:
         raise InputError(
@@ -129,7 +129,7 @@ def _from_distances(table: Table, answers: Answers) -> Reading[Patches]:
     )
 
 
-def patches_in(table: Table, answers: Answers) -> Reading[Patches]:
+def patches_in(table: Table, answers: Answers) -> Parsed[Patches]:
     """The patches in a table that has been read already."""
     table = _without_totals(table)
     if not any(map(table.is_numeric, range(table.width))):
@@ -154,13 +154,13 @@ def patches_in(table: Table, answers: Answers) -> Reading[Patches]:
         raise table.question(str(error)) from error
 
 
-def parse_patches(content: bytes, answers: Answers | None = None) -> Reading[Patches]:
+def parse_patches(content: bytes, answers: Answers | None = None) -> Parsed[Patches]:
     """The patches in a file. It answers to sheet, meaning, columns.<role>, column and units."""
     answers = answers or {}
     return patches_in(read_table(content, answers, _MOST_CELLS, KNOWN), answers)
 
 
-def _joined(content: bytes, apart: Reading[Patches], answers: Answers) -> Reading[Patches]:
+def _joined(content: bytes, apart: Parsed[Patches], answers: Answers) -> Parsed[Patches]:
     """The patches of the table in `content`, at the distances of `apart`."""
     table = _without_totals(read_table(content, answers, _MOST_CELLS, KNOWN))
     table.check_rectangular()

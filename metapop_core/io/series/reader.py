@@ -9,7 +9,7 @@ import numpy as np
 from metapop_core.errors import InputError, quoted
 from metapop_core.files import PathLike
 from metapop_core.io.decoding import read_bytes
-from metapop_core.io.parsed import Answers, Question, Reading
+from metapop_core.io.parsed import Answers, Parsed, Question
 from metapop_core.io.series.even_steps import Observations, on_even_steps
 from metapop_core.io.series.times import are_years, is_regular, rough_numbers
 from metapop_core.io.series.times_across import series_across, times_across
@@ -85,7 +85,7 @@ def _no_choices(answers: Answers) -> None:
         raise Question("This file holds one series, so there is no column or site to choose.", ())
 
 
-def _one_row(table: Table, answers: Answers) -> Reading[Array]:
+def _one_row(table: Table, answers: Answers) -> Parsed[Array]:
     _no_choices(answers)
     if not any(map(is_number, table.cells[0])):
         raise InputError("No row of numbers was found in the file.")
@@ -95,7 +95,7 @@ def _one_row(table: Table, answers: Answers) -> Reading[Array]:
     return table.reading(values, f"{len(values):,} values", remarks=seen.remarks, used=columns)
 
 
-def _from_table(table: Table, answers: Answers) -> Reading[Array]:
+def _from_table(table: Table, answers: Answers) -> Parsed[Array]:
     if clock := times_across(table):
         return series_across(table, clock, answers)
     if len(table) == 1:
@@ -131,7 +131,7 @@ def _ask_for_sheet(content: bytes, table: Table) -> None:
             )
 
 
-def _from_array(content: bytes, answers: Answers) -> Reading[Array]:
+def _from_array(content: bytes, answers: Answers) -> Parsed[Array]:
     _no_choices(answers)
     array = parse_array(content, MOST_VALUES)
     if 1 not in array.shape:
@@ -140,10 +140,10 @@ def _from_array(content: bytes, answers: Answers) -> Reading[Array]:
         raise InputError(f"Value {np.isinf(array).argmax() + 1} is not a finite number.")
     seen = Observations(array.reshape(-1), place=lambda at: f"Value {at + 1}")
     values = on_even_steps(seen)
-    return Reading(values, f"{len(values):,} values, NumPy array", tuple(seen.remarks))
+    return Parsed(values, f"{len(values):,} values, NumPy array", tuple(seen.remarks))
 
 
-def parse_series(content: bytes, answers: Answers | None = None) -> Reading[Array]:
+def parse_series(content: bytes, answers: Answers | None = None) -> Parsed[Array]:
     """A value for each even step. The answers are "sheet", "column" and "where.<heading>"."""
     answers = answers or {}
     if is_numpy(content):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from metapop_core.errors import quoted
-from metapop_core.io.parsed import Answers, Reading
+from metapop_core.io.parsed import Answers, Parsed
 from metapop_core.io.series.even_steps import FEWEST_VALUES, Observations, on_even_steps
 from metapop_core.io.series.groups import Selection, labels_of, select
 from metapop_core.io.series.headings import GROUP_WORDS, TIME_WORDS, is_called
@@ -83,7 +83,7 @@ def _ask_for_one_row(selection: Selection, labels: list[int]) -> None:
             told = finer
 
 
-def series_across(table: Table, clock: Clock, answers: Answers) -> Reading[Array]:
+def series_across(table: Table, clock: Clock, answers: Answers) -> Parsed[Array]:
     """The row that the answers choose."""
     table = table if table.headings else table.headed()
     labelled, labels = _with_sites(table, clock)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from metapop_core.errors import InputError, quoted
-from metapop_core.io.parsed import Answers, Picker, Reading
+from metapop_core.io.parsed import Answers, Parsed, Picker
 from metapop_core.io.series.even_steps import FEWEST_VALUES, Observations, on_even_steps
 from metapop_core.io.series.groups import Selection, labels_of, select
 from metapop_core.io.series.headings import (
@@ -249,7 +249,7 @@ def _overflow(table: Table, column: int) -> list[str]:
     ][:1]
 
 
-def series_down(table: Table, answers: Answers) -> Reading[Array]:
+def series_down(table: Table, answers: Answers) -> Parsed[Array]:
     """The column, and the rows of it, that the answers choose or that are plain."""
     asked = answers.get("column")
     column = table.find(asked) if asked else None

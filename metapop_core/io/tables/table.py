@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metapop_core.errors import InputError, quoted
-from metapop_core.io.parsed import Answers, Picker, Preview, Question, Reading
+from metapop_core.io.parsed import Answers, Parsed, Picker, Preview, Question
 from metapop_core.io.tables.headings import extent_of, word_of
 from metapop_core.io.tables.numerals import (
     Texts,
@@ -179,9 +179,9 @@ class Table:
         remarks: Sequence[str] = (),
         pickers: Sequence[Picker] = (),
         used: Sequence[int] = (),
-    ) -> Reading[Content]:
+    ) -> Parsed[Content]:
         """What a reader made of this table, joined with how the table itself was read."""
-        return Reading(
+        return Parsed(
             content,
             understood=", ".join([summary, *self.understood]),
             remarks=(*self.remarks, *remarks),

@@ -1,11 +1,11 @@
 """Stages in continuous time in plain words."""
 
-from metapop_core.display.about import Account
+from metapop_core.display.about import About
 from metapop_core.display.presets import varied
 from metapop_core.models.continuous_stages.presets import PRESETS
 from metapop_core.models.stages.about import FORAGING_SYMBOLS
 
-ACCOUNT = Account(
+ACCOUNT = About(
     gist="adults forage next door too, their young only at home, all year round",
     story=(
         "Adults feed partly next door, and juveniles only at home, on the same food. There are no "

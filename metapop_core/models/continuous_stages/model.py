@@ -95,8 +95,8 @@ class ContinuousStages(ForagingRing, RuleModel):
         for i in range(size):
             out[0, i] = maturation * x[1, i] - adult_death * x[0, i]
 
-    def _rates(self) -> theory.Rates:
-        return theory.Rates(*(getattr(self, name) for name in theory.Rates._fields))
+    def _rates(self) -> theory.StageRates:
+        return theory.StageRates(*(getattr(self, name) for name in theory.StageRates._fields))
 
     def constants(self) -> list[float]:
         return list(self._rates())

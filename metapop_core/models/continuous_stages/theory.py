@@ -7,7 +7,7 @@ import numpy as np
 from metapop_core.numerics.jit import Array
 
 
-class Rates(NamedTuple):
+class StageRates(NamedTuple):
     """The model's numbers, in the order in which its rule takes them."""
 
     foraging: float  # p
@@ -20,7 +20,7 @@ class Rates(NamedTuple):
     juvenile_death: float  # c
 
 
-def mode_rates(rates: Rates, uniform: Array, wavenumbers: Array) -> np.ndarray:
+def mode_rates(rates: StageRates, uniform: Array, wavenumbers: Array) -> np.ndarray:
     """The eigenvalues at the `uniform` adults and juveniles, shaped (waves, 2)."""
     adults, young = uniform
     mixing = 1 - rates.foraging + rates.foraging * np.cos(wavenumbers)

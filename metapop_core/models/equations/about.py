@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
-from metapop_core.display.about import Account, gist_of, own_words
+from metapop_core.display.about import About, gist_of, own_words
 from metapop_core.display.references import cited_in
 from metapop_core.language.syntax import Term
 from metapop_core.models.equations.classics import CLASSICS
@@ -43,7 +43,7 @@ def _names_in(term: Term) -> Iterator[str]:
         yield from _names_in(part)
 
 
-def _symbols(model: Equations, classic: Account) -> dict[str, str]:
+def _symbols(model: Equations, classic: About) -> dict[str, str]:
     """Every name that the typeset equations have, but for the parameters."""
     program = model.program
     parameters = {each.name for each in program.parameters}
@@ -62,7 +62,7 @@ def _symbols(model: Equations, classic: Account) -> dict[str, str]:
     return {**symbols, "′": "the value in the next generation"}
 
 
-def account_of(model: Equations) -> Account:
+def account_of(model: Equations) -> About:
     """That of a classic if the text is one, and else what its comments say."""
     comments = _opening_comments(model.text)
     sources = cited_in(" ".join([model.paper, *comments]))
@@ -77,7 +77,7 @@ def account_of(model: Equations) -> Account:
         gist = gist_of(story[0]) if story else ""
         if is_borrowed and story and not described:
             gist = "your own equations"
-        account = Account(gist=gist, story=story)
+        account = About(gist=gist, story=story)
     elif model.key != Equations.key:
         account = replace(account, experiments=())
     return replace(

@@ -1,10 +1,10 @@
 """The classics among typed equations in plain words."""
 
-from metapop_core.display.about import Account
+from metapop_core.display.about import About
 from metapop_core.display.presets import varied
 from metapop_core.models.equations.presets import PRESETS
 
-_HOSTS = Account(
+_HOSTS = About(
     gist="parasitoid wasps lay their eggs in hosts, and both spread",
     story=(
         "Each host that a wasp finds yields a wasp in place of new hosts. In one patch the two "
@@ -26,7 +26,7 @@ _HOSTS = Account(
     names={"N": "hosts", "P": "parasitoids"},
 )
 
-_CROWDING = Account(
+_CROWDING = About(
     gist="one species, competing at home and next door",
     story=(
         "Neighbours count towards a patch's crowding. A patch that gets ahead holds them back, so "
@@ -36,7 +36,7 @@ _CROWDING = Account(
     names={"N": "density"},
 )
 
-_VEGETATION = Account(
+_VEGETATION = About(
     gist="plants in a dry land draw water away from bare ground",
     story=(
         "Dense plants take up water better, and water spreads much faster than plants do. So a "
@@ -46,7 +46,7 @@ _VEGETATION = Account(
     names={"B": "plant biomass", "W": "water"},
 )
 
-_CYCLE = Account(
+_CYCLE = About(
     gist="three species, each of which beats one and loses to the other",
     story=(
         "In one patch each species takes over in turn, for longer and longer. On a grid they "
@@ -58,7 +58,7 @@ _CYCLE = Account(
     names={"A": "species A", "B": "species B", "C": "species C"},
 )
 
-_INVASION = Account(
+_INVASION = About(
     gist="a species spreads into empty habitat",
     story=(
         "The few pioneers ahead of the front grow uncrowded. Their growth and movement set the "
@@ -68,7 +68,7 @@ _INVASION = Account(
     names={"N": "density"},
 )
 
-_PINNED = Account(
+_PINNED = About(
     gist="a species that shrinks when sparse meets empty habitat",
     story=(
         "Sparse populations shrink, as when mates are hard to find: an Allee effect. If too few "
@@ -85,7 +85,7 @@ _PINNED = Account(
     names={"N": "density"},
 )
 
-_WEATHER = Account(
+_WEATHER = About(
     gist="populations share some of their weather",
     story=(
         "Good and bad years that reach both patches make them rise and fall together, even if "
@@ -103,7 +103,7 @@ _WEATHER = Account(
     names={"N": "density"},
 )
 
-_SYNCHRONY = Account(
+_SYNCHRONY = About(
     gist="chaotic populations exchange migrants",
     story=(
         "Alone, each patch booms and crashes in its own time, so a full one can rescue an empty "

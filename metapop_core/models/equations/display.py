@@ -8,7 +8,7 @@ import numpy as np
 
 from metapop_core.behaviour.trajectories import follow
 from metapop_core.display import charts
-from metapop_core.display.about import Account
+from metapop_core.display.about import About
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Layer, Range
 from metapop_core.display.lattice import MOST_DOTS, spatial_spectrum_view, wave_chart
@@ -48,7 +48,7 @@ class EquationsDisplay(Display[Equations], of=Equations):
         # Equations from a file are one system, which the classics are not.
         return PRESETS if kind.key == Equations.key else ()
 
-    def account(self) -> Account:
+    def account(self) -> About:
         return account_of(self.model)
 
     def equations(self) -> list[str]:

@@ -317,7 +317,7 @@ class Equations(Mapped, BatchedModel):
         return self._machine_code[key]
 
     @derived
-    def _kernel_arguments(self) -> tuple[kernels.Code, kernels.Space, Array]:
+    def _kernel_arguments(self) -> tuple[kernels.Code, kernels.KernelSpace, Array]:
         machine = self._compiled()
         space = geometry.kernel_space(self.space, self.system().habitat, machine.layout.fixed)
         numbers: list[Any] = [

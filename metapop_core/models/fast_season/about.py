@@ -1,11 +1,11 @@
 """The fast season in plain words."""
 
-from metapop_core.display.about import Account
+from metapop_core.display.about import About
 from metapop_core.display.presets import varied
 from metapop_core.models.fast_season.presets import PRESETS
 from metapop_core.models.stages.about import FORAGING_SYMBOLS
 
-ACCOUNT = Account(
+ACCOUNT = About(
     gist="they forage next door too, and their young only at home",
     story=(
         "Adults feed partly next door, and juveniles only at home. Births and deaths within a "

@@ -9,7 +9,7 @@ from metapop_core.numerics.jit import NEGLIGIBLE, Array, Indices, inline, is_rai
 from metapop_core.numerics.recording import note
 
 
-class Rates(NamedTuple):
+class SeasonRates(NamedTuple):
     """The model's numbers, with the paper's `case` from 1 to 4."""
 
     case: int
@@ -25,7 +25,7 @@ class Rates(NamedTuple):
 
 @inline
 def _juveniles_fed_by_neighbours(
-    adults: Array, young: Array, resource: Array, rates: Rates, stop: Indices
+    adults: Array, young: Array, resource: Array, rates: SeasonRates, stop: Indices
 ) -> None:
     """Case 2 has no closed form, and can have several equilibria: follow the season from no
     juveniles.
@@ -51,7 +51,7 @@ def _juveniles_fed_by_neighbours(
 
 @kernel
 def run_years(
-    states: Array, rates: Rates, steps: int, watched: Indices, record: Array, stop: Indices
+    states: Array, rates: SeasonRates, steps: int, watched: Indices, record: Array, stop: Indices
 ) -> None:
     """Advance `states`, shaped (replicates, 1, patches), in place."""
     size = states.shape[2]

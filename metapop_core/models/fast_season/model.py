@@ -8,7 +8,7 @@ from metapop_core.modelling.compiled import BatchedModel
 from metapop_core.modelling.registry import register
 from metapop_core.modelling.values import StepRequest
 from metapop_core.models.fast_season import theory
-from metapop_core.models.fast_season.kernels import Rates, run_years
+from metapop_core.models.fast_season.kernels import SeasonRates, run_years
 from metapop_core.models.quasi_local.model import QuasiLocal
 from metapop_core.models.stages.foraging import ForagingRing
 from metapop_core.numerics.jit import Array
@@ -114,10 +114,10 @@ class FastSeason(ForagingRing, BatchedModel):
         return theory.largest_density(self.rates())
 
     @derived
-    def rates(self) -> Rates:
+    def rates(self) -> SeasonRates:
         """The parameters as the kernel and the theory take them."""
         case = list(CASES).index(self.case) + 1
-        return Rates(
+        return SeasonRates(
             case=case,
             foraging=self.foraging,
             birth=self.birth,

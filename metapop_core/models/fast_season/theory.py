@@ -6,7 +6,7 @@ import numpy as np
 
 from metapop_core import budget
 from metapop_core.modelling.values import StepRequest
-from metapop_core.models.fast_season.kernels import Rates, run_years
+from metapop_core.models.fast_season.kernels import SeasonRates, run_years
 from metapop_core.numerics.jit import Array
 
 _RARE = 1e-100
@@ -19,12 +19,12 @@ class Invasion(NamedTuple):
     factor: float  # by which a few invaders of the other multiply each year
 
 
-def largest_density(rates: Rates) -> float:
+def largest_density(rates: SeasonRates) -> float:
     """Far past the density that uses the resource up, where nothing limits growth any more."""
     return 1000 / rates.consumption
 
 
-def growth_factors(rates: Rates, adults: list[float]) -> Array:
+def growth_factors(rates: SeasonRates, adults: list[float]) -> Array:
     """The yearly growth factor of each patch of a small ring."""
     states = np.array([[adults]])
     unrecorded = StepRequest(1)
@@ -33,7 +33,7 @@ def growth_factors(rates: Rates, adults: list[float]) -> Array:
     return states[0, 0] / adults
 
 
-def resident(rates: Rates, neighbours: list[float]) -> float:
+def resident(rates: SeasonRates, neighbours: list[float]) -> float:
     """The density at which a patch beside these just replaces itself: 0 or inf if there is none."""
     from scipy.optimize import brentq
 
@@ -50,7 +50,7 @@ def resident(rates: Rates, neighbours: list[float]) -> float:
     return brentq(excess, 1e-12, high, xtol=1e-14)
 
 
-def invasion(rates: Rates) -> Invasion:
+def invasion(rates: SeasonRates) -> Invasion:
     """The factor is NaN if the resident has no equilibrium."""
     adults = resident(rates, [_RARE])
     if not 0 < adults < np.inf:
@@ -58,7 +58,7 @@ def invasion(rates: Rates) -> Invasion:
     return Invasion(adults, growth_factors(rates, [adults, _RARE])[1])
 
 
-def case_2_multipliers(rates: Rates, adults: float, mixing: Array) -> Array:
+def case_2_multipliers(rates: SeasonRates, adults: float, mixing: Array) -> Array:
     """Of the uniform state, for each wave on which foraging acts as the factor `mixing`.
 
     Where a wave grows among the juveniles within the season, the least difference between the

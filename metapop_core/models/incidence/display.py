@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metapop_core.behaviour.classification import Reading
+from metapop_core.behaviour.classification import Behaviour
 from metapop_core.display import charts
 from metapop_core.display.about import EXTINCTION
 from metapop_core.display.base import Display, View
@@ -43,7 +43,7 @@ class IncidenceDisplay(Display[IncidenceFunction], of=IncidenceFunction):
     def patch_map(self) -> PatchMap:
         return _patch_map(self.model)
 
-    def describe(self, reading: Reading) -> str:
+    def describe(self, reading: Behaviour) -> str:
         model = self.model
         if reading.kind == "extinct":
             return super().describe(reading)
@@ -72,7 +72,7 @@ class IncidenceDisplay(Display[IncidenceFunction], of=IncidenceFunction):
         )
         return Prediction(text, assumes=_start_in_words(self.model))
 
-    def explain(self, reading: Reading, prediction: Prediction) -> str:
+    def explain(self, reading: Behaviour, prediction: Prediction) -> str:
         if reading.kind == "extinct":
             return "No colonists are left, so only Reset brings it back."
         return ""

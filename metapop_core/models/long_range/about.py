@@ -1,6 +1,6 @@
 """Long-range dispersal in plain words."""
 
-from metapop_core.display.about import Account
+from metapop_core.display.about import About
 from metapop_core.display.presets import varied
 from metapop_core.models.long_range.presets import PRESETS
 
@@ -15,7 +15,7 @@ GROWTH_SYMBOLS = {
     "i": "the patch in question",
 }
 
-ACCOUNT = Account(
+ACCOUNT = About(
     gist="one species, whose offspring scatter over many patches",
     story=(
         "In each generation a population breeds, and its offspring then scatter, most of them "

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from metapop_core.behaviour.classification import Reading
+from metapop_core.behaviour.classification import Behaviour
 from metapop_core.display import charts
 from metapop_core.display.about import COMPETITION
 from metapop_core.display.base import Display, View
@@ -45,7 +45,7 @@ class LongRangeDisplay(Display[LongRange], of=LongRange):
             return (top / 2.5, top * 0.9)
         return (0.0, top)
 
-    def describe(self, reading: Reading) -> str:
+    def describe(self, reading: Behaviour) -> str:
         if reading.kind != "patterned" or not reading.settled or habitat_of(self.model):
             return super().describe(reading)
         return f"Stationary: a standing wave, which is a fixed pattern{unrest_alone(self.model)}."

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from metapop_core.display.about import Account
+from metapop_core.display.about import About
 from metapop_core.display.presets import varied
 from metapop_core.models.networks import presets
 
@@ -17,7 +17,7 @@ _SYMBOLS = {
     "i, j": "any patch, and the patch in question",
 }
 
-DISPERSER_POOL = Account(
+DISPERSER_POOL = About(
     gist="predators hunt prey, and pause to disperse",
     story=(
         "Predators need time to handle each catch, which lets abundant prey escape control and "
@@ -51,7 +51,7 @@ DISPERSER_POOL = Account(
     sources=("Jansen & Lloyd 2000", "Weisser, Jansen & Hassell 1997"),
 )
 
-LOTKA_VOLTERRA = Account(
+LOTKA_VOLTERRA = About(
     gist="predators and prey rise and fall in turn",
     story=(
         "Prey multiply until predators catch up with them; the predators then starve, and the "
@@ -85,7 +85,7 @@ LOTKA_VOLTERRA = Account(
     sources=("Jansen & Lloyd 2000",),
 )
 
-PREDATOR_PREY_MAP = Account(
+PREDATOR_PREY_MAP = About(
     gist="predators and prey breed once a generation, and then some move",
     story=(
         "In each generation prey breed, the less the more rivals and predators they have, and "

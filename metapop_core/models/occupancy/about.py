@@ -1,10 +1,10 @@
 """Patch occupancy and its mean field in plain words."""
 
-from metapop_core.display.about import Account
+from metapop_core.display.about import About
 from metapop_core.display.presets import varied
 from metapop_core.models.occupancy import presets
 
-RING = Account(
+RING = About(
     gist="populations die out and are founded again by chance",
     story=(
         "Only presence counts here: a patch is occupied or empty. Colonists rain down from "
@@ -43,7 +43,7 @@ RING = Account(
     sources=("Keymer, Marquet & Johnson 1998",),
 )
 
-MEAN_FIELD = Account(
+MEAN_FIELD = About(
     gist="the share of patches that hold the species, wherever they lie",
     story=(
         "A landscape has very many patches, each within equal reach of all others. One number "

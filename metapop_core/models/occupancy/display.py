@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from metapop_core.behaviour.classification import Reading
+from metapop_core.behaviour.classification import Behaviour
 from metapop_core.display import charts
 from metapop_core.display.about import EXTINCTION
 from metapop_core.display.base import Display, View
@@ -36,12 +36,12 @@ class OccupancyDisplay(Display[Occupancy], of=Occupancy):
         text = f"The mean field has occupancy {self.model.mean_field():.2f}"
         return Prediction(text, assumes="a very large ring whose occupied patches do not cluster")
 
-    def describe(self, reading: Reading) -> str:
+    def describe(self, reading: Behaviour) -> str:
         if reading.kind == "uniform" and reading.stuck:
             return "Stationary and uniform: the ring is full, and no patch can ever empty again."
         return super().describe(reading)
 
-    def explain(self, reading: Reading, prediction: Prediction) -> str:
+    def explain(self, reading: Behaviour, prediction: Prediction) -> str:
         model = self.model
         final = reading.ahead or reading
         observed = final.state.mean() if final.settled else final.mean

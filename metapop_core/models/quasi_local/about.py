@@ -1,12 +1,12 @@
 """Quasi-local competition in plain words."""
 
-from metapop_core.display.about import Account
+from metapop_core.display.about import About
 from metapop_core.display.presets import varied
 from metapop_core.models.quasi_local.presets import PRESETS
 
 _OPENING = PRESETS[0]
 
-ACCOUNT = Account(
+ACCOUNT = About(
     gist="one species, competing at home and next door",
     story=(
         "Each patch holds a population of the same species. Its members breed less when they are "

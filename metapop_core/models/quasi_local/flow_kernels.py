@@ -6,7 +6,7 @@ and those stay in the fastest cache.
 
 import numpy as np
 
-from metapop_core.models.quasi_local.row_kernels import Rule, Turn, row_noise
+from metapop_core.models.quasi_local.row_kernels import RowPass, Rule, row_noise
 from metapop_core.numerics.jit import (
     Indices,
     any_int,
@@ -140,7 +140,7 @@ def _runge_kutta(cells: Pointer, floor: Pointer, length: float, halo: Halo, rule
 
 
 @inline
-def unit_of_time(turn: Turn, stop: Indices) -> float:
+def unit_of_time(turn: RowPass, stop: Indices) -> float:
     """Integrate, then apply the noise; returns the population of the band's own rows."""
     cells, work, held, step, own, halo, rule, band = turn
     pitch = halo.pitch

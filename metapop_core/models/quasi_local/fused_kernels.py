@@ -7,9 +7,9 @@ same time and only four rows of offspring are ever held.
 from typing import Any
 
 from metapop_core.models.quasi_local.row_kernels import (
+    RowPass,
     Rule,
     Span,
-    Turn,
     disperse,
     disperse_row,
     grow,
@@ -128,7 +128,7 @@ def _fused_rows(
 
 
 @routine
-def one_pass(turn: Turn, law: int) -> float:
+def one_pass(turn: RowPass, law: int) -> float:
     """One generation; returns the population of the band's own rows."""
     keep_apart()
     keep_small()

@@ -12,8 +12,8 @@ from metapop_core.models.quasi_local.row_kernels import (
     LAWS,
     NOISE_BATCH,
     Band,
+    RowPass,
     Rule,
-    Turn,
     disperse_row,
     grow_row,
     row_noise,
@@ -51,7 +51,7 @@ from metapop_core.space.lattice.halo import (
 
 
 @inline
-def _two_passes(turn: Turn, law: int, neighbours: int) -> float:
+def _two_passes(turn: RowPass, law: int, neighbours: int) -> float:
     """One generation of any law on any lattice; returns the population of the band's own rows."""
     cells, work, held, step, own, halo, rule, band = turn
     pitch = halo.pitch
@@ -116,7 +116,7 @@ def _band_kernel(law: int, is_fused: bool) -> Callable[..., None]:
             for step in range(steps):
                 if is_raised(stop):
                     break
-                turn = Turn(cells, work, held, step, own, halo, rule, band)
+                turn = RowPass(cells, work, held, step, own, halo, rule, band)
                 if is_continuous:
                     population = unit_of_time(turn, stop)
                 elif is_fused:

@@ -53,7 +53,7 @@ class Band(NamedTuple):
     first_row: int  # of the lattice
 
 
-class Turn(NamedTuple):
+class RowPass(NamedTuple):
     """What one step of a band works on."""
 
     cells: Pointer

@@ -1,6 +1,6 @@
 """The seasonal model in plain words."""
 
-from metapop_core.display.about import Account
+from metapop_core.display.about import About
 from metapop_core.display.presets import varied
 from metapop_core.models.stages.presets import PRESETS
 
@@ -12,7 +12,7 @@ FORAGING_SYMBOLS = {
     "i": "the patch in question; i − 1 and i + 1 are its neighbours",
 }
 
-ACCOUNT = Account(
+ACCOUNT = About(
     gist="adults forage next door too, their young only at home",
     story=(
         "Adults and juveniles eat the same food. Adults spend the share p of their time feeding "

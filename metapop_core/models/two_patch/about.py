@@ -1,11 +1,11 @@
 """Two patches in plain words."""
 
-from metapop_core.display.about import Account
+from metapop_core.display.about import About
 from metapop_core.display.presets import varied
 from metapop_core.models.long_range.about import GROWTH_SYMBOLS
 from metapop_core.models.two_patch.presets import PRESETS
 
-ACCOUNT = Account(
+ACCOUNT = About(
     gist="one species, whose populations swap a share of their offspring",
     story=(
         "Two populations breed, and then swap the share μ of their offspring. Crowding can be so "

@@ -1,6 +1,6 @@
 """What the explorer shows of two patches: verdict, equations and charts."""
 
-from metapop_core.behaviour.classification import Reading
+from metapop_core.behaviour.classification import Behaviour
 from metapop_core.display import charts
 from metapop_core.display.about import COMPETITION
 from metapop_core.display.base import Display, View
@@ -26,7 +26,7 @@ class TwoPatchDisplay(Display[TwoPatch], of=TwoPatch):
         model = self.model
         return (0.0, 1.5 * float(model.capacities().max()))
 
-    def describe(self, reading: Reading) -> str:
+    def describe(self, reading: Behaviour) -> str:
         text = super().describe(reading)
         if reading.kind == "patterned" and reading.settled:
             return f"{text.removesuffix('.')}{unrest_alone(self.model)}."

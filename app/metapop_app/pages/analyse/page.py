@@ -16,7 +16,7 @@ from metapop_app.pages.scenario_controls import scenario_fields
 from metapop_app.pages.services import Services
 from metapop_app.scheduling.turns import Turn
 from metapop_app.templates.rendering import render
-from metapop_app.transfers.captions import Source
+from metapop_app.transfers.captions import Provenance
 from metapop_app.visits.editing import edited
 from metapop_app.visits.rewriting import fitting_start
 from metapop_app.visits.visit import Visit
@@ -147,7 +147,7 @@ class AnalysePage(Page):
             return functools.partial(dataset_bytes, result, f".{suffix}")
         return super().export(name, suffix)
 
-    def source(self, name: str) -> Source:
+    def source(self, name: str) -> Provenance:
         if name in ("run", "scenario"):
             return super().source(name)
         tab = self.tab
@@ -159,7 +159,7 @@ class AnalysePage(Page):
             settings = tab.computed_with
         named = {f"{self.tab_key}.{key}": each for key, each in settings.items()}
         generation = self.simulation.generation if tab is self.twin else None
-        return Source.of(scenario, **named, generation=generation)
+        return Provenance.of(scenario, **named, generation=generation)
 
     def on_tab(self, key: Any) -> None:
         if str(key) not in self.tabs:

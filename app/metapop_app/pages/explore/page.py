@@ -19,7 +19,7 @@ from metapop_app.pages.pointer import BRUSHES, Pointer, toggled
 from metapop_app.pages.scenario_controls import scenario_fields
 from metapop_app.pages.services import Services
 from metapop_app.scheduling.turns import Turn
-from metapop_app.transfers.captions import Source
+from metapop_app.transfers.captions import Provenance
 from metapop_app.transfers.uploads import KINDS
 from metapop_app.visits.editing import (
     edited,
@@ -232,13 +232,13 @@ class ExplorePage(Page):
         self.charts.options_changed()
         self.show_controls_soon()
 
-    def source(self, name: str) -> Source:
+    def source(self, name: str) -> Provenance:
         scenario = self.scenario
         generation = self.simulation.generation
         if drawn := self.charts.drawn.get(name):
             scenario = replace(scenario, parameters=drawn.values)
             generation = drawn.generation
-        return Source.of_run(self.simulation, scenario, generation)
+        return Provenance.of_run(self.simulation, scenario, generation)
 
     def table_of(self, name: str) -> Chart:
         drawn = self.charts.drawn.get(name)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 from urllib.parse import urlencode
 
-from metapop_app.lessons.attempts import Trying
+from metapop_app.lessons.attempts import Attempt
 from metapop_app.lessons.lesson import Answer, Step
 from metapop_app.lessons.printouts import report_html
 from metapop_app.pages import fields
@@ -56,7 +56,7 @@ class LessonPage(ExplorePage):
         self.lesson = next(iter(self._lessons.values()))
         self.number = 1
         self.answers: dict[str, Answer] = {}
-        self.trying = Trying(self.step)
+        self.trying = Attempt(self.step)
         self._named_in_address: set[str] = set()
         self._has_resumed = False
         self._wants_snapshot = False
@@ -141,7 +141,7 @@ class LessonPage(ExplorePage):
     def on_go(self, number: Any) -> None:
         """Go to step `number`, counted from 1."""
         self.number = whole_number("step", number, 1, len(self.lesson.steps))
-        self.trying = Trying(self.step)
+        self.trying = Attempt(self.step)
         self._set_focus()
         self.on_restore()
         self._show_text()

@@ -10,7 +10,7 @@ from metapop_app.pages.base import Page
 from metapop_app.pages.services import Services
 from metapop_app.scheduling.turns import Turn
 from metapop_app.templates.rendering import render
-from metapop_app.transfers.captions import Source
+from metapop_app.transfers.captions import Provenance
 from metapop_app.transfers.exports import figure_file
 from metapop_app.visits.figure_cache import FigureRequest
 from metapop_app.visits.visit import Visit
@@ -130,13 +130,13 @@ class PapersPage(Page):
             return functools.partial(figure_file, self.outcome, suffix, self.source(name))
         return super().export(name, suffix)
 
-    def source(self, name: str) -> Source:
+    def source(self, name: str) -> Provenance:
         figure = self.figure
         if name in ("run", "scenario"):
             return super().source(name)
         is_full = FigureRequest(figure, quick=False) in self._figures.done
         entries = {"figure": figure.key, "setting": "full" if is_full else "quick"}
-        return Source(figure.key, f"Recomputed after {figure.paper}", entries)
+        return Provenance(figure.key, f"Recomputed after {figure.paper}", entries)
 
     @property
     def busy(self) -> bool:
