@@ -7,6 +7,7 @@ A ratio below 1 means that this checkout takes less time.
 """
 
 import measuring  # isort: skip
+import support_path  # noqa: F401  # isort: skip
 
 import argparse
 import asyncio
@@ -23,8 +24,8 @@ from pathlib import Path
 import numpy as np
 
 import classroom
-import servers
-from visitor import Visitor
+from support import servers
+from support.visitor import Visitor
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "91d8941"

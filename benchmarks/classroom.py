@@ -5,6 +5,8 @@
 Without arguments it runs all but the ten-minute soak.
 """
 
+import support_path  # noqa: F401  # isort: skip
+
 import asyncio
 import itertools
 import random
@@ -16,9 +18,9 @@ import numpy as np
 import psutil
 from tornado.httpclient import AsyncHTTPClient
 
-import servers
-from costly import make_trouble, troubles
-from visitor import Visitor
+from support import servers
+from support.costly import make_trouble, troubles
+from support.visitor import Visitor
 
 DEFAULT = "?noise_variance=0.0025&seed=1"
 LARGE = f"{DEFAULT}&shape=128x128"

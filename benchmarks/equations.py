@@ -4,12 +4,12 @@ python benchmarks/equations.py [speed] [edits] [memory]
 """
 
 import measuring  # isort: skip
+import support_path  # noqa: F401  # isort: skip
 
 import functools
 import gc
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -95,12 +95,11 @@ def speed():
 
 def edits(count=40):
     """In Chromium, from the last key to the frame that the new equations have drawn."""
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
     from playwright.sync_api import sync_playwright
 
-    import servers
     from browser.conftest import launch
-    from driver import Tab
+    from support import servers
+    from support.driver import Tab
 
     wait = """async ([text, level]) => {
         const card = (await window.metapop).board.cards.get("state");

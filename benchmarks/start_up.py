@@ -3,6 +3,8 @@
 python benchmarks/start_up.py [--full]
 """
 
+import support_path  # noqa: F401  # isort: skip
+
 import shutil
 import statistics
 import subprocess
@@ -13,7 +15,7 @@ import time
 import psutil
 from playwright.sync_api import sync_playwright
 
-import servers
+from support import servers
 
 FIRST_PICTURE = """async () => {
   const figure = (await window.metapop).board.cards.get("state")?.figure

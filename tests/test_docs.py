@@ -13,7 +13,7 @@ import pytest
 from metapop_app.lessons.outcomes import failures
 from metapop_app.lessons.parser import read_lessons
 from metapop_core.io.formats.scenario_files import from_toml
-from servers import METAPOP
+from support.servers import METAPOP
 
 ROOT = Path(__file__).parents[1]
 

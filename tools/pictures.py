@@ -13,11 +13,11 @@ from PIL import Image
 from playwright.sync_api import Browser, sync_playwright
 
 ROOT = Path(__file__).resolve().parents[1]
-sys.path += [str(ROOT / "tests"), str(ROOT / "benchmarks")]
+sys.path.append(str(ROOT / "tests"))
 
 from browser.conftest import launch  # noqa: E402
-from driver import Tab  # noqa: E402
-from servers import running  # noqa: E402
+from support.driver import Tab  # noqa: E402
+from support.servers import running  # noqa: E402
 
 FOLDER = ROOT / "docs" / "pictures"
 

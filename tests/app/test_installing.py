@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-import servers
+from support import servers
 
 ROOT = Path(__file__).parents[2]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]

@@ -16,7 +16,7 @@ import pytest
 
 from metapop_app.scheduling import turns
 from metapop_app.scheduling.pace import LIGHT_WORK
-from servers import METAPOP
+from support.servers import METAPOP
 
 ROOT = Path(__file__).parents[2]
 PRETENDER = """#!{python}

@@ -7,8 +7,8 @@ import warnings
 import pytest
 from playwright.sync_api import Error, sync_playwright
 
-import servers
-from driver import Tab
+from support import servers
+from support.driver import Tab
 
 NAMES = (
     "chromium",

@@ -2,7 +2,7 @@
 
 import sys
 
-import servers
+from support import servers
 
 # Holds back the document, once it is written, until a file appears.
 SLOW_LAB = """

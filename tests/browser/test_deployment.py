@@ -14,7 +14,7 @@ import pytest
 from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
 
-import servers
+from support import servers
 
 SHIPPED = Path(__file__).parents[2] / "assets" / "deploy" / "nginx.conf"
 PASSWORD = "pond läb 7"

@@ -11,7 +11,7 @@ from marionette_driver.keys import Keys
 from marionette_driver.marionette import Marionette
 
 from metapop_core import QuasiLocal, Simulation
-from servers import free_port, wait_for
+from support.servers import free_port, wait_for
 
 LATTICE = """
     const done = arguments[0];

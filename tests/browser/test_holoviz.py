@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from servers import free_port, wait_for
+from support.servers import free_port, wait_for
 
 APP = Path(__file__).parents[2] / "assets" / "app.py"
 # The shipped app, with buttons that act from Python.

@@ -5,7 +5,7 @@ import tomllib
 import numpy as np
 import pytest
 
-import servers
+from support import servers
 
 MODELS = """
 import param

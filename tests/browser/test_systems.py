@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import servers
+from support import servers
 
 ASSETS = Path(__file__).parents[2] / "assets"
 

@@ -13,7 +13,6 @@ import numpy as np
 import openpyxl
 import xarray
 
-import rasters
 from fuzzing import mutating
 from metapop_app.lessons.parser import BUILT_IN, read_lessons
 from metapop_app.scheduling import watchdog
@@ -27,6 +26,7 @@ from metapop_core.io.formats.links import from_query
 from metapop_core.io.formats.results import netcdf_bytes
 from metapop_core.io.maps.reader import parse_map
 from metapop_core.modelling.registry import MODELS
+from support import rasters
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "assets" / "samples"

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from long_runs import states_of
 from metapop_core import Simulation, census, critical_alpha, power_spectrum, stability
 from metapop_core.modelling.registry import MODELS
 from metapop_core.running.scenario import from_preset
 from metapop_core.theory.jacobians import lyapunov_exponent
+from support.long_runs import states_of
 
 PAGE_SPEED = 30
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-import long_runs
 from metapop_core import (
     FastSeason,
     LatticeModel,
@@ -19,6 +18,7 @@ from metapop_core import (
     stability,
 )
 from metapop_core.modelling.registry import MODELS
+from support import long_runs
 
 
 def verdict_after(model, steps, initial=None, seed=1):

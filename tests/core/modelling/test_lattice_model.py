@@ -22,7 +22,7 @@ from metapop_core import (
     stability,
     sweep,
 )
-from servers import METAPOP
+from support.servers import METAPOP
 
 SPACES = [
     {"shape": shape, "neighbourhood": neighbourhood, "boundary": boundary}

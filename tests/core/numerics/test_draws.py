@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-import reference
 from metapop_core.numerics import draws, elementary, simd
 from metapop_core.numerics.draws import NOISE, START, Draws, child_seed, philox
+from support import reference
 
 # Philox4x32-10 known answers, published with Random123 (Salmon et al. 2011).
 KNOWN_ANSWERS = [

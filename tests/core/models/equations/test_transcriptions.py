@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from long_runs import random_run
 from metapop_core import Equations, FastSeason, QuasiLocal, Simulation
 from metapop_core.modelling.registry import MODELS
 from metapop_core.models.equations.transcriptions import transcription
+from support.long_runs import random_run
 
 WITHOUT = {"long_range", "occupancy", "incidence", "stage_structured", "equations"}
 KEYS = sorted(MODELS.keys() - WITHOUT)
