@@ -1,6 +1,7 @@
 """The one way in which kernels are compiled."""
 
 import functools
+import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -29,21 +30,30 @@ any_bool: Any = np.bool_
 NEGLIGIBLE = 1e-290
 
 
+# A file holds compiled code if it imports a decorator from this module, or Numba's own.
+_IMPORTS_A_COMPILER = re.compile(
+    rb"numerics\.jit import (\([^)]*|.*)\b(kernel|kernel_variant|routine|inline|chosen_by_last)\b"
+    rb"|from numba\.extending import"
+)
+
+
+def kernel_sources(package: Path) -> list[Path]:
+    """Return the files under `package` that hold compiled code, found by their content."""
+    files = sorted(package.rglob("*.py"))
+    return [path for path in files if _IMPORTS_A_COMPILER.search(path.read_bytes())]
+
+
 @functools.cache
-def _shared_sources() -> str:
-    package = Path(__file__).parents[1]
-    paths = [
-        *package.glob("numerics/*.py"),
-        *package.glob("models/*/*kernels.py"),
-        package / "space" / "halo.py",
-    ]
-    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sorted(paths))):08x}"
+def cache_key(package: Path = Path(__file__).parents[1]) -> str:
+    """Return a checksum of all the compiled code under `package`."""
+    sources = b"".join(path.read_bytes() for path in kernel_sources(package))
+    return f"{zlib.crc32(sources):08x}"
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result on disk if there is somewhere to write."""
     # Numba notices a change to a kernel's own file only. This name changes with what it calls.
-    function.__qualname__ += f"_{_shared_sources()}"
+    function.__qualname__ += f"_{cache_key()}"
     try:
         return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
     except RuntimeError:
