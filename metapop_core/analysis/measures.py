@@ -13,7 +13,6 @@ from metapop_core.analysis.missing_values import LowerBound, no_number
 from metapop_core.analysis.spectra import is_constant, is_smooth, unleaked_spectrum
 from metapop_core.behaviour.classification import VISIBLE, Behaviour, peak_share, read_without_noise
 from metapop_core.behaviour.trajectories import follow
-from metapop_core.modelling.land import on_land
 from metapop_core.modelling.model import Model
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.spectral import DENSE_LIMIT
@@ -119,7 +118,7 @@ def _pattern(run: Simulation, _: Effort) -> float:
     _require_life(run, "pattern")
     ratios = []
     for _index in range(_SNAPSHOTS):
-        field = on_land(run.model, run.state[0])
+        field = run.model.space.on_land(run.state[0])
         if field.any():
             ratios.append((field / field.mean()).std())
         run.advance()

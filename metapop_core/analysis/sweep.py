@@ -13,7 +13,6 @@ from metapop_core.analysis.measures import MEASURES, Effort
 from metapop_core.analysis.missing_values import NOT_COMPUTED, LowerBound, answer_in, no_number
 from metapop_core.errors import DivergedError, InputError, unknown
 from metapop_core.files import PathLike
-from metapop_core.modelling.land import land_count, on_land
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import described_key
 from metapop_core.numerics.draws import child_seed
@@ -47,10 +46,10 @@ def spaced(model: Model, name: str, low: float, high: float, count: int) -> Arra
 
 def _samples(run: Simulation) -> Array:
     """Up to 32 patches over the last few steps; fewer patches get more steps."""
-    patches = min(land_count(run.model), 32)
+    patches = min(run.model.space.land_count, 32)
     taken = []
     for _ in range(-(-SAMPLES // patches)):
-        taken.append(on_land(run.model, run.state[0])[:patches])
+        taken.append(run.model.space.on_land(run.state[0])[:patches])
         run.advance()
     return np.concatenate(taken)[:SAMPLES]
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from metapop_core.behaviour.trajectories import Trajectory, flow_period, follow
 from metapop_core.errors import DivergedError
-from metapop_core.modelling.land import habitat_of, land_count, on_land
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import StepRequest
 from metapop_core.numerics.jit import Array
@@ -91,7 +90,7 @@ def still_reading(model: Model, state: Array) -> Behaviour:
         return Behaviour("extinct", state, settled=True, stuck=True)
     gone = tuple(np.flatnonzero(peak_share(model, state) == 0).tolist())
     reading = Behaviour("patterned", state, settled=True, stuck=True, gone=gone, absent=gone)
-    reading = replace(reading, habitat=habitat_of(model))
+    reading = replace(reading, habitat=model.space.habitat)
     return replace(reading, kind="uniform") if reading.flat else reading
 
 
@@ -146,7 +145,7 @@ class _Future:
     def _as(self, kind: Kind, **details: Any) -> Behaviour:
         now = peak_share(self.model, self.start)
         absent = tuple(each for each in self.gone if now[each] < VISIBLE)
-        details.update(gone=self.gone, absent=absent, habitat=habitat_of(self.model))
+        details.update(gone=self.gone, absent=absent, habitat=self.model.space.habitat)
         return Behaviour(kind, self.end, self.steps, **details)
 
     def _on_the_way_to(self, reading: Behaviour, distances: Array) -> Behaviour:
@@ -155,7 +154,7 @@ class _Future:
             return reading
         far = np.flatnonzero(distances >= VISIBLE / 3)
         # The series has only a sample of a large lattice's patches.
-        is_complete = self.series.shape[2] > land_count(self.model)
+        is_complete = self.series.shape[2] > self.model.space.land_count
         arrival = far[-1] + 1 if is_complete else 2 * far[-1] + 10
         rounding = 10 ** max(len(str(arrival)) - 2, 1)
         horizon = min(math.ceil(arrival / rounding) * rounding, self.steps)
@@ -285,7 +284,7 @@ class _Future:
 
     def _drifting(self) -> Behaviour:
         ends = [self.start, *(quarter.end for quarter in self.quarters)]
-        ends = [on_land(self.model, each) for each in ends]
+        ends = [self.model.space.on_land(each) for each in ends]
         spreads = np.array([each[0].std() / max(each[0].mean(), 1e-300) for each in ends])
         levels = np.array([each[0].mean() for each in ends])
         keeps_its_pattern = (

@@ -15,7 +15,6 @@ from metapop_core.behaviour.classification import (
 )
 from metapop_core.behaviour.trajectories import Trajectory, follow
 from metapop_core.errors import DivergedError
-from metapop_core.modelling.land import habitat_of, land_count, on_land
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
 from metapop_core.numerics.jit import Array
@@ -70,7 +69,7 @@ def _read_snapshots(model: Model, run: Observed, stride: int) -> Behaviour:
 
     def reading(kind: Kind, **details: Any) -> Behaviour:
         mean = float(np.append(recent, means).mean())
-        return Behaviour(kind, end, horizon, mean=mean, habitat=habitat_of(model), **details)
+        return Behaviour(kind, end, horizon, mean=mean, habitat=model.space.habitat, **details)
 
     if (model.absorbed(end) and not end.any()) or _is_dying(model, end, means):
         return reading("dying")
@@ -78,8 +77,8 @@ def _read_snapshots(model: Model, run: Observed, stride: int) -> Behaviour:
         return reading("changing", ahead=still_reading(model, end))
     states = [run.state, *(part.end for part in parts)]
     # An odd stride falls in with no checkerboard.
-    thinning = land_count(model) // _PATCHES_COMPARED // 2 * 2 + 1
-    fields = np.array([on_land(model, state[0])[::thinning] for state in states])
+    thinning = model.space.land_count // _PATCHES_COMPARED // 2 * 2 + 1
+    fields = np.array([model.space.on_land(state[0])[::thinning] for state in states])
     levels = fields.mean(axis=1)
     fields /= np.maximum(levels, 1e-300)[:, None]
     spreads = fields.std(axis=1)

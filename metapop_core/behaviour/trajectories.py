@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from metapop_core.errors import DivergedError
-from metapop_core.modelling.land import land_count, land_patches
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import StepRequest
 from metapop_core.numerics.jit import NEGLIGIBLE, Array, Indices
@@ -47,7 +46,7 @@ def follow(
     model: Model, state: Array, steps: int, generation: int = 0, seed: int = 0
 ) -> Trajectory:
     """The next `steps` steps from `state`, or a `DivergedError`."""
-    watched = land_patches(model, _sample_of_patches(land_count(model)))
+    watched = model.space.land_patches(_sample_of_patches(model.space.land_count))
     record = np.empty((steps, len(state), 1 + len(watched)))
     with np.errstate(all="ignore"):
         end = model.advance(state, StepRequest(steps, generation, seed, watched, record))

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 
 from metapop_core.display.presets import Preset
 from metapop_core.display.references import cited_in
-from metapop_core.modelling.land import habitat_of, land_count
 from metapop_core.modelling.model import Model
 from metapop_core.space import Lattice, Network
 from metapop_core.wording import counted
@@ -114,8 +113,8 @@ def account_from_class(model: Model) -> About:
 
 def place_of(model: Model) -> str:
     """Where the model's patches lie, such as "on a ring of 20 patches"."""
-    if habitat_of(model):
-        return f"on a map with {counted(land_count(model), 'cell')} of habitat"
+    if model.space.habitat:
+        return f"on a map with {counted(model.space.land_count, 'cell')} of habitat"
     if model.patch_count == 1:
         return "in a single patch"
     space = model.space

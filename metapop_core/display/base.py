@@ -14,7 +14,6 @@ from metapop_core.display.patch_map import PatchMap
 from metapop_core.display.presets import Preset
 from metapop_core.display.verdicts import Prediction, Verdict
 from metapop_core.errors import InputError
-from metapop_core.modelling.land import land_count
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
 
@@ -203,7 +202,7 @@ class Display(Generic[Shown]):
 
     def prediction(self, run: Observed) -> Prediction | None:
         """What theory says of `run`; by default the model's `stability`, where that is quick."""
-        unknowns = len(run.state) * land_count(self.model)
+        unknowns = len(run.state) * self.model.space.land_count
         if self.model.step_cost() * unknowns > _AFFORDABLE_SECONDS:
             return None
         return verdicts.stability_prediction(self.model)

@@ -7,7 +7,6 @@ from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart
 from metapop_core.display.verdicts import Prediction, stability_prediction
 from metapop_core.errors import InputError
-from metapop_core.modelling.land import on_land, without_sea
 from metapop_core.modelling.lattice_model import LatticeModel
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
@@ -83,12 +82,12 @@ def spatial_spectrum_chart(model: LatticeModel, run: Observed) -> Chart:
     lattice = model.space
     shares = np.zeros(0)
     note = "Nothing to measure: the lattice is flat."
-    land = on_land(model, field)
+    land = model.space.on_land(field)
     if np.ptp(land) > 1e-9 * land.max():
         on_map = isinstance(lattice, MapLattice)
         if isinstance(lattice, MapLattice):
             # At the land's mean, the sea adds no variance.
-            field = without_sea(model, field, land.mean())[lattice.habitat.window]
+            field = model.space.without_sea(field, land.mean())[lattice.habitat.window]
             lattice = lattice.frame
         bins = np.rint(lattice.wavenumber_of(lattice.mode_sums) / np.pi * _BINS).astype(int)
         power = np.bincount(bins.reshape(-1), lattice.mode_power(field / field.max()).reshape(-1))

@@ -8,7 +8,6 @@ import numpy as np
 from metapop_core.display import charts
 from metapop_core.display.base import View
 from metapop_core.display.charts import Chart, Layer, Palette, Range
-from metapop_core.modelling.land import habitat_of, without_sea
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
 from metapop_core.numerics.jit import Array
@@ -30,10 +29,10 @@ def cell_image(
     model: Model, values: Array, label: str, scale: Range, palette: Palette = "density"
 ) -> Layer:
     """The first layer of a `cell_chart`, from `values` in the shape of the model's grid."""
-    habitat = habitat_of(model)
+    habitat = model.space.habitat
     if habitat is None:
         return charts.image(values, label, scale, palette=palette)
-    values = without_sea(model, values, np.nan)
+    values = model.space.without_sea(values, np.nan)
     extent = None
     if habitat.is_placed:
         values = north_up(habitat, values)[::-1]
@@ -46,7 +45,7 @@ def cell_image(
 
 def cell_chart(model: Model, title: str, layers: list[Layer]) -> Chart:
     """A `cell_image`, and marks over it at `cell_places`."""
-    habitat = habitat_of(model)
+    habitat = model.space.habitat
     if habitat is None or not habitat.is_placed:
         return charts.lattice_map(title, layers)
     labels = (f"x ({habitat.units})", f"y ({habitat.units})")
@@ -60,7 +59,7 @@ def cell_places(model: Model, patches: Sequence[int]) -> tuple[Places, Places]:
     width = model.shape[1]
     rows = tuple(patch // width for patch in patches)
     columns = tuple(patch % width for patch in patches)
-    habitat = habitat_of(model)
+    habitat = model.space.habitat
     if habitat is None or not habitat.is_placed:
         return columns, rows
     x, y = habitat.coordinates(rows, columns)
@@ -69,7 +68,7 @@ def cell_places(model: Model, patches: Sequence[int]) -> tuple[Places, Places]:
 
 def sea_bars(model: Model, top: float) -> list[Layer]:
     """The sea of a chain, if it has any, as bars of this height."""
-    habitat = habitat_of(model)
+    habitat = model.space.habitat
     if habitat is None or not habitat.has_sea:
         return []
     return [charts.bars(np.flatnonzero(~habitat.land), top, 1, "sea", "sea")]
@@ -86,10 +85,10 @@ def habitat_chart(model: Model, values: Array, label: str, title: str = "Habitat
 
 def quality_views(model: Model) -> list[View]:
     """The map over its mean, for a model that has one."""
-    return [View("habitat", _quality_chart)] if habitat_of(model) else []
+    return [View("habitat", _quality_chart)] if model.space.habitat else []
 
 
 def _quality_chart(model: Model, _: Observed) -> Chart:
-    habitat = habitat_of(model)
+    habitat = model.space.habitat
     assert habitat is not None
     return habitat_chart(model, habitat.unpacked(habitat.quality), "map over its mean")

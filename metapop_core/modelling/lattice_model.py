@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from metapop_core.errors import InputError
-from metapop_core.modelling.land import habitat_of
 from metapop_core.modelling.mapped import Boundary
 from metapop_core.modelling.model import Model
 from metapop_core.numerics.jit import Array
@@ -70,7 +69,7 @@ class LatticeModel(Model):
 
     @derived
     def _space(self) -> Lattice:
-        return lattice_on(habitat_of(self), self.shape, self.neighbourhood, self.boundary)
+        return lattice_on(self._map, self.shape, self.neighbourhood, self.boundary)
 
     def around(self, values: Any) -> Array:
         """The sum over each patch's neighbours.
@@ -163,7 +162,7 @@ class LatticeModel(Model):
 
     @derived
     def _uniform_modes(self) -> np.ndarray | None:
-        if habitat_of(self):
+        if self.space.habitat:
             return None
         flat = self._flat_equilibrium()
         if flat is None or not equilibria.is_equilibrium(self, self.everywhere(flat)):
@@ -177,7 +176,7 @@ class LatticeModel(Model):
     def _resized(self, side: int) -> "LatticeModel":
         """The model on a periodic lattice of another size; itself if it holds a map of this one."""
         try:
-            plain = self.changed(habitat=None) if habitat_of(self) else self
+            plain = self.changed(habitat=None) if self.space.habitat else self
             other = plain.changed(shape=(side,) * len(self.shape), boundary="periodic")
             with np.errstate(all="ignore"):
                 other.advance_many(np.full((len(self.variables), *other.shape, 1), 0.5), 1)

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from metapop_core.errors import InputError
-from metapop_core.modelling.land import habitat_of
 from metapop_core.modelling.model import Model
 from metapop_core.parameters.declared import Choice, Real
 from metapop_core.parameters.spatial import NO_MAP, HabitatMap, PerPatch
@@ -26,7 +25,7 @@ class Boundary(Choice):
         self.metadata["only_on_maps"] = only_on_maps
 
     def suited_to(self, model: Any) -> Self:
-        on_map = habitat_of(model) is not None
+        on_map = model.space.habitat is not None
         left_out = ("periodic",) if on_map else self.detail("only_on_maps")
         if not left_out:
             return self
@@ -66,7 +65,7 @@ class Distance(Real):
 
     def suited_to(self, model: Any) -> Self:
         """With its unit, and a slider that reaches ten cells or more."""
-        habitat = habitat_of(model)
+        habitat = model.space.habitat
         cell = 1.0 if habitat is None else max(habitat.cell_size)
         suited = _detached(self)
         units = "cells" if habitat is None else habitat.units
@@ -114,6 +113,11 @@ class Mapped(Model):
             if isinstance(declared, Distance) and value is not None:
                 self.param[name].precedence = declared.control.precedence
 
+    @property
+    def _map(self) -> Habitat | None:
+        # A user's subclass may mean something else by `habitat`.
+        return self.habitat if isinstance(self.habitat, Habitat) else None
+
     @classmethod
     def _map_among(cls, values: Mapping[str, Any]) -> Habitat | None:
         declared = cls.declaration("habitat")
@@ -143,7 +147,7 @@ class Mapped(Model):
         if "habitat" not in values or not isinstance(self.declaration("habitat"), HabitatMap):
             return dict(values)
         habitat = self._map_among(values)
-        brought = {} if habitat == habitat_of(self) else self._for_map(habitat, values)
+        brought = {} if habitat == self._map else self._for_map(habitat, values)
         return {**brought, **values, "habitat": habitat}
 
     def changed(self, **values: Any) -> Self:
@@ -162,7 +166,7 @@ class Mapped(Model):
 
     def check(self) -> None:
         super().check()
-        habitat = habitat_of(self)
+        habitat = self._map
         if habitat is None:
             return
         if self.shape != habitat.shape:

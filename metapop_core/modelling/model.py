@@ -10,7 +10,6 @@ import numpy as np
 from metapop_core import budget
 from metapop_core.errors import DivergedError, InputError
 from metapop_core.modelling.displayed import Displayed
-from metapop_core.modelling.land import habitat_of, on_land, uniform_on_land, without_sea
 from metapop_core.modelling.values import StepRequest
 from metapop_core.numerics.draws import Draws
 from metapop_core.numerics.jit import Array
@@ -121,9 +120,11 @@ class Model(Declarative, Displayed):
         if name == "random":
             return self.random_starts(draws, 0, 1)[0]
         if name == "near_uniform":
-            return self.uniform_state() * (0.99 + 0.02 * uniform_on_land(self, draws, shape[0])[0])
+            return self.uniform_state() * (
+                0.99 + 0.02 * self.space.uniform_on_land(draws, shape[0])[0]
+            )
         if name == "alternating":
-            habitat = habitat_of(self)
+            habitat = self.space.habitat
             corner = 0 if habitat is None else sum(each.start for each in habitat.window)
             odd = (np.indices(self.shape).sum(axis=0) - corner) % 2
             return self.everywhere(self.typical()) * np.where(odd, 0.01, 1.0)
@@ -241,7 +242,7 @@ class Model(Declarative, Displayed):
 
     def default_probes(self) -> tuple[int, ...]:
         """The patches whose history a new run keeps: the middle one and a neighbour."""
-        if habitat := habitat_of(self):
+        if habitat := self.space.habitat:
             return habitat.central_patches
         middle = self._middle_patch
         return (middle, middle - 1) if middle else (0,)
@@ -257,31 +258,36 @@ class Model(Declarative, Displayed):
     def random_starts(self, draws: Draws, first: int, count: int) -> Array:
         """`count` random starts from `draws`, from number `first` on, along a leading axis."""
         scale = self.everywhere(self.typical())
-        return uniform_on_land(self, draws, len(scale), first, count) * scale
+        return self.space.uniform_on_land(draws, len(scale), first, count) * scale
 
     def as_state(self, values: Any) -> Array:
         """A user's array of `values` as a state; a leading axis of 1 may be left out.
 
         On a map, whatever it has in the sea is dropped.
         """
-        if habitat := habitat_of(self):
+        if habitat := self.space.habitat:
             values = _start_on(habitat, values)
         return self._shaped("The start", densities("The start", values)).copy()
 
     def everywhere(self, values: Any) -> Array:
         """The state with the same `values`, one for each variable, in every patch."""
         state = np.multiply.outer(np.asarray(values, dtype=float), np.ones(self.shape))
-        return without_sea(self, state)
+        return self.space.without_sea(state)
 
     def _note(self, request: StepRequest, step: int, state: Array) -> None:
         """As `request.note`, with the mean taken over the land."""
         request.note(step, state)
-        if len(request.record) and habitat_of(self):
-            request.record[step, :, 0] = on_land(self, state).mean(axis=1)
+        if len(request.record) and self.space.habitat:
+            request.record[step, :, 0] = self.space.on_land(state).mean(axis=1)
+
+    @property
+    def _map(self) -> Habitat | None:
+        """The map on which to build the model's space. Only a `Mapped` model has one."""
+        return None
 
     @property
     def _middle_patch(self) -> int:
-        if habitat := habitat_of(self):
+        if habitat := self.space.habitat:
             return habitat.central_patches[0]
         return int(np.ravel_multi_index([side // 2 for side in self.shape], self.shape))
 
@@ -300,7 +306,7 @@ class Model(Declarative, Displayed):
         state = np.asarray(result, dtype=float)
         if state.shape != shape:
             state = self._shaped(f"The result of {method}", state)
-        state = without_sea(self, state)
+        state = self.space.without_sea(state)
         least = state.min()
         if np.isnan(least):
             raise DivergedError(f"{method} gives a density that is not a number")

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 import param
 
 from metapop_core.errors import InputError, quoted, unknown
-from metapop_core.modelling.land import habitat_of
 from metapop_core.parameters.checking import plain_number, range_text, whole_number
 
 # Controls are ordered by param's `precedence`: a model's own, its space's, those that restart it.
@@ -351,7 +350,7 @@ class Shape(Declared):
     allowed = "one or two positive whole numbers, such as 20 or 64x64"
 
     def __init__(self, default: tuple[int, ...], label: str, doc: str) -> None:
-        control = Control(restarts=True, when=lambda model: habitat_of(model) is None)
+        control = Control(restarts=True, when=lambda model: model.space.habitat is None)
         super().__init__(default, label, doc, control)
 
     def coerce(self, value: Any) -> tuple[int, ...]:

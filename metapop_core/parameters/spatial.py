@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from metapop_core.modelling.land import habitat_of
 from metapop_core.parameters.checking import bounded_array
 from metapop_core.parameters.declared import Control, Declared, Real
 from metapop_core.space import Network
@@ -62,7 +61,7 @@ class HabitatMap(Declared):
     allowed = "a map from read_map, or an array; NaN and 0 are sea"
 
     def __init__(self, doc: str) -> None:
-        control = Control(restarts=True, when=lambda model: habitat_of(model) is not None)
+        control = Control(restarts=True, when=lambda model: model.space.habitat is not None)
         super().__init__(None, "Habitat", doc, control)
 
     def coerce(self, value: Any) -> Habitat | None:

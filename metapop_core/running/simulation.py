@@ -8,7 +8,6 @@ import numpy as np
 from metapop_core.behaviour.trajectories import check_bounded
 from metapop_core.display.notebook_repr import Pictured
 from metapop_core.errors import DivergedError, InputError, unknown
-from metapop_core.modelling.land import habitat_of, on_land, uniform_on_land
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed, StepRequest
 from metapop_core.numerics.draws import LARGEST_SEED, START, Draws
@@ -147,9 +146,9 @@ class Simulation(Pictured):
             state = model.start(initial, Draws(self._seed, START))
         else:
             state = model.as_state(initial)
-        if state.shape != self._state.shape or habitat_of(model) != self._habitat:
+        if state.shape != self._state.shape or model.space.habitat != self._habitat:
             self._probes = model.default_probes()
-        self._habitat = habitat_of(model)
+        self._habitat = model.space.habitat
         self._state = np.ascontiguousarray(state, dtype=float)
         self._generation = 0
         self._remember(model.values())
@@ -208,7 +207,7 @@ class Simulation(Pictured):
         """Lower every patch by up to 0.1%. An exactly uniform state stays so even if unstable."""
         state = self.state
         draws = Draws(self._seed, START)
-        chance = uniform_on_land(self._model, draws, len(state), self._generation + 1)[0]
+        chance = self._model.space.uniform_on_land(draws, len(state), self._generation + 1)[0]
         self._state = state * (1 - 0.001 * chance)
         self.journal.note(Ripple(self._generation))
 
@@ -290,7 +289,7 @@ class Simulation(Pictured):
         history = self._history
         row = np.empty((1, *history.rows.shape[1:]))
         StepRequest(1, watched=history.watched, record=row).note(0, self._state)
-        row[0, :, 0] = on_land(self._model, self._state).mean(axis=1)
+        row[0, :, 0] = self._model.space.on_land(self._state).mean(axis=1)
         history.replace(row, history.watched)
 
     def _run(self, steps: int, recorded: bool) -> None:
@@ -349,7 +348,7 @@ class Simulation(Pictured):
         return f"Simulation({self._model!r}, seed={self._seed}, generation={self.generation})"
 
     def _repr_markdown_(self) -> str:
-        patches = on_land(self._model, self.state)
+        patches = self._model.space.on_land(self.state)
         rows = (
             f"| {name} | {values.min():.4g} | {values.mean():.4g} | {values.max():.4g} |"
             for name, values in zip(self._model.variables, patches, strict=True)

@@ -12,7 +12,6 @@ from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from metapop_app.charts.colours import PALETTES, SERIES
 from metapop_core.display.maps import north_up
-from metapop_core.modelling.land import habitat_of
 from metapop_core.modelling.model import Model
 from metapop_core.numerics.jit import Array
 from metapop_core.space import Network
@@ -54,7 +53,7 @@ def state_picture(model: Model, values: Array, top: float, width: int) -> Image.
     shares = np.clip(values / top, 0, 1)
     levels = np.rint(shares * (_LEVELS - 1)).astype(np.uint8)
     sides = values.shape[::-1]
-    if habitat := habitat_of(model):
+    if habitat := model.space.habitat:
         levels[~habitat.land] = _SEA
         shares[~habitat.land] = 1
         if habitat.is_placed:

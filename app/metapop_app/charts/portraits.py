@@ -7,7 +7,6 @@ from PIL import Image, ImageDraw
 
 from metapop_app.charts.pictures import BACKGROUND, canvas, state_picture
 from metapop_core import Simulation
-from metapop_core.modelling.land import on_land
 from metapop_core.modelling.registry import MODELS
 from metapop_core.numerics.jit import Array
 from metapop_core.running.scenario import from_preset
@@ -67,7 +66,7 @@ def _picture(simulation: Simulation) -> Image.Image:
     if is_chain:
         return state_picture(model, values, values.max() or 1, WIDTH)
     # A few outbreaks would leave the rest in the dark.
-    shares = _stretched(values, np.quantile(on_land(model, values), [0, 0.99]))
+    shares = _stretched(values, np.quantile(model.space.on_land(values), [0, 0.99]))
     if values.ndim == 2:
         return state_picture(model, shares, 1, WIDTH)
     picture = canvas(WIDTH, HEIGHT)

@@ -12,7 +12,6 @@ from metapop_core.display import charts
 from metapop_core.display.charts import SERIES_COLOURS, Chart, Colour, Layer, Range
 from metapop_core.display.maps import cell_chart, cell_image, cell_places, sea_bars
 from metapop_core.display.patch_map import short_name
-from metapop_core.modelling.land import habitat_of, without_sea
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
 from metapop_core.space import Network
@@ -100,12 +99,12 @@ def has_space_time(model: Model, run: Observed) -> bool:
 
 def space_time_chart(model: Model, run: Observed) -> Chart:
     """The recent past of every patch, with the present at the top."""
-    past = without_sea(model, run.values[: -SPACE_TIME_LENGTH - 1 : -1, run.variable], np.nan)
+    past = model.space.without_sea(run.values[: -SPACE_TIME_LENGTH - 1 : -1, run.variable], np.nan)
     name = model.variables[run.variable]
     unit = model.step_time
     extent = (-0.5, past.shape[1] - 0.5, -0.5 * unit, (len(past) - 0.5) * unit)
     layer = charts.image(past, name, model.colour_scale(run.variable), extent=extent)
-    if habitat := habitat_of(model):
+    if habitat := model.space.habitat:
         layer = layer._replace(sea=habitat.has_sea)
     ago = "time ago" if model.continuous else f"{model.step_name}s ago"
     span = ((SPACE_TIME_LENGTH - 0.5) * unit, -0.5 * unit)

@@ -30,7 +30,6 @@ def run(
     from metapop_core.files import write_whole
     from metapop_core.io.formats.geotiff import check_geotiff
     from metapop_core.io.formats.saved_runs import run_csv, save_run
-    from metapop_core.modelling.land import on_land
     from metapop_core.wording import counted
 
     prepare(output, models, (".nc", ".csv", ".tif", ".tiff"))
@@ -54,7 +53,7 @@ def run(
         elif output is not None:
             save_run(simulation, output)
     print(f"{model!r} after {counted(simulation.generation, 'step')}")
-    for name, values in zip(model.variables, on_land(model, simulation.state), strict=True):
+    for name, values in zip(model.variables, model.space.on_land(simulation.state), strict=True):
         print(f"{name}: mean {values.mean():.10g}, from {values.min():.10g} to {values.max():.10g}")
 
     if series is not None:

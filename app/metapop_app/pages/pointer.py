@@ -6,7 +6,6 @@ import numpy as np
 
 from metapop_app.charts.run_charts import MOST_PROBES
 from metapop_app.visits.run import LiveRun
-from metapop_core.modelling.land import habitat_of
 from metapop_core.modelling.model import Model
 from metapop_core.numerics.jit import Indices
 from metapop_core.space import Network
@@ -19,7 +18,7 @@ def patch_at(model: Model, x: float, y: float, by_place: bool = True) -> int:
     space = model.space
     if isinstance(space, Network) and by_place:
         return int(np.hypot(*(space.positions - (x, y)).T).argmin())
-    habitat = habitat_of(model)
+    habitat = model.space.habitat
     if habitat is not None and habitat.is_placed:
         return habitat.cell_at(x, y)
     place = [
@@ -32,7 +31,7 @@ def patch_at(model: Model, x: float, y: float, by_place: bool = True) -> int:
 def probe_at(model: Model, x: float, y: float, by_place: bool = True) -> int:
     """As `patch_at`, but from the sea a probe goes to the nearest land."""
     patch = patch_at(model, x, y, by_place)
-    habitat = habitat_of(model)
+    habitat = model.space.habitat
     return patch if habitat is None else int(habitat.nearest(patch)[0])
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from metapop_app.scheduling.turns import work_clock
 from metapop_core import Simulation
 from metapop_core.analysis.spectra import RunningSpectrum
-from metapop_core.modelling.land import on_land
 from metapop_core.modelling.values import Observed, StepRequest
 from metapop_core.running.history import Traces, WholeHistory
 
@@ -63,7 +62,7 @@ class LiveRun:
         simulation = self.simulation
         for name, value in values.items():
             setattr(simulation.model, name, value)
-        patches = on_land(simulation.model, simulation.state)
+        patches = simulation.model.space.on_land(simulation.state)
         flat = bool((np.ptp(patches, axis=1) <= 1e-4 * patches.max(axis=1)).all())
         stuck = (flat or self.settled) and patches.any() and not simulation.model.noisy
         if stuck:

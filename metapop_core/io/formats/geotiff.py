@@ -6,7 +6,6 @@ import numpy as np
 
 from metapop_core.errors import InputError
 from metapop_core.io.maps.georeference import crs_of
-from metapop_core.modelling.land import habitat_of
 from metapop_core.running.simulation import Simulation
 
 
@@ -30,7 +29,7 @@ def geotiff_bytes(simulation: Simulation) -> bytes:
     model = simulation.model
     check_geotiff(simulation)
     bands = np.array(simulation.state, float)
-    habitat = habitat_of(model)
+    habitat = model.space.habitat
     transform = None
     crs = None
     if habitat is not None:

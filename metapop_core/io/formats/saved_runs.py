@@ -15,7 +15,6 @@ from metapop_core.io.decoding import read_bytes
 from metapop_core.io.formats.geotiff import geotiff_bytes
 from metapop_core.io.formats.results import csv_bytes, netcdf_bytes
 from metapop_core.io.formats.scenario_files import check_version
-from metapop_core.modelling.land import habitat_of
 from metapop_core.modelling.model import Model
 from metapop_core.parameters.checking import whole_number
 from metapop_core.running.journal import Journal
@@ -60,7 +59,7 @@ def run_dataset(simulation: Simulation) -> "xarray.Dataset":
         "history_mean": (("generation", "variable"), run.means),
     }
     coordinates: dict[str, Any] = {"variable": list(model.variables), "generation": run.generations}
-    habitat = habitat_of(model)
+    habitat = model.space.habitat
     if habitat is not None and habitat.is_placed:
         x, y = habitat.coordinates(*map(np.arange, habitat.shape))
         coordinates.update(x=("column", x), y=("row", y))

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from metapop_core import models
-from metapop_core.modelling.land import habitat_of
 from metapop_core.modelling.model import Model
 from metapop_core.models.equations.from_text import class_to_call
 from metapop_core.parameters.checking import same
@@ -125,7 +124,7 @@ def to_script(simulation: Simulation) -> str:
     journal = simulation.journal
     kind = type(simulation.model)
     called = class_to_call(kind)
-    report = _REPORT_ON_MAP if habitat_of(simulation.model) else _REPORT
+    report = _REPORT_ON_MAP if simulation.model.space.habitat else _REPORT
     if not journal.complete:
         own_import = "" if _is_built_in(called) else f"\n{_own_import(called)}\n"
         return _FROM_FILE.format(own_import=own_import) + report

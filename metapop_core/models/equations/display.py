@@ -19,7 +19,6 @@ from metapop_core.display.verdicts import Prediction, stability_prediction
 from metapop_core.errors import DivergedError, InputError
 from metapop_core.language.system import System
 from metapop_core.language.typesetting import typeset
-from metapop_core.modelling.land import land_count, on_land
 from metapop_core.modelling.values import Observed
 from metapop_core.models.equations.about import account_of
 from metapop_core.models.equations.model import Equations
@@ -59,7 +58,7 @@ class EquationsDisplay(Display[Equations], of=Equations):
 
     def prediction(self, run: Observed) -> Prediction:
         model = self.model
-        unknowns = len(model.variables) * land_count(model)
+        unknowns = len(model.variables) * model.space.land_count
         if model.system().treats_patches_alike or unknowns <= DENSE_LIMIT:
             return _stability_prediction(model)
         if not isinstance(model.space, Lattice) or model.habitat is not None:
@@ -106,8 +105,8 @@ def _trial_model(model: Equations) -> Equations:
 @derived
 def _peaks(model: Equations) -> Array:
     """The density that nearly all patches stay under in a short trial, rounded up."""
-    peaks = 1.25 * on_land(model, model.uniform_state())[:, 0]
-    trial = _trial_model(model) if land_count(model) > _TRIAL_SIDE**2 else model
+    peaks = 1.25 * model.space.on_land(model.uniform_state())[:, 0]
+    trial = _trial_model(model) if model.space.land_count > _TRIAL_SIDE**2 else model
     steps = int(np.clip(_TRIAL_SECONDS / trial.step_cost(), 0, 200))
     with contextlib.suppress(DivergedError):
         if steps >= 8:

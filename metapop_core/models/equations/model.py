@@ -4,6 +4,7 @@ import functools
 import math
 import weakref
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from metapop_core.language.program import Parameter, Program, read_program
 from metapop_core.language.syntax import tidied
 from metapop_core.language.system import System
 from metapop_core.modelling.compiled import BatchedModel
-from metapop_core.modelling.land import land_count, run_on_land
+from metapop_core.modelling.land_runs import run_on_land
 from metapop_core.modelling.mapped import Boundary, Mapped
 from metapop_core.modelling.registry import register
 from metapop_core.modelling.values import StepRequest
@@ -244,18 +245,21 @@ class Equations(Mapped, BatchedModel):
         if not _is_lattice(self) and (len(self.shape) > 1 or self.shape[0] > LARGEST_NETWORK):
             raise InputError(f"The size of a network is one number, up to {LARGEST_NETWORK:,}.")
         super().check()
-        if not _is_lattice(self) and land_count(self) < self.patch_count:
+        if not _is_lattice(self) and self.habitat is not None and self.habitat.has_sea:
             raise InputError("A network has no sea: its habitat must be above 0 in every patch.")
 
     @property
     def space(self) -> Space:
-        if _is_lattice(self):
-            return lattice_on(self.habitat, self.shape, self.neighbourhood, self.boundary)
-        return self._network()
+        return self._space()
 
     @derived
-    def _network(self) -> Network:
-        return self.network or laid_out(self.layout, self.shape[0])
+    def _space(self) -> Space:
+        if _is_lattice(self):
+            return lattice_on(self.habitat, self.shape, self.neighbourhood, self.boundary)
+        network = self.network or laid_out(self.layout, self.shape[0])
+        return (
+            network if network.habitat is self.habitat else replace(network, habitat=self.habitat)
+        )
 
     @property
     def continuous(self) -> bool:
@@ -375,7 +379,9 @@ class Equations(Mapped, BatchedModel):
             return after
         if request.steps > 1:  # A simulation halves its steps until it has the one that fails.
             raise DivergedError("The equations reach a value that is not finite")
-        count = self.program.count("normal") * land_count(self) + self.program.count("regional")
+        count = self.program.count("normal") * self.space.land_count + self.program.count(
+            "regional"
+        )
         drawn = np.zeros(count)
         if self.noisy:
             drawn = Draws(request.seed, NOISE).normal((count,), request.generation)[0]
@@ -385,9 +391,9 @@ class Equations(Mapped, BatchedModel):
         space = self.space
         links = len(space.entries[0]) if isinstance(space, Network) else 0
         if isinstance(space, MapLattice):
-            links = space.neighbours * land_count(self)
+            links = space.neighbours * self.space.land_count
         spatial = self.program.count("around") + self.program.count("diffuse")
-        patches = land_count(self) + 8 * (1, *self.shape)[-2]
+        patches = self.space.land_count + 8 * (1, *self.shape)[-2]
         once = 1e-7 + patches * (5e-10 + 5e-11 * self.program.cost) + 1.5e-9 * links * spatial
         if self.continuous:
             return 4 * once * max(self.sampling / self._longest_step, 8 * self.sampling, 2)

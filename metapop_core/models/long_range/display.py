@@ -14,7 +14,6 @@ from metapop_core.display.maps import cell_chart, cell_image, habitat_chart
 from metapop_core.display.ripples import fate_of_ripples
 from metapop_core.display.verdicts import stability_in_words
 from metapop_core.errors import InputError
-from metapop_core.modelling.land import habitat_of, on_land, without_sea
 from metapop_core.modelling.values import Observed
 from metapop_core.models.long_range import about, dispersal, theory
 from metapop_core.models.long_range.model import LongRange
@@ -38,7 +37,7 @@ class LongRangeDisplay(Display[LongRange], of=LongRange):
     def colour_scale(self, variable: int) -> Range:
         model = self.model
         top = float(model.typical()[0])
-        if habitat := habitat_of(model):
+        if habitat := model.space.habitat:
             return (0.0, top * habitat.high_quality)
         # With nothing lost, densities stay near K, and a wave is a few per cent high.
         if model.boundary == "periodic" and model.capacities().all():
@@ -46,7 +45,7 @@ class LongRangeDisplay(Display[LongRange], of=LongRange):
         return (0.0, top)
 
     def describe(self, reading: Behaviour) -> str:
-        if reading.kind != "patterned" or not reading.settled or habitat_of(self.model):
+        if reading.kind != "patterned" or not reading.settled or self.model.space.habitat:
             return super().describe(reading)
         return f"Stationary: a standing wave, which is a fixed pattern{unrest_alone(self.model)}."
 
@@ -58,7 +57,7 @@ class LongRangeDisplay(Display[LongRange], of=LongRange):
             "laplace": r"e^{-\sqrt{2}\,(|\Delta x| + |\Delta y|) / s}",
             "laplace_radial": r"e^{-\sqrt{3\,(\Delta x^2 + \Delta y^2)} / s}",
         }[model.kernel if model.is_radial else model.kernel.removesuffix("_radial")]
-        habitat = habitat_of(model)
+        habitat = model.space.habitat
         width = tex(model.spread().width * _column_width(model))
         unit = "patches" if habitat is None else habitat.units
         if model.sigma_per_density:
@@ -74,13 +73,13 @@ class LongRangeDisplay(Display[LongRange], of=LongRange):
 
     def views(self) -> list[View]:
         views = [
-            View("habitat", _habitat_chart, paints="" if habitat_of(self.model) else "capacity"),
+            View("habitat", _habitat_chart, paints="" if self.model.space.habitat else "capacity"),
             View("wave", _wave_chart, follows_run=True),
             View("cobweb", cobweb_chart, follows_run=True),
             View("kernel", _kernel_chart),
         ]
         for name in ("growth", "slope"):
-            if np.ptp(on_land(self.model, self.model.patch_values(name))):
+            if np.ptp(self.model.space.on_land(self.model.patch_values(name))):
                 views.append(View(f"{name}_map", functools.partial(_parameter_map, name)))
         if self.model.step_cost() < 1e-3:
             views.append(View("multipliers", _multiplier_chart, slow=True))
@@ -89,7 +88,7 @@ class LongRangeDisplay(Display[LongRange], of=LongRange):
 
 def _column_width(model: LongRange) -> float:
     """In the units of the model's map."""
-    habitat = habitat_of(model)
+    habitat = model.space.habitat
     return 1.0 if habitat is None else habitat.cell_size[1]
 
 
@@ -142,12 +141,12 @@ def cobweb_chart(model: SlatkinModel, run: Observed) -> Chart:
 
 
 def _habitat_chart(model: LongRange, _: Observed) -> Chart:
-    title = "Habitat" if habitat_of(model) else "Habitat (can be painted)"
+    title = "Habitat" if model.space.habitat else "Habitat (can be painted)"
     return habitat_chart(model, model.capacities(), "capacity K", title)
 
 
 def _parameter_map(name: str, model: LongRange, _: Observed) -> Chart:
-    values = without_sea(model, model.patch_values(name), np.nan)
+    values = model.space.without_sea(model.patch_values(name), np.nan)
     label = model.axis_label(name)
     title = f"{model.declaration(name).label}, by patch"
     if values.ndim == 1:
@@ -159,8 +158,10 @@ def _parameter_map(name: str, model: LongRange, _: Observed) -> Chart:
 def _wave_chart(model: LongRange, run: Observed) -> Chart:
     """A standing wave varies by a few per cent, too little for the steady scale of the main map."""
     field = run.state[0]
-    gaps = without_sea(model, 100 * (field / (on_land(model, field).mean() or 1) - 1), np.nan)
-    title = "Departure from the mean" if habitat_of(model) else "The wave, magnified"
+    gaps = model.space.without_sea(
+        100 * (field / (model.space.on_land(field).mean() or 1) - 1), np.nan
+    )
+    title = "Departure from the mean" if model.space.habitat else "The wave, magnified"
     if field.ndim == 1:
         return Chart(
             title,
@@ -175,7 +176,7 @@ def _wave_chart(model: LongRange, run: Observed) -> Chart:
 
 def _kernel_chart(model: LongRange, _: Observed) -> Chart:
     spread = model.spread()
-    habitat = habitat_of(model)
+    habitat = model.space.habitat
     aspect = 1.0
     axis = "columns from the source"
     if habitat is not None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from metapop_core.errors import InputError
-from metapop_core.modelling.land import LandAlone, habitat_of, on_land, uniform_on_land
+from metapop_core.modelling.land_runs import LandAlone
 from metapop_core.modelling.mapped import Boundary, Distance, Mapped
 from metapop_core.modelling.registry import register
 from metapop_core.models.long_range import dispersal, theory
@@ -36,13 +36,13 @@ _MAPPED = ("capacity", "growth", "slope")
 
 
 def _has_no_map(model: "LongRange", name: str = "capacity") -> bool:
-    if name == "capacity" and habitat_of(model):
+    if name == "capacity" and model.space.habitat:
         return False
     return not isinstance(getattr(model, name), np.ndarray)
 
 
 def _is_plain(model: "LongRange") -> bool:
-    return habitat_of(model) is None
+    return model.space.habitat is None
 
 
 def _distance_on(habitat: Habitat, sigma: float) -> float:
@@ -187,7 +187,7 @@ class LongRange(Mapped, SlatkinModel):
         values = super()._for_map(habitat, given)
         if habitat is None:
             return {**values, "distance": None}
-        old = habitat_of(self)
+        old = self.space.habitat
         if old is not None and old.units == habitat.units and "sigma" not in given:
             del values["distance"]
         if np.ndim(self.capacity):
@@ -198,7 +198,7 @@ class LongRange(Mapped, SlatkinModel):
         super().__setattr__(name, value)
         # Of the two ways to give the kernel's width, the one set last holds.
         if name == "sigma" and self._ready and self._given_distance is not None:
-            habitat = habitat_of(self)
+            habitat = self.space.habitat
             self.distance = None if habitat is None else _distance_on(habitat, self.sigma)
 
     @property
@@ -214,7 +214,7 @@ class LongRange(Mapped, SlatkinModel):
 
     def check(self) -> None:
         super().check()
-        if habitat_of(self):
+        if self.space.habitat:
             self._check_map()
         elif self.boundary == "reflecting":
             raise InputError("Without a habitat map the boundary is periodic or absorbing.")
@@ -235,17 +235,21 @@ class LongRange(Mapped, SlatkinModel):
 
     @property
     def space(self) -> Lattice:
-        return lattice_on(habitat_of(self), self.shape, "von_neumann", self.boundary)
+        return self._space()
+
+    @derived
+    def _space(self) -> Lattice:
+        return lattice_on(self._map, self.shape, "von_neumann", self.boundary)
 
     def _scatter(self, name: str) -> Array:
         """Factors within 1 ± the spread of the parameter `name`, patch by patch."""
         draws = Draws(self.landscape, LANDSCAPE)
-        chance = uniform_on_land(self, draws, 1, _MAPPED.index(name))[0, 0]
+        chance = self.space.uniform_on_land(draws, 1, _MAPPED.index(name))[0, 0]
         return 1 + getattr(self, f"{name}_spread") * (2 * chance - 1)
 
     @derived
     def capacities(self) -> Array:
-        if habitat := habitat_of(self):
+        if habitat := self.space.habitat:
             return habitat.values
         return self.capacity * self._scatter("capacity") if _has_no_map(self) else self.capacity
 
@@ -263,7 +267,7 @@ class LongRange(Mapped, SlatkinModel):
     def spread(self) -> Spread:
         """The dispersal kernel, with its widths in columns. On a map it spans only the land."""
         side = max(self.shape)
-        habitat = habitat_of(self)
+        habitat = self.space.habitat
         shape = self.shape if habitat is None else habitat.values[habitat.window].shape
         rows, columns = (1, *shape)[-2:]
         width = self.sigma * side
@@ -280,7 +284,7 @@ class LongRange(Mapped, SlatkinModel):
 
     @derived
     def _dispersal(self) -> Matrices | Separable | Convolution | OverLand:
-        if habitat := habitat_of(self):
+        if habitat := self.space.habitat:
             reflects = self.boundary == "reflecting"
             return OverLand(habitat, self.spread(), radial=self.is_radial, reflects=reflects)
         if not self.is_radial:
@@ -293,7 +297,7 @@ class LongRange(Mapped, SlatkinModel):
         size = self.patch_count
         if self.is_radial:
             return 5e-5 + 1e-7 * size
-        if habitat_of(self):
+        if self.space.habitat:
             rows, columns = self.spread()[:2]
             return 2e-5 + rows * columns * (2e-8 + 1e-10 * (rows + columns))
         sides = sum(self.shape)
@@ -303,11 +307,11 @@ class LongRange(Mapped, SlatkinModel):
     @derived
     def stability(self) -> Stability:
         """Of the equilibrium nearest the carrying capacities."""
-        growth = on_land(self, self.patch_values("growth"))
-        pace = theory.safe_pace(growth, on_land(self, self.patch_values("slope")))
-        habitat = habitat_of(self)
+        growth = self.space.on_land(self.patch_values("growth"))
+        pace = theory.safe_pace(growth, self.space.on_land(self.patch_values("slope")))
+        habitat = self.space.habitat
         land = LandAlone(self, functools.partial(self._run, quiet=True)) if habitat else self
-        equilibrium = relaxed(land, on_land(self, self.capacities()[None]), pace)
+        equilibrium = relaxed(land, self.space.on_land(self.capacities()[None]), pace)
         subject = "the standing wave"
         if equilibrium.max() < 1e-7 * self.typical()[0]:
             equilibrium = 0 * equilibrium

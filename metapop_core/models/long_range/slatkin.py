@@ -8,7 +8,7 @@ import numpy as np
 from metapop_core import budget
 from metapop_core.errors import InputError
 from metapop_core.modelling.compiled import BatchedModel
-from metapop_core.modelling.land import habitat_of, on_land, run_on_land, uniform_on_land
+from metapop_core.modelling.land_runs import run_on_land
 from metapop_core.modelling.values import StepRequest
 from metapop_core.models.long_range import theory
 from metapop_core.models.long_range.dispersal import Convolution, OverLand, Separable
@@ -109,25 +109,25 @@ class SlatkinModel(BatchedModel):
 
     @derived
     def _habitat(self) -> Array:
-        growth = on_land(self, self.patch_values("growth"))
-        exponent = theory.exponent(growth, on_land(self, self.patch_values("slope")))
-        return padded_habitat(on_land(self, self.capacities()), growth, exponent)
+        growth = self.space.on_land(self.patch_values("growth"))
+        exponent = theory.exponent(growth, self.space.on_land(self.patch_values("slope")))
+        return padded_habitat(self.space.on_land(self.capacities()), growth, exponent)
 
     @derived
     def typical(self) -> Array:
-        return np.array([1.5 * float(on_land(self, self.capacities()).mean()) or 1.0])
+        return np.array([1.5 * float(self.space.on_land(self.capacities()).mean()) or 1.0])
 
     def start(self, name: str, draws: Draws) -> Array:
         if name != "capacity":
             return super().start(name, draws)
         capacities = self.capacities()[None]
-        if np.ptp(on_land(self, capacities)):
+        if np.ptp(self.space.on_land(capacities)):
             return capacities.copy()
         # Equal patches that start exactly at K would stay there for ever, however unstable that is.
-        return capacities * (0.99 + 0.02 * uniform_on_land(self, draws, 1)[0])
+        return capacities * (0.99 + 0.02 * self.space.uniform_on_land(draws, 1)[0])
 
     def run_batch(self, states: Array, request: StepRequest, quiet: bool) -> None:
-        if habitat := habitat_of(self):
+        if habitat := self.space.habitat:
             run_on_land(habitat, states, request, functools.partial(self._run, quiet=quiet))
         else:
             self._run(states, request, quiet)

@@ -12,7 +12,6 @@ from metapop_core.display.lattice import MOST_DOTS, spatial_spectrum_view, wave_
 from metapop_core.display.maps import NOT_THIS_MAP, quality_views
 from metapop_core.display.verdicts import Outcome, Prediction, stability_prediction
 from metapop_core.errors import InputError
-from metapop_core.modelling.land import habitat_of, land_count
 from metapop_core.modelling.values import Observed
 from metapop_core.models.quasi_local import about, absorbing, theory
 from metapop_core.models.quasi_local.model import QuasiLocal
@@ -54,7 +53,7 @@ class QuasiLocalDisplay(Display[QuasiLocal], of=QuasiLocal):
     def colour_scale(self, variable: int) -> Range:
         model = self.model
         capacity = float(model.typical()[0])
-        habitat = habitat_of(model)
+        habitat = model.space.habitat
         best = 1.0 if habitat is None else habitat.high_quality
         if model.law == "ricker" and model.growth > math.e:
             # Overshoot carries a patch past K, up to the peak of the curve.
@@ -81,14 +80,14 @@ def _prediction(model: QuasiLocal) -> Prediction:
             outcome = ""
         return Prediction(_threshold_text(model, critical), outcome, model.uniform_state())
     if absorbing.dies_out(setting):
-        edges = "the coast" if habitat_of(model) else "the edges"
+        edges = "the coast" if model.space.habitat else "the edges"
         text = f"More migrants are lost over {edges} than growth replaces"
         return Prediction(text, "dies", assumes="no noise")
-    if land_count(model) > _FOLLOWED_UP_TO:
-        if habitat_of(model):
+    if model.space.land_count > _FOLLOWED_UP_TO:
+        if model.space.habitat:
             raise InputError(
-                f"A map has no uniform state, and {land_count(model):,} cells of habitat are too "
-                "many to examine here."
+                f"A map has no uniform state, and {model.space.land_count:,} cells of habitat are "
+                "too many to examine here."
             )
         critical = float(theory.threshold(setting, _sums(model), model.dispersal))
         text = _threshold_text(model, critical)
@@ -131,7 +130,7 @@ def _equations(model: QuasiLocal) -> list[str]:
     arrivals = rf"\tfrac{{{tex(d)}}}{{{k}}} {around}"
     noise = rf"x_i \sim \mathrm{{Normal}}(0,\ {tex(model.noise_variance)})"
     crowd = rf"C_i = N_i + {tex(model.alpha)} {around} N_j"
-    if habitat_of(model):
+    if model.space.habitat:
         crowd = rf"C_i = (N_i + {tex(model.alpha)} {around} N_j) \,/\, h_i"
     if model.continuous:
         flow = (
@@ -159,7 +158,7 @@ def threshold_chart(model: QuasiLocal, _: Observed | None = None) -> Chart:
     true = np.minimum(theory.threshold(model.setting(), sums, _DISPERSALS), 2 * top)
     printed = np.full_like(_DISPERSALS, np.nan)
     note = "The paper prints a curve for Beverton-Holt growth only."
-    if habitat_of(model):
+    if model.space.habitat:
         note = NOT_THIS_MAP
     elif model.patch_count == 1:
         note = "A lone patch has no threshold."
@@ -192,7 +191,7 @@ def _growth_chart(model: QuasiLocal, _: Observed) -> Chart:
         return values if model.continuous else np.abs(values)
 
     waves = np.linspace(0, np.pi, 65)
-    on_map = habitat_of(model) is not None
+    on_map = model.space.habitat is not None
     has_dots = not on_map and len(lattice.distinct_sums) <= MOST_DOTS
     own = lattice.distinct_sums if has_dots else np.empty(0)
     return wave_chart(

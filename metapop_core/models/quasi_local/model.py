@@ -8,7 +8,7 @@ import numpy as np
 from metapop_core import budget
 from metapop_core.errors import InputError
 from metapop_core.modelling.compiled import CompiledModel
-from metapop_core.modelling.land import habitat_of, land_count, run_on_land
+from metapop_core.modelling.land_runs import run_on_land
 from metapop_core.modelling.lattice_model import LatticeModel
 from metapop_core.modelling.mapped import Mapped
 from metapop_core.modelling.registry import register
@@ -197,7 +197,7 @@ class QuasiLocal(Mapped, CompiledModel, LatticeModel):
         return after
 
     def run_kernel(self, state: Array, request: StepRequest) -> Array:
-        if habitat_of(self):
+        if self.space.habitat:
             after = self._run_on_map(state.reshape(1, 1, -1), request, self._rule())
             return after.reshape(state.shape)
         lattice = state.reshape(-1, self.shape[-1])
@@ -206,12 +206,12 @@ class QuasiLocal(Mapped, CompiledModel, LatticeModel):
     @property
     def _has_lanes(self) -> bool:
         # In continuous time the lanes would share one step length, and so affect each other.
-        return self.patch_count <= _LANES_UP_TO and not self.continuous and not habitat_of(self)
+        return self.patch_count <= _LANES_UP_TO and not self.continuous and not self.space.habitat
 
     def run_kernel_many(self, states: Array, steps: int) -> Array:
         size = self.patch_count
         replicates = states.shape[-1]
-        if habitat_of(self):
+        if self.space.habitat:
             batch = states.reshape(size, 1, replicates).T
             quiet = self._rule()._replace(deviation=0.0)
             return self._run_on_map(batch, StepRequest(steps), quiet).T.reshape(states.shape)
@@ -229,10 +229,10 @@ class QuasiLocal(Mapped, CompiledModel, LatticeModel):
         passes = 1.0 if self.law == "beverton_holt" else 5.0
         if self.continuous:
             passes = 16 * (self.rate * (1 + self.space.neighbours * self.alpha) + 1)
-        if habitat := habitat_of(self):
+        if habitat := self.space.habitat:
             # The poorest cell responds fastest, and so sets the step of the integrator.
             passes /= float(habitat.quality.min()) if self.continuous else 1
-            return 6e-9 * land_count(self) * (passes + self.noisy)
+            return 6e-9 * self.space.land_count * (passes + self.noisy)
         return 2e-9 * self.patch_count * (passes + 4 * self.noisy)
 
     def replicate_cost(self) -> float:
@@ -240,7 +240,7 @@ class QuasiLocal(Mapped, CompiledModel, LatticeModel):
         return self.step_cost() / (4 if is_quick else 1)
 
     def trap_widths(self, equilibria: Array) -> Array:
-        is_small = self.patch_count <= _TRAPS_UP_TO and not habitat_of(self)
+        is_small = self.patch_count <= _TRAPS_UP_TO and not self.space.habitat
         steps_as_usual = type(self).advance_many is CompiledModel.advance_many
         if self.law == "beverton_holt" and is_small and steps_as_usual:
             return traps.trap_widths(self.setting(), equilibria)

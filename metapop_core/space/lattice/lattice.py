@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from metapop_core.numerics.jit import Array, Indices
+from metapop_core.space.land import LandAndSea
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -17,7 +18,7 @@ BOUNDARIES = ("periodic", "absorbing", "reflecting")
 
 
 @dataclass(frozen=True)
-class Lattice:
+class Lattice(LandAndSea):
     """A chain or a rectangular grid of patches, with its neighbourhood and its boundary."""
 
     shape: tuple[int, ...]

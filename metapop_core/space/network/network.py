@@ -12,6 +12,8 @@ from metapop_core.errors import InputError, quoted
 from metapop_core.numerics.draws import LANDSCAPE, Draws
 from metapop_core.numerics.jit import Array, Indices
 from metapop_core.numerics.spectral import expect_eigenvalues
+from metapop_core.space.habitat.habitat import Habitat
+from metapop_core.space.land import LandAndSea
 from metapop_core.space.network.spectrum import NetworkSpectrum, spectrum_of
 
 LAYOUTS = {
@@ -65,11 +67,11 @@ def _are_equal(one: Array | None, other: Array | None) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class Network(LandAndSea):
     """`connectivity[i, j]` is the rate from patch i to patch j, as it changes the density in j.
 
     `coordinates`, shaped (size, 2), and `sizes` are the patches' true places and areas, if known.
-    `places` are where a built-in layout draws them.
+    `places` are where a built-in layout draws them. `habitat` gives each patch a quality.
     """
 
     connectivity: Array
@@ -77,6 +79,7 @@ class Network:
     places: Array | None = field(default=None, repr=False)
     coordinates: Array | None = field(default=None, repr=False)
     sizes: Array | None = field(default=None, repr=False)
+    habitat: Habitat | None = field(default=None, repr=False)
 
     @classmethod
     def from_rates(cls, rates: Any, names: Any = (), sizes: Any = None) -> Self:

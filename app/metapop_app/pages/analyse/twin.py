@@ -20,7 +20,6 @@ from metapop_core.display import charts
 from metapop_core.display.charts import Chart, Colour
 from metapop_core.errors import unknown
 from metapop_core.io.formats.links import to_text
-from metapop_core.modelling.land import on_land
 from metapop_core.numerics.draws import START, Draws, child_seed
 
 _STARTS = {"start": "a random start", "patch": "one patch at the start"}
@@ -166,7 +165,7 @@ class TwinTab(Tab):
         self.shown.charts["twin_probes"] = Chart(
             title, model.step_name, model.variables[0], lines, y_range=span
         )
-        first, second = (on_land(model, each.simulation.state[0]) for each in self.player.runs)
+        first, second = (model.space.on_land(each.simulation.state[0]) for each in self.player.runs)
         self._distances[run.generation * model.step_time] = float(np.abs(first - second).mean())
         if len(self._distances) > 600:
             self._distances = dict(list(self._distances.items())[::2])

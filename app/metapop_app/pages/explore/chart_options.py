@@ -11,7 +11,6 @@ from metapop_app.visits.run import LiveRun
 from metapop_core import InputError
 from metapop_core.display.charts import Chart
 from metapop_core.errors import quoted, unknown
-from metapop_core.modelling.land import on_land
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
 
@@ -156,7 +155,7 @@ class ChosenCharts:
         now = time.monotonic() if moving and not self._live.settled else None
         if not ranging.is_due(now, self.expects_pattern):
             return chart
-        present = on_land(model, run.state)[variable]
+        present = model.space.on_land(run.state)[variable]
         ranging.follow(
             chart.layers[0].data["value"] if spans_past else present[None],
             model.colour_scale(variable),
