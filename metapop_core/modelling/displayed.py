@@ -1,16 +1,24 @@
 """The members by which a model hands questions of display to its `Display`.
 
-Displays import models, never the reverse: each attaches itself to the class that it shows.
+At run time displays import models, never the reverse. A display names its model with `of=`.
 """
 
 import functools
-from typing import Any, ClassVar
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast
 
 from metapop_core.modelling.values import Observed
 
+if TYPE_CHECKING:
+    from metapop_core.display.base import Display, View
+    from metapop_core.display.presets import Preset
+    from metapop_core.display.verdicts import Verdict
+
+Value = TypeVar("Value")
+
 
 def shares_dynamics(kind: type, ancestor: type) -> bool:
-    """Whether what is known of `ancestor` still holds for its subclass `kind`."""
+    """Whether the subclass `kind` still steps by the `step` and `rule` of its `ancestor`."""
     for name in ("step", "rule"):
         inherited = getattr(ancestor, name, None)
         is_given = inherited is not None and not getattr(inherited, "__isabstractmethod__", False)
@@ -20,12 +28,12 @@ def shares_dynamics(kind: type, ancestor: type) -> bool:
 
 
 @functools.cache
-def _combined(displays: tuple[type, ...]) -> type:
+def _combined(displays: tuple[type, ...]) -> "type[Display[Any]]":
     return type(displays[0].__name__, displays, {})
 
 
-def display_class(kind: type) -> Any:
-    """The displays of `kind` and of its ancestors as one class, so that `super()` chains them.
+def display_class(kind: type) -> "type[Display[Any]]":
+    """Return the displays of `kind` and its ancestors as one class, so that `super()` chains them.
 
     Equations, verdicts and presets of an ancestor whose dynamics were replaced are left out.
     """
@@ -37,44 +45,39 @@ def display_class(kind: type) -> Any:
     return _combined(tuple(displays))
 
 
-class _FromDisplay:
-    """An attribute of the display, which the model's class shows as its own."""
+class _FromDisplay(Generic[Value]):
+    """An attribute of a model's class that is read from the class of its display."""
 
-    def __set_name__(self, _owner: type, name: str) -> None:
-        self._name = name
+    def __init__(self, read: "Callable[[type[Display[Any]], type], Value]") -> None:
+        self._read = read
 
-    def __get__(self, _model: Any, kind: type) -> Any:
+    def __get__(self, _model: Any, kind: type) -> Value:
         if not hasattr(kind, "_display"):
-            return self  # `help` also looks at this mixin, which is no model.
-        return getattr(display_class(kind), self._name)
-
-
-class _Presets(_FromDisplay):
-    """The presets that the display offers for a model's class."""
-
-    def __get__(self, _model: Any, kind: type) -> Any:
-        return display_class(kind).presets_of(kind) if hasattr(kind, "_display") else self
+            return cast(Value, self)  # `help` also looks at this mixin, which is no model.
+        return self._read(display_class(kind), kind)
 
 
 class Displayed:
-    """Thin delegates to a model's `Display`. Overriding one on the model wins."""
+    """Thin delegates to a model's `Display`. A model that overrides one has the last word."""
 
-    _display: ClassVar[type]
+    _display: "ClassVar[type[Display[Any]]]"
     _derived: dict[Any, Any]
 
-    presets: ClassVar[Any] = _Presets()
-    sweep_axes: ClassVar[Any] = _FromDisplay()
-    sweep_measure: ClassVar[Any] = _FromDisplay()
+    presets: "ClassVar[_FromDisplay[tuple[Preset, ...]]]" = _FromDisplay(
+        lambda display, kind: display.presets_of(kind)
+    )
+    sweep_axes = _FromDisplay[tuple[str, ...]](lambda display, _: display.sweep_axes)
+    sweep_measure = _FromDisplay[str](lambda display, _: display.sweep_measure)
 
     @property
-    def display(self) -> Any:
+    def display(self) -> "Display[Any]":
         """The model's `Display`."""
         kept = self._derived  # Every frame asks for it.
         if "display" not in kept:
             kept["display"] = display_class(type(self))
         return kept["display"](self)
 
-    def verdict(self, run: Observed) -> Any:
+    def verdict(self, run: Observed) -> "Verdict":
         """What `run`, from `Simulation.observe`, is doing. See `Display.verdict`."""
         return self.display.verdict(run)
 
@@ -83,7 +86,7 @@ class Displayed:
         """See `Display.slow_verdict`."""
         return self.display.slow_verdict
 
-    def views(self) -> list[Any]:
+    def views(self) -> "list[View]":
         """The model's own charts. See `Display.views`."""
         return self.display.views()
 
