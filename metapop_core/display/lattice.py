@@ -11,7 +11,7 @@ from metapop_core.modelling.lattice_model import LatticeModel
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
 from metapop_core.numerics.jit import Array
-from metapop_core.space.habitat.map_lattice import MapLattice
+from metapop_core.space.lattice.map_lattice import MapLattice
 
 _WAVENUMBERS = (-0.05, 3.2)
 _BINS = 32

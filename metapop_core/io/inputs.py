@@ -1,9 +1,11 @@
 """A file as the value of a parameter or as the start."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from metapop_core.errors import InputError
 from metapop_core.io.maps.grid_reader import MOST_CELLS, grid_reading
 from metapop_core.io.maps.reader import check_same_cells, parse_map
 from metapop_core.io.networks.reader import parse_network
@@ -12,8 +14,9 @@ from metapop_core.io.patches.reader import parse_patches
 from metapop_core.modelling.model import Model
 from metapop_core.models import IncidenceFunction, LongRange
 from metapop_core.models.long_range.model import LONGEST_SIDE
-from metapop_core.parameters.spatial import HabitatMap, NetworkRates
-from metapop_core.running.scenario import Scenario
+from metapop_core.parameters.spatial import HabitatMap, NetworkRates, PerPatch
+from metapop_core.running.scenario import Scenario, from_entries, from_preset, to_entries
+from metapop_core.space.habitat.habitat import Habitat
 
 Entries = dict[str, Any]
 
@@ -69,3 +72,44 @@ def on_map(scenario: Scenario, habitat: Any) -> Scenario:
     model = scenario.build().changed(habitat=habitat)
     initial = scenario.initial if isinstance(scenario.initial, str) else None
     return Scenario(scenario.model, model.values(), initial, scenario.seed)
+
+
+def switched_to(present: Scenario, model: type[Model]) -> Scenario:
+    """Return the opening scenario of another `model`, on the `present` map if it can take one."""
+    opening = from_preset(model)
+    habitat = present.parameters.get("habitat")
+    keeps_map = isinstance(habitat, Habitat) and model.takes_file("habitat")
+    return on_map(opening, habitat) if keeps_map else opening
+
+
+def with_map_from(base: Scenario, given: Entries) -> tuple[Scenario, Entries]:
+    """Put the map among the entries `given` under `base`. Return that, and the other entries."""
+    others = {name: value for name, value in given.items() if name != "habitat"}
+    return (on_map(base, given["habitat"]) if "habitat" in given else base), others
+
+
+def with_file(present: Scenario, given: Entries, check: Callable[[Model], None]) -> Scenario:
+    """Return `present` with the entries that `read_for` has `given`, and `check` it."""
+    if "habitat" in given:
+        return on_map(present, given["habitat"])
+    entries = to_entries(present, defaults=False)
+    if not isinstance(present.initial, str):
+        del entries["initial"]
+    declared = present.model_class.declared()
+    if any(isinstance(declared.get(name), NetworkRates | PerPatch) for name in given):
+        entries.pop("habitat", None)
+    scenario, problems = from_entries({**entries, **given}, check)
+    if problems:
+        raise InputError(next(iter(problems.values())))
+    return scenario
+
+
+def where_it_runs(scenario: Scenario, name: str) -> str:
+    """Say in which system the file for the parameter `name` now acts."""
+    advice = f"It runs in '{scenario.model_class.title}'"
+    habitat = scenario.parameters.get(name)
+    if isinstance(habitat, Habitat) and habitat.is_placed and "distance" not in scenario.parameters:
+        advice += (
+            f"; for dispersal in {habitat.units} choose '{LongRange.title}', which keeps the map"
+        )
+    return advice

@@ -12,8 +12,8 @@ from metapop_core.language.evaluation import OnPatches, OnWaves
 from metapop_core.language.program import Program
 from metapop_core.numerics.jit import Array
 from metapop_core.space import Lattice, Network, Space
-from metapop_core.space.habitat.map_lattice import MapLattice
 from metapop_core.space.lattice.lattice import BOUNDARIES
+from metapop_core.space.lattice.map_lattice import MapLattice
 
 
 def _arrivals(network: Network) -> Any:

@@ -16,7 +16,7 @@ from metapop_core.numerics.jit import Array
 from metapop_core.numerics.newton import newton
 from metapop_core.numerics.spectral import eigenvalues
 from metapop_core.space import Lattice, Network, Space
-from metapop_core.space.habitat.map_lattice import MapLattice
+from metapop_core.space.lattice.map_lattice import MapLattice
 from metapop_core.theory.equilibria import subject_of
 from metapop_core.theory.stability import Stability
 

@@ -36,6 +36,11 @@ def _compiled(rule: Callable[[Array, Array, Array], None]) -> Any:
     return numba.cfunc(signature, error_model="numpy")(rule)
 
 
+def kernel_cases(kind: type[Model]) -> list[Model]:
+    """Return small models that, with the presets, use every kernel of the class `kind`."""
+    return [kind(**values) for values in kind._kernel_cases()]
+
+
 @dataclass
 class _NoisyStep:
     """The step that a run is taking, so that `super().step` can draw its noise."""

@@ -11,8 +11,8 @@ from metapop_core.modelling.model import Model
 from metapop_core.numerics.jit import Array
 from metapop_core.parameters.declarative import derived
 from metapop_core.parameters.declared import Choice, Shape
-from metapop_core.space.habitat.map_lattice import lattice_on
 from metapop_core.space.lattice.lattice import Lattice
+from metapop_core.space.lattice.map_lattice import lattice_on
 from metapop_core.theory import equilibria
 from metapop_core.theory.jacobians import MEASURED
 from metapop_core.theory.lattice_modes import wave_multipliers

@@ -119,6 +119,11 @@ class Mapped(Model):
         return self.habitat if isinstance(self.habitat, Habitat) else None
 
     @classmethod
+    def _kernel_cases(cls) -> list[dict[str, Any]]:
+        takes_map = isinstance(cls.declaration("habitat"), HabitatMap)
+        return [{"habitat": [[1, 1], [1, 0]]}] if takes_map else []
+
+    @classmethod
     def _map_among(cls, values: Mapping[str, Any]) -> Habitat | None:
         declared = cls.declaration("habitat")
         return declared.coerce(values.get("habitat")) if isinstance(declared, HabitatMap) else None

@@ -280,6 +280,11 @@ class Model(Declarative, Displayed):
         if len(request.record) and self.space.habitat:
             request.record[step, :, 0] = self.space.on_land(state).mean(axis=1)
 
+    @classmethod
+    def _kernel_cases(cls) -> list[dict[str, Any]]:
+        """Return settings that need kernels of their own, which no preset has."""
+        return []
+
     @property
     def _map(self) -> Habitat | None:
         """The map on which to build the model's space. Only a `Mapped` model has one."""

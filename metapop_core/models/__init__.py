@@ -1,7 +1,7 @@
 """The built-in families of models.
 
 Each has the same rooms: model.py (parameters and dynamics), theory.py (numbers in, numbers out),
-display.py, presets.py, and kernels.py if it has compiled code of its own.
+display.py, about.py, presets.py, and kernels.py if it has compiled code of its own.
 """
 
 # Importing a display imports its models and registers them, so this is their order on the page.
@@ -16,8 +16,11 @@ from metapop_core.models.fast_season.display import FastSeason
 from metapop_core.models.continuous_stages.display import ContinuousStages
 from metapop_core.models.networks.display import DisperserPool, LotkaVolterra, PredatorPreyMap
 from metapop_core.models.equations.display import Equations
+from metapop_core.models.equations.transcriptions import as_equations, transcription
+from metapop_core.models.quasi_local.presets import CENSUS_EXAMPLE
 
 __all__ = [
+    "CENSUS_EXAMPLE",
     "ContinuousStages",
     "DisperserPool",
     "Equations",
@@ -31,4 +34,6 @@ __all__ = [
     "QuasiLocal",
     "StageStructured",
     "TwoPatch",
+    "as_equations",
+    "transcription",
 ]

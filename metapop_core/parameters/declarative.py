@@ -13,7 +13,7 @@ from metapop_core.errors import InputError, quoted, unknown
 from metapop_core.numerics.jit import Array
 from metapop_core.parameters import documenting
 from metapop_core.parameters.checking import same
-from metapop_core.parameters.declared import Alias, Declared
+from metapop_core.parameters.declared import Alias, Declared, Text
 from metapop_core.parameters.param_adapters import stand_in
 from metapop_core.parameters.spatial import HabitatMap, NetworkRates, PerPatch
 
@@ -34,6 +34,16 @@ def derived(method: Callable[[Any], Result]) -> Callable[[Any], Result]:
         return results[method]
 
     return kept
+
+
+def parameter_named(model: "Declarative | type[Declarative]", kind: type[Declared]) -> str | None:
+    """Return the name of the model's parameter of this `kind`, such as its map, or None."""
+    return next((name for name, each in model.declared().items() if isinstance(each, kind)), None)
+
+
+def editable_text(model: "Declarative | type[Declarative]") -> Text | None:
+    """Return the declaration of the text that defines the model, if one does."""
+    return next((each for each in model.declared().values() if isinstance(each, Text)), None)
 
 
 def _declarations(kind: Any) -> dict[str, Declared]:

@@ -317,7 +317,7 @@ class Choice(Declared, param.Selector):
 
 
 class Text(Declared, param.String):
-    """Text that decides what kind of model this is, and so is fixed once the model is made."""
+    """Text that defines a model, and so is fixed once the model is made. It gets an editor."""
 
     __slots__ = ()
     value_type = str
@@ -331,6 +331,22 @@ class Text(Declared, param.String):
         if not isinstance(value, str):
             raise self.refuse(value)
         return value
+
+    def of(self, model: Any) -> str:
+        """Return the text of `model`."""
+        return getattr(model, str(self.name))
+
+    def typeset(self, model: Any) -> list[str]:
+        """Return the text of `model` in TeX, line by line."""
+        raise NotImplementedError
+
+    def parameters_in(self, model: Any) -> list[str]:
+        """Return the names of the parameters that the text of `model` defines."""
+        raise NotImplementedError
+
+    def means_the_same(self, text: str, other: str) -> bool:
+        """Whether two texts are ways of writing the same model."""
+        raise NotImplementedError
 
     def __set__(self, obj: Any, val: Any) -> None:
         if self.owner is obj and val != self.__get__(obj):

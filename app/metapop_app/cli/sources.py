@@ -10,13 +10,15 @@ from metapop_core.errors import quoted
 from metapop_core.io.decoding import decode, read_bytes
 from metapop_core.io.formats.saved_runs import load_run
 from metapop_core.io.formats.scenario_files import from_toml
-from metapop_core.io.inputs import on_map, read_for
+from metapop_core.io.inputs import read_for, with_map_from
 from metapop_core.io.maps.reader import projection_beside
 from metapop_core.io.series.reader import parse_series
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import model_class
 from metapop_core.numerics.jit import Array
 from metapop_core.parameters.checking import same
+from metapop_core.parameters.declarative import parameter_named
+from metapop_core.parameters.declared import Text
 from metapop_core.running.scenario import DEFAULT_MODEL, from_entries, to_entries
 
 
@@ -54,8 +56,8 @@ def _names_a_file(model: type[Model], name: str, text: str) -> bool:
 def _model_of(base: Scenario | None, flags: dict[str, str]) -> type[Model]:
     """It reads a file of equations into `flags`."""
     model = model_class(flags.get("model", base.model if base else DEFAULT_MODEL))
-    if "text" in flags and "text" in model.declared():
-        flags["text"] = _text_of(flags["text"])
+    if (name := parameter_named(model, Text)) in flags:
+        flags[name] = _text_of(flags[name])
     return model.class_for({**(base.parameters if base else {}), **flags})
 
 
@@ -73,8 +75,8 @@ def _changed(base: Scenario | None, flags: dict[str, str], answering: FileFlags)
             projection=projection_beside(Path(flags[name])),
         )
         from_files.update(answering.read(name, flags[name], parse))
-    if base and "habitat" in from_files and base.model == model.key:
-        base = on_map(base, from_files.pop("habitat"))
+    if base and base.model == model.key:
+        base, from_files = with_map_from(base, from_files)
     # A size given as a flag stands, so that a file of another size is refused, not obeyed.
     plain = {name: text for name, text in flags.items() if name not in {*files, *answering.used}}
     for name in plain.keys() - model.declared().keys():

@@ -1,15 +1,12 @@
 """Notices whether a student has done what a step asks, taking its checks as the instructions."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from metapop_app.lessons.lesson import Step
-from metapop_core import DivergedError, Equations, InputError, Simulation
-from metapop_core.numerics.jit import Array
+from metapop_core import Simulation
 from metapop_core.parameters.checking import same
+from metapop_core.parameters.declared import Text
 
 # A value that a slider only passes through has not been tried.
 _HELD_SECONDS = 1.0
@@ -22,29 +19,6 @@ _NEAR = 0.3
 
 def _settings(simulation: Simulation) -> dict[str, Any]:
     return {**simulation.model.values(), "seed": simulation.seed, "initial": simulation.initial}
-
-
-@functools.lru_cache(maxsize=256)
-def _effect(text: str) -> dict[str, Array]:
-    """Each variable after one step from a fixed, uneven state. It is empty if that step fails."""
-    try:
-        model = Equations(text=text, shape=(3, 3))
-        ranks = np.argsort(np.argsort(model.variables))
-        start = np.random.default_rng(0).uniform(0.5, 1.5, (len(ranks), 3, 3))
-        simulation = Simulation(model, 0, start[ranks])
-        simulation.advance(1)
-    except (InputError, DivergedError):
-        return {}
-    return dict(zip(model.variables, simulation.state, strict=True))
-
-
-def _act_alike(text: str, other: str) -> bool:
-    """Whether these are two ways of typing the same equations."""
-    ours = _effect(text)
-    theirs = _effect(other)
-    if not ours or ours.keys() != theirs.keys():
-        return text == other
-    return all(np.allclose(ours[name], theirs[name]) for name in ours)
 
 
 def _is_number(value: Any) -> bool:
@@ -73,11 +47,12 @@ class Attempt:
         self._used_seeds = {scenario.seed}
         self._seconds = 0.0  # of running, since the first change
         self._has_changed = not step.controls
-        declared = scenario.model_class.declared()
+        self._declared = scenario.model_class.declared()
         earlier: dict[str, Any] = {}
         for check in step.checks:
             changes = {
-                name: _coerced(declared.get(name), value) for name, value in check.changes.items()
+                name: _coerced(self._declared.get(name), value)
+                for name, value in check.changes.items()
             }
             if changes:
                 self._goals.append(_Goal({**earlier, **changes}))
@@ -87,8 +62,8 @@ class Attempt:
     def _is_met(self, name: str, value: Any, wanted: Any) -> bool:
         if name == "seed":
             return value not in self._used_seeds
-        if name == "text":
-            return _act_alike(value, wanted)
+        if isinstance(declared := self._declared.get(name), Text):
+            return declared.means_the_same(value, wanted)
         if _is_number(value) and _is_number(wanted):
             others = [0, self._start.get(name), *(goal.wanted.get(name) for goal in self._goals)]
             gaps = [abs(wanted - each) for each in others if _is_number(each) and each != wanted]

@@ -10,6 +10,7 @@ from markdown_it.token import Token
 
 from metapop_app.charts.run_charts import chart_keys
 from metapop_app.lessons.lesson import Check, Lesson, Step
+from metapop_app.visits.editing import EDITOR
 from metapop_app.visits.player import DEFAULT_SPEED, checked_speed
 from metapop_core import InputError
 from metapop_core.analysis.measures import MEASURES
@@ -206,7 +207,7 @@ class _LessonParser:
             if chart and chart not in views:
                 raise unknown("chart", chart, views)
             name = "charts"
-            known = chart_keys(model, may_be_rewritten="text" in controls)
+            known = chart_keys(model, may_be_rewritten=EDITOR in controls)
             charts = _names("chart", lists.get(name, []), known)
             name = "hidden"
             hidden = _names("chart", lists.get(name, ["verdict", *views]), ["verdict", *known])
@@ -228,7 +229,7 @@ class _LessonParser:
         steps = table.pop("steps", 1000)
         verdict = table.pop("verdict", "")
         # Typed equations bring sliders of their own, which only running the check can know.
-        is_typed = "text" in step.controls
+        is_typed = EDITOR in step.controls
         if not isinstance(changes, dict) or not (is_typed or set(changes) <= set(step.controls)):
             raise self.fault(
                 self.line_of("set", line),

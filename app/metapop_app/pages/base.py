@@ -28,6 +28,7 @@ from metapop_core import InputError, Scenario, Simulation
 from metapop_core.budget import OverBudget
 from metapop_core.display.charts import Chart
 from metapop_core.io.formats.links import from_query, unpacks_to_more_than
+from metapop_core.space.habitat.habitat import Habitat
 
 # Keys that other sites and Bokeh add to an address.
 _FOREIGN_KEYS = ("utm_", "fbclid", "gclid", "bokeh-")
@@ -202,7 +203,9 @@ class Page:
                 code=code,
                 warnings=warnings,
                 token=self.visit.token,
-                has_map=self.scenario.parameters.get("habitat") is not None,
+                has_map=any(
+                    isinstance(each, Habitat) for each in self.scenario.parameters.values()
+                ),
             )
         )
 

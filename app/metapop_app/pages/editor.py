@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 from metapop_app.pages import fields
-from metapop_core import Equations, InputError
+from metapop_app.visits.editing import EDITOR
+from metapop_core import InputError
 from metapop_core.language.syntax import EquationError
-from metapop_core.language.typesetting import typeset_statements
 from metapop_core.modelling.model import Model
+from metapop_core.parameters.declarative import editable_text
 
 
 class Editor:
@@ -21,35 +22,37 @@ class Editor:
 
     def submit(self, model: Model, text: Any, take_up: Callable[[Model], None]) -> None:
         """Give `model` with a new `text` to `take_up`, or keep the mistake for the editor."""
-        if not isinstance(model, Equations):
+        declared = editable_text(model)
+        if declared is None:
             return  # It was typed just before a switch to another system.
         try:
-            edited = model.changed(text=text)
-            if edited.text != model.text:
+            edited = model.changed(**{str(declared.name): text})
+            if declared.of(edited) != declared.of(model):
                 take_up(edited)
         except InputError as error:
             self._mistake = {"message": str(error)}
             if isinstance(error, EquationError):
                 self._mistake.update(line=error.line, column=error.column, length=error.length)
         else:
-            self._good_text = edited.text
+            self._good_text = declared.of(edited)
             self._mistake = None
 
     def fields_for(self, model: Model) -> list[fields.Field]:
         """The editor's control, if `model` has a text."""
-        text = model.text if isinstance(model, Equations) else None
+        declared = editable_text(model)
+        text = declared.of(model) if declared else None
         if text != self._good_text:
             self.forget_draft()
             self._good_text = text
-        if not isinstance(model, Equations):
+        if declared is None:
             return []
         value = {
             "text": text,
             "replacements": self._replacements,
             "mistake": self._mistake,
-            "tex": typeset_statements(model.program),
+            "tex": declared.typeset(model),
         }
-        return [fields.field("editor", "text", "Equations", "", value=value)]
+        return [fields.field("editor", EDITOR, str(declared.label), "", value=value)]
 
     def forget_draft(self) -> None:
         """Have the editor show the model's own text again."""

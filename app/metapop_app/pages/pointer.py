@@ -8,6 +8,8 @@ from metapop_app.charts.run_charts import MOST_PROBES
 from metapop_app.visits.run import LiveRun
 from metapop_core.modelling.model import Model
 from metapop_core.numerics.jit import Indices
+from metapop_core.parameters.declarative import parameter_named
+from metapop_core.parameters.patches import PatchNames
 from metapop_core.space import Network
 
 BRUSHES = {"probe": "probe a patch", "fill": "paint full", "clear": "paint empty"}
@@ -39,10 +41,14 @@ def _under_brush(model: Model, patch: int) -> Indices:
     return model.space.within(patch, max(model.shape) / 32)
 
 
-def toggled(model: Any, x: float, y: float) -> dict[str, Any]:
+def toggled(model: Model, x: float, y: float) -> dict[str, Any]:
     """The parameters to change so that the patch at a point of its map is removed, or restored."""
-    name = model.display.patch_map().name_at(x, y)
-    return {} if name is None else {"removed": set(model.removed) ^ {name}}
+    removed = parameter_named(model, PatchNames)
+    patch_map = model.display.patch_map()
+    name = patch_map.name_at(x, y) if patch_map else None
+    if removed is None or name is None:
+        return {}
+    return {removed: set(getattr(model, removed)) ^ {name}}
 
 
 class Pointer:

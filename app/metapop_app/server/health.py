@@ -7,8 +7,9 @@ from tornado.web import RequestHandler
 
 from metapop_app.scheduling.work import Lanes, Work
 from metapop_app.server.preparation import Preparation
-from metapop_core import QuasiLocal, Simulation
 from metapop_core.budget import OverBudget
+from metapop_core.modelling.registry import MODELS
+from metapop_core.running.scenario import DEFAULT_MODEL, from_preset
 
 _ANSWER_SECONDS = 3
 # An answer is kept this long, so that asking costs nothing.
@@ -51,8 +52,8 @@ class Health:
 
 
 def _step() -> None:
-    # Wide enough for the kernel of the first view.
-    Simulation(QuasiLocal(shape=(2, 64))).advance()
+    # The first view, whose kernel is the first to be compiled.
+    from_preset(MODELS[DEFAULT_MODEL]).simulation().advance()
 
 
 class Liveness(RequestHandler):

@@ -7,7 +7,6 @@ import asyncio
 import contextlib
 import functools
 import gc
-import itertools
 import logging
 from collections.abc import Iterator
 from typing import Any
@@ -20,14 +19,13 @@ from metapop_app.scheduling.work import Work
 from metapop_app.server.host import Host
 from metapop_app.server.preparation import Preparation
 from metapop_app.visits.run import LiveRun
-from metapop_core import Model, QuasiLocal, Scenario, Simulation
+from metapop_core import Scenario, Simulation
 from metapop_core.analysis.census import CensusJob
 from metapop_core.budget import OverBudget
 from metapop_core.display.about import is_built_in
 from metapop_core.display.charts import Chart
+from metapop_core.modelling.compiled import kernel_cases
 from metapop_core.modelling.registry import MODELS
-from metapop_core.models.quasi_local.fused_kernels import FUSED_FROM
-from metapop_core.models.quasi_local.row_kernels import LAWS
 from metapop_core.numerics.jit import kernel
 from metapop_core.running.jobs import run_here
 from metapop_core.running.scenario import DEFAULT_MODEL, from_preset
@@ -108,21 +106,12 @@ def _keep_for_good() -> None:
     gc.freeze()
 
 
-def _further_cases(key: str) -> Iterator[Model]:
-    """Settings with kernels of their own, which a menu or a file can reach but no preset."""
-    if MODELS[key] is QuasiLocal:
-        for law, columns in itertools.product(LAWS, (4, FUSED_FROM)):
-            yield QuasiLocal(law=law, shape=(4, columns))
-    if MODELS[key].takes_file("habitat"):
-        yield MODELS[key](habitat=[[1, 1], [1, 0]])
-
-
 def compile_kernels(key: str) -> None:
     """Fill the disk cache with every kernel that one model's presets, charts and analyses use."""
     for preset in MODELS[key].presets:
         scenario = from_preset(MODELS[key], preset)
         list(_charts(scenario))
-    for model in _further_cases(key):
+    for model in kernel_cases(MODELS[key]):
         Simulation(model).advance()
     run_here(CensusJob(from_preset(MODELS[key]).build(), trials=4, seed=0, max_steps=2))
 

@@ -11,18 +11,20 @@ from metapop_core import Model, Scenario, Simulation
 from metapop_core.io.formats.links import to_text
 from metapop_core.io.formats.results import spelt_out
 from metapop_core.parameters.checking import same
+from metapop_core.parameters.declared import Declared, Shape, Text
 
 _LONGEST_VALUE = 60
 _LONGEST_EQUATIONS = 400
 _MOST_IN_A_NAME = 3
 
 
-def _written(name: str, value: Any) -> str:
+def _written(name: str, value: Any, declared: Declared | None) -> str:
     """A value as in a link; or, for an array, map or network, what it is."""
+    is_equations = isinstance(declared, Text)
     if isinstance(value, str):
-        lines = (line.partition("#")[0] if name == "text" else line for line in value.splitlines())
+        lines = (line.partition("#")[0] if is_equations else line for line in value.splitlines())
         text = "; ".join(" ".join(line.split()) for line in lines if line.strip())
-    elif isinstance(value, int | float) or name == "shape":
+    elif isinstance(value, int | float) or isinstance(declared, Shape):
         text = to_text(name, value)
     elif isinstance(value, tuple | frozenset):
         text = " ".join(
@@ -30,12 +32,16 @@ def _written(name: str, value: Any) -> str:
         )
     else:
         text = "(own data: see the scenario file)"
-    longest = _LONGEST_EQUATIONS if name == "text" else _LONGEST_VALUE
+    longest = _LONGEST_EQUATIONS if is_equations else _LONGEST_VALUE
     return text if len(text) <= longest else f"{text[:longest]}…"
 
 
-def _entries(values: Mapping[str, Any]) -> dict[str, str]:
-    written = {name: _written(name, value) for name, value in values.items() if value is not None}
+def _entries(values: Mapping[str, Any], declared: Mapping[str, Declared]) -> dict[str, str]:
+    written = {
+        name: _written(name, value, declared.get(name))
+        for name, value in values.items()
+        if value is not None
+    }
     return {name: text for name, text in written.items() if text}
 
 
@@ -72,10 +78,12 @@ class Provenance:
         unusual = [
             name
             for name, value in values.items()
-            if (isinstance(value, int | float) or name == "shape")
+            if (isinstance(value, int | float) or isinstance(model.declaration(name), Shape))
             and not same(value, model.declaration(name).default)
         ]
-        entries = _entries({**values, "initial": scenario.initial, "seed": scenario.seed, **more})
+        entries = _entries(
+            {**values, "initial": scenario.initial, "seed": scenario.seed, **more}, model.declared()
+        )
         telling = (*unusual[:_MOST_IN_A_NAME], "seed", "generation")
         return cls(scenario.model, model.title, entries, telling)
 

@@ -12,9 +12,9 @@ from pathlib import Path
 
 from metapop_core import InputError
 from metapop_core.io.decoding import decode
+from metapop_core.io.formats.equation_files import equations_from_file
 from metapop_core.io.formats.scripts import FILE_MODULE_PREFIX
 from metapop_core.modelling.registry import MODELS, register
-from metapop_core.models.equations.from_text import equations_from_file
 
 
 @dataclass(frozen=True)

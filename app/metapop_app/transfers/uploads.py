@@ -13,11 +13,11 @@ from metapop_core.analysis.spectra import Spectrum, observed_spectrum
 from metapop_core.errors import unknown
 from metapop_core.io.formats.saved_runs import from_netcdf
 from metapop_core.io.formats.scenario_files import from_toml
-from metapop_core.io.inputs import on_map, read_for
+from metapop_core.io.inputs import read_for, where_it_runs, with_file
 from metapop_core.io.parsed import Answers, Parsed, Preview, Question
 from metapop_core.io.series.reader import parse_series
 from metapop_core.modelling.registry import MODELS
-from metapop_core.running.scenario import from_entries, from_preset, to_entries
+from metapop_core.running.scenario import from_preset
 from metapop_core.running.simulation import WATCH_ALL_UP_TO
 from metapop_core.wording import counted
 
@@ -44,8 +44,6 @@ KINDS = {
     ),
     "initial": Kind("Starting densities", "A map, or for several variables a row each."),
 }
-# The dialog leads to "habitat", but this route stays.
-_CAPACITY = "capacity"
 
 
 def _parse_run(content: bytes, limits: Limits) -> Parsed[Uploaded]:
@@ -63,40 +61,12 @@ def _parse_run(content: bytes, limits: Limits) -> Parsed[Uploaded]:
     return Parsed(simulation, f"a saved run, paused after {counted(simulation.generation, 'step')}")
 
 
-def _with_entries(present: Scenario, given: dict[str, Any], limits: Limits) -> Scenario:
-    if "habitat" in given:
-        return on_map(present, given["habitat"])
-    entries: dict[str, Any] = to_entries(present, defaults=False)
-    if not isinstance(present.initial, str):
-        del entries["initial"]
-    if "network" in given or "capacity" in given:
-        entries.pop("habitat", None)
-    scenario, problems = from_entries({**entries, **given}, functools.partial(check_model, limits))
-    if problems:
-        raise InputError(next(iter(problems.values())))
-    return scenario
-
-
-def _advice(kind: str, scenario: Scenario) -> str:
-    """Where the file now acts, since the system may have changed for it."""
-    advice = f"It runs in '{MODELS[scenario.model].title}'"
-    habitat = scenario.parameters.get("habitat")
-    if (
-        kind == "habitat"
-        and habitat
-        and habitat.is_placed
-        and "distance" not in scenario.parameters
-    ):
-        other = MODELS["long_range"].title
-        advice += f"; for dispersal in {habitat.units} choose '{other}', which keeps the map"
-    return advice
-
-
 def parse_upload(
     kind: str, content: bytes, answers: Answers, present: Scenario, limits: Limits
 ) -> Parsed[Uploaded]:
     """Read a file of one of the `KINDS`. A map or a start is put into the `present` scenario."""
-    if kind not in (*KINDS, _CAPACITY):
+    # Any parameter that takes a file has a route, though the dialog offers only the kinds.
+    if kind not in KINDS and not any(each.takes_file(kind) for each in MODELS.values()):
         raise unknown("kind of file", kind, KINDS)
     if kind == "run":
         return _parse_run(content, limits)
@@ -114,11 +84,11 @@ def parse_upload(
         most=limits.patches,
     )
     try:
-        scenario = _with_entries(present, reading.content, limits)
+        scenario = with_file(present, reading.content, functools.partial(check_model, limits))
     except InputError as error:
         # Another reading may fit.
         raise Question(str(error), reading.pickers, reading.preview) from None
-    return reading.of(scenario, _advice(kind, scenario))
+    return reading.of(scenario, where_it_runs(scenario, kind))
 
 
 def parse_parts(kind: str, parts: list[bytes], **arguments: Any) -> Parsed[Uploaded]:

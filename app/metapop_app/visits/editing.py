@@ -7,12 +7,16 @@ from typing import Any
 from metapop_core import Scenario
 from metapop_core.display.presets import Preset
 from metapop_core.errors import InputError, unknown
-from metapop_core.io.inputs import on_map
+from metapop_core.io.inputs import switched_to
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import MODELS, model_class
 from metapop_core.parameters.checking import same
-from metapop_core.parameters.declared import Real
+from metapop_core.parameters.declarative import parameter_named
+from metapop_core.parameters.declared import Real, Text
 from metapop_core.running.scenario import from_preset
+
+# The name of the editor's control, in actions from the browser and in lesson files.
+EDITOR = "text"
 
 
 def _is_preset(scenario: Scenario, preset: Preset) -> bool:
@@ -46,7 +50,9 @@ def live_changes(old: Scenario, new: Scenario) -> dict[str, Any] | None:
         if name not in old.parameters or not same(value, old.parameters[name])
     }
     declaration = new.model_class.declaration
-    if any(declaration(name).control.restarts for name in changes.keys() - {"text"}):
+    # A run can be carried over to a new text.
+    others = changes.keys() - {parameter_named(new.model_class, Text)}
+    if any(declaration(name).control.restarts for name in others):
         return None
     return changes
 
@@ -54,10 +60,7 @@ def live_changes(old: Scenario, new: Scenario) -> dict[str, Any] | None:
 def edited(scenario: Scenario, name: str, value: Any) -> Scenario:
     """The scenario after one of its controls was set."""
     if name == "model":
-        opening = from_preset(model_class(value))
-        habitat = scenario.parameters.get("habitat")
-        keeps_map = habitat is not None and opening.model_class.takes_file("habitat")
-        return on_map(opening, habitat) if keeps_map else opening
+        return switched_to(scenario, model_class(value))
     if name == "preset":
         model = MODELS[scenario.model]
         presets = {preset.title: preset for preset in model.presets}

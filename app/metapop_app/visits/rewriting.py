@@ -5,6 +5,7 @@ import numpy as np
 from metapop_core import Simulation
 from metapop_core.modelling.model import Model
 from metapop_core.numerics.jit import Array
+from metapop_core.parameters.declarative import editable_text
 from metapop_core.running.journal import Change, Journal
 
 
@@ -27,7 +28,8 @@ def continued(old: Simulation, model: Model, order: list[int]) -> Simulation:
     past = np.concatenate([run.means[:, :, None], run.values], axis=2)
     # What came before was of other equations, so these cannot replay it.
     journal = Journal(model.values())
-    journal.note(Change(run.generation, "text", model.values()["text"]))
+    if text := editable_text(model):
+        journal.note(Change(run.generation, str(text.name), text.of(model)))
     journal.complete = False
     new.restore(run.state[order], run.generation, old.probes, past[:, order], journal)
     return new

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from metapop_core import models
+from metapop_core.io.formats.equation_files import class_to_call
 from metapop_core.modelling.model import Model
-from metapop_core.models.equations.from_text import class_to_call
 from metapop_core.parameters.checking import same
 from metapop_core.parameters.declared import Declared
 from metapop_core.parameters.spatial import PerPatch

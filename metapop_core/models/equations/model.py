@@ -16,6 +16,7 @@ from metapop_core.language.compiler import Compiled, compiled
 from metapop_core.language.program import Parameter, Program, read_program
 from metapop_core.language.syntax import tidied
 from metapop_core.language.system import System
+from metapop_core.language.typesetting import typeset_statements
 from metapop_core.modelling.compiled import BatchedModel
 from metapop_core.modelling.land_runs import run_on_land
 from metapop_core.modelling.mapped import Boundary, Mapped
@@ -28,7 +29,7 @@ from metapop_core.parameters.declared import Choice, Real, Shape, Text
 from metapop_core.parameters.spatial import HabitatMap, NetworkRates
 from metapop_core.space import Lattice, Network, Space
 from metapop_core.space.habitat.habitat import Habitat
-from metapop_core.space.habitat.map_lattice import MapLattice, lattice_on
+from metapop_core.space.lattice.map_lattice import MapLattice, lattice_on
 from metapop_core.space.network.network import LARGEST_NETWORK, LAYOUTS, laid_out
 from metapop_core.theory.equilibria import equilibrium_near
 from metapop_core.theory.stability import Stability
@@ -73,6 +74,37 @@ def _declaration(parameter: Parameter) -> Real:
         slider=(low, high),
         step=10.0 ** math.floor(math.log10(max(high - low, 1e-200) / 200)),
     )
+
+
+@functools.lru_cache(maxsize=256)
+def _trial_step(text: str) -> dict[str, Array]:
+    """Return each variable after one step from a fixed, uneven state; nothing if that fails."""
+    try:
+        model = Equations(text=text, shape=(3, 3))
+        ranks = np.argsort(np.argsort(model.variables))
+        start = np.random.default_rng(0).uniform(0.5, 1.5, (len(ranks), 3, 3))
+        after = model.advance(start[ranks], StepRequest(1))
+    except (InputError, DivergedError):
+        return {}
+    return dict(zip(model.variables, after, strict=True))
+
+
+class _EquationText(Text):
+    """The parameter that holds typed equations."""
+
+    __slots__ = ()
+
+    def typeset(self, model: "Equations") -> list[str]:
+        return typeset_statements(model.program)
+
+    def parameters_in(self, model: "Equations") -> list[str]:
+        return [each.name for each in model.program.parameters]
+
+    def means_the_same(self, text: str, other: str) -> bool:
+        ours, theirs = _trial_step(text), _trial_step(other)
+        if not ours or ours.keys() != theirs.keys():
+            return text == other
+        return all(np.allclose(ours[name], theirs[name]) for name in ours)
 
 
 _VARIANTS: "weakref.WeakValueDictionary[tuple[type, str], Any]" = weakref.WeakValueDictionary()
@@ -138,7 +170,9 @@ class Equations(Mapped, BatchedModel):
     _text: ClassVar[str]
     _machine_code: ClassVar[dict[tuple[int, bool], Compiled]]
 
-    text = Text(HOST_PARASITOID, "Equations", "The model itself; `changed` takes a new one.")
+    text = _EquationText(
+        HOST_PARASITOID, "Equations", "The model itself; `changed` takes a new one."
+    )
     neighbourhood = Choice(
         {"von_neumann": "4 (von Neumann)", "moore": "8 (Moore)"},
         "Neighbours",

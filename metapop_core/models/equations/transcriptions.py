@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+from metapop_core.errors import InputError
 from metapop_core.modelling.model import Model
 from metapop_core.models.continuous_stages.model import ContinuousStages
+from metapop_core.models.equations.model import Equations
 from metapop_core.models.fast_season.model import FastSeason
 from metapop_core.models.networks.model import DisperserPool, LotkaVolterra, PredatorPreyMap
 from metapop_core.models.occupancy.model import MeanField
@@ -202,3 +204,11 @@ def transcription(model: Model) -> Transcription | None:
     writer = _WRITERS.get(type(model))
     written = writer(model) if writer else None
     return {**written, "sampling": model.step_time} if written else None
+
+
+def as_equations(model: Model) -> Model:
+    """Return typed equations that step as `model` does, or raise `InputError`."""
+    values = transcription(model)
+    if values is None:
+        raise InputError("This system cannot be written as typed equations.")
+    return Equations(**values)

@@ -23,8 +23,8 @@ from metapop_core.parameters.declarative import derived
 from metapop_core.parameters.declared import Alias, Choice, Real, Shape, Whole
 from metapop_core.parameters.spatial import HabitatMap, PerPatch
 from metapop_core.space.habitat.habitat import Habitat
-from metapop_core.space.habitat.map_lattice import lattice_on
 from metapop_core.space.lattice.lattice import Lattice
+from metapop_core.space.lattice.map_lattice import lattice_on
 from metapop_core.theory.jacobians import MEASURED, multipliers, relaxed
 from metapop_core.theory.stability import Stability
 

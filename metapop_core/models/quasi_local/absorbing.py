@@ -15,7 +15,7 @@ from metapop_core.models.quasi_local.theory import Setting
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.newton import Equations, follow, newton
 from metapop_core.numerics.spectral import DENSE_LIMIT, eigenvalues
-from metapop_core.space.habitat.map_lattice import MapLattice
+from metapop_core.space.lattice.map_lattice import MapLattice
 from metapop_core.theory.stability import Stability
 
 SUBJECT = "the edge-adjusted equilibrium"

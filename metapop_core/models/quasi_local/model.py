@@ -14,6 +14,7 @@ from metapop_core.modelling.mapped import Mapped
 from metapop_core.modelling.registry import register
 from metapop_core.modelling.values import StepRequest
 from metapop_core.models.quasi_local import absorbing, theory, traps
+from metapop_core.models.quasi_local.fused_kernels import FUSED_FROM
 from metapop_core.models.quasi_local.on_map import Land, run_on_map
 from metapop_core.models.quasi_local.replicates import run_replicates
 from metapop_core.models.quasi_local.row_kernels import LAWS, Rule
@@ -22,8 +23,8 @@ from metapop_core.numerics.jit import Array
 from metapop_core.parameters.declarative import derived
 from metapop_core.parameters.declared import Alias, Choice, Real
 from metapop_core.parameters.spatial import HabitatMap
-from metapop_core.space.habitat.map_lattice import MapLattice
 from metapop_core.space.lattice.lattice import BOUNDARIES
+from metapop_core.space.lattice.map_lattice import MapLattice
 from metapop_core.theory.stability import Stability
 
 LARGEST_ALPHA = 100.0
@@ -224,6 +225,11 @@ class QuasiLocal(Mapped, CompiledModel, LatticeModel):
             stop=budget.stop_flag(),
         )
         return out.reshape(states.shape)
+
+    @classmethod
+    def _kernel_cases(cls) -> list[dict[str, Any]]:
+        grids = [{"law": law, "shape": (4, width)} for law in LAWS for width in (4, FUSED_FROM)]
+        return [*grids, *super()._kernel_cases()]
 
     def step_cost(self) -> float:
         passes = 1.0 if self.law == "beverton_holt" else 5.0

@@ -32,3 +32,8 @@ PRESETS = (
     Preset("Ricker chaos", {"law": "ricker", "growth": 16.0, "alpha": 0.1}, "random", speed=10),
     Preset("Continuous time", {"law": "continuous", "alpha": 0.5}),
 )
+
+# What the Analyse page opens with: a small ring that has several attractors.
+CENSUS_EXAMPLE = Preset(
+    "A ring of 20", {"shape": (20,), "alpha": 0.7, "dispersal": 0.007}, "random"
+)

@@ -11,7 +11,7 @@ import numpy as np
 
 from metapop_core.numerics.jit import Array
 from metapop_core.space import Lattice
-from metapop_core.space.habitat.map_lattice import MapLattice
+from metapop_core.space.lattice.map_lattice import MapLattice
 
 
 @dataclass(frozen=True)

@@ -17,17 +17,18 @@ from metapop_app.pages.services import Services
 from metapop_app.scheduling.turns import Turn
 from metapop_app.templates.rendering import render
 from metapop_app.transfers.captions import Provenance
-from metapop_app.visits.editing import edited
+from metapop_app.visits.editing import EDITOR, edited
 from metapop_app.visits.rewriting import fitting_start
 from metapop_app.visits.visit import Visit
 from metapop_core import Scenario, Simulation
 from metapop_core.errors import unknown
 from metapop_core.io.formats.results import dataset_bytes
 from metapop_core.modelling.model import Model
+from metapop_core.modelling.registry import MODELS
+from metapop_core.models import CENSUS_EXAMPLE
+from metapop_core.running.scenario import DEFAULT_MODEL, from_preset
 
-_OPENING = Scenario(
-    parameters={"shape": (20,), "alpha": 0.7, "dispersal": 0.007}, initial="random", seed=1
-)
+_OPENING = from_preset(MODELS[DEFAULT_MODEL], CENSUS_EXAMPLE)
 
 # No parameter's name has a dot. Without this key, "tab" names the tab.
 _TAB = "analyse.tab"
@@ -183,7 +184,7 @@ class AnalysePage(Page):
         self.refresh_soon()
         if str(name) in self.tab.settings and name not in self._scenario.parameters:
             self.on_setting(name, value)
-        elif name == "text":
+        elif name == EDITOR:
             self.editor.submit(self._scenario.build(), value, self._rewrite)
         else:
             self.load(edited(self._scenario, str(name), value), afresh=name in ("model", "preset"))

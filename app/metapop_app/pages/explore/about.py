@@ -7,6 +7,7 @@ from metapop_core.display.about import is_built_in
 from metapop_core.display.references import REFERENCES
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import MODELS
+from metapop_core.parameters.declared import Shape
 from metapop_core.running.scenario import from_preset
 
 
@@ -18,7 +19,7 @@ def _parameters(model: Model) -> list[tuple[str, str]]:
         label = str(declared.label)
         if not model.applies(name):
             continue
-        is_of_space = declared.control.spatial or name == "shape"
+        is_of_space = declared.control.spatial or isinstance(declared, Shape)
         # A user's parameter, in Python or in typed equations, goes by its name.
         is_own = label == name or not (is_built_in(type(model)) or is_of_space)
         if symbol := declared.control.symbol or (name if is_own else ""):

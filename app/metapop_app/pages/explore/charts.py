@@ -22,6 +22,8 @@ from metapop_core.display.charts import Chart
 from metapop_core.errors import unknown
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
+from metapop_core.parameters.declarative import parameter_named
+from metapop_core.parameters.patches import PatchNames
 
 # Charts that change slowly are redrawn on one frame in this many.
 _SLOW_BEAT = 8
@@ -120,7 +122,7 @@ class ExplorerCharts:
     @property
     def removes_patches(self) -> bool:
         """Whether the state is a map on which a click removes a patch."""
-        return self.run.simulation.model.takes_file("patches")
+        return parameter_named(self.run.simulation.model, PatchNames) is not None
 
     def parameters_changed(self) -> None:
         """Lay the charts out afresh, and have all of them redrawn."""
@@ -206,7 +208,8 @@ class ExplorerCharts:
         """Whether a click on a chart changes no parameter that lacks a control."""
         if view := self.views.get(key):
             return bool(focus.controls & {*view.sets, view.paints})
-        return not self.removes_patches or "removed" in focus.controls
+        removed = parameter_named(self.run.simulation.model, PatchNames)
+        return removed is None or removed in focus.controls
 
     def _view_with_free_axes(self) -> View | None:
         return next((view for view in self.views.values() if len(view.axes_among) > 2), None)

@@ -22,6 +22,7 @@ from metapop_app.scheduling.turns import Turn
 from metapop_app.transfers.captions import Provenance
 from metapop_app.transfers.uploads import KINDS
 from metapop_app.visits.editing import (
+    EDITOR,
     edited,
     live_changes,
     matching_preset,
@@ -32,15 +33,17 @@ from metapop_app.visits.player import DEFAULT_SPEED, Player, checked_speed
 from metapop_app.visits.rewriting import continued, restarted, rewritten
 from metapop_app.visits.run import LiveRun
 from metapop_app.visits.visit import Visit
-from metapop_core import Equations, InputError, Scenario, Simulation
+from metapop_core import InputError, Scenario, Simulation
 from metapop_core.analysis.spectra import Spectrum
 from metapop_core.display.charts import Chart
 from metapop_core.errors import unknown
 from metapop_core.io.formats.replays import REPLAY_KEYS, replayed_link
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import MODELS
-from metapop_core.models.equations.transcriptions import transcription
+from metapop_core.models import as_equations, transcription
 from metapop_core.parameters.checking import same
+from metapop_core.parameters.declarative import parameter_named
+from metapop_core.parameters.declared import Shape, Text
 from metapop_core.running.scenario import DEFAULT_MODEL, from_preset
 
 # The controls are brought up to date once a slider has rested this long.
@@ -113,7 +116,7 @@ class ExplorePage(Page):
         if changes is None or self.player.failed:
             self.player.playing |= self.player.failed
             self.load(scenario)
-        elif "text" in changes:
+        elif parameter_named(self.model, Text) in changes:
             self._rewrite(scenario.build())
         elif changes:
             try:
@@ -136,9 +139,10 @@ class ExplorePage(Page):
     def opening(self) -> Scenario:
         """The scenario for an address that names none."""
         opening = from_preset(MODELS[DEFAULT_MODEL])
-        if opening.build().patch_count > self.limits.patches:
+        size = parameter_named(opening.model_class, Shape)
+        if size and opening.build().patch_count > self.limits.patches:
             side = math.isqrt(self.limits.patches)
-            opening = replace(opening, parameters={**opening.parameters, "shape": (side, side)})
+            opening = replace(opening, parameters={**opening.parameters, size: (side, side)})
         return opening
 
     @property
@@ -199,7 +203,7 @@ class ExplorePage(Page):
     def on_set(self, name: Any, value: Any) -> None:
         """A control was set. A parameter waits for the next frame, so only its last value acts."""
         name = str(name)
-        if name in self.model.declared() or name == "text":
+        if name in self.model.declared() or name == EDITOR:
             self._edits[name] = value
             return
         self._apply_edits()
@@ -270,10 +274,7 @@ class ExplorePage(Page):
     def on_edit_equations(self) -> None:
         """Go on with the present system as typed equations."""
         self._apply_edits()
-        values = transcription(self.model)
-        if values is None:
-            raise InputError("This system cannot be written as typed equations.")
-        model = Equations(**values)
+        model = as_equations(self.model)
         order = list(range(len(model.variables)))
         self.take_up(continued(self.simulation, model, order))
         self.editor.forget_draft()
@@ -313,10 +314,10 @@ class ExplorePage(Page):
         if not edits:
             return
         self._controls_due = time.monotonic() + _SLIDER_REST
-        if "text" in edits:
+        if EDITOR in edits:
             self._theory_due = time.monotonic() + _TYPING_PAUSE
             self.charts.interrupt()
-            self.editor.submit(self.model, edits.pop("text"), self._rewrite)
+            self.editor.submit(self.model, edits.pop(EDITOR), self._rewrite)
             self.show_controls_soon()
         model, refusals = with_allowed(self.model, edits, self.check_model)
         for refusal in refusals:

@@ -17,13 +17,15 @@ from metapop_app.pages.explore.page import ExplorePage
 from metapop_app.pages.services import Services
 from metapop_app.scheduling.turns import Turn
 from metapop_app.templates.rendering import render
+from metapop_app.visits.editing import EDITOR
 from metapop_app.visits.rewriting import restarted
 from metapop_app.visits.visit import Visit
-from metapop_core import Equations, InputError, Scenario
+from metapop_core import InputError, Scenario
 from metapop_core.errors import unknown
 from metapop_core.io.formats.replays import replay_query
 from metapop_core.modelling.model import Model
 from metapop_core.parameters.checking import whole_number
+from metapop_core.parameters.declarative import editable_text
 
 # Proxies commonly refuse an address of over 8,000 letters.
 _LONGEST_REPLAY = 7000
@@ -243,7 +245,7 @@ class LessonPage(ExplorePage):
         snapshot = {
             "step": self.lesson.id_of(self.step),
             "caption": ", ".join([*settings, str(self.player.status()["text"])]),
-            "equations": self.model.text if isinstance(self.model, Equations) else "",
+            "equations": text.of(self.model) if (text := editable_text(self.model)) else "",
             "query": "" if "&held=" in query else query,
             "is_exact": is_exact,
         }
@@ -260,8 +262,8 @@ class LessonPage(ExplorePage):
             return []
         offered = {each["name"]: each for each in super().control_fields(scenario)}
         names = list(self.step.controls)
-        if "text" in names and isinstance(self.model, Equations):
-            names += [each.name for each in self.model.program.parameters]
+        if EDITOR in names and (text := editable_text(self.model)):
+            names += text.parameters_in(self.model)
         return [
             {**offered[name], "advanced": False} for name in dict.fromkeys(names) if name in offered
         ]
