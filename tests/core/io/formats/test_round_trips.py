@@ -27,6 +27,7 @@ from metapop_core.io.formats.scenario_files import from_toml, to_toml
 from metapop_core.io.formats.scripts import to_script
 from metapop_core.modelling.registry import MODELS
 from metapop_core.running.scenario import from_preset
+from support.public_names import signatures
 from support.strategies import scenarios
 
 RELEASED = Path(__file__).parents[1] / "released"
@@ -116,6 +117,15 @@ def test_released_scenarios_open_and_links_keep_their_defaults():
 
 def test_released_names_remain():
     assert set((RELEASED / "names.txt").read_text().split()) <= set(metapop_core.__all__)
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("signatures-*")), ids=lambda path: path.stem)
+def test_released_members_and_arguments_remain(path):
+    present = signatures()
+    for name, *arguments in map(str.split, path.read_text(encoding="utf-8").splitlines()):
+        positional = arguments[: arguments.index("*")] if arguments else []
+        assert present[name][: len(positional)] == positional, name
+        assert set(arguments) <= set(present[name]), name
 
 
 @pytest.mark.parametrize(
