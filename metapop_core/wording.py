@@ -14,6 +14,6 @@ def compared(a: float, b: float) -> tuple[str, str]:
 
 
 def counted(count: float, noun: str, plural: str = "") -> str:
-    """Such as "1 run" or "1,200 runs"."""
+    """Return `count` with its noun in the singular or plural, as in "1 run" or "1,200 runs"."""
     number = f"{count:,.0f}"
     return f"{number} {noun if number == '1' else plural or noun + 's'}"

@@ -1,4 +1,4 @@
-"""What a measure says where there is no number to give."""
+"""Missing values in analyses: the reasons, such as "extinct", why a measure has no number."""
 
 from typing import Literal, TypeAlias, get_args
 
@@ -14,12 +14,12 @@ class NoNumberError(InputError):
 
 
 def no_number(answer: Answer, reason: str) -> NoNumberError:
-    """To be raised by a measure."""
+    """Return the error that a measure raises when its result is `answer` instead of a number."""
     return NoNumberError(f"{answer.capitalize()}: {reason}")
 
 
 def answer_in(error: str) -> str:
-    """What an entry of a sweep's `error` says: one of `ANSWERS`, "failed", or "" for nothing."""
+    """Classify an entry of a sweep's `error`: one of `ANSWERS`, "failed", or "" if no error."""
     if error in ("", NOT_COMPUTED):
         return ""
     first = error.partition(":")[0].lower()
@@ -27,6 +27,6 @@ def answer_in(error: str) -> str:
 
 
 class LowerBound(float):
-    """A count of attractors to which the `unresolved` starts may add."""
+    """A count of attractors that may be too low, since `unresolved` starts did not settle."""
 
     unresolved = 0

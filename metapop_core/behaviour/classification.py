@@ -1,7 +1,7 @@
-"""What a run is doing, read in the same way for every model.
+"""Classifies what a run is doing, in the same way for every model.
 
-A copy of the run is followed for a while. That is its true future, noise included, for as long as
-nobody touches it. Whatever that does not settle is "changing".
+A copy of the run is advanced for a while: the look ahead. That is the run's true future, noise
+included, unless someone changes it. If the look ahead is inconclusive, the run is "changing".
 """
 
 import math
@@ -31,7 +31,7 @@ _FEWEST_STEPS = 256
 _MOST_STEPS = 4096
 # A model whose step takes longer than this is not followed.
 _SLOWEST_STEP_SECONDS = 2e-3
-# As shares of the densities at hand: differences that count as none, and those just visible.
+# Relative differences in density: one that counts as none, and one that is just visible.
 _SAME = 1e-4
 VISIBLE = 3e-3
 _NUDGE = 1e-9
@@ -39,24 +39,26 @@ _NUDGE = 1e-9
 
 @dataclass(frozen=True)
 class Behaviour:
-    """What a run is doing, and on what that rests."""
+    """What a run is doing (its `kind`), with the evidence from the look ahead."""
 
     kind: Kind
-    state: Array = field(repr=False)  # in which the look ahead ended
+    state: Array = field(repr=False)  # the state at the end of the look ahead
     horizon: int = 0  # how many steps it looked ahead
     settled: bool = False  # at rest, or on a cycle that repeats exactly
-    stuck: bool = False  # a step changes not even the last digit
+    stuck: bool = False  # a step leaves the state exactly as it is
     period: float = 0  # in steps
     chaotic: bool = False
     trend: Trend = ""
     gone: tuple[int, ...] = ()  # the variables that have died out by the horizon
     absent: tuple[int, ...] = ()  # those of them that are all but gone already
-    mean: float = np.nan  # of the first variable, around the present, where noise acts
+    mean: float = (
+        np.nan
+    )  # for a noisy run, the first variable's mean over the recent and next steps
     ahead: "Behaviour | None" = None  # what a changing run will come to, within `horizon`
     habitat: Habitat | None = None  # the map on which `state` lies
 
     def on_land(self, state: Array) -> Array:
-        """Its own `state` or another, shaped (variables, patches that are not sea)."""
+        """Return `state` without the sea, shaped (variables, land patches)."""
         return state.reshape(len(state), -1) if self.habitat is None else self.habitat.packed(state)
 
     @property
@@ -66,13 +68,13 @@ class Behaviour:
 
 
 def _unevenness(state: Array, gone: tuple[int, ...] = ()) -> float:
-    """The range over the patches as a share of the fullest, for the most uneven variable."""
+    """Return (max - min) / max over the patches, for the most uneven variable not in `gone`."""
     patches = np.delete(state.reshape(len(state), -1), gone, axis=0)
     return float((np.ptp(patches, axis=1) / np.maximum(patches.max(axis=1), 1e-300)).max(initial=0))
 
 
 def peak_share(model: Model, state: Array) -> Array:
-    """Each variable's fullest patch, as a share of its typical density."""
+    """Return each variable's highest density in any patch, divided by its typical density."""
     return state.reshape(len(state), -1).max(axis=1) / model.typical()
 
 
@@ -85,32 +87,35 @@ def steps_ahead(model: Model) -> int:
 
 
 def still_reading(model: Model, state: Array) -> Behaviour:
-    """Of a `state` that can never change."""
+    """Classify a `state` that can never change, as extinct, uniform or patterned."""
     if not state.any():
         return Behaviour("extinct", state, settled=True, stuck=True)
     gone = tuple(np.flatnonzero(peak_share(model, state) == 0).tolist())
-    reading = Behaviour("patterned", state, settled=True, stuck=True, gone=gone, absent=gone)
-    reading = replace(reading, habitat=model.space.habitat)
-    return replace(reading, kind="uniform") if reading.flat else reading
+    behaviour = Behaviour("patterned", state, settled=True, stuck=True, gone=gone, absent=gone)
+    behaviour = replace(behaviour, habitat=model.space.habitat)
+    return replace(behaviour, kind="uniform") if behaviour.flat else behaviour
 
 
 def read_without_noise(model: Model, state: Array, steps: int | None = None) -> Behaviour:
-    """What a `model` that leaves nothing to chance does from `state`, judged on `steps` steps."""
+    """Classify the run of a deterministic `model` from `state`, by looking `steps` ahead.
+
+    By default the number of steps is `steps_ahead(model)`.
+    """
     steps = steps_ahead(model) if steps is None else steps
     try:
-        after_one = follow(model, state, 1).end
+        after_one = follow(model, state, steps=1).end
         if np.array_equal(after_one, state):
             return still_reading(model, state)
         if not steps:
             return Behaviour("changing", state, trend="unknown")
-        return _Future(model, state, steps).reading()
+        return _Future(model, state, steps).classify()
     except DivergedError:
         horizon = max(steps, 1)
         return Behaviour("changing", state, horizon, ahead=Behaviour("unbounded", state, horizon))
 
 
 class _Future:
-    """The next steps of a run without noise, in four quarters."""
+    """The look ahead of a run without noise, split into quarters so that trends can be seen."""
 
     def __init__(self, model: Model, start: Array, steps: int) -> None:
         self.model = model
@@ -131,7 +136,7 @@ class _Future:
         self.unit = np.maximum(late, 1e-300) * model.typical()
         self.unit[list(self.gone)] = np.inf
 
-    def reading(self) -> Behaviour:
+    def classify(self) -> Behaviour:
         if self._dies_out():
             return self._as("dying")
         if len(self.gone) == len(self.end):
@@ -148,20 +153,23 @@ class _Future:
         details.update(gone=self.gone, absent=absent, habitat=self.model.space.habitat)
         return Behaviour(kind, self.end, self.steps, **details)
 
-    def _on_the_way_to(self, reading: Behaviour, distances: Array) -> Behaviour:
-        """`reading`, or if the run is not there yet, when it will be, from its `distances`."""
+    def _on_the_way_to(self, behaviour: Behaviour, distances: Array) -> Behaviour:
+        """Return `behaviour` if the run has reached it, or else "changing" with the arrival time.
+
+        `distances` says how far the run is from its final behaviour at each step.
+        """
         if distances.max() < VISIBLE:
-            return reading
+            return behaviour
         far = np.flatnonzero(distances >= VISIBLE / 3)
         # The series has only a sample of a large lattice's patches.
         is_complete = self.series.shape[2] > self.model.space.land_count
         arrival = far[-1] + 1 if is_complete else 2 * far[-1] + 10
         rounding = 10 ** max(len(str(arrival)) - 2, 1)
         horizon = min(math.ceil(arrival / rounding) * rounding, self.steps)
-        return replace(self._as("changing", ahead=reading), horizon=horizon)
+        return replace(self._as("changing", ahead=behaviour), horizon=horizon)
 
     def _distances(self, targets: Array) -> Array:
-        """From the series to `targets`, step by step. A variable that dies out counts too."""
+        """Return the series' distance from `targets` at each step, counting dying variables too."""
         unit = np.where(np.isfinite(self.unit), self.unit, self.model.typical())
         return (np.abs(self.series - targets) / unit[:, None]).max(axis=(1, 2))
 
@@ -173,7 +181,7 @@ class _Future:
         return float((np.abs(one - other).reshape(len(one), -1).max(axis=1) / self.unit).max())
 
     def _swing(self, quarter: int) -> float:
-        """How far densities go to and fro: their range, less what is a one-way drift."""
+        """Return the relative amplitude of oscillations in a quarter, ignoring one-way drift."""
         series = self.quarters[quarter].series / self.unit[:, None]
         back_and_forth = np.abs(np.diff(series, axis=0)).sum(axis=0) - np.abs(
             series[-1] - series[0]
@@ -182,15 +190,18 @@ class _Future:
 
     def _dies_out(self) -> bool:
         if not self.end.any():
-            return self.model.absorbed(self.end) and not follow(self.model, self.end, 1).end.any()
+            return (
+                self.model.absorbed(self.end)
+                and not follow(self.model, self.end, steps=1).end.any()
+            )
         if not self._peak(3).max() < min(1e-4, self._peak(1).max()):
             return False
-        # A crash is no extinction unless a trace in every patch also shrinks in every patch.
+        # A population can recover from a crash. It is dying only if a tiny one shrinks everywhere.
         trace = self.model.everywhere(1e-30 * self.model.typical())
         try:
             shrinks = follow(self.model, trace, self.steps // 4).end < trace
             return bool(shrinks[trace > 0].all())
-        except DivergedError:  # That is the trace's fate, not the run's.
+        except DivergedError:  # The tiny test population diverged, not the run itself.
             return False
 
     def _twin_growth(self) -> float:
@@ -216,22 +227,22 @@ class _Future:
         if not converges or self._is_invaded(ends[2], ends[3]):
             return False
         # Patches outside the sample could be on a cycle that divides the quarter.
-        return self._gap(follow(self.model, self.end, 1).end, self.end) < _SAME
+        return self._gap(follow(self.model, self.end, steps=1).end, self.end) < _SAME
 
     def _at_rest(self) -> Behaviour:
-        stuck = np.array_equal(follow(self.model, self.end, 1).end, self.end)
+        stuck = np.array_equal(follow(self.model, self.end, steps=1).end, self.end)
         if not stuck and self._twin_growth() > 30:
             return self._as("changing")  # It is only passing a saddle.
-        reading = self._as("patterned", settled=True, stuck=stuck)
-        if reading.flat:
-            reading = replace(reading, kind="uniform")
+        behaviour = self._as("patterned", settled=True, stuck=stuck)
+        if behaviour.flat:
+            behaviour = replace(behaviour, kind="uniform")
         distances = self._distances(self.series[-1])
         # Whole states also show a straggler that the sample of patches misses.
         states = [self.start, *(each.end for each in self.quarters[:3])]
         for index, state in enumerate(states):
             if self._gap(state, self.end) >= VISIBLE:
                 distances[index * len(distances) // 4] = np.inf
-        return self._on_the_way_to(reading, distances)
+        return self._on_the_way_to(behaviour, distances)
 
     def _swinging(self) -> Behaviour:
         first, third, last = (self._swing(quarter) for quarter in (0, 2, 3))
@@ -262,7 +273,7 @@ class _Future:
         return bool(1e-9 < last < 0.1 and last > 1.05 * first)
 
     def _cycle(self, third_swing: float, last_swing: float) -> Behaviour | None:
-        """The cycle of a map on which the look ahead ends, exactly or nearly."""
+        """Return the cycle that a discrete-time run reaches, exactly or nearly; else None."""
         lags = min(LONGEST_PERIOD, self.steps // 8)
         gaps = returns(self.model, self.end.reshape(-1, 1), lags)[:, 0]
         gaps /= gaps.max() or 1
@@ -300,7 +311,10 @@ class _Future:
 
 
 def steady_trend(levels: Array, spreads: Array) -> Trend:
-    """How a run moves one way throughout, given its mean and its unevenness at several times."""
+    """Name the monotonic trend of a run, or return "" if it has none.
+
+    `levels` is its mean density at several times, and `spreads` its variation among patches.
+    """
     if np.ptp(levels) > 0.1 * levels.max():
         if (np.diff(levels) >= 0).all():
             return "rising"

@@ -1,4 +1,4 @@
-"""What a run with noise is doing, read from snapshots of its own near future."""
+"""Classifies a run with noise, from snapshots of its own near future."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ from metapop_core.modelling.values import Observed
 from metapop_core.numerics.jit import Array
 
 _SNAPSHOTS = 8
-# Noise never settles, so a short look serves, and a class can afford it.
+# A noisy run never settles, so a short look ahead is enough, and cheap enough for a whole class.
 _SECONDS = 0.004
 _FEWEST_STEPS = 32
 _MOST_STEPS = 96
@@ -29,7 +29,7 @@ _RARE = 1e-6
 
 
 def read_run(model: Model, run: Observed) -> Behaviour:
-    """What `run` is doing, with its noise or without."""
+    """Classify what `run` is doing, whether or not the model has noise."""
     if model.is_certain:
         return read_without_noise(model, run.state)
     if model.absorbed(run.state):
@@ -56,34 +56,39 @@ def _is_dying(model: Model, end: Array, means: Array) -> bool:
 
 
 def _read_snapshots(model: Model, run: Observed, stride: int) -> Behaviour:
-    """`stride` is even, so that a pattern which flips each step looks the same in all snapshots."""
+    """Classify a noisy run from snapshots that lie `stride` steps apart.
+
+    `stride` is even, so that a pattern which flips each step looks the same in all of them.
+    """
     parts: list[Trajectory] = []
     for index in range(_SNAPSHOTS):
         state = parts[-1].end if parts else run.state
-        parts.append(follow(model, state, stride, run.generation + index * stride, run.seed))
+        parts.append(
+            follow(model, state, stride, generation=run.generation + index * stride, seed=run.seed)
+        )
     end = parts[-1].end
     horizon = _SNAPSHOTS * stride
     means = np.concatenate([part.series[:, 0, 0] for part in parts])
     # The later half of the time since the last change, which is past most of its transient.
     recent = run.means[len(run.means) - run.steady_for // 2 :, 0]
 
-    def reading(kind: Kind, **details: Any) -> Behaviour:
+    def classified(kind: Kind, **details: Any) -> Behaviour:
         mean = float(np.append(recent, means).mean())
         return Behaviour(kind, end, horizon, mean=mean, habitat=model.space.habitat, **details)
 
     if (model.absorbed(end) and not end.any()) or _is_dying(model, end, means):
-        return reading("dying")
+        return classified("dying")
     if model.absorbed(end):
-        return reading("changing", ahead=still_reading(model, end))
+        return classified("changing", ahead=still_reading(model, end))
     states = [run.state, *(part.end for part in parts)]
-    # An odd stride falls in with no checkerboard.
+    # Sample the patches at an odd interval, so as to see both colours of a checkerboard.
     thinning = model.space.land_count // _PATCHES_COMPARED // 2 * 2 + 1
     fields = np.array([model.space.on_land(state[0])[::thinning] for state in states])
     levels = fields.mean(axis=1)
     fields /= np.maximum(levels, 1e-300)[:, None]
     spreads = fields.std(axis=1)
-    if _has_moved(levels, 0.1) or _has_moved(spreads, 0.2):
-        return reading("changing", trend=steady_trend(levels, spreads))
+    if _has_moved(levels, share=0.1) or _has_moved(spreads, share=0.2):
+        return classified("changing", trend=steady_trend(levels, spreads))
     # The share of the differences between patches that is the same in every snapshot.
     lasting = fields.mean(axis=0).var() / max(np.square(spreads).mean(), 1e-300)
     if lasting > 0.75 and spreads.min() > 0.01:
@@ -91,12 +96,12 @@ def _read_snapshots(model: Model, run: Observed, stride: int) -> Behaviour:
         with np.errstate(all="ignore"):
             likeness = np.asarray(np.corrcoef(patches))[0, 1]
         if likeness > 0.5:
-            return reading("patterned")
+            return classified("patterned")
         if likeness < -0.5:
-            return reading("cycling", period=2)
+            return classified("cycling", period=2)
     if lasting < 0.5 and spreads.max() < 0.1 and means.std() < 0.05 * means.mean():
-        return reading("uniform")
-    return reading("irregular")
+        return classified("uniform")
+    return classified("irregular")
 
 
 def _has_moved(values: Array, share: float) -> bool:

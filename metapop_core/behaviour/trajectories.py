@@ -1,4 +1,4 @@
-"""A copy of a run, followed without noise, and the period of a cycle in continuous time."""
+"""Follows a copy of a run ahead, and measures the period of a cycle in continuous time."""
 
 import functools
 import math
@@ -12,7 +12,7 @@ from metapop_core.modelling.values import StepRequest
 from metapop_core.numerics.jit import NEGLIGIBLE, Array, Indices
 
 _MOST_WATCHED = 48
-# An orbit is closed if it passes this near its start, as a share of its width in logarithms.
+# An orbit is closed if it returns this near its start, relative to its range of log densities.
 _CLOSED = 1e-3
 _SPLINE_REACH = 4
 
@@ -29,7 +29,7 @@ class Trajectory:
 def _sample_of_patches(count: int) -> Indices:
     if count <= _MOST_WATCHED:
         return np.arange(count)
-    # Steps of the golden ratio fall in with no lattice pattern.
+    # Spacing by the golden ratio keeps the sample from lining up with a periodic pattern.
     return np.unique((np.arange(_MOST_WATCHED) * 0.6180339887 % 1 * count).astype(np.int64))
 
 
@@ -45,11 +45,15 @@ def check_bounded(model: Model, state: Array) -> None:
 def follow(
     model: Model, state: Array, steps: int, generation: int = 0, seed: int = 0
 ) -> Trajectory:
-    """The next `steps` steps from `state`, or a `DivergedError`."""
+    """Take `steps` steps from `state` and record them, or raise `DivergedError`.
+
+    `generation` and `seed` select the noise, if the model has any.
+    """
     watched = model.space.land_patches(_sample_of_patches(model.space.land_count))
     record = np.empty((steps, len(state), 1 + len(watched)))
+    request = StepRequest(steps, generation=generation, seed=seed, watched=watched, record=record)
     with np.errstate(all="ignore"):
-        end = model.advance(state, StepRequest(steps, generation, seed, watched, record))
+        end = model.advance(state, request)
     check_bounded(model, end)
     return Trajectory(end, record)
 
@@ -69,7 +73,7 @@ def _closest_pass(path: Array, near: int, target: Array) -> tuple[float, float]:
 
 
 def flow_period(series: Array) -> float:
-    """In steps, the period of a flow whose `series` has three or more turns of one closed orbit.
+    """Return the period, in steps, of a flow whose `series` has 3 or more turns of one orbit.
 
     It is 0 if the orbit does not close, or drifts, or if there is no motion.
     """

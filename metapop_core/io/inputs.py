@@ -1,4 +1,4 @@
-"""A file as the value of a parameter or as the start."""
+"""Reads a user's file as a parameter's value or the starting state, and puts it in a scenario."""
 
 from collections.abc import Callable
 from typing import Any
@@ -43,10 +43,12 @@ def read_for(
     most: int = MOST_CELLS,
     projection: str | None = None,
 ) -> Parsed[Entries]:
-    """The scenario's entries that a file gives, its size among them.
+    """Parse a file for the parameter `name`, or "initial", into entries of a scenario.
 
-    `given` holds the scenario's other entries: a start takes the size of a map or of patches that
-    are there already. `projection` is as for `parse_map`.
+    The entries include the size of the space, where the file implies one. `answers` are the user's
+    choices about how to read the file. `given` holds the scenario's other entries: a starting state
+    must fit a map that is among them. `most` limits the number of cells, and `projection` is as for
+    `parse_map`.
     """
     declared = model.declared().get(name)
     if isinstance(declared, NetworkRates):
@@ -68,7 +70,7 @@ def read_for(
 
 
 def on_map(scenario: Scenario, habitat: Any) -> Scenario:
-    """`scenario` with another habitat, and without the size, edges and start of the last."""
+    """Return `scenario` on another `habitat`. A starting state given as an array is dropped."""
     model = scenario.build().changed(habitat=habitat)
     initial = scenario.initial if isinstance(scenario.initial, str) else None
     return Scenario(scenario.model, model.values(), initial, scenario.seed)
@@ -83,13 +85,16 @@ def switched_to(present: Scenario, model: type[Model]) -> Scenario:
 
 
 def with_map_from(base: Scenario, given: Entries) -> tuple[Scenario, Entries]:
-    """Put the map among the entries `given` under `base`. Return that, and the other entries."""
+    """Return `base` on the habitat in `given`, if there is one, and the rest of `given`."""
     others = {name: value for name, value in given.items() if name != "habitat"}
     return (on_map(base, given["habitat"]) if "habitat" in given else base), others
 
 
 def with_file(present: Scenario, given: Entries, check: Callable[[Model], None]) -> Scenario:
-    """Return `present` with the entries that `read_for` has `given`, and `check` it."""
+    """Return `present` updated with `given`, the entries that `read_for` took from a file.
+
+    `check` may raise to refuse the resulting model; it is not called for a habitat map.
+    """
     if "habitat" in given:
         return on_map(present, given["habitat"])
     entries = to_entries(present, defaults=False)
@@ -105,7 +110,7 @@ def with_file(present: Scenario, given: Entries, check: Callable[[Model], None])
 
 
 def where_it_runs(scenario: Scenario, name: str) -> str:
-    """Say in which system the file for the parameter `name` now acts."""
+    """Return a remark naming the system that now uses the file given for the parameter `name`."""
     advice = f"It runs in '{scenario.model_class.title}'"
     habitat = scenario.parameters.get(name)
     if isinstance(habitat, Habitat) and habitat.is_placed and "distance" not in scenario.parameters:

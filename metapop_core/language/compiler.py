@@ -1,7 +1,7 @@
 """Turns a program into machine code: a few passes over the patches, called by `kernels`.
 
 Each `around` or `diffuse` of a computed value needs that value in all patches, and so begins a new
-pass. Parameters and numbers are arguments, so only a new form of equation is ever compiled.
+pass. Parameters and numbers are arguments, so changing their values compiles nothing.
 """
 
 import functools
@@ -43,9 +43,9 @@ class _PassWriter:
     """Writes one pass as an LLVM function."""
 
     def __init__(
-        self, module: Any, name: str, form: CodeShape, layout: Layout, number: int
+        self, module: Any, name: str, shape: CodeShape, layout: Layout, number: int
     ) -> None:
-        self.form = form
+        self.shape = shape
         self.layout = layout
         self.number = number
         function = ir.Function(module, _PASS, name)
@@ -60,7 +60,7 @@ class _PassWriter:
         self.controls = [self._number(at) for at in range(kernels.CONTROLS + layout.variables)]
         self.at: Any = None
         self.values: dict[int, Any] = {}
-        for place, operation in enumerate(form.operations):
+        for place, operation in enumerate(shape.operations):
             if self._is_uniform(operation):
                 self.value(place)
         self.uniform = dict(self.values)
@@ -70,7 +70,7 @@ class _PassWriter:
         if operation.kind in ("variable", "normal", "habitat", *SPATIAL):
             return False
         if operation.kind == "k":
-            return self.form.neighbours > 0
+            return self.shape.neighbours > 0
         return all(each in self.values for each in operation.inputs)
 
     def _number(self, index: int) -> Any:
@@ -81,19 +81,24 @@ class _PassWriter:
         return self.builder.bitcast(self.builder.gep(self.fields[slot], [at]), VECTOR.as_pointer())
 
     def load(self, slot: int, shift: Any = None) -> Any:
+        """Read the current patches from `slot`, or those `shift` cells further on."""
         return self.builder.load(self._address(slot, shift), align=8)
 
     def store(self, slot: int, value: Any) -> None:
+        """Write `value` to the current patches in `slot`."""
         self.builder.store(value, self._address(slot), align=8)
 
     def _fixed(self, name: str) -> Any:
         return self.load(self.layout.first_fixed + self.layout.fixed.index(name))
 
     def value(self, wanted: int) -> Any:
-        """The vector of an operation here, writing first whatever it needs."""
+        """Return the value of the operation `wanted` at the current patches.
+
+        The instructions for it and for its inputs are emitted first, unless they already have been.
+        """
         needed = {wanted}
         for place in range(wanted, -1, -1):
-            operation = self.form.operations[place]
+            operation = self.shape.operations[place]
             is_given = place in self.values or self._is_stored(place) or operation.kind in SPATIAL
             if place in needed and not is_given:
                 needed.update(operation.inputs)
@@ -105,13 +110,13 @@ class _PassWriter:
         return place in self.layout.stored and self.layout.readable_from(place) <= self.number
 
     def _compute(self, place: int) -> Any:
-        form = self.form
-        kind, inputs, index = form.operations[place]
+        shape = self.shape
+        kind, inputs, index = shape.operations[place]
         first_parameter = len(self.controls)
         scalars = {
             "parameter": first_parameter,
-            "number": first_parameter + form.parameters,
-            "regional": first_parameter + form.parameters + form.numbers,
+            "number": first_parameter + shape.parameters,
+            "regional": first_parameter + shape.parameters + shape.numbers,
         }
         if self.at is not None and self._is_stored(place):
             return self.load(self.layout.stored[place])
@@ -121,8 +126,8 @@ class _PassWriter:
             return self.load(index)
         if kind == "normal":
             return self.load(self.layout.first_normal + index)
-        if kind == "k" and form.neighbours:
-            return vector(form.neighbours)
+        if kind == "k" and shape.neighbours:
+            return vector(shape.neighbours)
         if kind in ("k", "habitat"):
             return self._fixed(kind)
         if kind in SPATIAL:
@@ -133,12 +138,12 @@ class _PassWriter:
         return getattr(self.math, _METHODS.get(kind, kind))(*arguments)
 
     def _spatial(self, kind: str, source: int) -> Any:
-        neighbours = self.form.neighbours
+        neighbours = self.shape.neighbours
         slot = self.layout.stored[source]
         around = self._sum_around(slot) if neighbours else self.load(self.layout.gathered[source])
         if kind == "around":
             return around
-        if k := neighbours or self.form.map_neighbours:
+        if k := neighbours or self.shape.map_neighbours:
             return self.math.fma(around, 1 / k, self.math.negative(self.load(slot)))
         return self.math.fma(self._fixed("leaving"), self.load(slot), around)
 
@@ -146,8 +151,8 @@ class _PassWriter:
         builder = self.builder
         sides = [WORD(-1), WORD(1)]
         above_and_below = [builder.neg(self.pitch), self.pitch]
-        shifts = sides if self.form.neighbours == 2 else [*sides, *above_and_below]
-        if self.form.neighbours == 8:
+        shifts = sides if self.shape.neighbours == 2 else [*sides, *above_and_below]
+        if self.shape.neighbours == 8:
             shifts += [builder.add(row, side) for row in above_and_below for side in sides]
         terms = [self.load(slot, shift) for shift in shifts]
         # In pairs, so that equal neighbours sum exactly and a flat state stays flat.
@@ -158,7 +163,10 @@ class _PassWriter:
     def _loop(
         self, stop: Any, step: Any, carried: list[Any], body: Callable[..., Any]
     ) -> list[Any]:
-        """From 0 while below `stop`. `body` takes the index and renews what is `carried`."""
+        """Emit a loop from 0 to `stop`, and return the final values of its variables.
+
+        `carried` holds their first values, and `body(index, values)` returns their next ones.
+        """
         builder = self.builder
         before = builder.block
         test, inside, after = (builder.append_basic_block() for _ in range(3))
@@ -177,7 +185,11 @@ class _PassWriter:
         return values
 
     def write(self, body: Callable[["_PassWriter"], list[Any]], sums: int, join: Any) -> None:
-        """Run `body` on every patch. It gives that many vectors, which `join` sums up."""
+        """Emit the loops that run `body` on every patch.
+
+        `body` returns `sums` vectors. Each is accumulated over the patches by `join`, which is
+        `_sum` or `_greatest`.
+        """
         builder = self.builder
         whole = builder.and_(self.columns, WORD(-LANES))
         left_over = builder.sub(self.columns, whole)
@@ -197,11 +209,11 @@ class _PassWriter:
                 whole,
                 WORD(LANES),
                 totals,
-                lambda at, so_far: patches(builder.add(start, at), so_far, False),
+                lambda at, so_far: patches(builder.add(start, at), so_far, is_last=False),
             )
             end = builder.add(start, whole)
             return self._loop(
-                left_over, WORD(LANES), totals, lambda _, so_far: patches(end, so_far, True)
+                left_over, WORD(LANES), totals, lambda _, so_far: patches(end, so_far, is_last=True)
             )
 
         totals = self._loop(builder.mul(self.rows, self.pitch), self.pitch, [vector(0)] * sums, row)
@@ -216,7 +228,7 @@ def _sum(writer: _PassWriter, a: Any, b: Any) -> Any:
 
 
 def _greatest(writer: _PassWriter, a: Any, b: Any) -> Any:
-    """Of sizes, by their bits, in which NaN is greater than any number."""
+    """Return max(a, |b|). The bits are compared as integers, so that NaN exceeds any number."""
     builder = writer.builder
     sizes = builder.and_(writer.math.bits(b), words(2**63 - 1))
     is_greater = builder.icmp_signed(">", sizes, writer.math.bits(a))
@@ -232,19 +244,24 @@ def _stored_values(writer: _PassWriter) -> list[Any]:
 
 
 def _next_values(writer: _PassWriter) -> list[Any]:
-    results = [writer.math.at_least(writer.value(each), NEGLIGIBLE) for each in writer.form.results]
+    results = [
+        writer.math.at_least(writer.value(each), NEGLIGIBLE) for each in writer.shape.results
+    ]
     for variable, result in enumerate(results):
         writer.store(kernels.TARGET * len(results) + variable, result)
     return results
 
 
 def _runge_kutta_stage(writer: _PassWriter, is_first: bool) -> list[Any]:
-    """Takes the rates into the next stage. See `kernels._flow`."""
+    """Emit a Runge-Kutta stage: base + reach · rate. See `kernels._flow`.
+
+    The first stage also returns an error estimate, and the fastest decline per head.
+    """
     math = writer.math
-    count = len(writer.form.results)
+    count = len(writer.shape.results)
     reach, *floors = writer.controls
     error = speed = vector(0)
-    for variable, rate in enumerate([writer.value(each) for each in writer.form.results]):
+    for variable, rate in enumerate([writer.value(each) for each in writer.shape.results]):
         base = writer.load(kernels.BASE * count + variable)
         if is_first:
             per_density = math.divide(1, math.add(base, floors[variable]))
@@ -259,11 +276,15 @@ def _runge_kutta_stage(writer: _PassWriter, is_first: bool) -> list[Any]:
 
 
 def _last_stage(writer: _PassWriter) -> list[Any]:
-    """With the stages a, b and c, the step is ((a - y) + 2(b - y) + (c - y)) / 3 + reach · rate."""
+    """Emit the last Runge-Kutta stage, which completes the step from the state y.
+
+    With the earlier stages a, b and c, the change is ((a - y) + 2(b - y) + (c - y)) / 3 + reach ·
+    rate.
+    """
     math = writer.math
-    count = len(writer.form.results)
+    count = len(writer.shape.results)
     roles = (kernels.BASE, kernels.SUM, kernels.LAST_RATE, kernels.SOURCE)
-    for variable, rate in enumerate([writer.value(each) for each in writer.form.results]):
+    for variable, rate in enumerate([writer.value(each) for each in writer.shape.results]):
         base, *stages = (writer.load(role * count + variable) for role in roles)
         first, second, third = (math.subtract(each, base) for each in stages)
         moves = math.fma(2, second, math.add(first, third))
@@ -275,12 +296,16 @@ def _last_stage(writer: _PassWriter) -> list[Any]:
 
 
 def _last_stiff_stage(writer: _PassWriter) -> list[Any]:
-    """Leaves for the error's estimate the rates at the end, as the start and middle imply them."""
+    """Emit the last stage of the stiff method.
+
+    For the error estimate it also stores the final rates, extrapolated from those at the start and
+    the middle of the step.
+    """
     math = writer.math
-    count = len(writer.form.results)
+    count = len(writer.shape.results)
     length = writer.controls[0]
     per_first_reach = math.divide(1 / kernels.STIFF_SHARES[0], length)
-    for variable, rate in enumerate([writer.value(each) for each in writer.form.results]):
+    for variable, rate in enumerate([writer.value(each) for each in writer.shape.results]):
         base = writer.load(kernels.BASE * count + variable)
         first_move = math.subtract(writer.load(kernels.SUM * count + variable), base)
         first_rate = math.multiply(first_move, per_first_reach)
@@ -293,7 +318,10 @@ def _last_stiff_stage(writer: _PassWriter) -> list[Any]:
 
 
 def _target_machine() -> Any:
-    """For the processor that Numba compiles for, which a Docker image may hold back."""
+    """Return the LLVM target for the processor that Numba compiles for.
+
+    That may be an older one than the host's, as in a Docker image.
+    """
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     features = numba.config.CPU_FEATURES
@@ -306,12 +334,12 @@ def _target_machine() -> Any:
 
 
 class Compiled:
-    """The machine code of one form. It is freed when the last model lets go of it."""
+    """The machine code for one `CodeShape`. It is freed when no model refers to it any more."""
 
-    def __init__(self, form: CodeShape) -> None:
-        self.layout = layout = Layout(form)
+    def __init__(self, shape: CodeShape) -> None:
+        self.layout = layout = Layout(shape)
         bodies: list[tuple[Any, int, Any]] = [(_stored_values, 0, _sum)] * (layout.passes - 1)
-        if form.is_flow:
+        if shape.is_flow:
             bodies.append((functools.partial(_runge_kutta_stage, is_first=False), 0, _greatest))
             bodies.append((functools.partial(_runge_kutta_stage, is_first=True), 2, _greatest))
             bodies.append((_last_stage, 0, _greatest))
@@ -322,8 +350,9 @@ class Compiled:
         module.triple = llvm.get_process_triple()
         for index, body in enumerate(bodies):
             number = min(index, layout.passes - 1)
-            _PassWriter(module, f"pass{index}", form, layout, number).write(*body)
-        # LLVM keeps constants for as long as their context lives, so each form has its own.
+            writer = _PassWriter(module, f"pass{index}", shape=shape, layout=layout, number=number)
+            writer.write(*body)
+        # LLVM keeps constants for as long as their context lives, so each program has its own.
         context = llvm.create_context()
         parsed = llvm.parse_assembly(str(module), context)
         engine = llvm.create_mcjit_compiler(parsed, _target_machine())
@@ -353,8 +382,11 @@ _IN_USE: "weakref.WeakValueDictionary[CodeShape, Compiled]" = weakref.WeakValueD
 
 
 def compiled(program: Program, neighbours: int, on_map: bool = False) -> Compiled:
-    """For a lattice or a map with that many `neighbours`, or with 0 for a network."""
-    form = CodeShape(
+    """Return the machine code of `program`, compiling it unless it is already in use.
+
+    `neighbours` is the number per patch on a lattice or a map, and 0 for a network.
+    """
+    shape = CodeShape(
         operations=program.operations,
         results=program.results,
         is_flow=program.is_flow,
@@ -363,8 +395,8 @@ def compiled(program: Program, neighbours: int, on_map: bool = False) -> Compile
         neighbours=0 if on_map else neighbours,
         map_neighbours=neighbours if on_map else 0,
     )
-    if known := _IN_USE.get(form):
+    if known := _IN_USE.get(shape):
         return known
-    # Under Numba's lock a server's budget stands still, so that this is not cut short and repeated.
+    # The server's time budget pauses under Numba's lock, so compiling is never cut short.
     with global_compiler_lock:
-        return _IN_USE.setdefault(form, Compiled(form))
+        return _IN_USE.setdefault(shape, Compiled(shape))

@@ -1,4 +1,4 @@
-"""A program read by NumPy, with exact derivatives carried forwards beside the values."""
+"""Evaluates a program with NumPy, and its derivatives by forward-mode differentiation."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -36,29 +36,30 @@ _RULES: dict[str, tuple[Callable[..., Any], Callable[..., tuple[Any, ...]]]] = {
 
 
 class Domain(Protocol):
-    """A space, and a form for derivatives in it."""
+    """The space in which a program is evaluated, and how derivatives are represented there."""
 
     def given(self, name: str) -> Any:
-        """The value of k or of habitat."""
+        """Return the value of the built-in name "k" or "habitat"."""
 
     def spread(self, kind: str, values: Any) -> Any:
-        """`values` after "around" or "diffuse"."""
+        """Apply the spatial operator `kind`, "around" or "diffuse", to `values`."""
 
     def spread_slope(self, kind: str, slope: Any) -> Any:
-        """The same for a derivative."""
+        """Apply the spatial operator `kind` to a derivative."""
 
     def own_slope(self, variable: int) -> Any:
-        """The derivative of a variable by all variables."""
+        """Return the derivative of the numbered `variable` with respect to all the variables."""
 
     def scaled(self, factor: Any, slope: Any) -> Any:
-        """A derivative times a value."""
+        """Multiply the derivative `slope` by the value `factor`, for the chain rule."""
 
 
 @dataclass(frozen=True)
 class OnWaves:
-    """Uniform states, disturbed by waves. Derivatives have a last axis for the variables.
+    """The domain of uniform states that are disturbed by spatial waves.
 
-    All else broadcasts, so that many states, parameter values and waves can be taken at once.
+    Derivatives have a last axis for the variables. The other axes broadcast, so that many states,
+    parameter values and waves can be evaluated at once.
     """
 
     variables: int
@@ -85,7 +86,7 @@ class OnWaves:
 
 @dataclass(frozen=True)
 class OnPatches:
-    """Any state of all the patches, flattened. Derivatives are sparse matrices."""
+    """The domain of arbitrary states, with a value per patch. Derivatives are sparse matrices."""
 
     variables: int
     k: Array
@@ -115,19 +116,22 @@ class OnPatches:
 
 
 class Evaluation:
-    """The value of every operation of a program at some `state`, a row for each variable."""
+    """The value of every operation of a program at a `state`, which has a row per variable.
+
+    `draws` supplies the value of each normal() or regional() operation; by default 0.
+    """
 
     def __init__(
         self,
         program: Program,
-        setting: Domain,
+        domain: Domain,
         parameters: Sequence[Any],
         state: Sequence[Any],
         draws: Callable[[Operation], Any] = lambda _: 0.0,
     ) -> None:
         budget.check()
         self._program = program
-        self._setting = setting
+        self._domain = domain
         leaves = {"variable": state, "parameter": parameters, "number": program.numbers}
         self.values: list[Any] = []
         with np.errstate(all="ignore"):
@@ -139,9 +143,9 @@ class Evaluation:
                 elif kind in ("normal", "regional"):
                     value = draws(operation)
                 elif kind in ("k", "habitat"):
-                    value = setting.given(kind)
+                    value = domain.given(kind)
                 elif kind in ("around", "diffuse"):
-                    value = setting.spread(kind, inputs[0])
+                    value = domain.spread(kind, inputs[0])
                 elif kind == "whole_power":
                     value = inputs[0] ** operation.index
                 else:
@@ -161,14 +165,14 @@ class Evaluation:
         return [slopes[place] for place in self._program.results]
 
     def _slope(self, operation: Operation, value: Array, earlier: list[Any]) -> Any:
-        setting = self._setting
+        domain = self._domain
         if operation.kind == "variable":
-            return setting.own_slope(operation.index)
+            return domain.own_slope(operation.index)
         slopes = [earlier[each] for each in operation.inputs]
         if all(each is None for each in slopes):
             return None
         if operation.kind in ("around", "diffuse"):
-            return setting.spread_slope(operation.kind, slopes[0])
+            return domain.spread_slope(operation.kind, slopes[0])
         inputs = [self.values[each] for each in operation.inputs]
         if operation.kind == "whole_power":
             exponent = operation.index
@@ -176,7 +180,7 @@ class Evaluation:
         else:
             factors = _RULES[operation.kind][1](*inputs, value)
         terms = [
-            setting.scaled(factor, slope)
+            domain.scaled(factor, slope)
             for factor, slope in zip(factors, slopes, strict=True)
             if slope is not None
         ]

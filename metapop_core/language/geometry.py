@@ -1,6 +1,6 @@
-"""A lattice or a network, in the forms that the kernel, the waves and Newton's method need.
+"""Converts a space to the forms needed by the kernel, the wave analysis and Newton's method.
 
-Of a map, all of these hold the land alone.
+For a habitat map, each of these forms holds only the land.
 """
 
 from typing import Any
@@ -17,7 +17,7 @@ from metapop_core.space.lattice.map_lattice import MapLattice
 
 
 def _arrivals(network: Network) -> Any:
-    """`around` as a sparse matrix."""
+    """Return a network's `around` as a sparse matrix: the rates [target, source] of migration."""
     from scipy import sparse
 
     sources, targets, rates = network.entries
@@ -27,7 +27,7 @@ def _arrivals(network: Network) -> Any:
 
 
 def _neighbours(space: Space) -> Array:
-    """k, patch by patch."""
+    """Return k for each patch: its number of neighbours, or on a network its total inflow rate."""
     if isinstance(space, MapLattice):
         return np.full(len(space.habitat.patches), float(space.neighbours))
     if isinstance(space, Lattice):
@@ -36,7 +36,10 @@ def _neighbours(space: Space) -> Array:
 
 
 def kernel_space(space: Space, habitat: Array, fixed: list[str]) -> kernels.KernelSpace:
-    """`fixed` names the values by patch that the compiled passes read."""
+    """Return `space` as the arrays that the kernel reads.
+
+    `fixed` is `Layout.fixed`: the names of the per-patch constants that the compiled code needs.
+    """
     values = {"habitat": habitat}
     size = len(habitat)
     if isinstance(space, Lattice) and not isinstance(space, MapLattice):
@@ -58,7 +61,7 @@ def kernel_space(space: Space, habitat: Array, fixed: list[str]) -> kernels.Kern
 
 
 def patches_of(space: Space, habitat: Array, variables: int) -> OnPatches:
-    """For the values and the derivatives of any state."""
+    """Return the domain in which to evaluate and differentiate a program patch by patch."""
     from scipy import sparse
 
     if isinstance(space, Lattice):
@@ -71,18 +74,18 @@ def patches_of(space: Space, habitat: Array, variables: int) -> OnPatches:
 
 
 def lattice_waves(lattice: Lattice, sums: Array, variables: int) -> OnWaves:
-    """The waves on which a lattice's `around` acts as the factors `sums`."""
+    """Return the domain of the lattice's waves whose neighbour-matrix eigenvalues are `sums`."""
     return OnWaves(variables, lattice.neighbours, sums, sums / lattice.neighbours - 1)
 
 
 def network_waves(network: Network, eigenvalues: np.ndarray, variables: int) -> OnWaves:
-    """The modes with these `eigenvalues` of the connectivity."""
+    """Return the domain of the network's modes with these `eigenvalues` of the connectivity."""
     neighbours = float(_neighbours(network).mean())
     return OnWaves(variables, neighbours, eigenvalues + neighbours, eigenvalues)
 
 
 def treats_patches_alike(space: Space, habitat: Array, program: Program) -> bool:
-    """Whether a uniform state stays uniform, and each wave on it stays that wave."""
+    """Whether a uniform state stays uniform, and small waves on it evolve independently."""
     if isinstance(space, MapLattice) or (program.count("habitat") and np.ptp(habitat) > 1e-12):
         return False
     uses_neighbours = program.count("around") + program.count("k") > 0

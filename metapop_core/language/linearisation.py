@@ -26,15 +26,19 @@ def _stacked(rows: Sequence[Any], shape: tuple[int, ...], axis: int) -> np.ndarr
 def linearised(
     program: Program, waves: OnWaves, parameters: Sequence[Any], state: Array
 ) -> tuple[Array, np.ndarray]:
-    """The results at uniform states, shaped (..., variables), and each wave's Jacobian."""
+    """Return the program's results at uniform states, and the Jacobian for each wave.
+
+    `state` and the results are shaped (..., variables), and the Jacobians (..., variables,
+    variables).
+    """
     evaluation = Evaluation(program, waves, parameters, list(np.moveaxis(state, -1, 0)))
     shape = np.broadcast_shapes(state.shape[:-1], *map(np.shape, [*parameters, waves.around]))
-    results = _stacked(evaluation.results(), shape, -1)
-    return results, _stacked(evaluation.slopes(), (*shape, waves.variables), -2)
+    results = _stacked(evaluation.results(), shape, axis=-1)
+    return results, _stacked(evaluation.slopes(), (*shape, waves.variables), axis=-2)
 
 
 def eigenvalues_of(matrices: np.ndarray) -> np.ndarray:
-    """Of a stack of small matrices. NaN for one that is not finite."""
+    """Return the eigenvalues of a stack of small matrices; NaN for a matrix that is not finite."""
     if matrices.shape[-1] == 1:
         return matrices[..., 0]
     is_finite = np.isfinite(matrices).all(axis=(-2, -1))
@@ -43,7 +47,10 @@ def eigenvalues_of(matrices: np.ndarray) -> np.ndarray:
 
 
 def growth_of(program: Program, eigenvalues: np.ndarray) -> Array:
-    """How far the worst of each row of `eigenvalues` lies beyond neutral."""
+    """Return the leading eigenvalue's distance from neutral stability, along the last axis.
+
+    It is the real part for a flow and the modulus minus 1 for a map, so positive means unstable.
+    """
     return (eigenvalues.real if program.is_flow else np.abs(eigenvalues) - 1).max(axis=-1)
 
 
@@ -53,9 +60,10 @@ def _flat(waves: OnWaves) -> OnWaves:
 
 
 def _roots(program: Program, waves: OnWaves, parameters: list[Array], guesses: Array) -> Array:
-    """Newton's method from each row of `guesses`; NaN where it fails. Zeros stay zero.
+    """Find equilibria by Newton's method from each row of `guesses`; NaN where it fails.
 
-    It works on growth per head and in logarithms, so that it never slides to an empty state.
+    Variables that start at zero stay zero. The others are solved for zero growth per head, in
+    logarithms, so that the search cannot converge to the empty state.
     """
     identity = np.eye(waves.variables)
     points = guesses.copy()
@@ -76,7 +84,7 @@ def _roots(program: Program, waves: OnWaves, parameters: list[Array], guesses: A
         matrices = np.where(both, matrices, identity)
         steepness = np.abs(matrices).max(axis=-1)
         is_usable = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(growth).all(axis=1)
-        # Against the slope, since growth that merely levels off towards zero is no root.
+        # The tolerance is relative to the slope: growth that only levels off near zero is no root.
         is_root = is_usable & (np.abs(growth) <= 1e-13 * steepness).all(axis=1)
         stays_absent = np.where(present, True, change <= 0).all(axis=1)
         found[active[is_root & stays_absent]] = point[is_root & stays_absent]
@@ -85,7 +93,7 @@ def _roots(program: Program, waves: OnWaves, parameters: list[Array], guesses: A
         going = is_usable & is_near & ~is_root
         if not going.any():
             break
-        # A conserved total makes the matrix singular, and a hair on its diagonal mends that.
+        # A conserved total makes the matrix singular, so its diagonal is shifted slightly.
         hair = 1e-11 * np.where(steepness > 0, steepness, 1)[going][:, :, None] * identity
         steps = _solved(matrices[going] - hair, growth[going])
         steps /= np.maximum(np.abs(steps).max(axis=1, keepdims=True) / 1.5, 1)
@@ -102,7 +110,7 @@ def _solved(matrices: Array, right: Array) -> Array:
 
 
 def _guesses(program: Program, absent: int) -> Array:
-    """Starting points in which that many variables are missing, the likeliest first."""
+    """Return starting points in which `absent` of the variables are zero, the likeliest first."""
     count = len(program.variables)
     factors = np.multiply.outer(_SCALES, np.ones(count))
     if count > 1:
@@ -118,7 +126,10 @@ def _guesses(program: Program, absent: int) -> Array:
 def _best_roots(
     program: Program, waves: OnWaves, parameters: list[Array], guesses: Array, points: int
 ) -> Array:
-    """For each of that many `points` in the parameters, the root that matters most."""
+    """Return one equilibrium for each of the `points` sets of parameter values.
+
+    The first choice is one at the typical values, and the last choice is a saddle.
+    """
     tries = len(guesses)
     repeated = [np.repeat(each, tries) for each in parameters]
     roots = _roots(program, waves, repeated, np.tile(guesses, (points, 1)))
@@ -133,7 +144,7 @@ def _best_roots(
 
 
 def uniform_equilibria(program: Program, waves: OnWaves, parameters: Sequence[Any]) -> Array:
-    """The uniform equilibrium at each of some parameter values, which broadcast; NaN if none.
+    """Return the uniform equilibrium for `parameters`, arrays that broadcast; NaN if none.
 
     It is one with as many variables present as can be found. The result is shaped (..., variables).
     """
@@ -147,27 +158,32 @@ def uniform_equilibria(program: Program, waves: OnWaves, parameters: Sequence[An
             for block in np.array_split(open_, 1 + len(open_) * len(guesses) // 4000):
                 if len(block):
                     chosen = [each[block] for each in columns]
-                    found[block] = _best_roots(program, _flat(waves), chosen, guesses, len(block))
+                    found[block] = _best_roots(
+                        program, _flat(waves), parameters=chosen, guesses=guesses, points=len(block)
+                    )
     return found.reshape(*shape, -1)
 
 
 def wave_eigenvalues(
     program: Program, waves: OnWaves, parameters: Sequence[Any], state: Array
 ) -> np.ndarray:
-    """At one uniform `state`, shaped (*waves, variables)."""
+    """Return each wave's eigenvalues at a uniform `state`, shaped (*waves, variables)."""
     return eigenvalues_of(linearised(program, waves, parameters, state)[1])
 
 
 class Growth(NamedTuple):
-    """At each of some parameter values. NaN where no equilibrium is found."""
+    """The uniform equilibrium and its stability at each set of parameter values.
+
+    The entries are NaN where no equilibrium is found.
+    """
 
     equilibrium: Array
-    alone: Array  # how far beyond neutral a lone patch is
-    worst: Array  # and the worst wave
+    alone: Array  # `growth_of` a disturbance that is the same in all patches
+    worst: Array  # `growth_of` the least stable wave
 
 
 def leading_growth(program: Program, waves: OnWaves, parameters: Sequence[Any]) -> Growth:
-    """For `parameters` that broadcast, and `waves` that lie along one axis."""
+    """Return the `Growth` for `parameters` that broadcast, and `waves` that lie along one axis."""
     states = uniform_equilibria(program, waves, parameters)
     alone = growth_of(program, wave_eigenvalues(program, _flat(waves), parameters, states))
     widened = [np.asarray(each)[..., None] for each in parameters]
@@ -176,7 +192,10 @@ def leading_growth(program: Program, waves: OnWaves, parameters: Sequence[Any]) 
 
 
 def patch_equations(program: Program, patches: OnPatches, parameters: Sequence[float]) -> Equations:
-    """From a flattened state to its change in a step or a unit of time, and its Jacobian."""
+    """Return the equations whose roots are equilibria, as `newton` takes them.
+
+    They map a flattened state to its change per step or unit of time, and the Jacobian of that.
+    """
     from scipy import sparse
 
     size = len(patches.k)
@@ -184,7 +203,7 @@ def patch_equations(program: Program, patches: OnPatches, parameters: Sequence[f
 
     def change_and_jacobian(point: Array) -> tuple[Array, Any]:
         evaluation = Evaluation(program, patches, parameters, list(point.reshape(-1, size)))
-        change = _stacked(evaluation.results(), (size,), 0).reshape(-1)
+        change = _stacked(evaluation.results(), (size,), axis=0).reshape(-1)
         nothing = sparse.csr_array((size, whole))
         jacobian = sparse.vstack(
             [nothing if each is None else each for each in evaluation.slopes()]

@@ -10,7 +10,10 @@ SPATIAL = ("around", "diffuse")
 
 @dataclass(frozen=True)
 class CodeShape:
-    """All that decides the machine code."""
+    """Everything that determines a program's machine code, and so the key to its cache.
+
+    `parameters` and `numbers` are counts: their values are passed in when the code runs.
+    """
 
     operations: tuple[Operation, ...]
     results: tuple[int, ...]
@@ -23,17 +26,20 @@ class CodeShape:
 
 
 class Layout:
-    """Which slot of memory holds what, and in which pass it is computed."""
+    """Assigns a program's values to slots of memory, and its operations to passes.
 
-    def __init__(self, form: CodeShape) -> None:
-        operations = form.operations
-        self.variables = len(form.results)
+    A slot holds one number per patch. A pass is one loop over all the patches.
+    """
+
+    def __init__(self, shape: CodeShape) -> None:
+        operations = shape.operations
+        self.variables = len(shape.results)
         kinds = {each.kind for each in operations}
         # The values that differ by patch but never change.
         wanted = {
             "habitat": "habitat" in kinds,
-            "k": "k" in kinds and not form.neighbours,
-            "leaving": "diffuse" in kinds and not (form.neighbours or form.map_neighbours),
+            "k": "k" in kinds and not shape.neighbours,
+            "leaving": "diffuse" in kinds and not (shape.neighbours or shape.map_neighbours),
         }
         self.fixed = [name for name, is_wanted in wanted.items() if is_wanted]
         self.first_fixed = kernels.ROLES * self.variables
@@ -49,9 +55,9 @@ class Layout:
             if operation.kind in SPATIAL:
                 source = operation.inputs[0]
                 ready += operations[source].kind != "variable"
-                self._store(source, operations[source], on_network=not form.neighbours)
+                self._store(source, operations[source], on_network=not shape.neighbours)
             self.ready_in.append(ready)
-        self.passes = 1 + max(self.ready_in[each] for each in form.results)
+        self.passes = 1 + max(self.ready_in[each] for each in shape.results)
 
     def _store(self, place: int, operation: Operation, on_network: bool) -> None:
         if place not in self.stored:
@@ -65,5 +71,5 @@ class Layout:
         return self.slots - 1
 
     def readable_from(self, place: int) -> int:
-        """The first pass that finds a stored operation in its slot."""
+        """Return the first pass that can read the stored operation `place` from its slot."""
         return 0 if self.stored[place] < self.variables else self.ready_in[place] + 1

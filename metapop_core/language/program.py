@@ -17,7 +17,7 @@ MOST_DRAWS = 8
 # Uses of around, diffuse and disperse: in all, and one inside another.
 MOST_SPATIAL = 32
 MOST_SPATIAL_DEPTH = 5
-# In additions; `_COSTS` has what else counts.
+# The most work per patch, counted in additions. Operations that are not in `_COSTS` count as one.
 MOST_COST = 2000
 _COSTS = {"exp": 20, "log": 25, "tanh": 35, "^": 50, "/": 4, "sqrt": 4, "whole_power": 8}
 _LARGEST_WHOLE_POWER = 16
@@ -44,7 +44,7 @@ _OTHER_SPELLINGS = {
 
 
 class Operation(NamedTuple):
-    """One step of a program. `inputs` are the places of earlier operations."""
+    """One step of a program. `inputs` are indices of earlier steps in `Program.operations`."""
 
     kind: str
     inputs: tuple[int, ...] = ()
@@ -54,7 +54,7 @@ class Operation(NamedTuple):
 
 @dataclass(frozen=True)
 class Parameter:
-    """A line such as r = 2 in 1..5."""
+    """A parameter of the equations, declared by a line such as r = 2 in 1..5."""
 
     name: str
     default: float
@@ -64,7 +64,7 @@ class Parameter:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """All that the text of some equations says."""
+    """Parsed and checked equations: their variables, parameters and list of operations."""
 
     statements: tuple[Statement, ...]
     is_flow: bool
@@ -92,7 +92,7 @@ class Program:
 
 
 def _split_into(name: str, known: Collection[str]) -> list[str] | None:
-    """`name` as known names written one after another, such as rN."""
+    """Split `name` into known names written without a *, as rN into r and N; else None."""
     splits: dict[int, list[str]] = {0: []}
     for end in range(1, len(name) + 1):
         for start in sorted(splits):
@@ -198,7 +198,7 @@ class _ProgramBuilder:
         self.typical[name] = value
 
     def _add(self, operation: Operation, statement: Statement, at: Term) -> int:
-        """The place of `operation`, which is listed once however often it is written."""
+        """Return the index of `operation`, appending it unless an equal one is already listed."""
         if operation in self.places:
             return self.places[operation]
         is_spatial = operation.kind in ("around", "diffuse")
@@ -222,7 +222,7 @@ class _ProgramBuilder:
         return self.places[operation]
 
     def read(self, term: Term, statement: Statement) -> int:
-        """The place of the operation that gives `term`."""
+        """Add the operations that compute `term`, and return the index of its result."""
 
         def add(kind: str, *inputs: int, index: int = 0) -> int:
             return self._add(Operation(kind, inputs, index), statement, term)
@@ -288,10 +288,10 @@ class _ProgramBuilder:
 
 
 def _without_unused(
-    reader: _ProgramBuilder, results: list[int]
+    builder: _ProgramBuilder, results: list[int]
 ) -> tuple[list[int], list[Operation]]:
-    """The places of the operations that the results need, and those operations renumbered."""
-    operations = list(reader.places)
+    """Drop operations that no result needs. Return the others' old indices, and them renumbered."""
+    operations = list(builder.places)
     needed = set(results)
     for place in reversed(range(len(operations))):
         if place in needed:
@@ -301,7 +301,7 @@ def _without_unused(
     renumbered: list[Operation] = []
     for operation in map(operations.__getitem__, kept):
         index = operation.index
-        if operation.kind in reader.draws:
+        if operation.kind in builder.draws:
             index = sum(each.kind == operation.kind for each in renumbered)
         inputs = tuple(new_place[each] for each in operation.inputs)
         renumbered.append(Operation(operation.kind, inputs, index))
@@ -311,26 +311,26 @@ def _without_unused(
 def read_program(text: str, reserved: Collection[str] = ()) -> Program:
     """The program in `text`, or an `EquationError`. No parameter may have a `reserved` name."""
     statements = parse(text)
-    reader = _ProgramBuilder(statements, reserved)
-    if not reader.equations:
+    builder = _ProgramBuilder(statements, reserved)
+    if not builder.equations:
         line = statements[-1].line if statements else 1
         raise EquationError("There is no equation yet. Add a line such as N' = 2*N/(1 + N).", line)
     results = []
     for statement in statements:
-        if statement in reader.equations:
-            results.append(reader.read(statement.expression, statement))
-        elif statement.name not in reader.meanings:
-            reader.meanings[statement.name] = reader.read(statement.expression, statement)
-    kept, operations = _without_unused(reader, results)
-    variables = tuple(each.name for each in reader.equations)
+        if statement in builder.equations:
+            results.append(builder.read(statement.expression, statement))
+        elif statement.name not in builder.meanings:
+            builder.meanings[statement.name] = builder.read(statement.expression, statement)
+    kept, operations = _without_unused(builder, results)
+    variables = tuple(each.name for each in builder.equations)
     return Program(
         statements=tuple(statements),
-        is_flow=reader.equations[0].kind == "rate",
+        is_flow=builder.equations[0].kind == "rate",
         variables=variables,
-        typical=tuple(reader.typical.get(name, 1.0) for name in variables),
-        parameters=tuple(reader.parameters),
-        numbers=tuple(reader.numbers),
+        typical=tuple(builder.typical.get(name, 1.0) for name in variables),
+        parameters=tuple(builder.parameters),
+        numbers=tuple(builder.numbers),
         operations=tuple(operations),
-        lines=tuple(reader.lines[place] for place in kept),
+        lines=tuple(builder.lines[place] for place in kept),
         results=tuple(kept.index(place) for place in results),
     )

@@ -1,6 +1,6 @@
 """The grammar of typed equations, and the tree that it makes of each line.
 
-The text comes from strangers. It meets this grammar alone, and never Python's.
+The text is untrusted, so it is parsed by this grammar alone and never evaluated as Python.
 """
 
 import functools
@@ -73,7 +73,7 @@ class EquationError(InputError):
 
 @dataclass(frozen=True)
 class Term:
-    """A part of an expression."""
+    """A node in the syntax tree of an expression. Its operands or arguments are its `parts`."""
 
     kind: Literal["number", "name", "call", "operator", "negative"]
     text: str  # the name, the function, or one of + - * / ^
@@ -92,7 +92,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Statement:
-    """One line."""
+    """One parsed line: a definition, an equation (next value or rate) or a typical value."""
 
     kind: Literal["definition", "next_value", "rate", "typical"]
     name: str
@@ -113,7 +113,7 @@ def _name(token: Any) -> str:
     if len(token) > _LONGEST_NAME:
         problem = f"A name may have {_LONGEST_NAME} characters at most."
         raise EquationError(problem, column=token.column, length=len(token))
-    # As Python does with keywords, so that the two signs for μ are one name.
+    # Normalise as Python does its identifiers, so that the micro sign and the Greek μ are one name.
     return unicodedata.normalize("NFKC", str(token))
 
 
@@ -242,7 +242,7 @@ def _statement(code: str) -> Statement:
 
 
 def tidied(text: str) -> str:
-    """`text` with the line ends of any system as those of Unix."""
+    """Return `text` with Unix line endings and without a byte order mark."""
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 

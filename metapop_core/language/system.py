@@ -1,4 +1,4 @@
-"""A program with its space and its parameter values, and all that theory can say of that."""
+"""The equilibria, stability and step limits of typed equations in a given space."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -31,11 +31,11 @@ _FAILURES = {
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """Typed equations in a space, at some values."""
+    """A program together with its space and the values of its parameters."""
 
     program: Program
     space: Space
-    habitat: Array  # over its mean, flattened; of a map, the land alone
+    habitat: Array  # each patch's quality relative to the mean, flattened and without any sea
     parameters: tuple[float, ...]
 
     @property
@@ -54,19 +54,26 @@ class System:
         return geometry.treats_patches_alike(self.space, self.habitat, self.program)
 
     def waves(self, factors: Any) -> OnWaves:
-        """With these `factors` of `around` on a lattice, or these eigenvalues of a network."""
+        """Return the domain in which the program is linearised for some spatial waves.
+
+        `factors` are eigenvalues: of the neighbour matrix on a lattice, or of a network's
+        connectivity.
+        """
         if isinstance(self.space, Lattice):
             return geometry.lattice_waves(self.space, factors, self._count)
         return geometry.network_waves(self.space, factors, self._count)
 
     @cached_property
     def flat_equilibrium(self) -> Array | None:
-        """The densities at which equal patches would rest, if any are found."""
+        """Each variable's density at the uniform equilibrium, or None if none is found."""
         found = linearisation.uniform_equilibria(self.program, self.waves(0.0), self.parameters)
         return None if np.isnan(found).any() else found
 
     def wave_eigenvalues(self, factors: Any) -> np.ndarray:
-        """At the uniform equilibrium, shaped (*factors, variables); or an `InputError`."""
+        """Return the eigenvalues of the `waves` with these `factors`, at the uniform equilibrium.
+
+        They are shaped (*factors, variables). Without an equilibrium it raises `InputError`.
+        """
         if self.flat_equilibrium is None:
             raise InputError(
                 "No equilibrium was found. If there is one, give typical values near it, as in "
@@ -78,7 +85,7 @@ class System:
         )
 
     def uniform_stability(self) -> Stability:
-        """With the eigenvalues of each wave, in the shape of the space."""
+        """Return the uniform equilibrium's stability, with eigenvalues for each of its modes."""
         space = self.space
         modes = self.wave_eigenvalues(
             space.mode_sums if isinstance(space, Lattice) else space.modes[0]
@@ -87,7 +94,11 @@ class System:
         return self._stability(state, modes[..., 0] if self._count == 1 else modes)
 
     def uneven_stability(self, guess: Array, search: Callable[[], Array]) -> Stability:
-        """By Newton's method from `guess`, or else from what a slower `search` finds."""
+        """Find an equilibrium that may differ among patches, and return its stability.
+
+        Newton's method starts from `guess`. If it fails or loses a variable, it starts again from
+        the state that the slower `search()` returns.
+        """
         from scipy import sparse
 
         patches = geometry.patches_of(self.space, self.habitat, self._count)
@@ -130,7 +141,10 @@ class System:
         return Stability(equilibrium, modes, self.program.is_flow, subject)
 
     def growth_over(self, values: Mapping[str, Any]) -> linearisation.Growth:
-        """At other `values` of some parameters: arrays that broadcast."""
+        """Return how fast disturbances of the uniform state grow at other parameter values.
+
+        `values` maps the names of some parameters to arrays that broadcast together.
+        """
         names = [each.name for each in self.program.parameters]
         if others := values.keys() - set(names):
             raise unknown("parameter of the equations", min(others), names)
@@ -152,7 +166,10 @@ class System:
         return linearisation.leading_growth(self.program, self.waves(factors), parameters)
 
     def threshold(self, name: str, ends: tuple[float, float], present: float) -> float:
-        """The value between the `ends`, nearest the `present` one, at which stability changes."""
+        """Return the value of the parameter `name` at which stability changes, or NaN.
+
+        It is sought between the two `ends`. Of several, the one nearest to `present` is returned.
+        """
         values = np.linspace(*ends, 33)
         for _ in range(8):
             growth = self.growth_over({name: values}).worst
@@ -181,7 +198,7 @@ class System:
 
     @cached_property
     def longest_step(self) -> float:
-        """Runge-Kutta stays stable with steps this long, so that a flow can come truly to rest."""
+        """The longest time step at which Runge-Kutta is stable, and so can reach an equilibrium."""
         return 2.6 / float(np.abs(self._extreme_rates).max(initial=1e-300))
 
     @cached_property
@@ -195,17 +212,19 @@ class System:
 
     @cached_property
     def feels_its_draws(self) -> bool:
-        """False if they are all multiplied by a parameter that is 0, for one."""
+        """Whether the random draws affect the result. They do not if multiplied by 0, say."""
         program = self.program
         state = list(np.outer(program.typical, [0.01, 0.3, 1.1, 7]))
-        # What is spread counts too, since on a uniform state `diffuse` would hide it.
+        # Compare the arguments of `diffuse` too, since on a uniform state its result is always 0.
         spread = [each.inputs[0] for each in program.operations if each.kind == "diffuse"]
 
         def outcome(size: float) -> list[Array]:
             def draws(draw: Operation) -> float:
                 return size * (1.3 + draw.index + 0.37 * (draw.kind == "normal"))
 
-            values = Evaluation(program, self.waves(0.0), self.parameters, state, draws).values
+            values = Evaluation(
+                program, self.waves(0.0), self.parameters, state=state, draws=draws
+            ).values
             return [np.broadcast_to(values[at], 4) for at in (*program.results, *spread)]
 
         return not np.array_equal(outcome(0), outcome(1)) or not np.array_equal(
@@ -224,7 +243,7 @@ class System:
 
         patches = geometry.patches_of(self.space, self.habitat, self._count)
         rows = list(self._packed(state))
-        evaluation = Evaluation(program, patches, self.parameters, rows, draws)
+        evaluation = Evaluation(program, patches, self.parameters, state=rows, draws=draws)
         if failure := evaluation.first_failure():
             line, kind = failure
             return f"Line {line} gives {_FAILURES.get(kind, 'a value too large for a computer')}"

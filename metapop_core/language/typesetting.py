@@ -1,4 +1,4 @@
-"""Typed equations in TeX. Only names that the grammar has accepted, and numbers, reach it."""
+"""Typesets equations in TeX. The input is parsed names and numbers, never a user's raw text."""
 
 import re
 
@@ -10,7 +10,7 @@ _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|phi"
     "|chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega"
 )
-# How tightly each kind of term holds together.
+# Operator precedence, from the loosest to the tightest.
 _SUM, _NEGATIVE, _PRODUCT, _POWER, _ATOM = range(5)
 
 
@@ -29,7 +29,10 @@ def symbol(name: str) -> str:
 
 
 def _in_brackets(text: str) -> str:
-    """Brackets that stretch are too tall for one line, where a browser has no font for maths."""
+    """Put `text` in brackets, which stretch only around a fraction.
+
+    In a browser without a maths font, stretching brackets are too tall for a single line.
+    """
     return rf"\left({text}\right)" if r"\frac" in text else f"({text})"
 
 
@@ -53,7 +56,7 @@ def _call(term: Term) -> tuple[str, int]:
 
 
 def _set(term: Term) -> tuple[str, int]:
-    """A term in TeX, and how tightly it holds together."""
+    """Return a term in TeX, and the precedence of its outermost operator."""
     match term.kind:
         case "number":
             mantissa, _, exponent = f"{term.value:.12g}".partition("e")
@@ -93,7 +96,7 @@ def _line(statement: Statement) -> str:
 
 
 def typeset_statements(program: Program) -> list[str]:
-    """The shorthands and the equations."""
+    """Return a line of TeX for each shorthand and each equation, leaving out the parameters."""
     names = [each.name for each in program.parameters]
     return [
         _line(each)
@@ -103,7 +106,7 @@ def typeset_statements(program: Program) -> list[str]:
 
 
 def typeset(program: Program, values: tuple[float, ...]) -> list[str]:
-    """The shorthands and the equations, then the parameters' `values`, three to a line."""
+    """Return lines of TeX: the statements, then the parameters' `values`, three to a line."""
     names = [each.name for each in program.parameters]
     lines = typeset_statements(program)
     settings = [f"{symbol(name)} = {tex(value)}" for name, value in zip(names, values, strict=True)]

@@ -31,13 +31,13 @@ _TWO_TO_52_BITS = 0x4330000000000000
 
 
 def vector(value: Any) -> Any:
-    """A Python number in every lane; an LLVM value as it is."""
+    """Return a Python number as a constant in every lane. An LLVM value is returned unchanged."""
     return value if isinstance(value, ir.Value) else _constant(float(value).hex())
 
 
 @functools.lru_cache(maxsize=256)
 def _constant(digits: str) -> Any:
-    """Kept, since writing constants would take most of the time to compile."""
+    """Build a constant vector. It is cached, since constants would dominate the compile time."""
     return ir.Constant(VECTOR, [float.fromhex(digits)] * LANES)
 
 
@@ -60,7 +60,7 @@ class VectorMath:
         return self.builder.call(function, [vector(each) for each in arguments])
 
     def spread(self, scalar: Any) -> Any:
-        """One number or word in every lane."""
+        """Broadcast an LLVM scalar, float or integer, to every lane."""
         kind = ir.VectorType(scalar.type, LANES)
         index = ir.IntType(32)
         first = self.builder.insert_element(ir.Constant(kind, None), scalar, index(0))
@@ -81,6 +81,7 @@ class VectorMath:
         return self.builder.fdiv(vector(a), vector(b))
 
     def fma(self, a: Any, b: Any, c: Any) -> Any:
+        """Return a · b + c, rounded once."""
         return self._intrinsic("fma", a, b, c)
 
     def negative(self, a: Any) -> Any:
@@ -93,7 +94,10 @@ class VectorMath:
         return self._intrinsic("fabs", a)
 
     def choose(self, a: Any, relation: str, b: Any, then: Any, otherwise: Any) -> Any:
-        """Lane by lane, `then` where the relation holds, which it never does for NaN."""
+        """Lane by lane, pick `then` where `a relation b` holds and `otherwise` elsewhere.
+
+        `relation` is a comparison such as "<". It never holds for NaN.
+        """
         holds = self.builder.fcmp_ordered(relation, vector(a), vector(b))
         return self.builder.select(holds, vector(then), vector(otherwise))
 
@@ -104,17 +108,21 @@ class VectorMath:
         return self.choose(a, "==", a, self.choose(a, ">", b, a, b), a)
 
     def at_least(self, values: Any, floor: Any) -> Any:
-        """0 in place of what lies below `floor`. Minus infinity becomes NaN, and so is noticed."""
+        """Set `values` below `floor` to 0. Minus infinity becomes NaN, so that it is noticed."""
         return self.choose(values, "<", floor, self.subtract(values, values), values)
 
     def bits(self, a: Any) -> Any:
+        """Reinterpret a vector of floats as 64-bit integers."""
         return self.builder.bitcast(a, WORDS)
 
     def _number(self, bits: Any) -> Any:
         return self.builder.bitcast(bits, VECTOR)
 
     def _polynomial(self, x: Any, coefficients: Sequence[float]) -> Any:
-        """Even and odd terms apart, which halves the chain of operations that wait for another."""
+        """Evaluate a polynomial, given its coefficients from the constant upwards.
+
+        Even and odd terms are summed separately, which halves the chain of dependent operations.
+        """
         square = self.multiply(x, x)
         halves = []
         for terms in (coefficients[::2], coefficients[1::2]):
@@ -125,13 +133,13 @@ class VectorMath:
         return self.fma(halves[1], x, halves[0])
 
     def exp(self, x: Any) -> Any:
-        """0 below -708, where the result would be subnormal."""
+        """Return e^x, or 0 for x below -708, where the result would be subnormal."""
         builder = self.builder
         bounded = self.choose(x, ">", 710, 710, self.choose(x, "<", -708, -708, x))
         rounded = self.fma(bounded, 1 / math.log(2), _ROUNDER)
         power = self.subtract(rounded, _ROUNDER)
         remainder = self.fma(power, -_LN2_LOW, self.fma(power, -_LN2_HIGH, bounded))
-        # Half the power of two, times twice the series, reaches the largest number there is.
+        # Use 2^(n - 1) times twice the series: 2^n itself overflows for the largest results.
         half = builder.add(builder.shl(self.bits(rounded), words(52)), words(_ONE_BITS - 2**52))
         series = self._polynomial(remainder, [2 * each for each in _EXP])
         return self.choose(x, "<", -708, 0, self.multiply(series, self._number(half)))

@@ -1,1 +1,1 @@
-"""What a model is: the base classes, their parameters and the registry."""
+"""The contracts that a model fulfils: `Model`, the base classes built on it, and the registry."""

@@ -10,12 +10,12 @@ import numpy as np
 from metapop_core.errors import InputError, quoted
 from metapop_core.numerics.jit import Array
 
-# What papers, word processors and keyboards of other languages have for the signs.
+# The variants of minus and plus that come from papers, word processors and other keyboards.
 _SIGNS = str.maketrans(
     {
         **dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-"),
         "\uff0b": "+",
-        # Unseen marks that come along when a number is copied.
+        # Invisible marks that come along when a number is copied.
         **dict.fromkeys("\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"),
     }
 )
@@ -25,7 +25,7 @@ _LONGEST_TYPESET = 60
 
 
 def as_typed(text: str) -> str:
-    """A typeset number, such as "−1.3" or "2 × 10⁻³", as one would type it."""
+    """Rewrite a typeset number, such as "−1.3" or "2 × 10⁻³", so that `float` can read it."""
     if len(text) > _LONGEST_TYPESET:
         return text
     text = " ".join(text.translate(_SIGNS).split())
@@ -51,7 +51,10 @@ def plain_number(value: Any) -> float:
 
 
 def range_text(low: float, high: float, style: str = "g") -> str:
-    """Such as " from 0 to 1"; an infinite end is left out."""
+    """Describe a range, as in " from 0 to 1", leaving out an infinite end.
+
+    `style` is the format specification of the numbers.
+    """
     text = ""
     if math.isfinite(low):
         text += f" from {low:{style}}"
@@ -61,7 +64,7 @@ def range_text(low: float, high: float, style: str = "g") -> str:
 
 
 def whole_number(name: str, value: Any, low: float, high: float) -> int:
-    """The value as an int from `low` to `high`, or an `InputError` that calls it `name`."""
+    """Return `value` as an int from `low` to `high`, or raise an `InputError` about `name`."""
     if type(value) is int and low <= value <= high:
         return value
     is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
@@ -75,13 +78,13 @@ def whole_number(name: str, value: Any, low: float, high: float) -> int:
 
 def densities(name: str, value: Any) -> Array:
     """A read-only copy of an array of finite numbers, none negative."""
-    return bounded_array(name, value, 0, math.inf)
+    return bounded_array(name, value, low=0, high=math.inf)
 
 
 def _is_complex(value: Any) -> bool:
     if not isinstance(value, list | tuple):
         return np.iscomplexobj(value)
-    # Left to choose a type, NumPy would give every entry the room of the longest text among them.
+    # Without dtype=object, one long string would make NumPy allocate its length for every entry.
     kinds = set(map(type, np.array(value, dtype=object).ravel()))
     return any(issubclass(kind, complex | np.complexfloating) for kind in kinds)
 

@@ -1,4 +1,4 @@
-"""What follows from declaring parameters: values, copies, cached results, help and pickling."""
+"""`Declarative`, which derives copying, caching, help and pickling from declared parameters."""
 
 import functools
 import inspect
@@ -19,12 +19,12 @@ from metapop_core.parameters.spatial import HabitatMap, NetworkRates, PerPatch
 
 Result = TypeVar("Result")
 
-# What param lets one instance change about the values that a parameter takes.
+# The attributes by which param lets a single instance change a parameter's allowed values.
 _LIMITS = ("bounds", "inclusive_bounds", "softbounds", "objects")
 
 
 def derived(method: Callable[[Any], Result]) -> Callable[[Any], Result]:
-    """Keep a method's result until a parameter changes."""
+    """Decorate a method so that its result is cached until a parameter changes."""
 
     @functools.wraps(method)
     def kept(model: "Declarative") -> Result:
@@ -47,7 +47,10 @@ def editable_text(model: "Declarative | type[Declarative]") -> Text | None:
 
 
 def _declarations(kind: Any) -> dict[str, Declared]:
-    """Kept on the class itself, so that a class which nobody uses can be freed."""
+    """Return the parameters of the class `kind` by name, in the order of their controls.
+
+    They are cached on the class itself, since a global cache would keep unused classes alive.
+    """
     if "_declared" not in vars(kind):
         found = {
             name: each if isinstance(each, Declared) else stand_in(each)
@@ -60,7 +63,7 @@ def _declarations(kind: Any) -> dict[str, Declared]:
 
 
 class DeclarativeClass(ParameterizedMetaclass):
-    """Gives each class the docstring and the signature that its declarations imply."""
+    """The metaclass that writes a class's parameters into its docstring and its signature."""
 
     def __init__(cls, name: str, bases: tuple[type, ...], namespace: dict[str, Any]) -> None:
         super().__init__(name, bases, namespace)
@@ -126,7 +129,10 @@ class Declarative(param.Parameterized, metaclass=DeclarativeClass):
 
     @classmethod
     def class_for(cls, values: Mapping[str, Any]) -> type[Self]:
-        """The class of a model made with these `values`. Typed equations have one for each text."""
+        """Return the class to instantiate for these `values`.
+
+        That is `cls`, except for typed equations, which have a subclass for each text.
+        """
         return cls
 
     @classmethod
@@ -136,14 +142,14 @@ class Declarative(param.Parameterized, metaclass=DeclarativeClass):
 
     @classmethod
     def declaration(cls, name: str) -> Declared:
-        """The parameter called `name`, or an `InputError` with the nearest name."""
+        """Return the parameter called `name`, or raise an `InputError` that suggests another."""
         if name not in cls.declared():
             raise unknown("parameter", name, cls.declared())
         return cls.declared()[name]
 
     @classmethod
     def takes_file(cls, name: str) -> bool:
-        """Whether a file can give the parameter `name`, or for "initial" the start."""
+        """Whether a file can supply the parameter `name`. "initial" means the starting state."""
         declared = cls.declared().get(name)
         return name == "initial" or isinstance(declared, HabitatMap | PerPatch | NetworkRates)
 
@@ -154,17 +160,20 @@ class Declarative(param.Parameterized, metaclass=DeclarativeClass):
 
     @derived
     def values(self) -> dict[str, Any]:
-        """Every parameter but the aliases. It is the same object until one of them changes."""
+        """Return the value of every parameter except the aliases, by name.
+
+        The same dict is returned until one of them changes.
+        """
         stored = (name for name, each in self.declared().items() if not isinstance(each, Alias))
         return {name: getattr(self, name) for name in stored}
 
     def plain_values(self) -> dict[str, Any]:
-        """As `values`, in numbers, text, lists and tables alone."""
+        """Return `values` as numbers, text, lists and dicts for a file, leaving out any None."""
         plain = {name: self.declaration(name).plain(each) for name, each in self.values().items()}
         return {name: each for name, each in plain.items() if each is not None}
 
     def patch_values(self, name: str) -> Array:
-        """The parameter `name`, patch by patch."""
+        """Return the parameter `name` as an array with a value for each patch."""
         return np.broadcast_to(getattr(self, name), self.shape)  # type: ignore[attr-defined]
 
     def changed(self, **values: Any) -> Self:
@@ -189,11 +198,11 @@ class Declarative(param.Parameterized, metaclass=DeclarativeClass):
         return type(self)(**{**arguments, **values})
 
     def forget_derived(self) -> None:
-        """Drop the results that were kept for the present parameters."""
+        """Clear the results that were cached for the present parameter values."""
         self._derived = {}
 
     def _accepted(self, name: str, value: Any) -> Any:
-        """A plain parameter reads no text, so its stand-in does that for it."""
+        """Convert `value` if `name` is a plain param parameter, which cannot parse text itself."""
         original = type(self).param[name]
         if isinstance(original, Declared) or (original.allow_refs and not isinstance(value, str)):
             return value
@@ -232,7 +241,8 @@ class Declarative(param.Parameterized, metaclass=DeclarativeClass):
             return
         if not hasattr(type(self), name):
             raise unknown("parameter", name, self.declared())
-        # Before, for the watchers that the change calls; after, for a thread that read meanwhile.
+        # Clear the cache first, so that watchers of the change see fresh results. Clear it again
+        # afterwards, in case another thread refilled it from the old value.
         self.forget_derived()
         try:
             super().__setattr__(name, value)

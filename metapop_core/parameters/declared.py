@@ -11,30 +11,32 @@ import param
 from metapop_core.errors import InputError, quoted, unknown
 from metapop_core.parameters.checking import plain_number, range_text, whole_number
 
-# Controls are ordered by param's `precedence`: a model's own, its space's, those that restart it.
+# Values of param's `precedence`, which orders the controls: first the model's own parameters,
+# then those of its space, then those that restart the run.
 OWN, SPATIAL, RESTARTING = 0, 1, 2
 
 
 @dataclass(frozen=True)
 class Control:
-    """How a parameter is shown and how it acts."""
+    """How a parameter's control is shown, and what a change of its value does to the run."""
 
     symbol: str = ""
     restarts: bool = False  # a change starts the run afresh, instead of acting on it
     advanced: bool = False  # folded away on the page
     spatial: bool = False  # describes the space, so it comes after the model's own parameters
-    replaces: str = ""  # a parameter that would hide this one, and that a change therefore clears
-    when: Callable[[Any], bool] | None = None  # given the model: does it have any effect?
+    replaces: str = ""  # names a parameter that overrides this one, and is cleared when it changes
+    when: Callable[[Any], bool] | None = None  # says whether the parameter affects a given model
 
     @property
     def precedence(self) -> int:
+        """The position of the control's group on the page; lower comes first."""
         if self.restarts:
             return RESTARTING
         return SPATIAL if self.spatial else OWN
 
 
 class Declared(param.Parameter):
-    """What every parameter of a model can do."""
+    """The base class of model parameters, which check, describe and serialise their values."""
 
     __slots__ = ()
     value_type: ClassVar[Any] = object
@@ -54,33 +56,33 @@ class Declared(param.Parameter):
 
     @property
     def control(self) -> Control:
-        """How it is shown and how it acts."""
+        """How the parameter is shown, and what a change of it does to the run."""
         return self.detail("control")
 
     def detail(self, key: str) -> Any:
-        """An entry of param's `metadata`."""
+        """Return the entry `key` of param's `metadata`."""
         assert self.metadata is not None
         return self.metadata[key]
 
     @property
     def allowed(self) -> str:
-        """The values that it takes, in words."""
+        """The allowed values in words, to complete "x must be ..." in a message."""
         raise NotImplementedError
 
     def coerce(self, value: Any) -> Any:
-        """`value`, from Python, a file or text, as it is stored; else an `InputError`."""
+        """Convert a value from Python, a file or text to its stored form, or raise `InputError`."""
         raise NotImplementedError
 
     def plain(self, value: Any) -> Any:
-        """`value` in numbers, text, lists and tables alone. `coerce` reverses this."""
+        """Convert `value` to numbers, text, lists and dicts, for a file. `coerce` reverses this."""
         return value
 
     def suited_to(self, model: Any) -> Self:
-        """The declaration from which to make a control for `model`, where that differs by model."""
+        """Return this declaration, or a copy whose slider is fitted to `model`."""
         return self
 
     def check_storable(self, value: Any) -> None:
-        """Raise `InputError` if `value` would not come back from a file."""
+        """Raise `InputError` if `value` could not be saved and read back unchanged."""
         self.coerce(value)
 
     def refuse(self, value: Any) -> InputError:
@@ -225,7 +227,11 @@ class Whole(Real, param.Integer):
 
 
 class Alias(Real):
-    """Another way to set the parameter `of`. It follows that, and is never saved."""
+    """A parameter that expresses the parameter `of` in other terms, and is never saved.
+
+    `read(model)` computes its value. `write(model, value)` returns the value that `of` must take
+    for the alias to equal `value`.
+    """
 
     __slots__ = ()
 
@@ -247,7 +253,7 @@ class Alias(Real):
         param.Number.__set__(model.param[self.name], model, self.__get__(model))
 
     def _validate(self, val: Any) -> None:
-        """The bounds limit what is set. The source may still take it beyond them."""
+        """Accept any value: the bounds limit what a user sets, but not what `of` implies."""
 
     def __get__(self, obj: Any, objtype: Any = None) -> Any:
         return self.default if obj is None else self.detail("read")(obj)
@@ -303,7 +309,7 @@ class Choice(Declared, param.Selector):
         return "one of " + ", ".join(self.options)
 
     def option_for(self, value: Any) -> str:
-        """The name in `options` that stands for a stored `value`."""
+        """Return the key of `options` that corresponds to the stored `value`."""
         return value
 
     def coerce(self, value: Any) -> Any:
@@ -359,7 +365,7 @@ class Text(Declared, param.String):
 
 
 class Shape(Declared):
-    """(patches,) for a chain or (rows, columns) for a grid; as text, 20 or 64x64."""
+    """A lattice's size: (patches,) for a chain or (rows, columns); as text, 20 or 64x64."""
 
     __slots__ = ()
     value_type = tuple
@@ -378,7 +384,7 @@ class Shape(Declared):
         if not 1 <= len(sides) <= 2:
             raise self.refuse(value)
         try:
-            return tuple(whole_number("", side, 1, 10**9) for side in sides)
+            return tuple(whole_number("", side, low=1, high=10**9) for side in sides)
         except InputError:
             raise self.refuse(value) from None
 

@@ -13,7 +13,7 @@ _SECTION = re.compile(r"^[A-Z][A-Za-z ]+\n-{3,}$", re.MULTILINE)
 
 
 def meaning(declared: Declared) -> str:
-    """What a parameter is and which values it takes."""
+    """Describe a parameter for help texts: its label, symbol, meaning and allowed values."""
     symbol = f" ({declared.control.symbol})" if declared.control.symbol else ""
     sentences = [f"{declared.label}{symbol}.", declared.doc, f"Takes {declared.allowed}."]
     return " ".join(filter(None, sentences))
@@ -26,7 +26,7 @@ def _type_name(declared: Declared) -> str:
 
 
 def with_parameters(docstring: str, declarations: Mapping[str, Declared]) -> str:
-    """`docstring` with a NumPy-style section on the parameters, ahead of its other sections."""
+    """Return `docstring` with a NumPy-style Parameters section before its other sections."""
     text = inspect.cleandoc(docstring)
     lines = ["Parameters", "----------"]
     for name, declared in declarations.items():
@@ -42,7 +42,7 @@ def with_parameters(docstring: str, declarations: Mapping[str, Declared]) -> str
 
 
 def signature(declarations: Mapping[str, Declared]) -> inspect.Signature:
-    """A keyword for each parameter, annotated with its meaning and bounds."""
+    """Build a signature with a keyword for each parameter, annotated with its `meaning`."""
     keywords = [
         inspect.Parameter(
             name,

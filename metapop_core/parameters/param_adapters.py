@@ -1,6 +1,7 @@
-"""Declarations for a subclass's plain param parameters, such as `param.Number(0.5)`.
+"""Adapters that let a subclass use plain param parameters, such as `param.Number(0.5)`.
 
-The plain parameter stays on the class. Its stand-in gives it a control and a form in files.
+The plain parameter stays on the class. Its adapter is a `Declared`, which gives it a control on the
+page and a way to be saved.
 """
 
 import contextlib
@@ -16,7 +17,7 @@ from metapop_core.errors import InputError, quoted, unknown
 from metapop_core.parameters.checking import plain_number, same
 from metapop_core.parameters.declared import Choice, Control, Declared, Real, Whole
 
-# Marks text in a file or link that stands for some other value.
+# In a file or a link, this prefix marks text that is the JSON of a value.
 _JSON = "json:"
 
 
@@ -30,7 +31,7 @@ def _validated(original: param.Parameter, value: Any) -> Any:
 
 
 class _Checked(Declared):
-    """Also applies the plain parameter's own checks, such as exclusive bounds."""
+    """A mixin that also applies the plain parameter's own checks, such as exclusive bounds."""
 
     __slots__ = ()
 
@@ -43,19 +44,19 @@ class _Checked(Declared):
 
 
 class _PlainNumber(_Checked, Real):
-    """Stands for a `param.Number`."""
+    """Adapts a `param.Number`."""
 
     __slots__ = ()
 
 
 class _PlainInteger(_Checked, Whole):
-    """Stands for a `param.Integer`."""
+    """Adapts a `param.Integer`."""
 
     __slots__ = ()
 
 
 class _PlainChoice(Choice):
-    """Stands for a `param.Selector` or a `param.Boolean`, whose objects need not be text."""
+    """Adapts a `param.Selector` or a `param.Boolean`, whose objects need not be text."""
 
     __slots__ = ()
     value_type = object
@@ -80,7 +81,7 @@ class _PlainChoice(Choice):
 
 
 class _PlainValue(Declared):
-    """Stands for any other parameter. It has no control, and is saved as param serialises it."""
+    """Adapts any other parameter. It has no control, and is saved as param serialises it."""
 
     __slots__ = ()
 
@@ -113,7 +114,7 @@ class _PlainValue(Declared):
 
 
 def _slider_ends(original: param.Number) -> tuple[float, float]:
-    """An end that param leaves open lies twice the default's size away from it."""
+    """Return the slider's ends. Missing ones are 0 or the default ± twice its magnitude."""
     low, high = original.get_soft_bounds()
     reach = 2 * abs(original.default) or 1
     if low is None:
@@ -124,10 +125,10 @@ def _slider_ends(original: param.Number) -> tuple[float, float]:
 
 
 def stand_in(original: param.Parameter) -> Declared:
-    """A declaration that describes `original` and checks values as it does."""
+    """Return an adapter for `original`: a declaration that accepts the same values."""
     label = str(original.label)
     doc = original.doc or ""
-    # One that replaces a declared parameter inherits its control.
+    # A plain parameter that overrides a declared one inherits its control.
     control = (original.metadata or {}).get("control", Control())
     metadata: dict[str, Any] = {"original": original}
     declared: Declared
@@ -160,7 +161,7 @@ def stand_in(original: param.Parameter) -> Declared:
 
 
 def _objects(original: param.Parameter) -> dict[str, Any]:
-    """By name, all that a parameter can be; empty if that is not a short list."""
+    """Return the choices of a Boolean or a closed Selector by name; otherwise an empty dict."""
     if original.allow_None or isinstance(original, param.ListSelector):
         return {}
     if isinstance(original, param.Boolean):

@@ -13,7 +13,7 @@ from metapop_core.space.patches.patches import Patches
 
 
 class Landscape(Declared):
-    """Patches with places and areas. New ones clear the parameter `removed`."""
+    """A parameter that holds `Patches`. Changing it clears the parameter `removed`."""
 
     __slots__ = ()
     allowed = "patches from read_patches, or a dict of positions (or distances) and areas"
@@ -33,7 +33,7 @@ class Landscape(Declared):
 
 
 class PatchNames(Declared):
-    """Some of a landscape's patches, by name. As text, the names are parted by commas."""
+    """A parameter that lists patches by name. As text, the names are separated by commas."""
 
     __slots__ = ()
     value_type = tuple
@@ -59,7 +59,7 @@ class PatchNames(Declared):
         return list(value)
 
     def as_text(self, value: tuple[str, ...]) -> str:
-        """`value` as it is typed in a box."""
+        """Return the names as one line of CSV, as they are typed in a text box."""
         return ", ".join(
             '"' + name.replace('"', '""') + '"' if set(name) & set(',"\r\n') else name
             for name in value
@@ -71,9 +71,10 @@ class PatchNames(Declared):
 
 
 class Scaled(Real):
-    """A number whose size depends on the units of a landscape.
+    """A number whose sensible size depends on the landscape's units, such as a distance.
 
-    Set to None, it takes the value `assume(model)`. Its slider ends at 5 `usual(model)`.
+    Setting it to None gives it the value `assume(model)`. Its slider ends at five times
+    `usual(model)`.
     """
 
     __slots__ = ()

@@ -11,7 +11,7 @@ from metapop_core.space import Network
 from metapop_core.space.habitat.habitat import Habitat
 from metapop_core.space.network.links import is_graph, network_of_graph
 
-# As text, the habitat of a model that has no map.
+# The text that sets a model's habitat to None.
 NO_MAP = "none"
 
 
@@ -34,7 +34,7 @@ class PerPatch(Real):
             self.precedence = self.control.precedence
 
     def _validate(self, val: Any) -> None:
-        """`coerce` has checked it, and param would refuse an array."""
+        """Skip param's check, which would refuse an array. `coerce` has checked the value."""
 
     @property
     def allowed(self) -> str:
@@ -55,7 +55,7 @@ class PerPatch(Real):
 
 
 class HabitatMap(Declared):
-    """A map of the user's own, on which the model then runs."""
+    """A parameter that holds the user's `Habitat` map, or None for a model without one."""
 
     __slots__ = ()
     allowed = "a map from read_map, or an array; NaN and 0 are sea"
@@ -78,7 +78,7 @@ class HabitatMap(Declared):
 
 
 class NetworkRates(Declared):
-    """A network of the user's own."""
+    """A parameter that holds the user's `Network`, or None for a built-in layout."""
 
     __slots__ = ()
     allowed = "a square matrix of rates, a NetworkX graph, or a dict of rates, names and sizes"

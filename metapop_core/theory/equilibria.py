@@ -1,4 +1,4 @@
-"""Equilibria and typical densities of a model that gives nothing but its step."""
+"""Finds equilibria and typical densities numerically, from a model's step alone."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -18,17 +18,17 @@ _SCALES = 10.0 ** np.array([0, 1, 2, 3, -1, -2, 4, 5, 6, -3, 8, -5])
 
 
 def _local_map(model: Steppable) -> LocalMap:
-    """From the same densities in every patch to their mean a step later."""
+    """Return the map from densities that all patches share to their means a step later."""
 
     def local(densities: Array) -> Array:
         state = np.repeat(densities, model.patch_count)[:, None]
-        return advance_flat(model, state, 1).reshape(len(densities), -1).mean(axis=1)
+        return advance_flat(model, state, steps=1).reshape(len(densities), -1).mean(axis=1)
 
     return local
 
 
 def _root(local: LocalMap, guess: Array) -> Array | None:
-    """A fixed point in which just those variables are present that `guess` has."""
+    """Find a fixed point near `guess` in which the same variables are nonzero, or return None."""
     from scipy.optimize import root
 
     present = guess > 0
@@ -60,7 +60,7 @@ def _orbit(local: LocalMap, start: Array) -> Array:
 
 
 def _guesses(local: LocalMap, scale: Array) -> Iterator[Array]:
-    """Likely places of an equilibrium: first with every variable, then with those that last."""
+    """Yield guesses of an equilibrium: first with all variables, then with the survivors only."""
     survivors = []
     for factor in _SCALES[:4]:
         orbit = _orbit(local, factor * scale)
@@ -77,7 +77,11 @@ def _guesses(local: LocalMap, scale: Array) -> Iterator[Array]:
 
 
 def flat_equilibrium(model: Steppable, scale: Array | None) -> Array | None:
-    """A density of each variable that a step keeps, on average, when every patch has it."""
+    """Find each variable's density at a uniform equilibrium, or return None.
+
+    With these densities in every patch, a step leaves the means unchanged. `scale` gives the order
+    of magnitude of each variable, if that is known.
+    """
     local = _local_map(model)
     start = _FIRST_GUESS * (np.ones(len(model.variables)) if scale is None else np.asarray(scale))
     with np.errstate(all="ignore"):
@@ -86,7 +90,7 @@ def flat_equilibrium(model: Steppable, scale: Array | None) -> Array | None:
 
 
 def trial_peak(model: Steppable, equilibrium: Array | None) -> Array:
-    """The most that each variable reaches from an uneven start, rounded up to two digits."""
+    """Return each variable's peak in a short run from an uneven start, rounded up to 2 digits."""
     count = len(model.variables)
     rest = np.zeros(count) if equilibrium is None else equilibrium
     level = np.where(rest > 0, rest, _FIRST_GUESS)
@@ -94,7 +98,7 @@ def trial_peak(model: Steppable, equilibrium: Array | None) -> Array:
     state = (np.repeat(level, model.patch_count) * scatter)[:, None]
     peak = level
     for _ in range(_TRIAL_STEPS):
-        state = advance_flat(model, state, 1)
+        state = advance_flat(model, state, steps=1)
         if not np.isfinite(state).all():
             break
         peak = np.maximum(peak, state.reshape(count, -1).max(axis=1))
@@ -107,12 +111,12 @@ def trial_peak(model: Steppable, equilibrium: Array | None) -> Array:
 def is_equilibrium(model: Steppable, state: Array) -> bool:
     """Whether a step without noise leaves `state` as it is."""
     flat = state.reshape(-1, 1)
-    change = (advance_flat(model, flat, 1) - flat)[:, 0] / units(model)
+    change = (advance_flat(model, flat, steps=1) - flat)[:, 0] / units(model)
     return bool(np.abs(change).max() <= 1e-10)
 
 
 def equilibrium_near(model: Steppable, guess: Array) -> Array:
-    """An equilibrium of all the patches, stable or not; else an `InputError`."""
+    """Find an equilibrium of all the patches from `guess`, stable or not; or raise `InputError`."""
     from scipy.optimize import NoConvergence, newton_krylov
 
     if is_equilibrium(model, guess):
@@ -121,10 +125,10 @@ def equilibrium_near(model: Steppable, guess: Array) -> Array:
 
     def change(scaled: Array) -> Array:
         state = np.abs(scaled) * unit
-        return advance_flat(model, state[:, None], 1)[:, 0] / unit - scaled
+        return advance_flat(model, state[:, None], steps=1)[:, 0] / unit - scaled
 
     def cleared(scaled: Array) -> Array:
-        """Without the traces that the search leaves in empty patches."""
+        """Convert back to densities, and zero the numerical residue in empty patches."""
         return (np.where(np.abs(scaled) < 1e-9, 0, np.abs(scaled)) * unit).reshape(guess.shape)
 
     # Newton's method stays near the guess, but fails where the equilibrium is far from it.
@@ -138,7 +142,7 @@ def equilibrium_near(model: Steppable, guess: Array) -> Array:
 
 
 def subject_of(equilibrium: Array) -> str:
-    """What to call an equilibrium."""
+    """Return the phrase for an equilibrium in messages, such as "the uniform state"."""
     patches = equilibrium.reshape(len(equilibrium), -1)
     if not patches.any():
         return "the empty state"

@@ -1,6 +1,6 @@
-"""What can be learnt of any model by running it: Jacobians, periods and Lyapunov exponents.
+"""Jacobians, periods and Lyapunov exponents of any model, measured by running its step.
 
-All of it is without noise. Several states at once lie along a last axis.
+The steps are taken without noise. An array of several states has them along its last axis.
 """
 
 from typing import Protocol
@@ -12,14 +12,14 @@ from metapop_core.numerics.jit import Array
 from metapop_core.numerics.spectral import DENSE_LIMIT, eigenvalues
 
 LONGEST_PERIOD = 64
-# How well a multiplier is known from finite differences of a step.
+# The error of a multiplier that is measured by finite differences.
 MEASURED = 1e-7
-# Stability is proved by a power of the Jacobian up to 2 to this many.
+# `are_stable` squares a Jacobian at most this many times.
 _SQUARINGS = 18
 
 
 class Steppable(Protocol):
-    """What probing needs of a model."""
+    """The members of a model that the numerical analyses in this package use."""
 
     @property
     def variables(self) -> tuple[str, ...]: ...
@@ -39,32 +39,35 @@ class Steppable(Protocol):
 
 
 def units(model: Steppable) -> Array:
-    """The scale of each entry of a flattened state."""
+    """Return the typical density for each entry of a flattened state, to scale it by."""
     return np.repeat(model.typical(), model.patch_count)
 
 
 def advance_flat(model: Steppable, states: Array, steps: int) -> Array:
-    """`advance_many` on states shaped (entries, replicates)."""
+    """Advance flattened states, shaped (entries, replicates), by `steps` steps without noise."""
     shaped = states.reshape(len(model.variables), *model.shape, -1)
     with np.errstate(all="ignore"):
         return model.advance_many(shaped, steps).reshape(states.shape)
 
 
 def response(model: Steppable, state: Array, direction: Array) -> Array:
-    """The Jacobian of one step at `state` times `direction`, both in the model's units.
+    """Return the Jacobian of one step at `state` times `direction`, both scaled by `units`.
 
-    The rises and the falls in `direction` are tried apart, as rises, so no density goes negative.
+    The positive and negative parts of `direction` are each added as an increase, and the results
+    subtracted, so that no density goes negative.
     """
     unit = units(model)[:, None]
     parts = np.maximum(direction.reshape(-1, 1) * [1, -1], 0)
     nudges = 1e-6 * unit * np.column_stack([0 * unit, parts, 2 * parts])
-    after = advance_flat(model, state.reshape(-1, 1) + nudges, 1) / unit
+    after = advance_flat(model, state.reshape(-1, 1) + nudges, steps=1) / unit
     slopes = (4 * after[:, 1:3] - after[:, 3:] - 3 * after[:, :1]) / 2e-6
     return (slopes[:, 0] - slopes[:, 1]).reshape(state.shape)
 
 
 def jacobians(model: Steppable, states: Array, steps: int = 1) -> Array:
-    """Of `steps` steps, in the model's units, shaped (replicates, entries, entries).
+    """Return the Jacobian of `steps` steps at each state, scaled by `units`.
+
+    `states` is shaped (entries, replicates), and the result (replicates, entries, entries).
 
     The differences are one-sided, as a density cannot go below zero, and of second order.
     """
@@ -81,7 +84,10 @@ def jacobians(model: Steppable, states: Array, steps: int = 1) -> Array:
 
 
 def multipliers(model: Steppable, state: Array, steps: int = 1) -> np.ndarray:
-    """The eigenvalues of `steps` steps at `state`: all for a small state, else the largest few."""
+    """Return the eigenvalues of the Jacobian of `steps` steps at `state`.
+
+    A large state gives only the largest few.
+    """
     flat = state.reshape(-1, 1)
     if flat.size <= DENSE_LIMIT:
         return eigenvalues(jacobians(model, flat, steps)[0])
@@ -102,19 +108,21 @@ def multipliers(model: Steppable, state: Array, steps: int = 1) -> np.ndarray:
 
 
 def spectral_radius(model: Steppable, state: Array, steps: int = 1) -> float:
+    """Return the largest modulus among the `multipliers` of `steps` steps at `state`."""
     return float(np.abs(multipliers(model, state, steps)).max())
 
 
 def relaxed(model: Steppable, guess: Array, pace: float) -> Array:
-    """An equilibrium, stable or not, reached by taking only the share `pace` of each step.
+    """Find an equilibrium, stable or not, by damped iteration from `guess`.
 
-    That tames overshoot. Anderson (1965) mixing of the last steps then finishes quickly.
+    Taking only the fraction `pace` of each step suppresses overshoot. Close to the equilibrium,
+    Anderson (1965) mixing of the last steps speeds up convergence. Failure raises `InputError`.
     """
     point, unit = guess.reshape(-1), units(model)
     points: list[Array] = []
     changes: list[Array] = []
     for _ in range(20_000):
-        change = advance_flat(model, point[:, None], 1)[:, 0] - point
+        change = advance_flat(model, point[:, None], steps=1)[:, 0] - point
         gap = np.abs(change / unit).max()
         if not np.isfinite(gap):
             break
@@ -153,25 +161,30 @@ def are_stable(model: Steppable, states: Array, period: int) -> np.ndarray:
 
 
 def returns(model: Steppable, states: Array, longest: int = LONGEST_PERIOD) -> Array:
-    """How far the worst patch is from where it was, after 1, 2, ... steps: (lags, replicates)."""
+    """Return how far each state is from its start after 1 to `longest` steps.
+
+    The distance is the largest over the entries, scaled by `units`. The result is shaped (longest,
+    replicates).
+    """
     unit, ahead, gaps = units(model)[:, None], states, []
     for _ in range(longest):
-        ahead = advance_flat(model, ahead, 1)
+        ahead = advance_flat(model, ahead, steps=1)
         gaps.append((np.abs(ahead - states) / unit).max(axis=0))
     return np.array(gaps)
 
 
 def period_of(model: Steppable, state: Array, tolerance: float = 1e-6) -> int:
-    """After how many steps every patch is back where it was; 0 if not within 64."""
+    """Return the period of the cycle through `state`, or 0 if there is none up to 64 steps."""
     gaps = returns(model, state.reshape(-1, 1))[:, 0]
-    # Damped flipping comes back after two steps well before it is still, so judge that loosely.
+    # A damped oscillation repeats after two steps more closely than after one. Shorter periods
+    # get a looser tolerance, so that it is not mistaken for a 2-cycle.
     return int(np.argmax(gaps < 100 * tolerance) + 1) if gaps.min() < tolerance else 0
 
 
 def lyapunov_exponent(model: Steppable, state: Array, steps: int = 1000) -> float:
     """The mean growth rate of a small disturbance, per unit of time, from a twin run.
 
-    A rate of less than about 10 over the length of the run cannot be told from zero.
+    A rate smaller than about 10 / (duration of the run) cannot be told from zero.
     """
     unit = units(model)
     stride = 4
@@ -201,5 +214,5 @@ def lyapunov_exponent(model: Steppable, state: Array, steps: int = 1000) -> floa
 
 
 def _level(shares: Array) -> float:
-    """What a disturbance must be small beside: in a crash, far less than the typical density."""
+    """Return the factor that keeps a disturbance small beside a population that has crashed."""
     return float(np.clip(shares.max(), 1e-100, 1))

@@ -1,7 +1,7 @@
-"""The multipliers of a uniform state, wave by wave, measured on the model's own step.
+"""The multiplier of each spatial wave at a uniform state, measured on the model's own step.
 
-A step that treats all patches alike turns each wave into itself. So one disturbance that holds
-every wave at once gives all their multipliers, from a few steps on a lattice of any size.
+If a step treats all patches alike, waves do not mix. So one disturbance that contains every wave
+gives all their multipliers, from a few steps on a lattice of any size.
 """
 
 import numpy as np
@@ -28,9 +28,10 @@ def _wave_matrices(model: Steppable, lattice: Lattice, state: Array, trial: int)
 
 
 def wave_multipliers(model: Steppable, lattice: Lattice, state: Array) -> np.ndarray | None:
-    """The multipliers of a uniform `state`, shaped (*shape, variables) as `lattice.mode_sums` is.
+    """Return the multipliers of a uniform `state`, shaped (*shape, variables).
 
-    None if the waves do not stay apart, as when the step favours some patches over others.
+    The waves are laid out as in `lattice.mode_sums`. The result is None if the waves mix, as when
+    the step favours some patches over others.
     """
     first, second = (_wave_matrices(model, lattice, state, trial) for trial in (0, 1))
     if not np.abs(first - second).max() <= 1e-6 * max(np.abs(first).max(), 1):

@@ -27,7 +27,9 @@ _BATCHES = 20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NetworkStability(Stability):
-    """Row j of `modes` belongs to `eigenvalues[j]` of C; row 0 is the flat mode.
+    """The stability of a flat solution, mode by mode.
+
+    Row j of `modes` belongs to `eigenvalues[j]` of the connectivity; row 0 is the flat mode.
 
     For an equilibrium the rows hold eigenvalues; for a cycle, Floquet multipliers; for chaos, one
     Lyapunov exponent. `leading` and `stable` leave out the flat mode of a cycle or of chaos, and so
@@ -44,13 +46,14 @@ class NetworkStability(Stability):
 
 
 class Modes:
-    """Local dynamics and migration rates, to be examined at any eigenvalues of C."""
+    """The linearised dynamics of a network's modes, each given by an eigenvalue λ of C."""
 
     def __init__(self, local: Callable[[Array], Any], migration: Array, continuous: bool) -> None:
         self.migration, self.continuous = migration, continuous
         self.local = lambda x: np.asarray(local(x), dtype=float)
 
     def matrices(self, point: Array, eigenvalues: np.ndarray) -> np.ndarray:
+        """Return each mode's Jacobian at `point`, shaped (modes, species, species)."""
         jacobian, moving = (
             jacobian_of(self.local, point),
             np.multiply.outer(eigenvalues, self.migration),
@@ -60,6 +63,7 @@ class Modes:
         return (1 + moving[:, :, None]) * jacobian
 
     def equilibrium_near(self, guess: Array) -> Array:
+        """Return an equilibrium of a lone patch near `guess`, or raise `InputError`."""
         from scipy.optimize import root
 
         def change(point: Array) -> Array:
@@ -75,8 +79,9 @@ class Modes:
     def carry(
         self, point: Array, vectors: np.ndarray, eigenvalues: np.ndarray, span: float
     ) -> tuple[Array, np.ndarray]:
-        """The flat solution and each mode's disturbances, shaped (modes, species, any), `span`
-        later.
+        """Advance the flat solution `point` and its linear disturbances by the time `span`.
+
+        `vectors` holds the disturbances, shaped (modes, species, disturbances). Both are returned.
         """
         budget.check()
         if not self.continuous:
@@ -101,6 +106,7 @@ class Modes:
         )
 
     def floquet(self, point: Array, eigenvalues: np.ndarray, period: float) -> np.ndarray:
+        """Return each mode's Floquet multipliers for the cycle of this `period` through `point`."""
         identity = np.tile(np.eye(len(point)), (len(eigenvalues), 1, 1))
         end, monodromy = self.carry(point, identity, eigenvalues, period)
         largest = np.abs(point).max()
@@ -114,7 +120,7 @@ class Modes:
         return np.linalg.eigvals(monodromy)
 
     def lyapunov(self, point: Array, eigenvalues: np.ndarray, duration: int) -> tuple[Array, Array]:
-        """Each mode's exponent over `duration` units of time on the attractor, and its error."""
+        """Return each mode's Lyapunov exponent over the time `duration`, and its error."""
         vectors = np.tile(np.sin(np.arange(1.0, len(point) + 1))[:, None], (len(eigenvalues), 1, 1))
         # The start may be an unstable equilibrium, or lead straight to one.
         point = point * (1 - 1e-4 / np.sqrt(np.arange(2.0, len(point) + 2)))
@@ -123,7 +129,7 @@ class Modes:
         for step in range(approach + duration):
             before = point
             with np.errstate(all="ignore"):
-                point, vectors = self.carry(point, vectors, eigenvalues, 1)
+                point, vectors = self.carry(point, vectors, eigenvalues, span=1)
             if not np.isfinite(point).all():
                 raise InputError("The local dynamics grow without bound from this state.")
             # Rounding alone can land an orbit on an unstable cycle, as in the tent map.
@@ -141,19 +147,20 @@ class Modes:
         return exponents, np.maximum(scatter, np.log(duration + 1) / duration)
 
     def growth(self, multipliers_or_rates: np.ndarray) -> Array:
-        """Per unit of time, from the eigenvalues of `matrices`."""
+        """Return each mode's growth rate per unit of time, given the eigenvalues of `matrices`."""
         if self.continuous:
             return multipliers_or_rates.real.max(axis=1)
         return np.log(np.maximum(np.abs(multipliers_or_rates).max(axis=1), 1e-300))
 
 
 def _multiplier_error(flat_multipliers: np.ndarray, continuous: bool) -> float:
-    """Along a flow's cycle one multiplier is exactly 1, which shows how good the others are."""
+    """Estimate the error of Floquet multipliers from the one that is exactly 1 for a flow."""
     miss = float(np.abs(flat_multipliers - 1).min())
     return 1e-7 + (2 * miss if continuous and miss < 0.05 else 0)
 
 
 def check_migration(migration: Array, network: Network, continuous: bool) -> None:
+    """Raise `InputError` if, in discrete time, more than a patch's population would leave it."""
     leaving = -float(migration.max() * network.connectivity.diagonal().min())
     if not continuous and leaving > 1 + 1e-12:
         raise InputError(

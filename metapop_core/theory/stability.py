@@ -19,7 +19,7 @@ class Stability:
     modes: np.ndarray = field(repr=False)
     continuous: bool = False
     subject: str = "the uniform state"
-    tolerance: float = field(default=1e-9, kw_only=True)  # how well `modes` are known
+    tolerance: float = field(default=1e-9, kw_only=True)  # the numerical error of `modes`
 
     def _judged(self) -> np.ndarray:
         return self.modes
@@ -38,7 +38,7 @@ class Stability:
 
     @property
     def _margin(self) -> float:
-        """How far the leading eigenvalue lies beyond neutral."""
+        """The leading eigenvalue's distance from neutral stability; positive if unstable."""
         return self.leading.real if self.continuous else abs(self.leading) - 1
 
     @property

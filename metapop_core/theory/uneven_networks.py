@@ -1,6 +1,7 @@
-"""The equilibrium on a network where some patch gains or loses migrants at equal densities.
+"""Equilibria and their stability on a network where migration makes equal densities unequal.
 
-No solution is flat there, so the modes do not part, and all patches are examined together.
+Such a network has no uniform solution, so the problem does not separate into modes, and the
+Jacobian of all the patches together is needed.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,13 +18,16 @@ from metapop_core.theory.stability import Stability
 
 _NEWTON_STEPS = 40
 _MOST_STRIDES = 24
-# Of the typical density: less than this is a trace that the search has left in an empty patch.
+# A density below this fraction of the typical one is numerical residue, and is set to zero.
 _TRACE = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
 class UnevenProblem:
-    """A rule in every patch, with migration. States are shaped (variables, patches)."""
+    """A local `rule` in every patch, plus migration. States are shaped (variables, patches).
+
+    `rule` returns rates of change if time is `continuous`, and otherwise next values.
+    """
 
     rule: Callable[[Array], Array]
     migration: Array
@@ -32,10 +36,11 @@ class UnevenProblem:
     typical: Array  # a density for each variable
 
     def stability(self, flat: Array, from_run: Callable[[], Array]) -> Stability | None:
-        """Of the equilibrium into which the imbalance turns the `flat` one of a lone patch.
+        """Find an equilibrium of the network and return its stability, or None if none is found.
 
-        If that is lost, or unstable, a stable one near the state `from_run` is preferred. It is
-        None if neither search finds any.
+        The first search continues from `flat`, the equilibrium of a lone patch. If that fails or
+        gives an unstable one, a second starts from the state that `from_run()` returns. Of two
+        unstable equilibria, the one with more nonzero densities is returned.
         """
         expect_eigenvalues(len(flat) * len(self.connectivity))
         results = []
@@ -54,10 +59,15 @@ class UnevenProblem:
 
     def _stability_of(self, state: Array) -> Stability:
         modes = eigenvalues(self._jacobian(state, self.connectivity))
-        return Stability(state, modes, self.continuous, subject_of(state), tolerance=MEASURED)
+        return Stability(
+            state, modes, self.continuous, subject=subject_of(state), tolerance=MEASURED
+        )
 
     def _followed(self, flat: Array) -> Array | None:
-        """Start with each patch's surplus of migrants taken away, and give it back by stages."""
+        """Follow the equilibrium `flat` by continuation from a balanced network to the real one.
+
+        Each patch's surplus of migrants is first removed, and then restored in stages.
+        """
         surplus = np.diag(self.connectivity.sum(axis=0))
         state = np.outer(flat, np.ones(len(surplus)))
         reached = 0.0
@@ -82,7 +92,10 @@ class UnevenProblem:
         return local + self.migration[:, None] * (local @ connectivity) - state
 
     def _local_slopes(self, state: Array) -> Array:
-        """Shaped (outputs, inputs, patches). One-sided, as a density cannot go below zero."""
+        """Return the Jacobian of `rule` in each patch, shaped (outputs, inputs, patches).
+
+        The differences are one-sided, since a density cannot go below zero.
+        """
         here = self.rule(state)
         slopes = np.empty((len(state), *state.shape))
         for variable, values in enumerate(state):
@@ -93,7 +106,7 @@ class UnevenProblem:
         return slopes
 
     def _jacobian(self, state: Array, connectivity: Array) -> Array:
-        """Of a flow's rates, or of a map's step."""
+        """Return the Jacobian of the whole network: of a flow's rates, or of a map's step."""
         variables, patches = state.shape
         slopes = self._local_slopes(state)
         jacobian = np.zeros((variables, patches, variables, patches))
@@ -119,7 +132,7 @@ class UnevenProblem:
                 return None
             if not self.continuous:
                 jacobian[np.diag_indices(state.size)] -= 1
-            # Each change is judged beside the terms that cancel in it.
+            # The tolerance is relative to the size of the terms that cancel at an equilibrium.
             terms = (np.abs(jacobian) @ state.ravel()).reshape(state.shape)
             if (np.abs(change) <= 1e-12 * (terms + 1e-2 * unit)).all():
                 return state

@@ -1,4 +1,4 @@
-"""Equations in a file of their own, as a system of their own."""
+"""Turns a file of typed equations into a model class, so that it is listed as a system."""
 
 import re
 from typing import Any
@@ -10,7 +10,7 @@ from metapop_core.models.equations.model import Equations
 
 
 class _FromText(Equations):
-    """No module defines such a class, so another process finds it by its key."""
+    """The base of classes made from files. They cannot be imported, so they are pickled by key."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _by_key, (self.key, self._arguments_for_copy())
@@ -21,7 +21,10 @@ def _by_key(key: str, arguments: dict[str, Any]) -> Model:
 
 
 def equations_from_file(name: str, text: str, module: str) -> type[Equations]:
-    """A system of its own in `module`, which opens with `text` and is called after `name`."""
+    """Return a subclass of `Equations` whose default text is `text`.
+
+    Its key and title are derived from `name`, and `module` becomes its `__module__`.
+    """
     key = re.sub(r"\W+", "_", name).strip("_").lower() or "unnamed"
     title = name.replace("_", " ").capitalize()
     members = {"__module__": module, "key": key, "title": title, "text": tidied(text)}
@@ -31,5 +34,5 @@ def equations_from_file(name: str, text: str, module: str) -> type[Equations]:
 
 
 def class_to_call(kind: type[Model]) -> type[Model]:
-    """The class by whose name a script makes a model of this `kind`."""
+    """Return the class that a script must import and call to make a model of this `kind`."""
     return Equations if issubclass(kind, _FromText) else vars(kind).get("_base", kind)

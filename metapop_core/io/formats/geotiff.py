@@ -19,9 +19,10 @@ def check_geotiff(simulation: Simulation) -> None:
 
 
 def geotiff_bytes(simulation: Simulation) -> bytes:
-    """A band for each variable, on the cells of the run's habitat, with NaN as nodata in the sea.
+    """Return the run's present state as a GeoTIFF, with a band for each variable.
 
-    Without a habitat that has coordinates, it is a plain TIFF.
+    Sea cells hold NaN, the nodata value. Without a habitat that has coordinates, the result is a
+    plain TIFF.
     """
     import rasterio
     from rasterio.errors import NotGeoreferencedWarning

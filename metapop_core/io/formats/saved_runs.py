@@ -1,4 +1,4 @@
-"""A run as NetCDF, from which it continues exactly."""
+"""Saves a run as NetCDF, and loads it so that it continues exactly."""
 
 import io
 import json
@@ -31,7 +31,10 @@ _MOST_READS = 10_000
 
 
 class _ReadOnce(io.BytesIO):
-    """Stops a header that lists variables without end, or lays many over the same bytes."""
+    """A file in memory that limits how much can be read from it.
+
+    This stops a crafted NetCDF header that lists endless variables, or many over the same bytes.
+    """
 
     def __init__(self, content: bytes) -> None:
         super().__init__(content)
@@ -83,7 +86,7 @@ def run_dataset(simulation: Simulation) -> "xarray.Dataset":
 
 
 def run_csv(simulation: Simulation) -> bytes:
-    """The history, a row for each generation."""
+    """Return the run's history as CSV, with a row for each generation."""
     model = simulation.model
     run = simulation.observe()
     places = ["mean", *(model.space.patch_name(patch) for patch in run.watched)]
@@ -98,16 +101,16 @@ def run_csv(simulation: Simulation) -> bytes:
 def _restored(
     dataset: "xarray.Dataset", check_model: Callable[[Model], None], history: int | None
 ) -> Simulation:
-    about = dataset.attrs
-    if about.get("metapop_format") != "run":
+    attributes = dataset.attrs
+    if attributes.get("metapop_format") != "run":
         raise InputError("This NetCDF file is not a run saved by Metapop Lab.")
-    check_version(np.asarray(about["format_version"]).item(), FORMAT_VERSION, "saved run")
-    scenario, problems = from_entries(json.loads(about["scenario"]), check_model)
+    check_version(np.asarray(attributes["format_version"]).item(), FORMAT_VERSION, "saved run")
+    scenario, problems = from_entries(json.loads(attributes["scenario"]), check_model)
     if problems:
         raise InputError(next(iter(problems.values())))
     # Checked first, so that a small file cannot ask for a vast lattice.
     state = scenario.build().as_state(dataset["state"].values)
-    length = whole_number("history_length", about["history_length"], 1, 10**9)
+    length = whole_number("history_length", attributes["history_length"], low=1, high=10**9)
     simulation = scenario.simulation(history=history or length)
     means = dataset["history_mean"].values[:, :, None]
     past = (
@@ -115,8 +118,14 @@ def _restored(
         if "history" in dataset
         else means
     )
-    journal = Journal.from_plain(json.loads(about["journal"]), simulation.model, check_model)
-    simulation.restore(state, about["generation"], json.loads(about["probes"]), past, journal)
+    journal = Journal.from_plain(json.loads(attributes["journal"]), simulation.model, check_model)
+    simulation.restore(
+        state,
+        generation=attributes["generation"],
+        probes=json.loads(attributes["probes"]),
+        past=past,
+        journal=journal,
+    )
     return simulation
 
 
@@ -125,7 +134,11 @@ def from_netcdf(
     check_model: Callable[[Model], None] = lambda _: None,
     history: int | None = None,
 ) -> Simulation:
-    """The run in a saved file. `check_model` may refuse it; `history` replaces its length."""
+    """Restore a run from the bytes of a saved file, or raise `InputError`.
+
+    `check_model` may raise to refuse the model. `history`, if given, replaces the saved number of
+    generations to keep.
+    """
     import xarray
 
     if not content.startswith(b"CDF"):

@@ -18,7 +18,7 @@ from metapop_core.parameters.spatial import PerPatch
 from metapop_core.running.journal import Change, Event, Stroke
 from metapop_core.running.simulation import Simulation
 
-# Before the stem of a file given with --models, in the name of its module.
+# A file given with --models is imported as a module named with this prefix and the file's stem.
 FILE_MODULE_PREFIX = "metapop_user_"
 
 _GUARDED_IMPORT = """try:
@@ -51,7 +51,7 @@ def _is_literal(value: Any) -> bool:
 
 
 def _plain_source(declared: Declared, value: Any) -> str:
-    """Source for `value` in the form that files give it."""
+    """Return Python source for `value`, in the plain form in which files store it."""
     declared.check_storable(value)
     plain = declared.plain(value)
     if isinstance(plain, float) and not np.isfinite(plain):
@@ -60,7 +60,7 @@ def _plain_source(declared: Declared, value: Any) -> str:
 
 
 def _argument(declared: Declared, value: Any) -> str:
-    # A model reads meaning into text, as it does in a file, so text goes in that form.
+    # A model parses a string argument as it would one from a file, so strings take that form.
     if _is_literal(value) and not isinstance(value, str):
         return _literal(value)
     return _plain_source(declared, value)
@@ -78,7 +78,10 @@ def _imports(kind: type[Model]) -> list[str]:
 
 
 def _own_import(kind: type[Model]) -> str:
-    """Source that imports a user's class, or says what is missing. It names no folder."""
+    """Return source that imports a user's class, or exits saying which file is missing.
+
+    It names no folder, since the script may run on another machine.
+    """
     name = kind.__name__
     module = kind.__module__
     file = getattr(sys.modules.get(module), "__file__", None)
@@ -119,7 +122,7 @@ def _statement(event: Event, kind: type[Model]) -> str:
 
 def to_script(simulation: Simulation) -> str:
     """Python source that repeats the run, or an `InputError` if a value cannot be written down."""
-    # Read first, since that enters the latest changes in the journal.
+    # Read the generation first: doing so records any pending parameter changes in the journal.
     generation = simulation.generation
     journal = simulation.journal
     kind = type(simulation.model)

@@ -1,4 +1,4 @@
-"""Stages in continuous time in plain words."""
+"""The About text of the stage-structured model in continuous time."""
 
 from metapop_core.display.about import About
 from metapop_core.display.presets import varied

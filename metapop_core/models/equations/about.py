@@ -1,4 +1,4 @@
-"""Typed equations in plain words, as far as their comments tell."""
+"""The About text of typed equations, put together from the comments in them."""
 
 import itertools
 from collections.abc import Iterator
@@ -44,7 +44,7 @@ def _names_in(term: Term) -> Iterator[str]:
 
 
 def _symbols(model: Equations, classic: About) -> dict[str, str]:
-    """Every name that the typeset equations have, but for the parameters."""
+    """Return the meaning of each name in the typeset equations, except the parameters."""
     program = model.program
     parameters = {each.name for each in program.parameters}
     lines = [each for each in program.statements if each.name not in parameters]
@@ -63,11 +63,14 @@ def _symbols(model: Equations, classic: About) -> dict[str, str]:
 
 
 def account_of(model: Equations) -> About:
-    """That of a classic if the text is one, and else what its comments say."""
+    """Return the `About` of typed equations.
+
+    A built-in classic has its own. For any other text it is made from the comments.
+    """
     comments = _opening_comments(model.text)
     sources = cited_in(" ".join([model.paper, *comments]))
-    account = CLASSICS.get(model.text)
-    if account is None:
+    about = CLASSICS.get(model.text)
+    if about is None:
         # A line that only credits a paper says nothing of what is modelled.
         telling = [line for line in comments if not (line.startswith("After ") and cited_in(line))]
         described = own_words(model._base)
@@ -77,12 +80,12 @@ def account_of(model: Equations) -> About:
         gist = gist_of(story[0]) if story else ""
         if is_borrowed and story and not described:
             gist = "your own equations"
-        account = About(gist=gist, story=story)
+        about = About(gist=gist, story=story)
     elif model.key != Equations.key:
-        account = replace(account, experiments=())
+        about = replace(about, experiments=())
     return replace(
-        account,
-        story=(*account.story, _HOW_TO),
-        symbols=_symbols(model, account),
+        about,
+        story=(*about.story, _HOW_TO),
+        symbols=_symbols(model, about),
         sources=sources or ((model.paper,) if model.paper else ()),
     )

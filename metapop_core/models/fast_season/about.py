@@ -1,4 +1,4 @@
-"""The fast season in plain words."""
+"""The About text of the stage-structured model with fast dynamics within a season."""
 
 from metapop_core.display.about import About
 from metapop_core.display.presets import varied

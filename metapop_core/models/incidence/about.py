@@ -1,4 +1,4 @@
-"""The incidence function model in plain words."""
+"""The About text of the incidence function model."""
 
 from metapop_core.display.about import About
 from metapop_core.display.presets import varied

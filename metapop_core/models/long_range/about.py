@@ -1,4 +1,4 @@
-"""Long-range dispersal in plain words."""
+"""The About text of the model with long-range dispersal."""
 
 from metapop_core.display.about import About
 from metapop_core.display.presets import varied

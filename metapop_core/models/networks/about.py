@@ -1,4 +1,4 @@
-"""The predator-prey systems in plain words."""
+"""The About texts of the predator-prey systems on networks."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Patch occupancy and its mean field in plain words."""
+"""The About texts of the patch occupancy model and its mean field."""
 
 from metapop_core.display.about import About
 from metapop_core.display.presets import varied

@@ -1,4 +1,4 @@
-"""Quasi-local competition in plain words."""
+"""The About text of the model of quasi-local competition."""
 
 from metapop_core.display.about import About
 from metapop_core.display.presets import varied

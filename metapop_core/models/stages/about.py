@@ -1,4 +1,4 @@
-"""The seasonal model in plain words."""
+"""The About text of the seasonal model with adults and juveniles."""
 
 from metapop_core.display.about import About
 from metapop_core.display.presets import varied

@@ -1,4 +1,4 @@
-"""Two patches in plain words."""
+"""The About text of the two-patch model."""
 
 from metapop_core.display.about import About
 from metapop_core.display.presets import varied

@@ -1,4 +1,7 @@
-"""Where the cells of an `xarray.DataArray` lie. Its coordinates decide: attrs outlive a slice."""
+"""Works out where the cells of an `xarray.DataArray` lie, and how large they are.
+
+Its coordinates take precedence over its attrs, which go stale when the array is sliced.
+"""
 
 import math
 import re
@@ -11,7 +14,7 @@ from metapop_core.errors import InputError
 Transform: TypeAlias = tuple[float, float, float, float, float, float]
 
 UNITS = ("m", "ft", "map units", "cells")
-# The middle of each cell lies at the numbers of its column and row.
+# The transform of a map without coordinates: a cell's centre is at x = column, y = row.
 BY_NUMBER: Transform = (1.0, 0.0, -0.5, 0.0, 1.0, -0.5)
 _LONGITUDES = ("lon", "long", "longitude")
 # The ellipsoid of WGS 84: its radius at the equator in metres, and its eccentricity squared.
@@ -20,7 +23,7 @@ _ECCENTRICITY = 0.00669437999014
 
 
 def metres_per_degree(latitude: float) -> tuple[float, float]:
-    """Northwards and eastwards, at this `latitude` in degrees."""
+    """Return the metres in a degree northwards and eastwards, at this `latitude` in degrees."""
     angle = math.radians(latitude)
     shrinking = 1 - _ECCENTRICITY * math.sin(angle) ** 2
     across = math.radians(_RADIUS) / math.sqrt(shrinking)
@@ -28,12 +31,12 @@ def metres_per_degree(latitude: float) -> tuple[float, float]:
 
 
 def is_in_degrees(units: str, cell_height: float, step: float) -> bool:
-    """Whether a `step` of the coordinate y is so many metres that it must be one of latitude."""
+    """Whether y is a latitude, judged by the cell's height in metres per `step` of y."""
     return units == "m" and cell_height > 10_000 * abs(step)
 
 
 def upright(grid: Any) -> Any:
-    """`grid` with y as its first axis, and without an axis for its only band."""
+    """Return `grid` with y as its first axis, dropping a band axis of length 1."""
     if grid.ndim == 3 and grid.shape[0] == 1:
         grid = grid[0]
     if grid.ndim == 2 and str(grid.dims[0]).lower() in ("x", *_LONGITUDES):
@@ -42,7 +45,7 @@ def upright(grid: Any) -> Any:
 
 
 def _along(grid: Any, axis: int, stated: tuple[float, float] | None) -> tuple[float, float]:
-    """The step and the first edge along an axis; the `stated` ones if the coordinates agree."""
+    """Return the cell spacing and the first edge along `axis`; `stated`, if that fits."""
     name = grid.dims[axis]
     if grid[name].dtype.kind not in "iuf":
         raise InputError(f"The map's coordinates along {name} must be numbers.")
@@ -68,7 +71,7 @@ def _along(grid: Any, axis: int, stated: tuple[float, float] | None) -> tuple[fl
 
 
 def _crs_of(grid: Any) -> str:
-    """As WKT. rioxarray keeps it on a coordinate of its own."""
+    """Return the coordinate system as WKT, or "". rioxarray keeps it on a special coordinate."""
     kept = (each.attrs.get("crs_wkt") for each in grid.coords.values())
     crs = next(filter(None, kept), None) or grid.attrs.get("crs") or ""
     text = crs.to_wkt() if hasattr(crs, "to_wkt") else str(crs)
@@ -80,7 +83,7 @@ def _crs_of(grid: Any) -> str:
 
 
 def _units_of(crs: str) -> str:
-    """The last unit that a WKT names is that of its axes."""
+    """Return the unit of a coordinate system's axes, which is the last one that its WKT names."""
     names = re.findall(r'UNIT\["([^"]*)"', crs)
     unit = names[-1].lower() if names else ""
     if unit.startswith("degree"):
@@ -96,10 +99,10 @@ def placement_of(grid: Any) -> dict[str, Any]:
         return {"units": "cells"}
     attrs = grid.attrs
     old = [float(each) for each in attrs.get("transform", ())][:6]
-    a, c = _along(grid, 1, (old[0], old[2]) if len(old) == 6 else None)
-    e, f = _along(grid, 0, (old[4], old[5]) if len(old) == 6 else None)
+    a, c = _along(grid, axis=1, stated=(old[0], old[2]) if len(old) == 6 else None)
+    e, f = _along(grid, axis=0, stated=(old[4], old[5]) if len(old) == 6 else None)
     crs = _crs_of(grid)
-    # In another's array, "units" is that of the values.
+    # In an array from other software, "units" describes the values and not the coordinates.
     is_ours = len(old) == 6 and "cell_size" in attrs and attrs.get("units") in UNITS
     if is_ours:
         units = attrs["units"]

@@ -20,14 +20,14 @@ from metapop_core.space.habitat.georeference import (
 )
 
 _LARGEST_VALUE = 1e15
-# Below this a cell is sea: one over its value would overflow in a product.
+# A cell with less than this is sea, since products of its reciprocal would overflow.
 _LEAST_VALUE = 1e-100
 _LONGEST_CRS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class Habitat:
-    """What `model.habitat` holds. Make it with `Habitat.of`.
+    """A map of habitat quality, as held by `model.habitat`. Make one with `Habitat.of`.
 
     Attributes
     ----------
@@ -50,7 +50,10 @@ class Habitat:
 
     @classmethod
     def of(cls, source: Any) -> "Habitat":
-        """From an array, an `xarray.DataArray` or what `plain` gave. NaN and 0 are sea."""
+        """Make a map from an array, an `xarray.DataArray` or a dict from `plain`.
+
+        Cells with NaN or 0 are sea.
+        """
         if isinstance(source, Habitat):
             return source
         if isinstance(source, Mapping):
@@ -63,7 +66,7 @@ class Habitat:
         return cls(_checked_values(source))
 
     def plain(self) -> dict[str, Any]:
-        """In numbers, text and lists alone."""
+        """Return the map as a dict of numbers, text and lists, for a file. `of` reverses this."""
         return {
             "units": self.units,
             "cell_size": list(self.cell_size),
@@ -89,7 +92,7 @@ class Habitat:
 
     @cached_property
     def patches(self) -> Indices:
-        """The cells of habitat, numbered row by row."""
+        """The indices of the land cells in the flattened map."""
         return np.flatnonzero(self.land)
 
     @property
@@ -98,25 +101,25 @@ class Habitat:
 
     @cached_property
     def places(self) -> Indices:
-        """For every cell, flattened, its place among `patches`; -1 in the sea."""
+        """For each cell of the flattened map, its index in `patches`; -1 in the sea."""
         places = np.full(self.size, -1)
         places[self.patches] = np.arange(len(self.patches))
         return places
 
     @cached_property
     def quality(self) -> Array:
-        """h: the value of each of `patches` over their mean."""
+        """The quality h of each land cell: its value divided by the mean value on land."""
         values = self.packed(self.values)
         return values / values.mean()
 
     @cached_property
     def high_quality(self) -> float:
-        """The h that nearly all the land stays under, and at least 1. It stretches colours."""
+        """The 98th percentile of `quality`, but at least 1. It sets the top of colour scales."""
         return max(float(np.quantile(self.quality, 0.98)), 1.0)
 
     @cached_property
     def window(self) -> tuple[slice, ...]:
-        """The least rectangle that holds all the land."""
+        """The slices of the smallest rectangle that holds all the land."""
         return tuple(slice(int(each.min()), int(each.max()) + 1) for each in np.nonzero(self.land))
 
     @cached_property
@@ -134,7 +137,7 @@ class Habitat:
         return self.patches[np.argsort(squared, kind="stable")]
 
     def packed(self, values: Array) -> Array:
-        """`values`, shaped (..., *shape), on land alone: (..., patches)."""
+        """Drop the sea from `values`, shaped (..., *shape), to give (..., land cells)."""
         leading = values.shape[: values.ndim - self.values.ndim]
         return values.reshape(*leading, self.size).take(self.patches, axis=-1)
 
@@ -162,14 +165,17 @@ class Habitat:
         return c + a * (np.asarray(columns) + 0.5), f + e * (np.asarray(rows) + 0.5)
 
     def cell_at(self, x: float, y: float) -> int:
-        """The cell of a placed map at a point, or nearest to it."""
+        """Return the flat index of the cell at, or nearest to, the map coordinates `x` and `y`."""
         a, _, c, _, e, f = self.transform
         row = np.clip((y - f) / e, 0, self.shape[0] - 1)
         column = np.clip((x - c) / a, 0, self.shape[1] - 1)
         return int(row) * self.shape[1] + int(column)
 
     def check_lies_under(self, what: str, grid: Any) -> None:
-        """Raise `InputError` if `grid`, a DataArray of this shape, lies somewhere else."""
+        """Raise `InputError` if `grid`, a DataArray of this shape, covers a different area.
+
+        `what` names the grid in the message.
+        """
         placement = placement_of(grid)
         if not self.is_placed or placement["units"] == "cells":
             return
@@ -200,7 +206,7 @@ class Habitat:
         return hash((self.shape, self._placement()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Without all that has been derived from it.
+        # Leave the cached properties out of the pickle.
         return Habitat, (self.values, *self._placement())
 
     def __repr__(self) -> str:
@@ -208,7 +214,7 @@ class Habitat:
 
 
 def sides_text(shape: tuple[int, ...]) -> str:
-    """Such as "2 x 21"."""
+    """Format a shape for messages, such as "2 x 21"."""
     return " x ".join(map(str, shape))
 
 
@@ -261,4 +267,10 @@ def _from_table(table: Mapping[str, Any]) -> Habitat:
     crs = table.get("crs", "")
     if not isinstance(crs, str) or len(crs) > _LONGEST_CRS or not crs.isprintable():
         raise InputError(f"The habitat's crs must be a line of up to {_LONGEST_CRS:,} characters.")
-    return Habitat(_checked_values(table.get("values")), transform, crs, units, cell_size)
+    return Habitat(
+        _checked_values(table.get("values")),
+        transform=transform,
+        crs=crs,
+        units=units,
+        cell_size=cell_size,
+    )

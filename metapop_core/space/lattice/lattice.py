@@ -19,7 +19,11 @@ BOUNDARIES = ("periodic", "absorbing", "reflecting")
 
 @dataclass(frozen=True)
 class Lattice(LandAndSea):
-    """A chain or a rectangular grid of patches, with its neighbourhood and its boundary."""
+    """A chain or a rectangular grid of patches, with its neighbourhood and its boundary.
+
+    S stands for the neighbour matrix: (S v)[i] is the sum of v over the neighbours of patch i. The
+    spatial modes are the eigenvectors of S.
+    """
 
     shape: tuple[int, ...]
     neighbourhood: str = "von_neumann"
@@ -35,7 +39,7 @@ class Lattice(LandAndSea):
 
     @property
     def neighbours(self) -> int:
-        """k, which counts places beyond an edge too."""
+        """The number k of a patch's neighbours, including any that lie beyond an edge."""
         if self.is_chain:
             return 2
         return 8 if self.neighbourhood == "moore" else 4
@@ -48,7 +52,7 @@ class Lattice(LandAndSea):
         )
 
     def within(self, patch: int, radius: float) -> Indices:
-        """The patches under a round brush."""
+        """Return the patches within `radius` cells of `patch`, as under a round brush."""
         centre = np.unravel_index(patch, self.shape)
         axes = np.indices(self.shape, sparse=True)
         squared = sum((axis - middle) ** 2 for axis, middle in zip(axes, centre, strict=True))
@@ -99,7 +103,7 @@ class Lattice(LandAndSea):
         )
 
     def wavenumbers(self) -> tuple[Array, ...]:
-        """Along each axis, the q of each eigenvector of S."""
+        """Return, for each axis, the wavenumbers q of the modes in radians per patch."""
         if self.boundary == "periodic":
             return tuple(2 * np.pi * np.arange(n) / n for n in self.shape)
         if self.boundary == "reflecting":
@@ -117,10 +121,11 @@ class Lattice(LandAndSea):
 
     @cached_property
     def distinct_sums(self) -> Array:
+        """The distinct eigenvalues of S, in rising order."""
         return np.unique(self.mode_sums.round(13))
 
     def wavenumber_of(self, sums: Array) -> Array:
-        """The q at which a wave has each s in `sums`.
+        """Return the wavenumber q of the wave for each eigenvalue of S in `sums`.
 
         The wave runs along a chain, along a grid's diagonal, or with eight neighbours along a row.
         """
@@ -128,7 +133,7 @@ class Lattice(LandAndSea):
         return np.arccos(np.clip((sums - 2) / 6 if k == 8 else sums / k, -1, 1))
 
     def sums_at(self, wavenumbers: Array) -> Array:
-        """The reverse of `wavenumber_of`."""
+        """Return the eigenvalue of S at each wavenumber: the reverse of `wavenumber_of`."""
         cosines = np.cos(wavenumbers)
         return 2 + 6 * cosines if self.neighbours == 8 else self.neighbours * cosines
 
@@ -153,7 +158,10 @@ class Lattice(LandAndSea):
         return np.abs(self.to_modes(field - field.mean())) ** 2
 
     def signature(self, field: Array) -> Array:
-        """Features that `congruent` fields share, and that differ by no more than the fields do."""
+        """Return features that `congruent` fields share, for a quick comparison.
+
+        Two signatures differ by no more than their fields do.
+        """
         amplitudes = np.abs(np.fft.fftn(field, axes=range(1, field.ndim))) / self.size
         if self.is_chain:
             return amplitudes
@@ -183,7 +191,7 @@ class Lattice(LandAndSea):
 
 @lru_cache(maxsize=16)
 def shared_lattice(shape: tuple[int, ...], neighbourhood: str, boundary: str) -> Lattice:
-    """The same object for the same lattice, so that its modes are worked out once."""
+    """Return a cached `Lattice`, so that its modes are computed only once."""
     return Lattice(shape, neighbourhood, boundary)
 
 

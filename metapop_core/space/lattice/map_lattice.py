@@ -1,4 +1,4 @@
-"""A lattice on a map, whose coast is an edge like the map's own."""
+"""A lattice on a habitat map, where the coast acts as a boundary just as the map's edges do."""
 
 import itertools
 from dataclasses import dataclass, field
@@ -18,15 +18,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class MapLattice(Lattice):
-    """The land of a `habitat`. No wave fits it, so what `Lattice` says of modes does not hold."""
+    """The lattice of a `habitat`'s land cells.
+
+    Plane waves are not its eigenvectors, so the methods of `Lattice` about modes do not apply.
+    """
 
     habitat: Habitat = field(kw_only=True)
 
     @cached_property
     def neighbour_table(self) -> Indices:
-        """Each land patch's neighbours, by their places among the land patches: (patches, k).
+        """Each land patch's neighbours, as indices among the land patches: shaped (patches, k).
 
-        Beyond an absorbing coast lies -1. A reflecting one is a mirror, as on a plain lattice.
+        A neighbour beyond an absorbing coast is -1. A reflecting coast is a mirror, as on a plain
+        lattice.
         """
         places = self.habitat.places.reshape(-1, self.shape[-1])
         framed = np.pad(places, 1, constant_values=-1).reshape(-1)
@@ -50,7 +54,7 @@ class MapLattice(Lattice):
         return table
 
     def neighbour_matrix(self) -> "csr_array":
-        """S among the land patches alone."""
+        """Return the sparse neighbour matrix S of the land patches alone."""
         from scipy import sparse
 
         table = self.neighbour_table
@@ -65,7 +69,7 @@ class MapLattice(Lattice):
 
     @cached_property
     def largest_sum(self) -> float:
-        """The largest eigenvalue of S. It falls short of k by what the coast absorbs."""
+        """The largest eigenvalue of the neighbour matrix: k, or less if the coast absorbs."""
         from scipy.sparse.linalg import eigsh
 
         if self.boundary == "reflecting":
@@ -84,7 +88,7 @@ class MapLattice(Lattice):
 
     @property
     def frame(self) -> Lattice:
-        """The plain lattice on the least rectangle that holds the land."""
+        """The plain lattice on the smallest rectangle that holds the land."""
         shape = self.habitat.values[self.habitat.window].shape
         return shared_lattice(shape, self.neighbourhood, "reflecting")
 
@@ -92,7 +96,7 @@ class MapLattice(Lattice):
         return np.sort(self.habitat.packed(field), axis=1)
 
     def congruent(self, field: Array, target: Array, near: float) -> bool:
-        """Only a reflection or rotation that leaves the map as it is counts."""
+        """Whether a symmetry of the map takes `field` to within `near` of `target`."""
         window = (slice(None), *self.habitat.window)
         both = np.concatenate([self.habitat.values[None], field])[window]
         turned = [both]

@@ -1,4 +1,4 @@
-"""A network as a list of links, such as a NetworkX graph is."""
+"""Networks given as lists of links, and the conversion of NetworkX graphs."""
 
 import math
 import warnings
@@ -36,7 +36,7 @@ class Links:
 
     @property
     def pairs(self) -> Indices:
-        """One number for each link, from its source and its target."""
+        """A code for each link's (source, target) pair, so that links can be compared."""
         return self.sources * len(self.names) + self.targets
 
     @property
@@ -46,7 +46,10 @@ class Links:
         return np.isin(reverse, self.pairs) & ~self.is_loop
 
     def matrix(self, values: Array) -> Array:
-        """Each link's value at [source, target], and the reverse if it is two-way; else 0."""
+        """Return the links' `values` as a matrix [source, target], with 0 where there is no link.
+
+        A two-way link fills both entries. Repeated or contradictory links raise `InputError`.
+        """
         is_repeat = np.ones(len(values), dtype=bool)
         is_repeat[np.unique(self.pairs, return_index=True)[1]] = False
         self._refuse(is_repeat, "is given twice")
@@ -59,7 +62,7 @@ class Links:
         return matrix
 
     def even_rates(self) -> Array:
-        """For links without values: 1 / (most links of any patch), and at most ½."""
+        """Return a matrix with one rate for all links: 1 / (the largest degree), at most ½."""
         joined = self.matrix(1.0 * ~self.is_loop)
         return joined / max(joined.sum(axis=1).max(), 2)
 
@@ -85,7 +88,7 @@ def listed(names: Sequence[str]) -> str:
 
 
 class GraphLinks:
-    """What a NetworkX graph says of patches and links, with the defaults that GraphML gave it."""
+    """Reads the patches and links of a NetworkX graph, using any GraphML default attributes."""
 
     def __init__(self, graph: Any) -> None:
         if not len(graph):
@@ -101,7 +104,7 @@ class GraphLinks:
 
     @cached_property
     def links(self) -> Links:
-        """With the patches in the graph's own order, named by their labels if those all differ."""
+        """The graph's links. Patches keep its order, and are named by their labels if unique."""
         nodes = self._graph.nodes
         names = [str(data.get("label", data.get("name", node))) for node, data in nodes.items()]
         if len(set(names)) < len(names):
@@ -117,7 +120,7 @@ class GraphLinks:
 
     @cached_property
     def measures(self) -> list[str]:
-        """The edges' attributes that hold numbers, or are named as rates."""
+        """The names of the edge attributes that hold numbers, or are called rate or weight."""
         found: dict[str, None] = {}
         for data in (*(data for _, _, data in self._edges), self._edge_defaults):
             for name, value in data.items():
@@ -141,7 +144,7 @@ class GraphLinks:
         return np.array([_number(each) for each in given])
 
     def placed(self, network: Network) -> Network:
-        """With the nodes' `pos` (or `x` and `y`) and `area`, if every node has them."""
+        """Return `network` with the nodes' `pos` (or `x` and `y`) and `area`, if all have them."""
         x, y, areas = (
             np.array([_number(each) for each in self._of_nodes(name)])
             for name in ("x", "y", "area")
@@ -156,12 +159,15 @@ class GraphLinks:
 
 
 def is_graph(value: Any) -> bool:
-    """Whether this is a NetworkX graph. It spares other values the import."""
+    """Whether `value` is a NetworkX graph, decided without importing NetworkX."""
     return hasattr(value, "is_multigraph") and hasattr(value, "nodes")
 
 
 def network_of_graph(graph: Any) -> Network:
-    """Rates are the edges' `rate` or `weight`. An edge to its own node moves nobody."""
+    """Convert a NetworkX graph, with each edge's `rate` or `weight` as its migration rate.
+
+    Self-loops are ignored. If the edges have neither attribute, all get the same rate.
+    """
     given = GraphLinks(graph)
     links = given.links
     name = next((each for each in given.measures if each.lower() in RATE_NAMES), None)

@@ -1,4 +1,4 @@
-"""Patches joined in any way (Jansen & Lloyd 2000)."""
+"""Networks of patches with any migration rates, and built-in layouts (Jansen & Lloyd 2000)."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -68,7 +68,10 @@ def _are_equal(one: Array | None, other: Array | None) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Network(LandAndSea):
-    """`connectivity[i, j]` is the rate from patch i to patch j, as it changes the density in j.
+    """Patches and the rates of migration between them.
+
+    `connectivity[i, j]`, called C, is the rate from patch i to patch j, as it changes the density
+    in j.
 
     `coordinates`, shaped (size, 2), and `sizes` are the patches' true places and areas, if known.
     `places` are where a built-in layout draws them. `habitat` gives each patch a quality.
@@ -83,7 +86,9 @@ class Network(LandAndSea):
 
     @classmethod
     def from_rates(cls, rates: Any, names: Any = (), sizes: Any = None) -> Self:
-        """A diagonal of zeros is filled in so that no migrant is lost.
+        """Check a matrix of `rates`, from row to column, and make a network of it.
+
+        A diagonal of zeros is filled in so that no migrant is lost.
 
         With a positive diagonal the entries are shares of offspring, and what a row lacks of 1 is
         lost. `sizes` are the patches' areas, by which migrants are diluted or concentrated.
@@ -138,7 +143,7 @@ class Network(LandAndSea):
             )
 
     def placed(self, positions: Any = None, areas: Any = None) -> Self:
-        """The same rates, with the patches' true `positions`, shaped (size, 2), and `areas`."""
+        """Return a copy with the patches' true `positions`, shaped (size, 2), and `areas`."""
         coordinates = self.coordinates
         if positions is not None:
             coordinates = _numbers("positions", positions)
@@ -177,7 +182,7 @@ class Network(LandAndSea):
         return self.names[patch] if self.names else f"patch {patch}"
 
     def too_fast(self, migration: float) -> str:
-        """Why a flow with this rate of `migration` could not be followed."""
+        """Return the error message for a `migration` rate that is too fast to integrate."""
         leaving = -self.connectivity.diagonal()
         return (
             "The network's rates are too fast to integrate: migrants leave "
@@ -187,12 +192,12 @@ class Network(LandAndSea):
         )
 
     def within(self, patch: int, radius: float) -> Indices:
-        """A brush covers one patch of a network."""
+        """Return the patches under a brush: on a network only `patch`, whatever the `radius`."""
         return np.array([patch])
 
     @cached_property
     def entries(self) -> tuple[Indices, Indices, Array]:
-        """Source, target and value of each entry that is not zero."""
+        """The source, target and value of each nonzero entry of the connectivity."""
         sources, targets = (np.ascontiguousarray(each) for each in np.nonzero(self.connectivity))
         return sources, targets, self.connectivity[sources, targets]
 
@@ -200,7 +205,8 @@ class Network(LandAndSea):
     def edges(self) -> Indices:
         """Joined pairs to draw, shaped (count, 2); an even sample if there are very many.
 
-        On a map all pairs are joined, so a link is left out if both its ends have far stronger.
+        Patches with true positions are often all joined, so a link between them is left out if
+        both its ends have far stronger links.
         """
         joined = self.connectivity != 0
         if self.is_mapped:
@@ -235,7 +241,7 @@ class Network(LandAndSea):
 
     @cached_property
     def areas(self) -> Array | None:
-        """The patches' sizes, with a mean of 1, at which no migrant is lost or made; if any."""
+        """The patch areas, with mean 1, at which migration conserves individuals; else None."""
         matrix = self.connectivity
         tolerance = 1e-9 * np.abs(matrix).max()
         areas = np.ones(self.size)
@@ -246,7 +252,7 @@ class Network(LandAndSea):
 
     @cached_property
     def spectrum(self) -> NetworkSpectrum:
-        """The eigenvalues of C and their patterns, or an `InputError` without a flat solution."""
+        """The spectrum of the connectivity. It raises `InputError` unless `is_balanced`."""
         if not self.is_balanced:
             surplus = self.connectivity.sum(axis=0)
             worst = int(np.abs(surplus).argmax())
@@ -262,7 +268,7 @@ class Network(LandAndSea):
 
     @property
     def modes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The eigenvalues of C, 0 first, and in rows the pattern that goes with each."""
+        """The eigenvalues of the connectivity, 0 first, and their left eigenvectors as rows."""
         return self.spectrum.values, self.spectrum.patterns
 
     @cached_property
@@ -276,13 +282,14 @@ class Network(LandAndSea):
         return np.abs((values - values.mean()) @ self._to_modes) ** 2
 
     def signature(self, state: Array) -> Array:
-        """Features that `congruent` states share, and that differ by no more than the states do."""
+        """Return features that `congruent` states share, for a quick comparison.
+
+        Two signatures differ by no more than their states do.
+        """
         return np.sort(state, axis=1)
 
     def congruent(self, state: Array, target: Array, near: float) -> bool:
-        """Whether a relabelling that keeps every rate takes `state` to within `near` of
-        `target`.
-        """
+        """Whether a symmetry of the network takes `state` to within `near` of `target`."""
         import networkx
 
         # NetworkX takes about this long just to hold the links.
@@ -306,20 +313,25 @@ def _circle(count: int, turn: float = 1.0) -> Array:
 
 
 def _in_a_row(count: int) -> Array:
-    """On a line, or if that is crowded, on an arc."""
+    """Return `count` positions on a line, or on an arc if a line would be crowded."""
     if count > 8:
-        return _circle(count, 0.85)
+        return _circle(count, turn=0.85)
     return np.column_stack([(2 * np.arange(count) + 1) / count - 1, np.zeros(count)])
 
 
 def laid_out(layout: str, size: int) -> Network:
-    """The same object for the same layout, so that its modes are worked out once."""
+    """Return the network of `size` patches in one of the `LAYOUTS`.
+
+    It is cached, so that its modes are computed only once.
+    """
     return (_small_layouts if size <= _SMALL_NETWORK else _large_layouts)(layout, size)
 
 
 def _lay_out(layout: str, size: int) -> Network:
-    """Every link has the rate 1 / (most links of any patch), and at most ½ as in the paper's
-    chain. A river's links run one way, at the rate 1.
+    """Build the network of a layout.
+
+    Every link has the rate 1 / (the largest degree), and at most ½ as in Jansen & Lloyd's chain. A
+    river's links run one way, at the rate 1.
     """
     if layout == "river":
         rates = np.eye(size, k=1) - np.eye(size)

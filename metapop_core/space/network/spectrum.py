@@ -15,17 +15,17 @@ _WORST_CONDITION = 1e6
 
 @dataclass(frozen=True, eq=False)
 class NetworkSpectrum:
-    """The eigenvalues of C, 0 first, and in rows the pattern that goes with each."""
+    """The eigenvalues of a connectivity, 0 first, and their left eigenvectors as rows."""
 
     values: np.ndarray
     patterns: np.ndarray
-    # Whether every state is a sum of the patterns. If not, some of them coincide, or nearly.
+    # Whether the patterns form a basis. If not, the matrix is defective, or nearly so.
     is_complete: bool = True
     error: float = 0.0  # about how far rounding may have moved the values
 
 
 def spectrum_of(matrix: Array) -> NetworkSpectrum:
-    """Of a connectivity whose columns sum to zero."""
+    """Return the spectrum of a connectivity `matrix` whose columns sum to zero."""
     symmetric = np.array_equal(matrix, matrix.T)
     values, vectors = np.linalg.eigh(matrix) if symmetric else np.linalg.eig(matrix.T)
     is_complete = symmetric or bool(np.linalg.cond(vectors) <= _WORST_CONDITION)
@@ -43,10 +43,10 @@ def spectrum_of(matrix: Array) -> NetworkSpectrum:
 
 
 def _values_by_part(matrix: Array) -> tuple[np.ndarray, float]:
-    """The eigenvalues and their error, from each part within which all patches reach each other.
+    """Return the eigenvalues and their error, one strongly connected component at a time.
 
-    Rounding moves a k-fold defective eigenvalue by the k-th root of its own size. One-way links
-    between parts change no eigenvalue, so leaving them out makes those of a river exact.
+    A rounding error ε moves a k-fold defective eigenvalue by about the k-th root of ε. Links
+    between components change no eigenvalue, so leaving them out makes those of a river exact.
     """
     from scipy.sparse.csgraph import connected_components
 

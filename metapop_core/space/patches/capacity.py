@@ -1,4 +1,4 @@
-"""What a landscape matrix says of a metapopulation (Hanski & Ovaskainen 2000)."""
+"""Metapopulation capacity and equilibrium of a landscape matrix (Hanski & Ovaskainen 2000)."""
 
 import contextlib
 from dataclasses import dataclass
@@ -18,11 +18,14 @@ class Capacity:
     """A landscape's metapopulation capacity, and each patch's share of it."""
 
     value: float
-    shares: Array  # they sum to 1, or are all 0 if the capacity is
+    shares: Array  # they sum to 1, or are all 0 if the capacity is 0
 
 
 def _eigenpairs(matrix: Array) -> tuple[Array, Array]:
-    """The leading one at least, and last."""
+    """Return eigenvalues in rising order, and their eigenvectors as columns.
+
+    A large matrix may give only the leading pair.
+    """
     if len(matrix) > _ALL_EIGENVALUES_UP_TO:
         from scipy.sparse.linalg import ArpackError, eigsh
 
@@ -36,22 +39,26 @@ def _eigenpairs(matrix: Array) -> tuple[Array, Array]:
 
 
 def capacity_of(matrix: Array) -> Capacity:
-    """The leading eigenvalue of a symmetric matrix, and the squares of its unit eigenvector."""
+    """Return the capacity of a symmetric landscape `matrix`, which is its leading eigenvalue.
+
+    The patches' shares are the squared entries of the unit eigenvector.
+    """
     largest = matrix.max()
     if largest == 0:
         return Capacity(0.0, np.zeros(len(matrix)))
     # What is left out is far below rounding, and would lead to slow subnormal numbers.
     values, vectors = _eigenpairs(np.where(matrix > 1e-30 * largest, matrix / largest, 0))
-    # Equally good clusters that are cut off from each other have no one eigenvector.
+    # Isolated clusters of equal capacity repeat the leading eigenvalue, so average its vectors.
     leading = values >= values[-1] * (1 - 1e-11)
     shares = np.square(vectors[:, leading]).mean(axis=1) * matrix.any(axis=1)
     return Capacity(float(values[-1] * largest), shares)
 
 
 def equilibrium_of(matrix: Array, threshold: float) -> Array:
-    """The greatest p with (1 - p) M p = threshold · p.
+    """Return the equilibrium occupancies: the greatest p with (1 - p) M p = threshold · p.
 
-    Newton's method falls to it from full occupancy, since p = Mp / (Mp + threshold) is concave.
+    M is `matrix`. Newton's method converges from full occupancy, since Mp / (Mp + threshold) is
+    concave in p.
     """
     scaled = matrix / threshold
     shares = np.ones(len(matrix))

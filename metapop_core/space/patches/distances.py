@@ -1,4 +1,4 @@
-"""Distances from positions, and positions to draw from degrees or from distances."""
+"""Distances between patches, and the positions in a plane at which to draw them."""
 
 import numpy as np
 
@@ -28,7 +28,10 @@ def great_circles(degrees: Array) -> Array:
 
 
 def projected(degrees: Array) -> Array:
-    """Metres east and north of the points' middle, in the azimuthal equidistant projection."""
+    """Project (longitude, latitude) pairs to metres east and north of their centre.
+
+    The projection is the azimuthal equidistant one.
+    """
     points = _on_unit_sphere(degrees)
     middle = points.mean(axis=0)
     longitude = np.arctan2(middle[1], middle[0])
@@ -42,7 +45,7 @@ def projected(degrees: Array) -> Array:
 
 
 def arranged(distances: Array) -> Array:
-    """Points in a plane that lie about these `distances` apart, by classical scaling."""
+    """Return points in a plane about these `distances` apart, by multidimensional scaling."""
     from scipy.linalg import eigh
 
     count = len(distances)

@@ -13,14 +13,14 @@ from metapop_core.errors import InputError, quoted, unknown
 from metapop_core.numerics.jit import NEGLIGIBLE, Array
 from metapop_core.space.network.network import LARGEST_NETWORK, Network
 from metapop_core.space.patches import capacity
-from metapop_core.space.patches import distances as places
+from metapop_core.space.patches.distances import arranged, great_circles, projected, straight_lines
 
 # Each in metres, or in square metres.
 LENGTH_UNITS = {"m": 1.0, "km": 1000.0}
 AREA_UNITS = {"m2": 1.0, "ha": 1e4, "km2": 1e6}
 DEGREES = "degrees"
 _LARGEST = 1e15
-# Files have no common way to write infinity.
+# Stands for an infinite distance in files, which have no common way to write infinity.
 _NO_WAY = -1.0
 
 
@@ -94,7 +94,7 @@ class Patches:
         units: str = "",
         area_units: str = "",
     ) -> Self:
-        """Checked patches. Areas default to 1 and names to "1", "2" and so on.
+        """Check the arguments and make patches. Areas default to 1, and names to "1", "2", ...
 
         A distance that is infinite, or -1, says that there is no way between two patches.
         """
@@ -127,7 +127,7 @@ class Patches:
 
     @classmethod
     def given(cls, value: Any) -> Self:
-        """`value` itself if it is `Patches`, or those of a dict of the arguments of `of`."""
+        """Return `value` if it is `Patches`, or make them from a dict of the arguments of `of`."""
         if isinstance(value, cls):
             return value
         if not isinstance(value, Mapping):
@@ -200,16 +200,16 @@ class Patches:
 
     @property
     def length_unit(self) -> str:
-        """Of `distances` and `places`: "m", "km", or "" if unknown. Degrees give metres."""
+        """The unit of `distances` and `places`: "m", "km", or "" if unknown. Degrees give "m"."""
         return "m" if self.units == DEGREES else self.units
 
     @cached_property
     def distances(self) -> Array:
-        """Between all pairs, shaped (size, size); along great circles for degrees."""
+        """The distances between all pairs, shaped (size, size); great circles for degrees."""
         if self.given_distances is not None:
             return self.given_distances
         assert self.positions is not None
-        measure = places.great_circles if self.units == DEGREES else places.straight_lines
+        measure = great_circles if self.units == DEGREES else straight_lines
         distances = measure(self.positions)
         distances.flags.writeable = False
         return distances
@@ -218,18 +218,18 @@ class Patches:
     def places(self) -> Array:
         """Where to draw each patch, shaped (size, 2), in the unit of `distances`."""
         if self.positions is None:
-            return places.arranged(self.distances)
-        return places.projected(self.positions) if self.units == DEGREES else self.positions
+            return arranged(self.distances)
+        return projected(self.positions) if self.units == DEGREES else self.positions
 
     @cached_property
     def spacing(self) -> float:
-        """The median distance from a patch to the nearest that lies apart from it; 1 if none."""
+        """The median distance to a patch's nearest neighbour, ignoring zeros; 1 without any."""
         nearest = np.where(self.distances > 0, self.distances, np.inf).min(axis=1)
         reached = nearest[np.isfinite(nearest)]
         return float(np.median(reached)) if len(reached) else 1.0
 
     def kernel(self, distance: float) -> Array:
-        """exp(-d / distance) for each pair, with a diagonal of zeros."""
+        """Return the dispersal kernel exp(-d / distance) for each pair, with a zero diagonal."""
         with np.errstate(over="ignore", under="ignore"):
             weights = np.exp(self.distances / -checked_distance(distance))
         weights[weights < NEGLIGIBLE] = 0
@@ -237,7 +237,7 @@ class Patches:
         return weights
 
     def network(self, distance: float) -> Network:
-        """For a network model: rates of exp(-d / distance), drawn at the patches' places."""
+        """Return the patches as a `Network`, with migration rates of exp(-d / distance)."""
         network = Network.from_rates(self.kernel(distance), self.names)
         return network.placed(self.places, self.areas)
 
