@@ -1,4 +1,4 @@
-"""Notices whether a student has done what a step asks, taking its checks as the instructions."""
+"""Notices whether a student has tried the settings that a step's checks describe."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,9 +11,10 @@ from metapop_core.parameters.declared import Text
 # A value that a slider only passes through has not been tried.
 _HELD_SECONDS = 1.0
 _WATCHED_SECONDS = 3.0
-# A teacher's checks may use values that the text never names, and nobody should be stuck on those.
+# After this long a student may go on anyway: the checks may use values that the text never names.
 _PATIENCE_SECONDS = 20.0
-# A number may miss by this share of its distance from zero, or from the step's nearest other value.
+# A number counts as tried if it is near the wanted one. The allowed error is this fraction of the
+# gap from the wanted value to the closest of: zero, the starting value and other checks' values.
 _NEAR = 0.3
 
 
@@ -38,7 +39,7 @@ class _Goal:
 
 
 class Attempt:
-    """One student's way through the "Try" of one step."""
+    """A student's progress through the "Try" part of one step."""
 
     def __init__(self, step: Step) -> None:
         scenario = step.scenario
@@ -71,7 +72,7 @@ class Attempt:
         return same(value, wanted)
 
     def watch(self, simulation: Simulation, seconds: float) -> None:
-        """The run has gone on for `seconds` with its present settings."""
+        """Record that the run has gone on for `seconds` with its present settings."""
         now = _settings(simulation)
         self._has_changed |= any(
             not same(value, self._start.get(name)) for name, value in now.items()
@@ -94,7 +95,7 @@ class Attempt:
 
     @property
     def is_done(self) -> bool:
-        """Whether all has been tried."""
+        """Whether every setting has been tried, or if there are none, the run has been watched."""
         if self._goals:
             return all(goal.is_reached for goal in self._goals)
         return self._seconds >= _WATCHED_SECONDS
@@ -106,7 +107,7 @@ class Attempt:
 
     @property
     def needs_watching(self) -> bool:
-        """Whether time alone could change the answers, also with the run at rest."""
+        """Whether more time alone could bring progress, so `watch` is needed even at rest."""
         is_holding = any(0 < goal.held < _HELD_SECONDS for goal in self._goals)
         return is_holding or (self._has_changed and not self.may_go_on)
 

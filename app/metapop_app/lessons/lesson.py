@@ -9,7 +9,10 @@ from metapop_core import Scenario
 
 @dataclass(frozen=True)
 class Check:
-    """Set some controls, take some steps, and expect an outcome."""
+    """A test of a step: set some controls, advance the run, and expect a verdict or measures.
+
+    `place` is the check's file and line, for messages.
+    """
 
     place: str
     changes: dict[str, Any]
@@ -47,7 +50,11 @@ class Lesson:
     summary: str
 
     def id_of(self, step: Step) -> str:
-        """Under this a browser keeps its answer, which so cannot pass to a rewritten question."""
+        """Return the key under which a browser stores its answer to `step`.
+
+        It depends on the step's title and options, so a rewritten question does not inherit
+        answers.
+        """
         twins = [each for each in self.steps if each.title == step.title]
         rank = next(at for at, each in enumerate(twins) if each is step)
         named = repr((self.key, step.title, rank, step.options))

@@ -1,4 +1,4 @@
-"""Does what a step tells the student to do, and compares what happens with what it promises."""
+"""Runs a step's checks, to confirm that what the lesson promises really happens."""
 
 from collections.abc import Iterator
 
@@ -25,7 +25,7 @@ def _measure(name: str, simulation: Simulation, steps: int) -> float:
 
 
 def failures(step: Step) -> Iterator[str]:
-    """The checks follow one another on the same run."""
+    """Run the step's checks in order on one run, and yield a message for each failure."""
     run = LiveRun(step.scenario.simulation())
     for number, check in enumerate(step.checks):
         try:

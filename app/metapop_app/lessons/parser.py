@@ -34,7 +34,7 @@ _SUMMARY = "summing up"
 
 
 def _names(kind: str, given: Any, known: list[str]) -> list[str]:
-    """A list of names, all of them `known`."""
+    """Return the list `given` without repeats, or raise `InputError` if a name is not `known`."""
     if not isinstance(given, list):
         raise InputError(f'Give a list, such as ["{known[0]}"].')
     for name in given:
@@ -44,7 +44,10 @@ def _names(kind: str, given: Any, known: list[str]) -> list[str]:
 
 
 def _options(lines: list[str]) -> tuple[list[str], list[re.Match[str]], list[str]]:
-    """The question's own lines, its options, and their replies. A reply may go on, indented."""
+    """Split a Predict section into the question's lines, the options and their replies.
+
+    A reply may continue on indented lines.
+    """
     question = []
     options = []
     replies: list[str] = []
@@ -99,6 +102,7 @@ class _LessonParser:
         self.hidden = {line for each in self.blocks for line in range(*each.map or (0, 0))}
 
     def fault(self, line: int, problem: object) -> InputError:
+        """Return an error that names the file and the `line`, which is counted from 0."""
         return InputError(f"{self.path}:{line + 1}: {problem}")
 
     def sections(self, tag: str, start: int, stop: int) -> list[tuple[int, int]]:
@@ -141,6 +145,7 @@ class _LessonParser:
         )
 
     def lesson(self) -> Lesson:
+        """Parse the whole file."""
         heads = self.sections("h1", 0, len(self.lines))
         steps = self.sections("h2", 0, len(self.lines))
         summary = ""
@@ -153,9 +158,16 @@ class _LessonParser:
         introduction = _MARKDOWN.render("\n".join(self.prose(heads[0][0] + 1, steps[0][0])))
         key = re.sub(r"^\d+[-_ ]*(?=.)", "", self.path.stem)
         title = self.titles[heads[0][0]]
-        return Lesson(key, title, introduction, [self.step(*each) for each in steps], summary)
+        return Lesson(
+            key=key,
+            title=title,
+            introduction=introduction,
+            steps=[self.step(*each) for each in steps],
+            summary=summary,
+        )
 
     def step(self, start: int, stop: int) -> Step:
+        """Parse the step that lies between the lines `start` and `stop`."""
         scenarios = self.tables("scenario", start, stop)
         parts = self.sections("h3", start, stop)
         if len(scenarios) != 1:
@@ -185,11 +197,11 @@ class _LessonParser:
         return step
 
     def setting(self, title: str, line: int, table: dict[str, Any]) -> Step:
-        """A step as its scenario block gives it, still without text."""
+        """Make a step, still without its text, from the `table` of its scenario block."""
         controls = table.pop("controls", [])
         speed = table.pop("speed", DEFAULT_SPEED)
         chart = table.pop("chart", "")
-        # Only a list is ours, since a user's model may have a parameter of either name.
+        # Take these keys only if they hold lists: a user's model may have parameters so named.
         lists = {
             name: table.pop(name)
             for name in ("charts", "hidden")
@@ -225,6 +237,7 @@ class _LessonParser:
             raise self.fault(self.line_of(name, line), error) from None
 
     def check(self, step: Step, line: int, table: dict[str, Any]) -> Check:
+        """Make a check of `step` from the `table` of the check block at `line`."""
         changes = table.pop("set", {})
         steps = table.pop("steps", 1000)
         verdict = table.pop("verdict", "")
@@ -247,7 +260,7 @@ class _LessonParser:
         if not (verdict or table):
             raise self.fault(line, "A check must expect something: a verdict or a range.")
         try:
-            steps = whole_number("steps", steps, 1, 10**7)
+            steps = whole_number("steps", steps, low=1, high=10**7)
         except InputError as error:
             raise self.fault(self.line_of("steps", line), error) from None
         return Check(
@@ -260,7 +273,7 @@ class _LessonParser:
 
 
 def read_lessons(folder: Path) -> dict[str, Lesson]:
-    """Every .md file but a README. All the faulty ones are reported at once."""
+    """Read every .md file in `folder` but a README. One error reports all the faulty files."""
     lessons = {}
     faults = []
     for path in sorted(folder.iterdir()):

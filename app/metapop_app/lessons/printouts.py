@@ -10,7 +10,7 @@ from metapop_core.files import write_whole
 
 
 def report_html(lesson: Lesson, answers: Mapping[str, Answer]) -> str:
-    """The report, with empty places for what only the student's browser has."""
+    """Render the student's report, with blanks that the browser fills from what it stores."""
     return render("lesson_report.html", lesson=lesson, answers=answers)
 
 

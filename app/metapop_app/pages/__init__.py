@@ -1,1 +1,1 @@
-"""One module for each page."""
+"""The dashboard's pages, one folder for each, and the parts that they share."""

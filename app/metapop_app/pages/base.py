@@ -33,11 +33,12 @@ from metapop_core.space.habitat.habitat import Habitat
 # Keys that other sites and Bokeh add to an address.
 _FOREIGN_KEYS = ("utm_", "fbclid", "gclid", "bokeh-")
 _QUICKLY_UNPACKED = 100_000
-# The actions that are not a change of the visitor's.
+# How the undo history files the actions that are not edits. All others count as a "change".
 _CAUSES: dict[str, Cause] = {"resume": "opening", "revisit": "return", "undo": "return"}
 
 
 def checked_point(x: Any, y: Any) -> tuple[float, float]:
+    """Return the coordinates of a click as floats, or raise `InputError`."""
     if not all(isinstance(each, int | float) and abs(each) < 1e200 for each in (x, y)):
         raise InputError("A point on a chart needs two numbers.")
     return float(x), float(y)
@@ -64,7 +65,7 @@ class Page:
         self._share = self.region("share")
 
     def open(self, query: dict[str, str]) -> None:
-        """Start the visit. The address is the visitor's choice, so it is read in the first turn."""
+        """Start the visit. Its address may be costly, so it is read in the first timed turn."""
         self.visit.open(self)
         self.visit.post(functools.partial(self._begin_or_fall_back, query))
 
@@ -81,7 +82,7 @@ class Page:
         raise NotImplementedError
 
     def revisit(self, query: dict[str, str]) -> None:
-        """Go to an address that this page has had, disturbing as little as may be."""
+        """Return to an earlier address of this page, keeping the run going if possible."""
         self.begin(query)
 
     def on_revisit(self, query: Any) -> None:
@@ -89,7 +90,7 @@ class Page:
         self.revisit(self.earlier_query(query))
 
     def earlier_query(self, query: Any) -> dict[str, str]:
-        """The entries of one of this page's own addresses, if it still leads somewhere."""
+        """Parse an earlier address, or raise `InputError` if its stored scenario has expired."""
         entries = dict(parse_qsl(str(query), keep_blank_values=True))
         if "held" in entries and self.addresses.held(entries["held"]) is None:
             raise InputError(
@@ -99,10 +100,10 @@ class Page:
         return entries
 
     def update_address(self) -> None:
-        """Act on what is waiting for the next frame, so that the address is of the present."""
+        """Apply any edits that await the next frame, so that the address is up to date."""
 
     def on_end_step(self) -> None:
-        """The browser is about to undo. As a gesture of its own, this has ended the last step."""
+        """Do nothing: sent before an undo, this action only makes `act` close the undo step."""
 
     def _begin_step(self, cause: Cause, gesture: int) -> None:
         try:
@@ -130,6 +131,7 @@ class Page:
         )
 
     def template_values(self) -> dict[str, Any]:
+        """Return the values that this page's HTML template needs."""
         uploads = {kind: KINDS[kind] for kind in self.uploads}
         return {"uploads": uploads, "megabytes": self.limits.upload_megabytes}
 
@@ -143,16 +145,19 @@ class Page:
         return self.scenario.simulation()
 
     def take_upload(self, content: Any) -> None:
-        """As `receive`, in a step of its own."""
+        """Call `receive` in an undo step of its own."""
         self._begin_step("change", self.trail.step.gesture)
         self.receive(content)
 
     def receive(self, content: Any) -> None:
-        """Take up what an upload held."""
+        """Load the parsed content of an upload: a scenario, a run or a spectrum."""
         raise InputError("This page takes no such file. Open it in the explorer.")
 
     def export(self, name: str, suffix: str) -> Callable[[], bytes] | bytes:
-        """A download, or work that makes it and no longer depends on the page."""
+        """Return the download `name`.`suffix`, or a function that makes it in a worker.
+
+        The function must not refer to the page.
+        """
         if make := RUN_FILES.get(f"{name}.{suffix}"):
             return functools.partial(make, copy.deepcopy(self.simulation))
         if name not in self.board.charts or suffix not in ("csv", "png", "svg"):
@@ -165,7 +170,7 @@ class Page:
         return self.board.charts[name]
 
     def source(self, name: str) -> Provenance:
-        """What the download `name` is of, for its caption and its file's name."""
+        """Return the provenance of the download `name`, for its caption and its file name."""
         return Provenance.of(self.scenario)
 
     def on_share(self, address: Any) -> None:
@@ -210,11 +215,12 @@ class Page:
         )
 
     def shared_query(self) -> str:
+        """Return the query string of a link to what the page now shows."""
         self.update_address()
         return self.trail.step.query
 
     def scenario_from(self, query: Mapping[str, str], otherwise: Scenario) -> Scenario:
-        """The scenario in an address. What is wrong with it goes into notices."""
+        """Return the scenario in `query`, or `otherwise` if it has none. Faults become notices."""
         values = {key: each for key, each in query.items() if not key.startswith(_FOREIGN_KEYS)}
         if "held" in values:
             if held := self.addresses.held(values.pop("held")):
@@ -236,7 +242,10 @@ class Page:
         return scenario
 
     def in_a_worker(self, work: Callable[[], Any], what: str) -> Any:
-        """From a turn: wait for `work`, which has the budget of a file. `what` names it."""
+        """Run `work` in a worker and wait for its result. Call this only during a turn.
+
+        The work gets the time allowed for a file. `what` names it in the message if it runs over.
+        """
         watchdog.allow(math.inf)
         try:
             return self.visit.wait_for(self.visit.work.file(work, what))
@@ -275,7 +284,7 @@ class Page:
         """Bring the board up to date for the next frame."""
 
     def stop(self) -> None:
-        """Come to rest after an error."""
+        """Stop all activity after an error, so that it is not repeated in every frame."""
 
 
 def _post(reference: "weakref.ref[Visit]", message: Any) -> None:

@@ -43,7 +43,7 @@ class _Filler(JSComponent):
         self._changes = itertools.count(1)
 
     def _change(self, **values: Any) -> int:
-        """Gives the number of the new revision."""
+        """Set these values on the event loop, and return the number of the new revision."""
         revision = next(self._changes)
         # From this the browser can tell that it has missed a change.
         self._announce(f"revision {self.target}", revision)
@@ -118,7 +118,7 @@ class ActionChannel(JSComponent):
         self._act = act
 
     def _process_bokeh_event(self, doc: Document, event: Any) -> None:
-        # Panel's own also keeps books for a busy indicator, which cost more than most actions.
+        # Skip Panel's version, whose upkeep of a busy indicator costs more than most actions.
         with set_curdoc(doc):
             self._process_event(event)
 

@@ -1,4 +1,4 @@
-"""The editor of typed equations. Its text is ahead of the model's while it has a mistake."""
+"""The editor of typed equations. While its text is faulty, the model keeps the last good one."""
 
 from collections.abc import Callable
 from typing import Any
@@ -21,7 +21,7 @@ class Editor:
         self._replacements = 0
 
     def submit(self, model: Model, text: Any, take_up: Callable[[Model], None]) -> None:
-        """Give `model` with a new `text` to `take_up`, or keep the mistake for the editor."""
+        """Call `take_up` with a copy of `model` that has the new `text`, or record its mistake."""
         declared = editable_text(model)
         if declared is None:
             return  # It was typed just before a switch to another system.

@@ -34,7 +34,10 @@ def text(name: str, label: str, doc: str, *, value: Any, **more: Any) -> Field:
 
 
 def parameter_field(model: Model, name: str) -> Field | None:
-    """None for a parameter that only a file can set."""
+    """Return the control for the parameter `name`, or None if it has none.
+
+    There is none if only a file can set it, or another parameter overrides it.
+    """
     declared = model.declaration(name).suited_to(model)
     value = getattr(model, name)
     control = declared.control

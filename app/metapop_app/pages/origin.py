@@ -5,12 +5,12 @@ from metapop_app.visits.editing import matching_preset
 from metapop_core import Scenario
 from metapop_core.modelling.registry import MODELS
 
-# No parameter's name has a dot.
+# The key in the address. The dot keeps it from clashing with a parameter's name.
 _KEY = "from.preset"
 
 
 class Origin:
-    """The latest preset that a page's scenario was. An address carries it."""
+    """Remembers the last preset that a page's scenario matched, and keeps it in the address."""
 
     def __init__(self) -> None:
         self._model = ""
@@ -18,7 +18,7 @@ class Origin:
         self._is_left = False
 
     def read(self, query: dict[str, str]) -> None:
-        """Take its own key out of `query`."""
+        """Restore the preset from an address, and remove its key from `query`."""
         self._model = query.get("model", "")
         self._title = query.pop(_KEY, "")
 
@@ -35,16 +35,16 @@ class Origin:
 
     @property
     def subject(self) -> str:
-        """Changes with the system and with the preset, but not with a slider."""
+        """Names the system and the preset for the undo history. A slider does not change it."""
         return f"{self._model} {self._title}"
 
     @property
     def entries(self) -> dict[str, str]:
-        """For the address."""
+        """The entry to add to the address, if the visitor has moved away from a preset."""
         return {_KEY: self._title} if self._is_left else {}
 
     def offered_in(self, controls: list[fields.Field]) -> list[fields.Field]:
-        """`controls`, with a button on the menu of presets once the visitor has left one."""
+        """Return `controls`, with a button back to the preset if the visitor has left one."""
         if not self._is_left:
             return controls
         return [self._with_button(each) if each["name"] == "preset" else each for each in controls]

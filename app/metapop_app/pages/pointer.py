@@ -16,7 +16,11 @@ BRUSHES = {"probe": "probe a patch", "fill": "paint full", "clear": "paint empty
 
 
 def patch_at(model: Model, x: float, y: float, by_place: bool = True) -> int:
-    """The patch at a point of a chart. Without `by_place`, x counts a network's patches."""
+    """Return the patch at a point of a chart.
+
+    On a network, `by_place` says that the point is a position in its drawing. Otherwise x is the
+    number of a patch, as in the space-time chart.
+    """
     space = model.space
     if isinstance(space, Network) and by_place:
         return int(np.hypot(*(space.positions - (x, y)).T).argmin())
@@ -42,7 +46,7 @@ def _under_brush(model: Model, patch: int) -> Indices:
 
 
 def toggled(model: Model, x: float, y: float) -> dict[str, Any]:
-    """The parameters to change so that the patch at a point of its map is removed, or restored."""
+    """Return the parameter change that removes, or restores, the patch at a point of its map."""
     removed = parameter_named(model, PatchNames)
     patch_map = model.display.patch_map()
     name = patch_map.name_at(x, y) if patch_map else None

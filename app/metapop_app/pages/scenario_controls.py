@@ -16,7 +16,10 @@ def topic_of(kind: type[Model]) -> str:
 
 
 def scenario_fields(scenario: Scenario, model: Model, editor: Editor) -> list[fields.Field]:
-    """`model` is the scenario's own."""
+    """Return the controls for the system, preset, equations, parameters, start and seed.
+
+    `model` must be the model of `scenario`.
+    """
     preset = matching_preset(scenario)
     systems = {key: each.title for key, each in MODELS.items()}
     presets = {"": "Your own settings", **{each.title: each.title for each in model.presets}}

@@ -12,7 +12,7 @@ from metapop_app.visits.figure_cache import FigureCache
 
 @dataclass(frozen=True)
 class Services:
-    """What all pages share. A page takes from it what it needs, and hands its parts no more."""
+    """The server's objects that all pages share. A page passes its parts only those they need."""
 
     limits: Limits
     pace: Pace

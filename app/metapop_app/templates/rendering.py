@@ -29,4 +29,5 @@ templates.globals.update(assets=assets_path(), series_colours=SERIES, class_colo
 
 
 def render(name: str, /, **values: Any) -> str:
+    """Render the template `name` with these `values`, escaping them as HTML."""
     return templates.get_template(name).render(values)

@@ -1,4 +1,4 @@
-"""Where an exported file comes from, as a caption, a cell of a table and a file name."""
+"""Describes where an exported file comes from: in a caption, a table cell and a file name."""
 
 import re
 import unicodedata
@@ -19,7 +19,7 @@ _MOST_IN_A_NAME = 3
 
 
 def _written(name: str, value: Any, declared: Declared | None) -> str:
-    """A value as in a link; or, for an array, map or network, what it is."""
+    """Format a value for a caption. An array, map or network gets a placeholder."""
     is_equations = isinstance(declared, Text)
     if isinstance(value, str):
         lines = (line.partition("#")[0] if is_equations else line for line in value.splitlines())
@@ -46,23 +46,23 @@ def _entries(values: Mapping[str, Any], declared: Mapping[str, Declared]) -> dic
 
 
 def _acts(model: Model, name: str) -> bool:
-    """Whether a parameter has any effect, as a layout has not beside a network of one's own."""
+    """Whether a parameter has any effect. A layout has none once a network is given, for one."""
     if not model.applies(name):
-        # A file's content has no control of its own, but acts.
+        # Data from a file affects the run even though its control is hidden.
         return not isinstance(model.values()[name], int | float | str)
     replacement = model.declaration(name).control.replaces
     return not replacement or getattr(model, replacement) is None
 
 
 def _slug(text: str) -> str:
-    """Only what every file system, and a header, takes."""
+    """Reduce `text` to characters that are safe in any file name and in an HTTP header."""
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     return re.sub(r"[^\w.-]+", "_", plain).strip("._")[:40]
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """What a file shows."""
+    """The model or figure, and the settings, that an exported file was made from."""
 
     key: str  # of the model or the figure
     title: str
@@ -72,7 +72,7 @@ class Provenance:
 
     @classmethod
     def of(cls, scenario: Scenario, **more: Any) -> "Provenance":
-        """A scenario with all its values, and `more`, such as the settings of an analysis."""
+        """Describe a scenario by all its values, plus `more`, such as an analysis's settings."""
         model = scenario.build()
         values = {name: each for name, each in model.values().items() if _acts(model, name)}
         unusual = [
@@ -89,30 +89,36 @@ class Provenance:
 
     @classmethod
     def of_run(cls, simulation: Simulation, scenario: Scenario, generation: int) -> "Provenance":
-        """A run as it was at `generation`, when it had the values of `scenario`."""
+        """Describe a run as it was at `generation`, when it had the values of `scenario`."""
         model = simulation.model
         time = generation * model.step_time if model.continuous else None
-        source = cls.of(scenario, generation=generation, time=time and float(f"{time:.12g}"))
+        provenance = cls.of(scenario, generation=generation, time=time and float(f"{time:.12g}"))
         journal = simulation.journal
         if journal.complete and not journal.events:
-            return source
+            return provenance
         remark = "Changed during the run: these are the latest values"
-        return cls(source.key, source.title, source.entries, source.telling, remark)
+        return cls(
+            provenance.key,
+            provenance.title,
+            provenance.entries,
+            telling=provenance.telling,
+            remark=remark,
+        )
 
     @property
     def caption(self) -> str:
-        """For a picture."""
+        """The title, the settings and any remark, as text to print under a picture."""
         values = ", ".join(f"{name}={value}" for name, value in self.entries.items())
         return ". ".join(filter(None, [self.title, values, self.remark])) + "."
 
     @property
     def cell(self) -> str:
-        """For a table: the query of a link, which holds nothing that could pass for a separator."""
+        """The same for a CSV cell, URL-encoded so that it contains no comma or other separator."""
         remark = {"remark": self.remark} if self.remark else {}
         return urlencode({"of": self.key, **self.entries, **remark})
 
     def file_name(self, name: str, suffix: str) -> str:
-        """Such as quasi_local-state-alpha0.7-seed1-generation500.png."""
+        """Return a file name such as quasi_local-state-alpha0.7-seed1-generation500.png."""
         told = [
             spelt_out(each) + self.entries[each] for each in self.telling if each in self.entries
         ]

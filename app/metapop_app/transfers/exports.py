@@ -1,4 +1,4 @@
-"""What a page can hand out. Each function runs in a worker and returns the file's bytes."""
+"""Makes the files that a visitor downloads. Each function runs in a worker and returns bytes."""
 
 import contextlib
 import io
@@ -25,22 +25,24 @@ _FILM_SECONDS = 10
 _EVENT_SECONDS_PER_PATCH = 2e-8
 
 
-def chart_file(chart: Chart, suffix: str, source: Provenance) -> bytes:
+def chart_file(chart: Chart, suffix: str, provenance: Provenance) -> bytes:
+    """Return one chart as a table ("csv") or a picture ("png" or "svg"), with its provenance."""
     if suffix == "csv":
-        return chart_csv(chart, source.cell)
+        return chart_csv(chart, provenance.cell)
     # The note may be all that says what a line stands for.
-    return figure_file(Outcome([chart], []), suffix, source, chart.note)
+    return figure_file(Outcome([chart], []), suffix, provenance, chart.note)
 
 
-def figure_file(outcome: Outcome, suffix: str, source: Provenance, note: str = "") -> bytes:
+def figure_file(outcome: Outcome, suffix: str, provenance: Provenance, note: str = "") -> bytes:
+    """Return the charts of `outcome` as one picture, captioned with `note` and its provenance."""
     from metapop_app.charts.printing import pictures
 
-    caption = f"{note} {source.caption}".strip()
+    caption = f"{note} {provenance.caption}".strip()
     return pictures(outcome.charts, [suffix], outcome.columns, caption=caption)[0]
 
 
 def _replay_seconds(simulation: Simulation, length: int) -> float:
-    """Roughly, since steps may have cost more under earlier values than they do now."""
+    """Estimate the time needed to replay the run from its start to generation `length`."""
     journal = simulation.journal
     model = simulation.model
     seconds = len(journal.events) * model.patch_count * _EVENT_SECONDS_PER_PATCH
@@ -54,7 +56,10 @@ def _replay_seconds(simulation: Simulation, length: int) -> float:
 
 
 def _moments(simulation: Simulation) -> Iterator[Simulation]:
-    """The run from its start or, if replaying that would take too long, its next steps."""
+    """Yield the run at each frame of a film.
+
+    It is replayed from its start. If that is impossible or too slow, its next steps are shown.
+    """
     length = max(simulation.generation, _FILM_FRAMES - 1)
     if simulation.journal.complete and _replay_seconds(simulation, length) < _FILM_SECONDS:
         yield from replayed(
@@ -67,14 +72,14 @@ def _moments(simulation: Simulation) -> Iterator[Simulation]:
 
 
 def film(simulation: Simulation) -> bytes:
-    """The first variable on its fixed range, over the time and a caption."""
+    """Return a GIF of the first variable on its fixed colour range, with the time and a caption."""
     model = simulation.model
-    source = Provenance.of_run(simulation, Scenario.of(simulation), simulation.generation)
+    provenance = Provenance.of_run(simulation, Scenario.of(simulation), simulation.generation)
     # Each frame gives its own time.
     values = {
-        key: each for key, each in source.entries.items() if key not in ("generation", "time")
+        key: each for key, each in provenance.entries.items() if key not in ("generation", "time")
     }
-    caption = text_picture(replace(source, entries=values).caption, _FILM_WIDTH)
+    caption = text_picture(replace(provenance, entries=values).caption, _FILM_WIDTH)
     frames: list[Image.Image] = []
     with contextlib.suppress(DivergedError):
         for moment in _moments(simulation):
@@ -88,7 +93,7 @@ def film(simulation: Simulation) -> bytes:
     frames[0].save(
         buffer,
         "GIF",
-        comment=source.caption.encode(),
+        comment=provenance.caption.encode(),
         save_all=True,
         append_images=frames[1:],
         duration=100,
@@ -98,14 +103,17 @@ def film(simulation: Simulation) -> bytes:
 
 
 def scenario_file(simulation: Simulation) -> bytes:
+    """Return the run's scenario as TOML."""
     return to_toml(Scenario.of(simulation)).encode()
 
 
 def script_file(simulation: Simulation) -> bytes:
+    """Return a Python script that repeats the run."""
     return to_script(simulation).encode()
 
 
 def saved_run(simulation: Simulation) -> bytes:
+    """Return the run as NetCDF, from which it can be continued."""
     return netcdf_bytes(run_dataset(simulation))
 
 

@@ -34,7 +34,11 @@ def write_figures(
     pool: Executor,
     progress: Callable[[int], None],
 ) -> dict[Figure, Outcome]:
-    """All figures share the pool, and each is drawn as soon as its numbers are in."""
+    """Compute the figures in `pool`, and write each to `folder` as soon as it is complete.
+
+    `vector` is the suffix of the vector picture to write beside the PNG. `progress` is called with
+    the number of tasks finished.
+    """
     running: dict[Future[Any], tuple[FigureJob, int] | None] = {
         pool.submit(job.chunk(index)): (job, index)
         for job in jobs

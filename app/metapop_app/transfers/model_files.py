@@ -1,4 +1,4 @@
-"""The files given with --models. Workers get their text, and need not see the files."""
+"""Loads the files given with --models. Workers are sent their text, and need no shared disk."""
 
 import functools
 import importlib.util
@@ -35,7 +35,7 @@ def loaded_files() -> tuple[ModelFile, ...]:
 
 
 def load_models(paths: Iterable[Path]) -> None:
-    """Register the models in the user's files: Python, or for any other ending equations."""
+    """Register the models in the user's files: .py files as Python, all others as equations."""
     for path in paths:
         place = str(path.resolve())
         if any(each.path == place for each in _loaded.values()):
@@ -51,7 +51,7 @@ def load_models(paths: Iterable[Path]) -> None:
 
 
 def install(files: tuple[ModelFile, ...]) -> None:
-    """In a worker, have these files loaded and no others. It may outlive many versions of them."""
+    """Make `files` the only model files loaded in this worker, which may hold older versions."""
     if files != loaded_files():
         for module in list(_loaded):
             _forget(module)
@@ -72,7 +72,10 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
 
 
 def _on_disk(file: ModelFile) -> str:
-    """Where this very text is, since tracebacks and Numba's cache look for it."""
+    """Return the path of a file with exactly this source, for tracebacks and Numba's cache.
+
+    If the original is missing or has changed, a temporary copy is written.
+    """
     path = Path(file.path)
     if not (path.is_file() and path.read_bytes() == file.source):
         path = Path(tempfile.mkdtemp(dir=_scratch().name), f"{file.module}.py")

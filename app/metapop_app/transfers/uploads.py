@@ -1,4 +1,4 @@
-"""What a visitor can bring. Files are parsed in a worker, where a slow one holds up nobody."""
+"""Parses the files that visitors upload. This runs in a worker, so a slow file delays nobody."""
 
 import functools
 from collections.abc import Iterable
@@ -64,7 +64,11 @@ def _parse_run(content: bytes, limits: Limits) -> Parsed[Uploaded]:
 def parse_upload(
     kind: str, content: bytes, answers: Answers, present: Scenario, limits: Limits
 ) -> Parsed[Uploaded]:
-    """Read a file of one of the `KINDS`. A map or a start is put into the `present` scenario."""
+    """Parse an uploaded file of one of the `KINDS`.
+
+    A map, network, table of patches or start is put into the `present` scenario, or into another
+    system if that one cannot take it. `answers` are the visitor's choices about how to read it.
+    """
     # Any parameter that takes a file has a route, though the dialog offers only the kinds.
     if kind not in KINDS and not any(each.takes_file(kind) for each in MODELS.values()):
         raise unknown("kind of file", kind, KINDS)
@@ -75,7 +79,7 @@ def parse_upload(
         return series.of(observed_spectrum(series.content))
     if not MODELS[present.model].takes_file(kind):
         present = from_preset(next(each for each in MODELS.values() if each.takes_file(kind)))
-    reading = read_for(
+    parsed = read_for(
         present.model_class,
         kind,
         content,
@@ -84,22 +88,26 @@ def parse_upload(
         most=limits.patches,
     )
     try:
-        scenario = with_file(present, reading.content, functools.partial(check_model, limits))
+        scenario = with_file(present, parsed.content, functools.partial(check_model, limits))
     except InputError as error:
-        # Another reading may fit.
-        raise Question(str(error), reading.pickers, reading.preview) from None
-    return reading.of(scenario, where_it_runs(scenario, kind))
+        # Keep the pickers on offer: read in another way, the file may fit.
+        raise Question(str(error), parsed.pickers, parsed.preview) from None
+    return parsed.of(scenario, where_it_runs(scenario, kind))
 
 
 def parse_parts(kind: str, parts: list[bytes], **arguments: Any) -> Parsed[Uploaded]:
-    """As `parse_upload`, for a file in the pieces in which it came."""
+    """Join the chunks in which a file was uploaded, and call `parse_upload`."""
     return parse_upload(kind, b"".join(parts), **arguments)
 
 
 def review_html(
     name: str, kind: str, kinds: Iterable[str], outcome: Parsed[Uploaded] | InputError
 ) -> str:
-    """The preview of a file, with its reading or what stands in the way, and the pickers."""
+    """Render the review of the file `name`: its preview, the pickers, and the `outcome`.
+
+    The outcome is how the file was understood, or why it could not be. `kind` is the kind that it
+    was read as, and `kinds` are those on offer.
+    """
     values: dict[str, Any] = {"preview": Preview()}
     if isinstance(outcome, Parsed):
         values.update(understood=outcome.understood, remarks=outcome.remarks)

@@ -1,4 +1,4 @@
-"""What setting a control does to a scenario, and which preset a scenario is."""
+"""Applies a control's new value to a scenario, and finds the preset that a scenario matches."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -35,6 +35,7 @@ def _is_preset(scenario: Scenario, preset: Preset) -> bool:
 
 
 def matching_preset(scenario: Scenario) -> Preset | None:
+    """Return the preset with the scenario's parameters and start, or None."""
     return next(
         (each for each in MODELS[scenario.model].presets if _is_preset(scenario, each)), None
     )
@@ -88,7 +89,7 @@ def with_allowed(
 
 
 def on_a_notch(model: Model, name: str, value: float) -> float:
-    """The allowed value nearest to `value` that the parameter's slider can have."""
+    """Round `value` to a step of the parameter's slider, within the parameter's bounds."""
     declared = model.declaration(name)
     assert isinstance(declared, Real) and declared.step is not None
     low, high = declared.limits

@@ -1,4 +1,4 @@
-"""Carries a run over to other equations."""
+"""Continues or restarts a run after its equations have been edited."""
 
 import numpy as np
 
@@ -17,12 +17,15 @@ def fitting_start(initial: str | Array | None, model: Model) -> str | Array | No
 
 
 def restarted(old: Simulation, model: Model) -> Simulation:
-    """A run of `model` from the start that `old` had, if `model` has it too."""
+    """Return a new run of `model` with the seed of `old`, and its start if that still fits."""
     return Simulation(model, old.seed, fitting_start(old.initial, model), old.history_length)
 
 
 def continued(old: Simulation, model: Model, order: list[int]) -> Simulation:
-    """A run of typed equations that goes on from `old`, whose variables it has in this `order`."""
+    """Return a run of `model` that takes over the state and history of `old`.
+
+    `order` gives, for each variable of `model`, its index among the variables of `old`.
+    """
     new = restarted(old, model)
     run = old.observe()
     past = np.concatenate([run.means[:, :, None], run.values], axis=2)
@@ -31,12 +34,21 @@ def continued(old: Simulation, model: Model, order: list[int]) -> Simulation:
     if text := editable_text(model):
         journal.note(Change(run.generation, str(text.name), text.of(model)))
     journal.complete = False
-    new.restore(run.state[order], run.generation, old.probes, past[:, order], journal)
+    new.restore(
+        run.state[order],
+        generation=run.generation,
+        probes=old.probes,
+        past=past[:, order],
+        journal=journal,
+    )
     return new
 
 
 def rewritten(old: Simulation, model: Model) -> Simulation:
-    """The run after an edit: with the same variables it goes on, unless nothing is left alive."""
+    """Return the run after its equations were edited into those of `model`.
+
+    It continues if the variables are the same and something is alive; otherwise it restarts.
+    """
     names = old.model.variables
     if sorted(names) != sorted(model.variables) or not old.generation or not old.state.any():
         return restarted(old, model)

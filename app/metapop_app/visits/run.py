@@ -1,6 +1,4 @@
-"""A simulation as a page runs it: timing its steps, measuring spectra and noticing when it
-rests.
-"""
+"""A simulation as a page runs it, with step timing, running spectra and detection of rest."""
 
 import math
 from collections.abc import Mapping
@@ -31,16 +29,17 @@ class LiveRun:
         self.disturbed()
 
     def disturbed(self) -> None:
-        """Something was changed from outside: move again, and measure afresh."""
+        """Note a change from outside: the run is no longer settled, and its spectra restart."""
         self.settled = False
         self.spectra = {"probe": RunningSpectrum(), "mean": RunningSpectrum()}
         self.spectra_since = self.simulation.generation
 
     def forget_cost(self) -> None:
-        """Steps have become slower than measured, so take just one next."""
+        """Discard the measured time per step, so that the next frame takes just one step."""
         self.step_seconds = math.inf
 
     def observe(self) -> Observed:
+        """Return the run's state and history, with the variable on show selected."""
         return self.simulation.observe(self.variable)
 
     def _whole_history(self) -> WholeHistory:
@@ -51,14 +50,19 @@ class LiveRun:
         return self._whole
 
     def whole_run(self) -> Traces:
-        """The means and the probes, from the first generation that this has seen."""
+        """Return the means and the probes' series since the page began to follow this run."""
         run = self.observe()
         whole = self._whole_history()
         whole.take_in(run)
         return whole.traces()
 
     def change(self, values: Mapping[str, Any]) -> bool:
-        """Set parameters on the running model. Returns whether that needed a ripple to show."""
+        """Set parameters on the running model.
+
+        A uniform or settled state without noise gets a small ripple, so that an instability can
+        show. Return whether a uniform state of several patches got one, which the page then
+        explains.
+        """
         simulation = self.simulation
         for name, value in values.items():
             setattr(simulation.model, name, value)
@@ -71,6 +75,7 @@ class LiveRun:
         return bool(stuck and flat and patches.shape[1] > 1)
 
     def advance(self, steps: int) -> None:
+        """Take `steps` steps, and update the spectra, the time per step and `settled`."""
         simulation = self.simulation
         began = work_clock()
         for done in range(0, steps, simulation.history_length):

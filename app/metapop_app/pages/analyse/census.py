@@ -28,7 +28,7 @@ class CensusTab(JobTab):
     )
 
     def suggest(self, scenario: Scenario) -> None:
-        each = CensusJob(scenario.build(), 1, 0).estimated_seconds
+        each = CensusJob(scenario.build(), trials=1, seed=0).estimated_seconds
         affordable = (
             count
             for count in (30_000, 10_000, 3000, 1000, 300, 100)
@@ -47,7 +47,7 @@ class CensusTab(JobTab):
         ]
 
     def set(self, name: str, value: Any) -> None:
-        self.settings[name] = whole_number("The number of starts", value, 1, 10**9)
+        self.settings[name] = whole_number("The number of starts", value, low=1, high=10**9)
 
     def make_job(self, scenario: Scenario) -> CensusJob:
         model = scenario.build()
@@ -80,6 +80,6 @@ class CensusTab(JobTab):
     def scenario_of(self, rank: Any) -> Scenario:
         """A scenario that starts on the gallery's attractor `rank`, counted from 1."""
         gallery = self.shown.gallery
-        rank = whole_number("The class", rank, 1, len(gallery))
+        rank = whole_number("The class", rank, low=1, high=len(gallery))
         kind = gallery[rank - 1]["kind"]
         return Scenario(kind.model.key, kind.model.values(), kind.state, self.computed_for.seed)

@@ -1,4 +1,4 @@
-"""The Analyse page: a scenario, and three things to do with it."""
+"""The Analyse page: a scenario's controls, with the tabs for a census, a sweep and a twin run."""
 
 import functools
 from collections.abc import Callable
@@ -30,7 +30,8 @@ from metapop_core.running.scenario import DEFAULT_MODEL, from_preset
 
 _OPENING = from_preset(MODELS[DEFAULT_MODEL], CENSUS_EXAMPLE)
 
-# No parameter's name has a dot. Without this key, "tab" names the tab.
+# The address's key for the open tab. The dot keeps it from clashing with a parameter's name.
+# An address without it may use plain "tab".
 _TAB = "analyse.tab"
 
 
@@ -226,6 +227,7 @@ class AnalysePage(Page):
         self.open_live(self.census.scenario_of(rank))
 
     def refresh_soon(self) -> None:
+        """Have the heading, the progress and the charts updated in the next turn."""
         self._refresh_due = True
         self.visit.wake()
 

@@ -1,4 +1,4 @@
-"""The sweep tab."""
+"""The sweep tab: bifurcation and phase diagrams."""
 
 from dataclasses import replace
 from typing import Any
@@ -147,7 +147,7 @@ class SweepTab(JobTab):
             low, high = sorted((chosen[f"{key}_from"], chosen[f"{key}_to"]))
             if low == high:
                 raise InputError(f"The range of {chosen[key]} must have two different ends.")
-            axes[chosen[key]] = spaced(model, chosen[key], low, high, chosen["points"])
+            axes[chosen[key]] = spaced(model, chosen[key], low, high, count=chosen["points"])
         job = SweepJob(
             model,
             axes,

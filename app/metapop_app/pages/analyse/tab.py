@@ -35,7 +35,7 @@ class Tab:
 
     title: ClassVar[str]
     introduction: ClassVar[str]
-    leading: ClassVar[tuple[str, ...]] = ()  # the settings that, when set, renew others
+    leading: ClassVar[tuple[str, ...]] = ()  # settings that reset others, and so are read first
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -58,7 +58,7 @@ class Tab:
         return {each["name"]: to_text("", self.settings[each["name"]]) for each in self.fields()}
 
     def read(self, texts: Mapping[str, str]) -> list[str]:
-        """Take the settings in an address, and suggest the others. Returns what was wrong."""
+        """Set the settings from an address, and suggest the rest. Return any error messages."""
         self.suggest(self.scenario)
         problems = [
             str(unknown("setting", name, self.settings)) for name in texts.keys() - self.settings
@@ -74,13 +74,13 @@ class Tab:
         return name not in self.leading, name
 
     def scenario_changed(self) -> None:
-        """A parameter, the start or the seed is new."""
+        """React to a change of a parameter, the start or the seed."""
 
     def forget_results(self) -> None:
-        """They are of another system."""
+        """Discard the results, because another system has been chosen."""
 
     def scenario_at(self, chart: str, x: float, y: float) -> Scenario | None:
-        """What a click on a chart opens."""
+        """Return the scenario to open for a click at this point of `chart`, if any."""
         return None
 
 
@@ -108,6 +108,7 @@ class JobTab(Tab):
         self.ending = ""
 
     def make_job(self, scenario: Scenario) -> Job[Any]:
+        """Return the job for `scenario` with the present settings, or raise `InputError`."""
         raise NotImplementedError
 
     def present(self, result: Any) -> Presentation:
@@ -115,6 +116,7 @@ class JobTab(Tab):
         raise NotImplementedError
 
     def start(self) -> None:
+        """Queue the job, unless one is under way, and show its results as they come in."""
         if self.queued is not None:
             return
         job = self.make_job(self.scenario)
@@ -172,7 +174,7 @@ class JobTab(Tab):
                     result = await work.sum_up(queued.job.result)
                     presentation = await work.sum_up(functools.partial(self.present, result))
                     self._visit.deliver(functools.partial(self._show, queued, result, presentation))
-                    # Summing up keeps the interpreter, so most of the time is left to the frames.
+                    # Summing up holds the GIL, so pause to leave most of the time to the frames.
                     await asyncio.wait([running], timeout=4 * (time.monotonic() - began))
                 self._on_progress()
             self.ending = "Stopped early." if running.exception() else "Finished."

@@ -163,7 +163,7 @@ class TwinTab(Tab):
         title = f"The probe, {model.space.patch_name(run.probes[0])}, in both runs"
         span = run_charts.roomy(model.colour_scale(0), peaks)
         self.shown.charts["twin_probes"] = Chart(
-            title, model.step_name, model.variables[0], lines, y_range=span
+            title, model.step_name, model.variables[0], layers=lines, y_range=span
         )
         first, second = (model.space.on_land(each.simulation.state[0]) for each in self.player.runs)
         self._distances[run.generation * model.step_time] = float(np.abs(first - second).mean())
@@ -172,5 +172,5 @@ class TwinTab(Tab):
         gaps = np.maximum(list(self._distances.values()), 1e-16 * model.typical()[0])
         layer = charts.line(list(self._distances), gaps, colour="ink")
         self.shown.charts["twin_distance"] = Chart(
-            "How far apart", model.step_name, "mean difference", [layer], log_y=True
+            "How far apart", model.step_name, "mean difference", layers=[layer], log_y=True
         )

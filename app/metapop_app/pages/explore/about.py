@@ -1,4 +1,4 @@
-"""The account of the system on screen, as static/explore/about.js shows it."""
+"""The About text of the system on screen, as static/explore/about.js shows it."""
 
 from typing import Any
 
@@ -29,23 +29,23 @@ def _parameters(model: Model) -> list[tuple[str, str]]:
 
 
 def account_values(model: Model, variable: int) -> dict[str, Any]:
-    """All as plain text. `variable` numbers the one on show."""
+    """Return the About panel's content as plain text. `variable` is the index of the one shown."""
     display = model.display
-    account = display.account()
+    about = display.account()
     return {
         "system": model.key,
         "title": model.title,
         "caption": display.caption(variable),
-        "story": account.story,
-        "symbols": list(account.symbols.items()),
+        "story": about.story,
+        "symbols": list(about.symbols.items()),
         "parameters": _parameters(model),
-        "experiments": [each.title for each in account.experiments],
-        "sources": [str(REFERENCES.get(each, each)) for each in account.sources],
+        "experiments": [each.title for each in about.experiments],
+        "sources": [str(REFERENCES.get(each, each)) for each in about.sources],
     }
 
 
 def experiment(model: Model, title: Any) -> tuple[Scenario, int | None]:
-    """The scenario of one of the things to try, and the speed that shows it well."""
+    """Return the scenario of the suggested experiment `title`, and the speed that suits it."""
     for each in model.display.account().experiments:
         if each.title == title:
             return from_preset(MODELS[model.key], each), each.speed

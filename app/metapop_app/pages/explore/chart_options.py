@@ -14,7 +14,7 @@ from metapop_core.errors import quoted, unknown
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
 
-# No parameter's name holds a full stop.
+# Begins each option's key in an address. The dot keeps it from clashing with a parameter's name.
 PREFIX = "view."
 _PICTURE = re.compile(r"past|state(\d)?")
 
@@ -46,12 +46,13 @@ OPTIONS = {
 
 
 class ChartOptions:
-    """The choices, which outlast any one run."""
+    """The visitor's choices among the `OPTIONS`, which are kept from one run to the next."""
 
     def __init__(self) -> None:
         self._chosen: dict[str, str] = {}
 
     def choose(self, name: str, value: Any) -> None:
+        """Set the option `name` to `value`, or raise `InputError`."""
         if name not in OPTIONS:
             raise unknown("chart option", name, OPTIONS)
         choices = OPTIONS[name].choices
@@ -60,7 +61,7 @@ class ChartOptions:
         self._chosen[name] = str(value)
 
     def take_from(self, query: dict[str, str]) -> list[str]:
-        """Remove the choices from an address and make them. Returns what was wrong with them."""
+        """Apply the options in `query` and remove them from it. Return any error messages."""
         problems = []
         for name in [each for each in query if each.startswith(PREFIX)]:
             try:
@@ -76,6 +77,7 @@ class ChartOptions:
         return next(iter(OPTIONS[name].choices))
 
     def value(self, name: str, model: Model) -> str:
+        """Return the choice for the option `name`, or its default for `model`."""
         return self._chosen.get(name) or self._default(name, model)
 
     def query(self, model: Model) -> str:
@@ -128,6 +130,7 @@ class ChosenCharts:
         self.is_whole = value("view.time", model) == "whole"
 
     def series(self, run: Observed) -> Chart:
+        """Return the time series chart, over the chosen time and variables."""
         simulation = self._live.simulation
         model = simulation.model
         changes = simulation.journal.changed_at()
@@ -137,7 +140,10 @@ class ChosenCharts:
         return time_charts.whole_chart(model, self._live.whole_run(), changes, variable)
 
     def ranged(self, key: str, chart: Chart, run: Observed, moving: bool) -> Chart:
-        """`chart` on the chosen range, if it is of the patches' state or of their past."""
+        """Return `chart` with the chosen colour range, if it is a state or space-time chart.
+
+        `key` names the chart, and `moving` says whether the run is playing.
+        """
         found = _PICTURE.fullmatch(key)
         if not found or not ranges.has_range(chart):
             return chart

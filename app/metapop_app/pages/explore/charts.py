@@ -28,8 +28,8 @@ from metapop_core.parameters.patches import PatchNames
 # Charts that change slowly are redrawn on one frame in this many.
 _SLOW_BEAT = 8
 _MOST_NUMBERS_SENT = 500_000
-# Reading a run takes steps of its own, so the next reading waits: longer if the last two were
-# alike, and longer still in a large class.
+# A verdict simulates ahead of the run, so there is a pause before the next one: longer if the
+# last two were alike, and longer still in a large class.
 _VERDICT_SECONDS = 0.7
 _STEADY_VERDICT_SECONDS = 3
 _VERDICT_SECONDS_A_VISITOR = 0.15
@@ -50,8 +50,8 @@ def _recent(run: Observed) -> Observed:
 class Focus:
     """Narrows the explorer to a few charts, as a step of a lesson does."""
 
-    charts: tuple[str, ...]  # if there are none: those of the first screen
-    featured: str  # the model's chart among those, if not its first
+    charts: tuple[str, ...]  # the charts to show; if empty, those of the explorer's first screen
+    featured: str  # the model's own chart to put on that screen, in place of its first
     hidden: frozenset[str]  # charts, and "verdict"
     controls: frozenset[str]  # all that a click on a chart may change
 
@@ -86,7 +86,7 @@ class ExplorerCharts:
         self._chosen = ChosenCharts(run, options)
         self.drawn: dict[str, Drawn] = {}
         self._shown: set[str] = set()  # charts, and "verdict"
-        self.axes: tuple[str, ...] = ()  # chosen for the view whose axes can be
+        self.axes: tuple[str, ...] = ()  # the parameters chosen for the stability map's axes
         self.views: dict[str, View] = {}
         self.picks: dict[str, str] = {}  # what a click does, on the charts that take one
         self._copy: tuple[dict[str, Any], Model] | None = None
@@ -103,12 +103,13 @@ class ExplorerCharts:
         self._too_slow: set[str] = set()  # not tried again until a parameter changes
 
     def close(self) -> None:
+        """Cancel the background work, and ignore any result that still arrives."""
         for each in self._background.values():
             each.cancel()
         self._closed = True
 
     def interrupt(self) -> None:
-        """Stop the work in the background, which shares the interpreter. It is taken up again."""
+        """Cancel the background work, which competes for the GIL, and mark it to be redone."""
         for key, work in self._background.items():
             if work.is_running:
                 work.cancel()
@@ -187,7 +188,7 @@ class ExplorerCharts:
             self.board.set("verdict", {"text": "Make your prediction first.", "tone": ""})
         elif first := model.display.first_verdict(run):
             self._background["verdict"].cancel()
-            # It knows nothing of the run yet, so the range stays as it is.
+            # This first verdict has not looked at the run, so it must not change the colour range.
             self._deliver("verdict", replace(first, uneven=self._chosen.expects_pattern), run)
             self._urgent.discard("verdict")
         else:
@@ -282,7 +283,7 @@ class ExplorerCharts:
         if live.settled:
             self._urgent |= self._behind
         if frame % (2 * stride) == 0 and "phase" not in {*board.out_of_sight, *self._slow}:
-            # Its dot would jump on the slow beat.
+            # Redrawn only with the slow charts, the phase plane's moving dot would jump.
             self._urgent |= self._behind & {"phase"}
         self._urgent &= shown
         self._behind &= shown
@@ -310,8 +311,9 @@ class ExplorerCharts:
                 self._behind.discard(key)
 
     def _snapshot(self) -> Model:
-        """A copy of the model for other threads, renewed only on a change so that it keeps its
-        results.
+        """Return a copy of the model for background work.
+
+        It is renewed only when a parameter changes, so that it keeps its cached results.
         """
         model = self.run.simulation.model
         if self._copy is None or self._copy[0] is not model.values():
@@ -324,7 +326,7 @@ class ExplorerCharts:
         return functools.partial(self.views[key].draw, model, run)
 
     def _leave_out(self, key: str, values: dict[str, Any]) -> None:
-        """Say, in its place, that a verdict or a chart was beyond the budget at these `values`."""
+        """Replace a verdict or a chart by a note that it took too long at these `values`."""
         if self._closed:
             return
         if values is self.run.simulation.model.values():
@@ -345,7 +347,7 @@ class ExplorerCharts:
     def _deliver(
         self, key: str, result: Any, run: Observed, values: dict[str, Any] | None = None
     ) -> None:
-        """Show a verdict or a chart. One from the background comes with the `values` it is of."""
+        """Show a verdict or a chart. A background result comes with the `values` that it used."""
         if self._closed or key not in self._shown:
             return
         if key == "verdict":

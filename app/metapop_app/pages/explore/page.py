@@ -59,7 +59,7 @@ class ExplorePage(Page):
     title = "Explore"
     uploads = tuple(KINDS)
     can_edit = True  # whether a built-in system offers "Edit these equations"
-    has_account = True  # whether the page says what the system is
+    has_account = True  # whether the page shows the About text of the system
 
     def __init__(self, visit: Visit, services: Services) -> None:
         super().__init__(visit, services)
@@ -90,12 +90,12 @@ class ExplorePage(Page):
         self._show_controls()
 
     def read_options(self, query: dict[str, str]) -> None:
-        """Take the choices of the charts' menus out of `query`, and make them."""
+        """Apply the chart options in `query`, and remove them from it."""
         for problem in self.options.take_from(query):
             self.board.notify(f"Ignored in the address: {problem}")
 
     def _read_settings(self, query: dict[str, str]) -> None:
-        """Take out of `query` what is not part of a scenario."""
+        """Apply the speed and the preset of origin in `query`, and remove them from it."""
         self.origin.read(query)
         try:
             self.player.speed = checked_speed(query.pop("speed", DEFAULT_SPEED))
@@ -103,7 +103,7 @@ class ExplorePage(Page):
             self.board.notify(f"Ignored in the address: {error}")
 
     def revisit(self, query: dict[str, str]) -> None:
-        # Undoing a change leaves the way of looking at it as it is.
+        # Discard the address's chart options: undoing a change keeps the present ones.
         ChartOptions().take_from(query)
         self._read_settings(query)
         self.return_to(self.scenario_from(query, self.opening()))
@@ -177,6 +177,7 @@ class ExplorePage(Page):
             self._show_controls()
 
     def load(self, scenario: Scenario) -> None:
+        """Start a new run of `scenario`, if it is within the server's limits."""
         self.check_model(scenario.build())
         self.take_up(scenario.simulation(history=self.limits.history))
 
@@ -185,7 +186,14 @@ class ExplorePage(Page):
         self._edits = {}
         is_same = self.player.runs and simulation is self.simulation
         run = self.run if is_same else LiveRun(simulation)
-        charts = ExplorerCharts(self.visit, run, self._pace, self.limits, self.focus, self.options)
+        charts = ExplorerCharts(
+            self.visit,
+            run,
+            pace=self._pace,
+            limits=self.limits,
+            focus=self.focus,
+            options=self.options,
+        )
         if self.player.runs:
             self.charts.close()
             charts.observed_spectrum = self.charts.observed_spectrum
@@ -226,7 +234,7 @@ class ExplorePage(Page):
                 self.run.disturbed()
                 self.charts.parameters_changed()
             case "map-across" | "map-up":
-                self.charts.choose_axis(name == "map-up", value)
+                self.charts.choose_axis(is_vertical=name == "map-up", name=value)
             case _:
                 raise unknown("control", name, self.model.declared())
 
@@ -265,7 +273,7 @@ class ExplorePage(Page):
         self.show_controls_soon()
 
     def on_experiment(self, title: Any) -> None:
-        """Run one of the things to try that the account suggests."""
+        """Run the experiment with this `title` from the system's About text."""
         scenario, speed = about.experiment(self.model, title)
         self.load(scenario)
         self.player.speed = speed or DEFAULT_SPEED
@@ -280,7 +288,7 @@ class ExplorePage(Page):
         self.editor.forget_draft()
 
     def _rewrite(self, model: Model) -> None:
-        """Run the edited equations. A run that the last ones broke starts again."""
+        """Run the edited equations. If the previous ones made the run fail, start it again."""
         self.check_model(model)
         has_failed = self.player.failed
         self.take_up((restarted if has_failed else rewritten)(self.simulation, model))
@@ -341,9 +349,11 @@ class ExplorePage(Page):
             self.charts.parameters_changed()
 
     def control_fields(self, scenario: Scenario) -> list[fields.Field]:
+        """Return the controls to show for `scenario`. A lesson overrides this to show fewer."""
         return [*scenario_fields(scenario, self.model, self.editor), *self.charts.axis_fields()]
 
     def show_controls_soon(self) -> None:
+        """Have the controls and the toolbar updated in the next turn."""
         self._controls_due = 0
         self._tools_due = True
 
@@ -368,6 +378,7 @@ class ExplorePage(Page):
         self.board.set("painting", is_painting)
 
     def show_address(self, query: str) -> None:
+        """Set the browser's address to the scenario's `query`, plus the page's own settings."""
         full_query = query + self.options.query(self.model)
         if self.player.speed != DEFAULT_SPEED:
             full_query += f"&speed={self.player.speed:g}"

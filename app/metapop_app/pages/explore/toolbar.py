@@ -7,7 +7,10 @@ from metapop_app.visits.run import LiveRun
 
 
 def tool_fields(run: LiveRun, *, speed: float, brush: str | None) -> list[fields.Field]:
-    """`brush` is None where a click has only one meaning."""
+    """Return the controls for the speed, the brush and the variable on show.
+
+    `brush` is None to leave out its menu, where a click has only one meaning.
+    """
     tools = [
         fields.field(
             kind="slider",

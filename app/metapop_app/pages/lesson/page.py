@@ -36,7 +36,9 @@ def _kept_answer(kept: Any, step: Step) -> Answer | None:
     prediction = kept.get("prediction") if isinstance(kept, dict) else None
     if type(prediction) is not int or not 0 <= prediction < len(step.options):
         return None
-    return Answer(prediction, kept.get("tried") is True, kept.get("explained") is True)
+    return Answer(
+        prediction, tried=kept.get("tried") is True, explained=kept.get("explained") is True
+    )
 
 
 def _as_text(value: Any) -> str:
@@ -73,7 +75,9 @@ class LessonPage(ExplorePage):
         self._named_in_address = {"lesson", "step"} & query.keys()
         try:
             self._choose(query.get("lesson", self.lesson.key))
-            self.number = whole_number("step", query.get("step", 1), 1, len(self.lesson.steps))
+            self.number = whole_number(
+                "step", query.get("step", 1), low=1, high=len(self.lesson.steps)
+            )
         except InputError as error:
             self.board.notify(f"Ignored in the address: {error}")
         self.on_go(self.number)
@@ -92,7 +96,7 @@ class LessonPage(ExplorePage):
 
     @property
     def answer(self) -> Answer | None:
-        """To the present step."""
+        """The student's answer to the present step, or None before a prediction."""
         return self.answer_to(self.step)
 
     def answer_to(self, step: Step) -> Answer | None:
@@ -110,7 +114,10 @@ class LessonPage(ExplorePage):
         return next(open_, len(self.lesson.steps))
 
     def on_resume(self, answers: Any, place: Any) -> None:
-        """Take up what the browser kept. A place in the address goes before the kept one."""
+        """Restore the `answers` and the `place` (lesson and step) that the browser stored.
+
+        A lesson or step in the address takes precedence over the stored one.
+        """
         for lesson in self._lessons.values() if isinstance(answers, dict) else ():
             for step in lesson.steps:
                 if answer := _kept_answer(answers.get(lesson.id_of(step)), step):
@@ -142,7 +149,7 @@ class LessonPage(ExplorePage):
 
     def on_go(self, number: Any) -> None:
         """Go to step `number`, counted from 1."""
-        self.number = whole_number("step", number, 1, len(self.lesson.steps))
+        self.number = whole_number("step", number, low=1, high=len(self.lesson.steps))
         self.trying = Attempt(self.step)
         self._set_focus()
         self.on_restore()
@@ -175,14 +182,15 @@ class LessonPage(ExplorePage):
         self.take_up(restarted(self.simulation, model))
 
     def on_predict(self, option: Any) -> None:
-        """The first prediction stands."""
-        prediction = whole_number("option", option, 0, len(self.step.options) - 1)
+        """Record the chosen `option` and unlock the step. Only the first prediction counts."""
+        prediction = whole_number("option", option, low=0, high=len(self.step.options) - 1)
         self.answers.setdefault(self.lesson.id_of(self.step), Answer(prediction))
         self._set_focus()
         self.take_up(self.simulation)
         self._show_text()
 
     def on_explain(self) -> None:
+        """Reveal the explanation, if the student has tried enough."""
         if self.answer and (self.answer.tried or self.trying.may_go_on):
             self.answer.explained = True
             self._show_text()
@@ -195,6 +203,7 @@ class LessonPage(ExplorePage):
         self.on_go(1)
 
     def on_snapshot(self) -> None:
+        """Have the next frame carry a description of the run, for the student's report."""
         self._wants_snapshot = True
         self.charts.state_changed()
 
@@ -222,15 +231,15 @@ class LessonPage(ExplorePage):
                 self._describe_snapshot()
 
     def _watch(self, seconds: float) -> None:
-        trying = self.trying
-        before = (trying.count, trying.may_go_on, trying.is_done)
-        trying.watch(self.simulation, seconds)
-        if self.answer and before != (trying.count, trying.may_go_on, trying.is_done):
-            self.answer.tried = trying.is_done
+        attempt = self.trying
+        before = (attempt.count, attempt.may_go_on, attempt.is_done)
+        attempt.watch(self.simulation, seconds)
+        if self.answer and before != (attempt.count, attempt.may_go_on, attempt.is_done):
+            self.answer.tried = attempt.is_done
             self._show_text()
 
     def _describe_snapshot(self) -> None:
-        """This goes with the frame whose charts the browser then copies."""
+        """Send a snapshot's caption and link, in the frame whose charts the browser copies."""
         self._wants_snapshot = False
         scenario = self.scenario
         query = replay_query(self.simulation) or ""

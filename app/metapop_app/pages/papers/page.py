@@ -50,7 +50,7 @@ class PapersPage(Page):
 
     @property
     def outcome(self) -> Outcome | None:
-        """At the full setting if anyone has computed that."""
+        """The figure's cached result, at the full setting if there is one; None if not computed."""
         done = self._figures.done
         return done.get(FigureRequest(self.figure, quick=False)) or done.get(
             FigureRequest(self.figure, quick=True)
