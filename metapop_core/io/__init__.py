@@ -1,1 +1,1 @@
-"""Files and links, in and out."""
+"""Readers of users' data, one folder for each kind, and our own files and links in `formats`."""

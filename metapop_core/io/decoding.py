@@ -1,4 +1,4 @@
-"""The bytes of a user's file, and their text, whatever the program that saved them."""
+"""Reads a user's file within a size limit, and decodes its text in whatever encoding it has."""
 
 import codecs
 import contextlib
@@ -39,10 +39,11 @@ def read_bytes(path: PathLike, largest: int = LARGEST_FILE) -> bytes:
 
 
 def _encodings(content: bytes) -> list[tuple[str, str]]:
+    """The encodings to try in order, each with the phrase that tells the user of it."""
     for mark, encoding, name in _MARKS:
         if content.startswith(mark):
             return [(encoding, name)]
-    # Without a mark, wide encodings show by where their zero bytes fall.
+    # Without a byte-order mark, UTF-16 and UTF-32 show by where their zero bytes fall.
     head = content[:4096]
     zeros = [head[at::4].count(0) > len(head) / 16 for at in range(4)]
     wide = {
@@ -57,7 +58,10 @@ def _encodings(content: bytes) -> list[tuple[str, str]]:
 
 
 def _has_heaped_accents(text: str) -> bool:
-    """No language piles them on one letter, and normalising sorts them in quadratic time."""
+    """Whether 64 combining accents follow each other, as they do in no language.
+
+    Such text is refused because Unicode normalisation would sort them in quadratic time.
+    """
     if text.isascii():
         return False
     accents = "".join(
@@ -67,12 +71,12 @@ def _has_heaped_accents(text: str) -> bool:
 
 
 def decode(content: bytes) -> tuple[str, list[str]]:
-    """The text with plain line ends, and a remark on its encoding unless that is UTF-8."""
+    """Return the text with Unix line ends, and a phrase naming its encoding unless it is UTF-8."""
     for encoding, remark in _encodings(content):
         try:
             text = content.decode(encoding)
         except UnicodeDecodeError as error:
-            # Sound accents beside a broken one mean damaged UTF-8, not an older encoding.
+            # Valid UTF-8 letters beside an invalid byte mean damaged UTF-8, not an older encoding.
             if encoding == "utf-8" and re.search(rb"[\xc3-\xc5][\x80-\xbf]|\xe2\x80", content):
                 line = content.count(b"\n", 0, error.start) + 1
                 raise InputError(
@@ -82,7 +86,8 @@ def decode(content: bytes) -> tuple[str, list[str]]:
         if _has_heaped_accents(text):
             break
         text = unicodedata.normalize("NFC", text).replace("\u00a0", " ")
-        # A run of carriage returns is tried from its first alone.
+        # The lookbehind starts a match only at the first of many carriage returns, which keeps the
+        # time linear.
         text = re.sub(r"\r(?<!\r\r)\r*+\n", "\n", text).replace("\r", "\n")
         text = text.replace("\ufeff", "").rstrip("\x1a\x00")
         if re.search(r"[\x00-\x08]", text):

@@ -22,9 +22,10 @@ Entries = dict[str, Any]
 
 
 def _grid_entries(model: type[Model], name: str, values: np.ndarray) -> Entries:
+    """The scenario entries that set `name` to a grid of `values`, and the size to match."""
     variables = len(model.variables) if name == "initial" else 1
     if variables > 1:
-        # A row for each variable, or else a column.
+        # The file has a row for each variable, or else a column for each.
         values = values if len(values) == variables else values.T
         size_name = "patches" if "patches" in model.declared() else "shape"
         return {name: values, size_name: values.shape[1]}

@@ -13,8 +13,8 @@ from metapop_core.errors import InputError, InputWarning
 Content = TypeVar("Content")
 Other = TypeVar("Other")
 
-# By keyword, as text: what was typed after a flag, or picked on the page. A picker may have several
-# parts, as "where.site" and "where.species" do, or "classes.1" and "classes.2".
+# The user's choices on how to read a file, as text by keyword: what was typed after a flag, or
+# picked on the page. A keyword may have parts, as in "where.site" or "classes.1".
 Answers: TypeAlias = Mapping[str, str]
 
 
@@ -24,7 +24,7 @@ class Picker:
 
     keyword: str
     label: str
-    # What was answered or is plain; None where nothing is.
+    # The user's answer, or else the evident choice; None if there is neither.
     value: str | None = None
     kind: Literal["menu", "number"] = "menu"
     options: Mapping[str, str] = field(default_factory=dict)  # each answer, and its label
@@ -38,7 +38,7 @@ class Preview:
 
     headings: tuple[str, ...] = ()
     rows: tuple[tuple[str, ...], ...] = ()
-    used: tuple[int, ...] = ()  # the columns that the reading takes
+    used: tuple[int, ...] = ()  # the indices of the columns that were read
 
 
 @dataclass(frozen=True)
@@ -53,19 +53,24 @@ class Parsed(Generic[Content]):
     preview: Preview = Preview()
 
     def of(self, content: Other, more: str = "") -> "Parsed[Other]":
-        """The same reading of other `content`, with a sentence `more` on what was understood."""
+        """A copy that holds other `content`. The sentence `more` is appended to `understood`."""
         understood = f"{self.understood}. {more.removesuffix('.')}" if more else self.understood
-        return Parsed(content, understood, self.remarks, self.pickers, self.preview)
+        return Parsed(
+            content, understood, remarks=self.remarks, pickers=self.pickers, preview=self.preview
+        )
 
     def with_warnings(self) -> Content:
-        """The content, for the caller of a public reader, who gets each remark as a warning."""
+        """Return the content, and issue each remark as an `InputWarning` to a reader's caller."""
         for remark in self.remarks:
             warnings.warn(remark, InputWarning, stacklevel=3)
         return self.content
 
 
 class Question(InputError):
-    """A file has several plausible readings. The message lists them, with Python's keywords."""
+    """Raised when the user must choose how a file is read.
+
+    `pickers` hold the choices. The message lists those that are needed, with Python's keywords.
+    """
 
     def __init__(
         self, question: str, pickers: tuple[Picker, ...], preview: Preview | None = None

@@ -10,13 +10,13 @@ from metapop_core.errors import InputError
 # Parsers read an unfinished tag or comment again with each new piece of it.
 _LONGEST_TAG = 1_000_000
 _DEEPEST = 100
-# A name space, a number format or a key's name is worked through again for each of its uses.
+# Parsers process a namespace, a number format or a key's name again each time it is used.
 _LONGEST_NAME = 500
 _REUSED_ATTRIBUTES = ("formatCode", "attr.name")
 
 
 class _XmlTally:
-    """Counts the elements of a document while it checks them."""
+    """Handlers for expat that count a document's elements and enforce the limits."""
 
     def __init__(self, what: str) -> None:
         self._what = what
@@ -52,19 +52,20 @@ class _XmlTally:
 
 
 def checked_elements(content: bytes, what: str, encoding: str | None = None) -> Counter[str]:
-    """How many elements there are of each name. `what` names the kind of file in a message.
+    """Check XML against the limits, and return how many elements it has of each name.
 
-    Faults of syntax are left for the real reader, which stops at the same place.
+    `what` names the kind of file in messages, such as "A workbook". Syntax errors are left for the
+    real reader, which stops at the same place.
     """
-    survey = _XmlTally(what)
+    tally = _XmlTally(what)
     parser = expat.ParserCreate(encoding, namespace_separator=" ")
-    parser.StartDoctypeDeclHandler = survey.doctype
-    parser.StartNamespaceDeclHandler = survey.name_space
-    parser.StartElementHandler = survey.start
-    parser.EndElementHandler = survey.end
+    parser.StartDoctypeDeclHandler = tally.doctype
+    parser.StartNamespaceDeclHandler = tally.name_space
+    parser.StartElementHandler = tally.start
+    parser.EndElementHandler = tally.end
     with contextlib.suppress(expat.ExpatError):
         for start in range(0, len(content), _LONGEST_TAG):
             parser.Parse(content[start : start + _LONGEST_TAG])
             if start - parser.CurrentByteIndex > _LONGEST_TAG:
                 raise InputError(f"{what} with a tag or comment of over 1 MB is not read.")
-    return survey.counts
+    return tally.counts

@@ -16,7 +16,7 @@ from metapop_core.running.scenario import DEFAULT_MODEL, Scenario, from_entries,
 
 # Marks an array or table: compressed JSON in base 64. The digit is the version of that packing.
 _PACKED = "z1."
-# For all the values of one link together.
+# The most bytes that all the packed values of one link may unpack to.
 _LARGEST_UNPACKED = 8_000_000
 _LONGEST_PLAIN = 300
 

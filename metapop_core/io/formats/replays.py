@@ -1,4 +1,4 @@
-"""Repeating a run from its journal, and a link that records one up to a generation."""
+"""Replays a run from its journal, and writes and reads links that replay one to a generation."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -22,7 +22,11 @@ _LARGEST_UNPACKED = 2_000_000
 def replayed(
     simulation: Simulation, generations: list[int], history: int = 1
 ) -> Iterator[Simulation]:
-    """The run as it was, or will be, at each of these rising generations."""
+    """Run `simulation` again from its start, and yield the replay at each of `generations`.
+
+    The journal's events are applied on the way. `generations` must rise, and may go beyond the
+    present one. The same object is yielded each time; `history` is as for `Simulation`.
+    """
     model = simulation.model.changed(**simulation.journal.first_values)
     again = Simulation(model, simulation.seed, simulation.initial, history)
     events = simulation.journal.events[::-1]
@@ -54,7 +58,11 @@ def replay_query(simulation: Simulation) -> str | None:
 def replayed_link(
     first: Scenario, query: Mapping[str, str], check_model: Callable[[Model], None], history: int
 ) -> Simulation:
-    """The run that began as `first`, and went on as the `REPLAY_KEYS` of `query` record."""
+    """Replay the run that a link records, from the scenario `first` to the link's generation.
+
+    The events and the generation are under the `REPLAY_KEYS` of `query`. `check_model` may refuse
+    the model that a recorded change leads to. `history` is as for `Simulation`.
+    """
     until = whole_number(_UNTIL, query.get(_UNTIL, 0), 0, 10**15)
     recorded = first.simulation(history=1)
     model = recorded.model

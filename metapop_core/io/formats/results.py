@@ -1,4 +1,4 @@
-"""Results as NetCDF and CSV."""
+"""Writes censuses and sweeps as NetCDF or CSV, and the points of charts as CSV."""
 
 import csv
 import io
@@ -30,7 +30,7 @@ def _cell(value: Any) -> Any:
 
 
 def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
-    """UTF-8, with the byte-order mark that Excel needs only if there is more than ASCII."""
+    """A CSV file in UTF-8. Unless it is all ASCII, it has the byte-order mark that Excel needs."""
     writer = csv.writer(buffer := io.StringIO())
     writer.writerow(map(_cell, header))
     writer.writerows(map(_cell, row) for row in rows)
@@ -39,7 +39,7 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
 
 
 def spelt_out(name: str) -> str:
-    """μ_N as mu_N. Readers of NetCDF-3 disagree on any name that is not ASCII."""
+    """Spell a name in ASCII, μ_N as mu_N, since readers of NetCDF-3 disagree on other letters."""
 
     def letter(character: str) -> str:
         words = unicodedata.name(character, "X").replace("LAMDA", "LAMBDA").split()
@@ -49,11 +49,16 @@ def spelt_out(name: str) -> str:
 
 
 def netcdf_bytes(dataset: "xarray.Dataset") -> bytes:
-    """NetCDF-3, which has no links to other files and no compression, so it is safe to upload."""
+    """`dataset` as a NetCDF-3 file.
+
+    That version has no links to other files and no compression, so it is safe to accept as an
+    upload.
+    """
     if "seed" in dataset.coords:
-        # It has no 64-bit integers either; derived seeds are exact as floats.
+        # NetCDF-3 has no 64-bit integers. Derived seeds are exact as floats.
         dataset = dataset.assign_coords(seed=dataset["seed"].astype(float))
-    # A length of zero marks the one dimension that may grow, and other readers refuse such a file.
+    # In NetCDF-3 a length of zero marks the unlimited dimension, so other readers refuse a file
+    # with empty dimensions.
     dataset = dataset.drop_dims([name for name, size in dataset.sizes.items() if not size])
     for name in [str(each) for each in dataset.variables if not str(each).isascii()]:
         spelt = spelt_out(name)
@@ -64,7 +69,7 @@ def netcdf_bytes(dataset: "xarray.Dataset") -> bytes:
 
 
 def _dataset_csv(dataset: "xarray.Dataset") -> bytes:
-    """A census has a row for each attractor; a sweep, one for each run."""
+    """A census as CSV with a row for each attractor, or a sweep with a row for each run."""
     if dataset.attrs["metapop_format"] == "census":
         frame = (
             dataset.drop_dims("variable")
@@ -98,7 +103,11 @@ def dataset_bytes(result: Any, suffix: str) -> bytes:
 
 
 def table_format(path: PathLike, suffixes: Sequence[str] = (".nc", ".csv")) -> str:
-    """One of `suffixes`, or an `InputError` if no such file can be written at `path`."""
+    """The suffix of the output `path`, in lower case.
+
+    Raises `InputError` unless it is one of `suffixes` and `path` names a file in an existing
+    folder.
+    """
     suffix = Path(path).suffix.lower()
     if suffix not in suffixes:
         raise InputError(f"The output must end in {' or '.join(suffixes)}: {Path(path).name}")
@@ -110,7 +119,7 @@ def table_format(path: PathLike, suffixes: Sequence[str] = (".nc", ".csv")) -> s
 
 
 def _points(layer: Layer) -> Iterable[tuple[Any, ...]]:
-    """As x, y, value and name."""
+    """The points of a layer as rows of (x, y, value, name), with "" for what it lacks."""
     data = layer.data
     if layer.kind == "image":
         left, right, bottom, top = layer.extent
@@ -154,9 +163,11 @@ def _series_names(chart: Chart) -> list[str]:
 
 
 def chart_csv(chart: Chart, source: str = "") -> bytes:
-    """Every point of a chart, a row each. `value` is an area's upper edge or a disc's radius.
+    """A CSV file with a row for every point of a chart.
 
-    A `source` goes in the first row of a last column. Readers would trip over a line of comment.
+    The column "value" holds a third number, such as an area's upper edge or a disc's radius.
+    `source` goes in the first row of a last column, since programs that read CSV would trip over a
+    comment line.
     """
     rows = [
         (name, *point)

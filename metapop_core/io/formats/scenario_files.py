@@ -1,4 +1,4 @@
-"""A scenario as TOML."""
+"""Saves and loads scenarios as TOML files."""
 
 import contextlib
 import re
@@ -26,7 +26,10 @@ _HEAD = ("format_version", "model", "initial", "seed")
 
 
 def check_version(found: Any, known: int, kind: str) -> None:
-    """Raise `InputError` unless `found` is a format version up to `known`."""
+    """Raise `InputError` unless `found` is a format version from 1 to `known`.
+
+    `kind` names the file in the message, such as "scenario file".
+    """
     if isinstance(found, bool) or not isinstance(found, int) or found < 1:
         raise InputError(f"format_version must be a whole number from 1, not {quoted(found)}.")
     if found > known:
@@ -54,12 +57,16 @@ def to_toml(scenario: Scenario) -> str:
 
 
 def _line_of(name: str, text: str) -> str:
+    """The prefix "Line 7: " for a message about the key `name`, or "" if `text` lacks that key."""
     found = re.search(rf"(?im)^[ \t]*+[\"']?{re.escape(name[:100])}[\"']?[ \t]*=", text)
     return f"Line {text.count(chr(10), 0, found.start()) + 1}: " if found else ""
 
 
 def _by_proper_name(given: list[tuple[str, Any]], text: str) -> dict[str, Any]:
-    """Capitals are ignored, except in the names of a model that has them, such as K beside k."""
+    """The entries by name in lower case, except names that the model declares with capitals.
+
+    A model may have both K and k. A name that is given twice is refused.
+    """
     lowered = {name.lower(): value for name, value in given}
     declared: Collection[str] = ()
     with contextlib.suppress(InputError):

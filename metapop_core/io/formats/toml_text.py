@@ -1,4 +1,4 @@
-"""TOML from a user, read in a time in proportion to its length."""
+"""Parses a user's TOML, refusing any that would take more than linear time."""
 
 import re
 import tomllib
@@ -6,7 +6,7 @@ from typing import Any
 
 from metapop_core.errors import InputError
 
-# Each form matches also if it is never closed, so that nothing is scanned twice.
+# Strings and comments. An unclosed string matches too, so that nothing is scanned twice.
 _TEXT_OR_COMMENT = re.compile(
     r'"""(?:[^"\\]|\\.?|"(?!""))*+"{0,5}'
     r"|'''(?:[^']|'(?!''))*+'{0,5}"

@@ -1,4 +1,4 @@
-"""A raster's cells as capacities: without nodata, with classes looked up, and coarsened."""
+"""Turns a raster's cells into capacities: masks nodata, looks up classes, and coarsens."""
 
 import math
 from dataclasses import dataclass, field
@@ -12,19 +12,19 @@ from metapop_core.io.parsed import Question
 from metapop_core.io.tables.sheet import counted
 from metapop_core.numerics.jit import Array
 
-# The tops of whole-number types, and the positive numbers that people write for "no data".
+# The maxima of integer types, and the positive numbers that people write for "no data".
 _POSITIVE_SENTINELS = (255, 9999, 32767, 65535, 99999, 2**31 - 1, 2**32 - 1)
 
 
 @dataclass
 class _CellTally:
-    """What was met among a raster's cells."""
+    """Counts and extremes of a raster's cells, gathered while its blocks are read."""
 
     codes: Codes = field(default_factory=Codes)
     missing: int = 0
     sentinels: int = 0
-    sentinel: float = 0.0  # one of them
-    negative: str = ""  # the first one, and its place
+    sentinel: float = 0.0  # one of the codes for "no data" that were found
+    negative: str = ""  # a message that locates the first negative cell
     highest: float = -math.inf
     next_highest: float = -math.inf  # known only if the highest is a positive sentinel
 
@@ -55,7 +55,7 @@ class _Coarsened:
 
 
 def coarse_shape(shape: tuple[int, int], factor: int) -> tuple[int, int]:
-    """The last row and column may overhang the map."""
+    """The shape after coarsening by `factor`, rounded up: the last cells may overhang the map."""
     return (-(-shape[0] // factor), -(-shape[1] // factor))
 
 
@@ -63,8 +63,8 @@ def _span(row: int, column: int, shape: tuple[int, ...]) -> tuple[slice, slice]:
     return slice(row, row + shape[0]), slice(column, column + shape[1])
 
 
-def _fill(values: Array, block: Block, raster: Raster, survey: _CellTally) -> None:
-    """Put the block's cells into `values`, with NaN where they have no data."""
+def _fill(values: Array, block: Block, raster: Raster, tally: _CellTally) -> None:
+    """Copy the block's cells into `values`, scaled and with NaN for no data; update `tally`."""
     with np.errstate(invalid="ignore"):  # a damaged file may hold signalling NaNs
         values[...] = block.values
     if block.missing is not None:
@@ -74,43 +74,44 @@ def _fill(values: Array, block: Block, raster: Raster, survey: _CellTally) -> No
     if lowest < 0 or highest >= VAST:
         found = is_sentinel(values)
         if found.any():
-            survey.sentinels += int(np.count_nonzero(found))
-            survey.sentinel = values[found][0]
+            tally.sentinels += int(np.count_nonzero(found))
+            tally.sentinel = values[found][0]
             values[found] = np.nan
             lowest = np.fmin.reduce(values, axis=None)
             highest = np.fmax.reduce(values, axis=None)
     missing = np.isnan(values)
-    survey.missing += int(np.count_nonzero(missing))
+    tally.missing += int(np.count_nonzero(missing))
     if (raster.scale, raster.offset) == (1, 0):
-        survey.codes.add(block.values, missing)
+        tally.codes.add(block.values, missing)
     else:
         with np.errstate(over="ignore"):
             values *= raster.scale
             values += raster.offset
-        survey.codes.add(values.clip(-VAST, VAST), missing)
+        tally.codes.add(values.clip(-VAST, VAST), missing)
         lowest = np.fmin.reduce(values, axis=None)
         highest = np.fmax.reduce(values, axis=None)
         if highest >= VAST:
             raise InputError("With the file's scale and offset, its values are too large to use.")
-    if lowest < 0 and not survey.negative:
+    if lowest < 0 and not tally.negative:
         row, column = np.argwhere(values < 0)[0]
         place = raster.place(block.row + int(row), block.column + int(column))
-        survey.negative = f"{place}: {quoted(f'{values[row, column]:g}')} is negative."
-    tops = {survey.highest, survey.next_highest, float(np.fmax(highest, -math.inf))}
+        tally.negative = f"{place}: {quoted(f'{values[row, column]:g}')} is negative."
+    tops = {tally.highest, tally.next_highest, float(np.fmax(highest, -math.inf))}
     if highest in _POSITIVE_SENTINELS:
         tops.add(float(values.max(where=values < highest, initial=-math.inf)))
-    survey.next_highest, survey.highest = sorted([-math.inf, *tops])[-2:]
+    tally.next_highest, tally.highest = sorted([-math.inf, *tops])[-2:]
 
 
 def read_cells(
     raster: Raster, classes: Classes | None, factor: int = 1, flipped: tuple[int, ...] = ()
 ) -> Array:
-    """The cells, NaN without data. Notes, remarks and pickers are added to the `raster`.
+    """Read all of a raster's cells into an array, with NaN where there is no data.
 
     The `flipped` axes are reversed, and then squares of `factor` x `factor` cells are averaged.
-    Without `classes`, not even empty ones, none are offered or asked for.
+    `classes` gives the capacity of each land-cover code. If it is empty, the user may be offered or
+    asked for classes; if it is None, never. Notes, remarks and pickers are added to `raster`.
     """
-    survey = _CellTally()
+    tally = _CellTally()
     coarsened = _Coarsened(raster.shape, factor) if factor > 1 else None
     cells: Array = np.empty((0, 0) if coarsened else raster.shape)
     for block in raster.blocks:
@@ -119,44 +120,50 @@ def read_cells(
         column = raster.shape[1] - block.column - shape[1] if 1 in flipped else block.column
         target = np.empty(shape) if coarsened else cells[_span(row, column, shape)]
         values = np.flip(target, flipped)
-        _fill(values, block, raster, survey)
+        _fill(values, block, raster, tally)
         if classes and classes.are_given:
             values[...] = classes.applied(values)
         if coarsened:
             coarsened.add(row, column, target)
     if coarsened:
         cells = coarsened.means()
-    _tell_of_gaps(raster, survey)
+    _tell_of_gaps(raster, tally)
     if classes is None and raster.colour_of:
         raise InputError("The picture is in colour. Save it in grey, or open it as a map.")
-    if classes is None and survey.negative:
-        raise InputError(survey.negative)
-    if classes and (classes.are_given or raster.colour_of or survey.negative):
-        _check_classes(raster, survey, classes)
-    elif raster.white and survey.highest == raster.white:
+    if classes is None and tally.negative:
+        raise InputError(tally.negative)
+    if classes and (classes.are_given or raster.colour_of or tally.negative):
+        _check_classes(raster, tally, classes)
+    elif raster.white and tally.highest == raster.white:
         cells /= raster.white
         raster.remarks.append("The picture is read as a mask: white is 1, and black is no habitat.")
-        if classes and survey.codes.are_few:
-            shades = {f"classes.{code}": str(code / raster.white) for code in survey.codes.found}
-            raster.pickers += Classes(shades).pickers(survey.codes.found, None, are_needed=False)
+        if classes and tally.codes.are_few:
+            shades = {f"classes.{code}": str(code / raster.white) for code in tally.codes.found}
+            raster.pickers += Classes(shades).pickers(
+                tally.codes.found, colour_of=None, are_needed=False
+            )
     elif classes:
-        _offer_classes(raster, survey, classes)
+        _offer_classes(raster, tally, classes)
     return cells
 
 
-def _tell_of_gaps(raster: Raster, survey: _CellTally) -> None:
-    if survey.missing:
-        raster.notes.append(counted(survey.missing, "cell") + " without data")
-    if survey.sentinels:
+def _tell_of_gaps(raster: Raster, tally: _CellTally) -> None:
+    if tally.missing:
+        raster.notes.append(counted(tally.missing, "cell") + " without data")
+    if tally.sentinels:
         raster.remarks.append(
-            f"The value {survey.sentinel:.10g} is taken to mean no data, and so no habitat "
-            f"({counted(survey.sentinels, 'cell')})."
+            f"The value {tally.sentinel:.10g} is taken to mean no data, and so no habitat "
+            f"({counted(tally.sentinels, 'cell')})."
         )
 
 
-def _check_classes(raster: Raster, survey: _CellTally, classes: Classes) -> None:
-    """For a map whose cells cannot stand as they are, or are not meant to."""
-    codes = survey.codes
+def _check_classes(raster: Raster, tally: _CellTally, classes: Classes) -> None:
+    """Add the pickers for classes, and raise unless every cell got a valid capacity from them.
+
+    This is for maps with classes given, and for those that need them: in colour, or with negative
+    cells.
+    """
+    codes = tally.codes
     if codes.are_few:
         raster.pickers += classes.pickers(codes.found, raster.colour_of, are_needed=True)
     if classes.are_given and classes.unlisted is None and not classes.unusable:
@@ -175,23 +182,24 @@ def _check_classes(raster: Raster, survey: _CellTally, classes: Classes) -> None
     elif classes.unlisted is not None:
         question = f"The map holds {classes.unlisted:.15g}, which is not among the classes."
     else:
-        question = f"{survey.negative} Make it 0 or NA if nothing lives there."
+        question = f"{tally.negative} Make it 0 or NA if nothing lives there."
     if not codes.are_few and not raster.pickers:
         raise InputError(question)
     raise Question(question, tuple(raster.pickers), raster.preview)
 
 
-def _offer_classes(raster: Raster, survey: _CellTally, classes: Classes) -> None:
-    if survey.highest in _POSITIVE_SENTINELS and 0 < 2 * survey.next_highest < survey.highest:
+def _offer_classes(raster: Raster, tally: _CellTally, classes: Classes) -> None:
+    """Offer optional classes for a map of few whole numbers, and remark on suspect values."""
+    if tally.highest in _POSITIVE_SENTINELS and 0 < 2 * tally.next_highest < tally.highest:
         raster.remarks.append(
-            f"The value {survey.highest:.0f} is far above all others, and is taken as it is. If it "
+            f"The value {tally.highest:.0f} is far above all others, and is taken as it is. If it "
             "means no data, declare it so in the file."
         )
-    if not survey.codes.are_few:
+    if not tally.codes.are_few:
         return
-    codes = survey.codes.found
-    raster.pickers += classes.pickers(codes, None, are_needed=False)
-    is_repeating = math.prod(raster.shape) - survey.missing >= 1.5 * len(codes)
+    codes = tally.codes.found
+    raster.pickers += classes.pickers(codes, colour_of=None, are_needed=False)
+    is_repeating = math.prod(raster.shape) - tally.missing >= 1.5 * len(codes)
     if len(codes - {0}) > 1 and is_repeating:
         listed = ", ".join(map(str, sorted(codes)[:8])) + (", …" if len(codes) > 8 else "")
         raster.remarks.append(

@@ -35,9 +35,10 @@ def is_esri(content: bytes) -> bool:
 
 
 def open_esri(content: bytes, most: int, is_exact: bool) -> Raster:
-    """The grid. Its text is turned into numbers a piece at a time.
+    """Open an ESRI ASCII grid. Its text is turned into numbers a piece at a time.
 
-    Unless it `is_exact`, digits after the 15th may be rounded, which is four times as quick.
+    `most` is as for `check_size`. Unless `is_exact`, digits after the 15th may be rounded, which is
+    four times as quick.
     """
     is_plain = content.isascii() and b"\n" in content[:200] and content[-1:] not in b"\0\x1a"
     text = content.decode() if is_plain and b"\0" not in content[:200] else decode(content)[0]
@@ -101,7 +102,7 @@ def _pieces(text: str, start: int) -> Iterator[tuple[int, int]]:
 
 
 def _plain_numbers(piece: str, is_exact: bool) -> Array | None:
-    """None if anything in the piece needs a closer look."""
+    """Parse a piece of text quickly, or return None if it needs the slower `_odd_numbers`."""
     line = piece.replace("\n", " ").replace("\r", " ")
     if line.isspace():
         return np.empty(0)
@@ -119,6 +120,8 @@ def _plain_numbers(piece: str, is_exact: bool) -> Array | None:
 
 
 def _odd_numbers(piece: str, first_line: int, nodata: str) -> Array:
+    """Parse a piece cell by cell, allowing marks such as NA, and naming the line of a fault."""
+
     def place(at: int) -> str:
         lengths = [len(line.split()) for line in piece.split("\n")]
         row = int(np.searchsorted(np.cumsum(lengths), at, side="right"))
@@ -137,13 +140,13 @@ def _blocks(
 ) -> Iterator[Block]:
     rows, columns = shape
     nodata_value = _number(nodata)
-    # The header and the cells round it differently, the more so if it is vast.
+    # The header and the cells may round the nodata value differently, above all a huge one.
     slack = abs(nodata_value) * (1e-4 if abs(nodata_value) >= VAST else 1e-14)
     line = text.count("\n", 0, start) + 1
     count = 0
     for begin, end in _pieces(text, start):
         piece = text[begin:end]
-        values = _plain_numbers(piece, is_exact)
+        values = _plain_numbers(piece, is_exact=is_exact)
         if values is None:
             values = _odd_numbers(piece, line, nodata)
         line += piece.count("\n")
@@ -159,7 +162,7 @@ def _blocks(
 
 
 def _in_rows(values: Array, first: int, columns: int) -> Iterator[Block]:
-    """A run of cells that starts at cell `first`: the end of a row, whole rows, and a beginning."""
+    """Cut consecutive cells, from flat index `first`, into blocks of whole rows or parts of one."""
     while len(values):
         row, column = divmod(first, columns)
         height = 1 if column else max(len(values) // columns, 1)
@@ -170,6 +173,7 @@ def _in_rows(values: Array, first: int, columns: int) -> Iterator[Block]:
 
 
 def _odd_line(text: str, start: int, columns: int) -> str:
+    """A sentence naming the first line that does not have `columns` values, or ""."""
     for line in re.compile(r"\S[^\n]*").finditer(text, start):
         count = sum(1 for _ in re.finditer(r"\S+", line[0]))
         if count != columns:

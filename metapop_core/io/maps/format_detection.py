@@ -1,4 +1,4 @@
-"""Which format a map's file is in, told by its content and never by its name."""
+"""Detects a map's format from its content, never from its name, and opens it as a `Raster`."""
 
 import contextlib
 import gzip
@@ -60,6 +60,7 @@ def _array(content: bytes, most: int) -> Raster:
 
 
 def _table_raster(table: Table, answers: Answers, most: int, as_map: bool) -> Raster:
+    """Read a table as a list of points (x, y, value) or as a grid, whichever it is."""
     is_headed = has_coordinates(table)
     if not is_headed and not could_be_points(table):
         return grid_of(table, most, allows_empty=as_map)
@@ -97,9 +98,10 @@ def _table_raster(table: Table, answers: Answers, most: int, as_map: bool) -> Ra
 
 @contextlib.contextmanager
 def open_raster(content: bytes, answers: Answers, most: int, as_map: bool) -> Iterator[Raster]:
-    """The file's raster, of which the caller can use `most` cells.
+    """Open a file of any supported format as a `Raster`, readable within the `with` block.
 
-    `as_map` it may have empty cells, and may be larger, to be coarsened.
+    `most` is how many cells the caller can use. With `as_map` the file is a habitat and not a plain
+    grid: it may have empty cells, and may be larger than `most`, to be coarsened.
     """
     notes = []
     if content.startswith(b"\x1f\x8b"):
@@ -119,6 +121,6 @@ def open_raster(content: bytes, answers: Answers, most: int, as_map: bool) -> It
             # A list of points has three cells of text for each of the map's.
             table = read_table(content, answers, min(4 * most, MOST_CELLS) if as_map else most)
             stack.enter_context(table.offering_sheets())
-            raster = _table_raster(table, answers, most, as_map)
+            raster = _table_raster(table, answers, most, as_map=as_map)
         raster.notes += notes
         yield raster

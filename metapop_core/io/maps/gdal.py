@@ -1,7 +1,7 @@
-"""GeoTIFF and PNG, through rasterio.
+"""Opens GeoTIFF and PNG files with GDAL, through rasterio.
 
-GDAL can be led from one file to others, and to addresses. So it gets the bytes alone, in memory,
-with one driver named, and is told to look for no file beside them.
+A file can make GDAL open other files and network addresses. So GDAL gets the bytes alone, in
+memory, with one driver named, and is told to look for no sidecar files.
 """
 
 import contextlib
@@ -23,7 +23,7 @@ _SETTINGS = {
     "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
     "GDAL_PAM_ENABLED": "NO",
     "GDAL_GEOREF_SOURCES": "INTERNAL",
-    # Its quick way takes a PNG that is cut short for a whole one.
+    # With this optimisation, GDAL does not notice that a PNG is cut short.
     "GDAL_PNG_WHOLE_IMAGE_OPTIM": "NO",
     "GDAL_CACHEMAX": 2**26,  # bytes; each block is used once
 }
@@ -38,7 +38,7 @@ def is_raster_file(content: bytes) -> bool:
 
 @contextlib.contextmanager
 def open_raster_file(content: bytes, answers: Answers, most: int) -> Iterator[Raster]:
-    """One band of a TIFF, or a picture. Its blocks can be read while this is open."""
+    """Open one band of a TIFF, or a picture, as a `Raster` readable within the `with` block."""
     import rasterio
     from rasterio._err import CPLE_BaseError
     from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
@@ -57,6 +57,7 @@ def open_raster_file(content: bytes, answers: Answers, most: int) -> Iterator[Ra
 
 
 def _check(dataset: Any, file_size: int, most: int) -> None:
+    """Refuse a dataset that names other files, holds complex numbers or is too costly to unpack."""
     # GDAL opens what is named here as soon as it is asked for a mask.
     if dataset.tags(ns="OVERVIEWS"):
         raise InputError(
@@ -83,7 +84,7 @@ def _check(dataset: Any, file_size: int, most: int) -> None:
 
 
 def _windows(dataset: Any) -> Iterator[Any]:
-    """Whole blocks of the file, about as many at a time as the processor's cache holds."""
+    """Yield windows that cover the map, each of whole blocks and about the size of a CPU cache."""
     from rasterio.windows import Window
 
     block_height, block_width = dataset.block_shapes[0]
@@ -109,7 +110,8 @@ def _missing(dataset: Any, band: int, window: Any, values: NDArray[Any]) -> NDAr
         missing = dataset.read_masks(band, window=window) == 0
     elif "alpha" in _kinds(dataset):
         missing = dataset.read(_kinds(dataset).index("alpha") + 1, window=window) == 0
-    # A transparent colour is in the mask already; one of its three parts alone means nothing.
+    # A PNG's transparent colour is in the mask already, and must not be compared with one band
+    # alone.
     if nodata is None or math.isnan(nodata) or (missing is not None and dataset.driver == "PNG"):
         return missing
     with np.errstate(over="ignore"):
@@ -124,7 +126,8 @@ def _band_blocks(dataset: Any, band: int) -> Iterator[Block]:
         yield Block(window.row_off, window.col_off, values, _missing(dataset, band, window, values))
 
 
-def _placed(dataset: Any, blocks: Iterator[Block]) -> Raster:
+def _georeferenced(dataset: Any, blocks: Iterator[Block]) -> Raster:
+    """A `Raster` of these blocks, with the dataset's transform and coordinate system, if any."""
     raster = Raster(dataset.shape, blocks, ["PNG" if dataset.driver == "PNG" else "TIFF"])
     if not dataset.transform.is_identity:
         raster.notes = ["GeoTIFF"]
@@ -168,7 +171,7 @@ def _band_picker(dataset: Any, answers: Answers) -> Picker:
 def _band(dataset: Any, answers: Answers) -> Raster:
     picker = _band_picker(dataset, answers)
     band = int(picker.value or 1)
-    raster = _placed(dataset, _band_blocks(dataset, band))
+    raster = _georeferenced(dataset, _band_blocks(dataset, band))
     if len(picker.options) > 1:
         raster.pickers.append(picker)
         raster.notes.append(f"band {band} of {len(picker.options)}")
@@ -183,7 +186,8 @@ def _band(dataset: Any, answers: Answers) -> Raster:
 
 def _is_picture(dataset: Any) -> bool:
     is_coloured = _kinds(dataset)[:3] == ["red", "green", "blue"] and dataset.dtypes[0] == "uint8"
-    # GDAL marks any three bands of bytes as colours, so a map's are still offered one by one.
+    # GDAL calls any three bands of bytes RGB, so a georeferenced file is read as bands, not as a
+    # picture.
     return dataset.driver == "PNG" or (is_coloured and dataset.transform.is_identity)
 
 
@@ -216,14 +220,14 @@ def _is_grey(block: Block) -> bool:
 
 def _picture(dataset: Any) -> Raster:
     if _kinds(dataset)[0] == "gray":
-        raster = _placed(dataset, _band_blocks(dataset, 1))
+        raster = _georeferenced(dataset, _band_blocks(dataset, 1))
         usual_bits = 8 * np.dtype(dataset.dtypes[0]).itemsize
         raster.white = 2 ** int(dataset.tags(1, ns="IMAGE_STRUCTURE").get("NBITS", usual_bits)) - 1
     elif all(map(_is_grey, _colour_blocks(dataset))):
         greys = (each._replace(values=each.values & 255) for each in _colour_blocks(dataset))
-        raster = _placed(dataset, greys)
+        raster = _georeferenced(dataset, greys)
         raster.white = 255
     else:
-        raster = _placed(dataset, _colour_blocks(dataset))
+        raster = _georeferenced(dataset, _colour_blocks(dataset))
         raster.colour_of = "#{:06x}".format
     return raster

@@ -16,7 +16,11 @@ _LONGEST_WKT = 20_000
 
 @dataclass(frozen=True)
 class Georeference:
-    """A map with north at the top and west at the left, unless its `units` are "cells"."""
+    """The position, cell size and coordinate system of a map.
+
+    North is at the top and west at the left, unless `units` is "cells", which means that the file
+    has no coordinates.
+    """
 
     transform: Transform
     cell_size: tuple[float, float]  # (dy, dx), in `units`
@@ -26,7 +30,10 @@ class Georeference:
 
 
 def crs_of(wkt: str) -> Any:
-    """rasterio's CRS, or None. Only WKT is taken, since other forms can name files or addresses."""
+    """Parse WKT as a rasterio CRS, or return None if it is unreadable or unsafe.
+
+    Only WKT is accepted, since other notations can name files or network addresses.
+    """
     import rasterio
 
     if len(wkt) > _LONGEST_WKT or not re.match(r"\s*[A-Z_]+\[", wkt):
@@ -42,7 +49,7 @@ def crs_of(wkt: str) -> Any:
 
 
 def reversed_axes(raster: Raster) -> tuple[int, ...]:
-    """The axes to reverse, so that north is at the top and west at the left. Each gets a note."""
+    """The axes to reverse so that north is up and west is left. Each is noted on `raster`."""
     if raster.transform is None:
         return ()
     axes = []
@@ -56,6 +63,7 @@ def reversed_axes(raster: Raster) -> tuple[int, ...]:
 
 
 def _upright(raster: Raster, transform: Transform) -> Transform:
+    """The transform once north is up and west is left. A rotated or damaged one is refused."""
     a, b, c, d, e, f = transform
     rows, columns = raster.shape
     if not all(abs(each) < 1e15 for each in transform) or abs(a * e - b * d) < 1e-30:
@@ -74,6 +82,7 @@ def _upright(raster: Raster, transform: Transform) -> Transform:
 
 
 def _stated_units(raster: Raster) -> str | None:
+    """The units of the raster's coordinate system, or None. An unreadable system is dropped."""
     crs = crs_of(raster.crs) if raster.crs else None
     if crs is None:
         if raster.crs:
@@ -97,7 +106,7 @@ def _stated_units(raster: Raster) -> str | None:
 
 
 def _asked_units(raster: Raster, answers: Answers, transform: Transform) -> str:
-    """For coordinates without a system."""
+    """The units of a map whose file states none: as answered, or else the evident ones."""
     dx, _, left, _, minus_dy, top = transform
     bottom = top + raster.shape[0] * minus_dy
     could_be_degrees = -91 < bottom < top < 91 and -361 < left < left + raster.shape[1] * dx < 361
@@ -121,6 +130,7 @@ def _asked_units(raster: Raster, answers: Answers, transform: Transform) -> str:
 
 
 def _size_in_metres(raster: Raster, transform: Transform, factor: int) -> tuple[float, float]:
+    """The (dy, dx) of a coarsened cell of a map in degrees, at the map's middle latitude."""
     dx, _, _, _, minus_dy, top = transform
     bottom = top + raster.shape[0] * minus_dy
     middle = (top + bottom) / 2
@@ -142,25 +152,42 @@ def _size_in_metres(raster: Raster, transform: Transform, factor: int) -> tuple[
     return size
 
 
-def placed(raster: Raster, answers: Answers, factor: int) -> Georeference:
-    """The place of the raster, once coarsened. Notes, remarks and pickers are added to it."""
+def georeference_of(raster: Raster, answers: Answers, factor: int) -> Georeference:
+    """The `Georeference` of `raster` once it is coarsened by `factor`.
+
+    Notes, remarks and pickers are added to `raster`.
+    """
     if raster.misplaced:
         raise InputError(raster.misplaced)
     size = float(factor)
     if raster.transform is None:
         # The first cell's centre is at (0, 0), and y counts the rows downwards.
-        return Georeference((size, 0.0, -0.5, 0.0, size, -0.5), (size, size), "cells")
+        return Georeference(
+            transform=(size, 0.0, -0.5, 0.0, size, -0.5), cell_size=(size, size), units="cells"
+        )
     fine = _upright(raster, raster.transform)
     flipped = reversed_axes(raster)
     dx, _, left, _, minus_dy, top = fine
     transform = (dx * size, 0.0, left, 0.0, minus_dy * size, top)
     units = _stated_units(raster) or _asked_units(raster, answers, fine)
     if units != "degrees":
-        return Georeference(transform, (-minus_dy * size, dx * size), units, raster.crs, flipped)
+        return Georeference(
+            transform,
+            cell_size=(-minus_dy * size, dx * size),
+            units=units,
+            crs=raster.crs,
+            flipped=flipped,
+        )
     crs = raster.crs
     if crs is None:
         from rasterio.crs import CRS
 
         crs = CRS.from_epsg(4326).to_wkt()
         raster.notes.append("longitude and latitude taken as WGS 84")
-    return Georeference(transform, _size_in_metres(raster, fine, factor), "m", crs, flipped)
+    return Georeference(
+        transform,
+        cell_size=_size_in_metres(raster, fine, factor),
+        units="m",
+        crs=crs,
+        flipped=flipped,
+    )

@@ -31,7 +31,7 @@ _CELLS_AT_ONCE = 2**20
 
 
 class NoLattice(InputError):
-    """The points are scattered, or some share a cell."""
+    """Raised when points are not the centres of a regular grid, or some share a cell."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,7 @@ class _Axis:
 
 
 def _axis(places: Array) -> _Axis | None:
+    """Fit evenly spaced cell centres to the points' coordinates on one axis; None if none fit."""
     distinct = np.unique(places)
     gaps = np.diff(distinct)
     # The same centre may be written with different last digits.
@@ -63,6 +64,7 @@ def _axis(places: Array) -> _Axis | None:
 
 
 def _named_columns(table: Table) -> tuple[int, int, tuple[tuple[str, ...], ...]] | None:
+    """The columns headed as x and y, and the set of names that matched; or None."""
     for names in (_METRIC, _DEGREES, _INDICES):
         x = table.find(*names[0])
         y = table.find(*names[1])
@@ -132,7 +134,9 @@ def points_of(table: Table, answers: Answers, most: int) -> Raster:
             f"{table.place(order[at + 1], x)} gives the place of line {table.lines[order[at]]} "
             "again. A map has one value for each cell."
         )
-    raster = Raster(shape, (), [], remarks=list(table.remarks), pickers=list(table.pickers))
+    raster = Raster(
+        shape, blocks=(), notes=[], remarks=list(table.remarks), pickers=list(table.pickers)
+    )
     picker = _value_picker(table, answers, x, y)
     used = [x, y]
     if picker:
@@ -159,7 +163,7 @@ def points_of(table: Table, answers: Answers, most: int) -> Raster:
 
 
 def _blocks(cells: NDArray[np.intp], values: Array, shape: tuple[int, int]) -> Iterator[Block]:
-    """`cells` are the values' flat indices, in order."""
+    """Yield the grid in bands of rows. `cells` are the flat indices of `values`, sorted."""
     rows, columns = shape
     height = max(_CELLS_AT_ONCE // columns, 1)
     for row in range(0, rows, height):

@@ -1,4 +1,4 @@
-"""A grid of numbers without coordinates, such as a start."""
+"""`read_grid`: a grid of numbers without coordinates, such as a model's initial state."""
 
 import math
 
@@ -23,9 +23,9 @@ def grid_reading(
     with open_raster(content, answers or {}, most, as_map=False) as raster:
         if math.prod(raster.shape) > most:
             raise too_many(most)
-        values = read_cells(raster, None, flipped=reversed_axes(raster))
+        values = read_cells(raster, classes=None, flipped=reversed_axes(raster))
     values[np.isnan(values)] = 0
-    return raster.reading(values, f"{values.shape[0]} x {values.shape[1]}")
+    return raster.parsed(values, f"{values.shape[0]} x {values.shape[1]}")
 
 
 def read_grid(path: PathLike, *, sheet: str | None = None) -> Array:
@@ -55,7 +55,7 @@ def read_grid(path: PathLike, *, sheet: str | None = None) -> Array:
     Warns
     -----
     InputWarning
-        For each thing in the reading that might be unexpected.
+        For anything that might be unexpected in how the file was read.
 
     Examples
     --------
@@ -66,9 +66,9 @@ def read_grid(path: PathLike, *, sheet: str | None = None) -> Array:
     [[0.5, 2.0, 1.5], [3.0, 0.5, 2.5]]
     """
     try:
-        reading = grid_reading(read_bytes(path), {"sheet": sheet or ""})
+        parsed = grid_reading(read_bytes(path), {"sheet": sheet or ""})
     except Question as error:
         if any(each.is_needed and each.keyword != "sheet" for each in error.pickers):
             raise InputError(f"{error.question} Use read_map, which can choose one.") from None
         raise
-    return reading.with_warnings()
+    return parsed.with_warnings()

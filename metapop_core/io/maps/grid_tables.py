@@ -31,8 +31,8 @@ def _evenly_spaced(cells: list[str]) -> bool:
 
 
 def _unlike_counting(cells: Sequence[str], count: int) -> bool:
-    """Whether these cells are clearly of another kind than the whole numbers up to `count`."""
-    # What stands for no data is found among small whole numbers too.
+    """Whether `cells` clearly differ from the labels 0, 1, … `count`: not whole, or much larger."""
+    # Missing and negative cells prove nothing: grids of small whole numbers have them too.
     kept = [cell for cell in set(cells) if not is_missing(cell) and not cell.startswith("-")]
     if not all(cell.isascii() and cell.isdecimal() for cell in kept):
         return True
@@ -89,7 +89,7 @@ def _has_row_labels(table: Table) -> bool:
 
 
 def _without_prose(table: Table) -> Table:
-    """Where spaces separate the cells, a title or a footnote can pass for a row of the table."""
+    """Drop a title or footnote that passed for a row because spaces separate the cells."""
     if table.separator != " ":
         return table
     if len(table) > 1 and all(map(is_text, table.cells[-1, : table.widths[-1]])):
@@ -103,7 +103,10 @@ def _without_prose(table: Table) -> Table:
 
 
 def numbers_in(table: Table, columns: Sequence[int], remarks: list[str]) -> Array:
-    """These columns, NaN without data. A number that is taken to mean that gets a remark."""
+    """The values of `columns`, with NaN for no data.
+
+    A number that is taken to mean no data, such as -9999, adds a sentence to `remarks`.
+    """
     values = table.numbers(columns)
     gaps = table.cells[:, list(columns)][np.isnan(values)]
     for cell in sorted(filter(is_number, set(gaps)))[:3]:
@@ -115,7 +118,11 @@ def numbers_in(table: Table, columns: Sequence[int], remarks: list[str]) -> Arra
 
 
 def grid_of(table: Table, most: int, allows_empty: bool) -> Raster:
-    """The table's cells. An empty one has no data if it `allows_empty`, and is else a fault."""
+    """The table's cells as a `Raster`, without row and column labels.
+
+    An empty cell has no data if `allows_empty`, and is refused otherwise. `most` limits the cells
+    that blank lines between the rows may add up to.
+    """
     table = _without_prose(table)
     if _has_numbered_header(table):
         is_shifted = table.widths[0] == table.width - 1 and is_number(table.cells[0, 0])

@@ -1,4 +1,4 @@
-"""Maps of classes: which codes a map holds, and the capacity that its owner gives to each."""
+"""Land-cover maps: which class codes a map holds, and the capacity that the user gives to each."""
 
 import math
 from collections.abc import Callable
@@ -22,11 +22,13 @@ class Codes:
         self.are_few = True
 
     def add(self, values: NDArray[Any], missing: NDArray[np.bool_]) -> None:
+        """Note the values of a block, except where `missing`."""
         if self.are_few:
-            # A sample settles it for most maps of quantities.
+            # A sample is usually enough to show that a map holds quantities and not classes.
             self._add(values.ravel()[::997][~missing.ravel()[::997]])
         if self.are_few:
-            # Classes come in runs, and one cell of each is enough.
+            # Neighbouring cells mostly share a class, so only the first cell of each run is
+            # checked.
             flat = values.ravel()
             is_first = ~missing.ravel()
             is_first[1:] &= (flat[1:] != flat[:-1]) | missing.ravel()[:-1]
@@ -70,7 +72,10 @@ class Classes:
         return bool(self.capacities or self.unusable)
 
     def applied(self, values: Array) -> Array:
-        """Each cell's capacity. Code 0 needs none, and then stays 0."""
+        """Replace each code by its capacity. Code 0 is 0 unless it is given another.
+
+        Other codes without a capacity become NaN, and the first is kept in `unlisted`.
+        """
         listed = {0: 0.0, **self.capacities}
         codes = np.array(sorted(listed), float)
         capacities = np.array([listed[code] for code in sorted(listed)])
@@ -84,7 +89,10 @@ class Classes:
     def pickers(
         self, codes: set[int], colour_of: Callable[[int], str] | None, are_needed: bool
     ) -> list[Picker]:
-        """One for each code. Unless they `are_needed`, a code stands for itself."""
+        """A picker for the capacity of each of `codes`. `colour_of` names a picture's codes.
+
+        Unless `are_needed`, a code without an answer has its own number as its capacity.
+        """
         pickers = []
         for code in sorted(codes):
             value: str | None = None

@@ -16,7 +16,7 @@ MOST_CELLS = 4096 * 4096
 
 _SENTINELS = (-99, -99.9, -999, -999.9, -9999, -9999.9, -99999, -999999, -32767, -32768)
 _SENTINELS_32 = (-2147483647, -2147483648)
-# The ends of single precision, and NetCDF's fill value, in whatever way they were rounded.
+# Values this large mean no data: the extremes of float32 and NetCDF's fill value, however rounded.
 VAST = 1e30
 
 
@@ -42,8 +42,8 @@ class Raster:
     notes: list[str]  # how it was understood, such as "GeoTIFF"
     transform: Transform | None = None
     crs: str | None = None  # as WKT
-    is_in_degrees: bool = False  # by the file's own word, where it has no `crs`
-    # Why the cells have no place on the ground. It stops only those who need one.
+    is_in_degrees: bool = False  # the file has no `crs`, but names longitude and latitude
+    # Why the file's coordinates are unusable, or "". Only readers that need coordinates raise it.
     misplaced: str = ""
     scale: float = 1.0
     offset: float = 0.0
@@ -55,8 +55,8 @@ class Raster:
     pickers: list[Picker] = field(default_factory=list)
     preview: Preview = field(default_factory=Preview)
 
-    def reading(self, content: Content, summary: str) -> Parsed[Content]:
-        """What a reader made of the cells, with all that was noted on the way."""
+    def parsed(self, content: Content, summary: str) -> Parsed[Content]:
+        """Wrap `content` in a `Parsed`, with `summary` and this raster's notes and remarks."""
         return Parsed(
             content,
             understood=", ".join([summary, *self.notes]),
@@ -80,7 +80,10 @@ def is_sentinel(values: Array) -> NDArray[np.bool_]:
 
 
 def most_to_coarsen(most: int) -> int:
-    """How many cells may be gone through to make a map of `most`. A small file can hold any."""
+    """The most cells that a file may have, if it is to be coarsened to `most`.
+
+    Limiting the file's bytes is not enough: a small compressed file can hold any number of cells.
+    """
     return min(max(256 * most, 2**24), 2**31)
 
 

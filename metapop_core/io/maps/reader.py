@@ -1,4 +1,4 @@
-"""A map of habitat, with its coordinates."""
+"""`read_map`: a map of habitat, with its coordinates."""
 
 import bisect
 import math
@@ -13,7 +13,7 @@ from metapop_core.files import PathLike
 from metapop_core.io.decoding import decode, read_bytes
 from metapop_core.io.maps.capacities import coarse_shape, read_cells
 from metapop_core.io.maps.format_detection import open_raster
-from metapop_core.io.maps.georeference import Georeference, crs_of, placed
+from metapop_core.io.maps.georeference import Georeference, crs_of, georeference_of
 from metapop_core.io.maps.land_cover import Classes
 from metapop_core.io.maps.raster import MOST_CELLS, Raster
 from metapop_core.io.parsed import Answers, Parsed, Picker, Question
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 def _coarsening(raster: Raster, answers: Answers, most: int, longest: int | None) -> Picker:
-    """The factor that was asked for, if the map then fits."""
+    """The picker for the coarsening factor; a `Question` if the factor is invalid or too small."""
     greatest = max(raster.shape)
 
     def fits(factor: int) -> bool:
@@ -54,30 +54,30 @@ def _coarsening(raster: Raster, answers: Answers, most: int, longest: int | None
     raise Question(question, (*raster.pickers, picker), raster.preview)
 
 
-def _labelled(values: Array, placement: Georeference) -> "xarray.DataArray":
+def _labelled(values: Array, georeference: Georeference) -> "xarray.DataArray":
     import xarray
 
-    a, _, c, _, e, f = placement.transform
+    a, _, c, _, e, f = georeference.transform
     rows, columns = values.shape
     attributes: dict[str, Any] = {
-        "cell_size": placement.cell_size,
-        "units": placement.units,
-        "transform": placement.transform,
+        "cell_size": georeference.cell_size,
+        "units": georeference.units,
+        "transform": georeference.transform,
     }
-    if placement.crs:
-        attributes["crs"] = placement.crs
+    if georeference.crs:
+        attributes["crs"] = georeference.crs
     centres = {"y": f + e * (np.arange(rows) + 0.5), "x": c + a * (np.arange(columns) + 0.5)}
     return xarray.DataArray(values, centres, ("y", "x"), name="habitat", attrs=attributes)
 
 
-def _summary(shape: tuple[int, ...], placement: Georeference) -> str:
+def _summary(shape: tuple[int, ...], georeference: Georeference) -> str:
     summary = f"{shape[0]} x {shape[1]}"
-    if placement.units == "cells":
+    if georeference.units == "cells":
         return summary
-    height, width = (f"{each:.6g}" for each in placement.cell_size)
+    height, width = (f"{each:.6g}" for each in georeference.cell_size)
     if height == width:
-        return f"{summary} cells of {width} {placement.units}"
-    return f"{summary} cells, {width} {placement.units} wide and {height} high"
+        return f"{summary} cells of {width} {georeference.units}"
+    return f"{summary} cells, {width} {georeference.units} wide and {height} high"
 
 
 def parse_map(
@@ -99,13 +99,13 @@ def parse_map(
         factor = int(coarsening.value or 1)
         raster.pickers.append(coarsening)
         raster.crs = raster.crs or projection
-        placement = placed(raster, answers, factor)
-        values = read_cells(raster, Classes(answers), factor, placement.flipped)
+        georeference = georeference_of(raster, answers, factor)
+        values = read_cells(raster, Classes(answers), factor=factor, flipped=georeference.flipped)
         if np.isnan(values[0]).all() and np.isnan(values).all():
             raise InputError("No cell of the map has any data.")
     if factor > 1:
         raster.notes.append(f"coarsened by {factor} from {raster.shape[0]} x {raster.shape[1]}")
-    return raster.reading(_labelled(values, placement), _summary(values.shape, placement))
+    return raster.parsed(_labelled(values, georeference), _summary(values.shape, georeference))
 
 
 def check_same_cells(start: "xarray.DataArray", habitat: "Habitat | xarray.DataArray") -> None:
@@ -133,7 +133,11 @@ def check_same_cells(start: "xarray.DataArray", habitat: "Habitat | xarray.DataA
 
 
 def projection_beside(path: Path) -> str | None:
-    """GIS programs keep the coordinate system of island.asc in island.prj."""
+    """The text of the .prj file beside a map, or None if there is none.
+
+    GIS programs keep the coordinate system of island.asc in island.prj. A file that cannot be read
+    gives "unreadable", which is no WKT and so earns a remark later.
+    """
     stem = Path(path.name.removesuffix(".gz")).stem
     beside = path.parent / f"{stem}.prj"
     if not beside.is_file():
@@ -195,7 +199,7 @@ def read_map(
     Warns
     -----
     InputWarning
-        For each thing in the reading that might be unexpected.
+        For anything that might be unexpected in how the file was read.
 
     Examples
     --------

@@ -24,10 +24,10 @@ from metapop_core.numerics.jit import Array
 from metapop_core.space.network.links import RATE_NAMES, Links, listed
 from metapop_core.space.network.network import Network, check_size
 
-# Lists in general are headed so, whichever way their links run.
+# These headings are usual for one-way and two-way links alike.
 _USUAL_STARTS = ("from", "source", "node1", "patch1")
 _USUAL_ENDS = ("to", "target", "node2", "patch2")
-# These say that migrants move from one to the other.
+# These headings imply that the links are one-way.
 _DIRECTED_STARTS = ("origin", "donor", "upstream", "release", "natal", "sender")
 _DIRECTED_ENDS = ("destination", "dest", "sink", "recipient", "downstream", "receiver")
 _STARTS = (*_USUAL_STARTS, *_DIRECTED_STARTS, "src")
@@ -48,7 +48,7 @@ _MOST_COLUMNS_TRIED = 20
 
 
 def _bare(heading: str) -> str:
-    """Such as "from" of "From_Node_ID"."""
+    """A heading without words such as node and id: "From_Node_ID" gives "from"."""
     return re.sub(rf"^{_PATCH}+|{_PATCH}+$", "", word_of(heading[:60]))
 
 
@@ -87,7 +87,10 @@ def plain_name(cell: str) -> str:
 
 
 def _links(table: Table, ends: tuple[int, int]) -> Links:
-    """Numbered patches are put in the order of their numbers; others as they first appear."""
+    """The links between the columns `ends`, all two-way for now.
+
+    Numbered patches are put in the order of their numbers; others as they first appear.
+    """
     import pandas
 
     cells = np.array([table.texts(column) for column in ends], object).T
@@ -116,7 +119,7 @@ def _links(table: Table, ends: tuple[int, int]) -> Links:
 
 
 def _check_widths(table: Table, ends: tuple[int, int]) -> None:
-    """A cell too many is most often a name or a number that its comma has cut in two."""
+    """Refuse a row with an extra cell, which is most often a name or number split at its comma."""
     named = max((at + 1 for at, each in enumerate(table.headings) if each), default=0)
     filled = (table.cells != "").cumsum(axis=1).argmax(axis=1) + 1
     usual = max(int(np.bincount(filled).argmax()), named, max(ends) + 1)
@@ -127,7 +130,10 @@ def _check_widths(table: Table, ends: tuple[int, int]) -> None:
 
 
 def _one_group(table: Table, ends: tuple[int, int], choices: Choices) -> tuple[Table, list[int]]:
-    """Where links are listed anew for each habitat or year, the rows of one; and those columns."""
+    """Keep the rows of one group, where links are listed anew for each habitat, year or the like.
+
+    Returns those rows, and the columns that told the groups apart.
+    """
     grouping = []
     others = [at for at in range(table.width) if at not in ends][:_MOST_COLUMNS_TRIED]
     for column in others:
@@ -147,7 +153,9 @@ def _one_group(table: Table, ends: tuple[int, int], choices: Choices) -> tuple[T
             continue
         options = {each: each for each in groups if each}
         question = f"Links are listed for each {quoted(name)}. Which one is meant?"
-        group = choices.choose(keyword or f"where.{name}", name, options, None, question)
+        group = choices.choose(
+            keyword or f"where.{name}", label=name, options=options, plain=None, question=question
+        )
         choices.details.append(f"{quoted(name)} {quoted(group)}")
         table = table.take(table.cells[:, column] == group)
         grouping.append(column)
@@ -155,7 +163,10 @@ def _one_group(table: Table, ends: tuple[int, int], choices: Choices) -> tuple[T
 
 
 def _marks(table: Table) -> tuple[int, np.ndarray] | None:
-    """Gephi's Type, or a column "directed", and whether it makes each link one-way."""
+    """The column that marks links as directed, and whether each is one-way; None without one.
+
+    That column is Gephi's "Type", or one headed "directed".
+    """
     for heading in ("type", "directed"):
         column = table.find(heading)
         if column is None:
@@ -175,6 +186,7 @@ def _marks(table: Table) -> tuple[int, np.ndarray] | None:
 
 
 def _measures(table: Table, ends: tuple[int, int], taken: list[int], choices: Choices) -> Measures:
+    """The columns that could hold the links' values, apart from those already `taken`."""
     columns = {}
     for column, name in enumerate(table.names):
         is_label = word_of(name) in _LABELS or (
@@ -209,7 +221,7 @@ def _suggests_direction(table: Table, ends: tuple[int, int], measure: str) -> bo
 
 
 def parse_edge_list(table: Table, ends: tuple[int, int], answers: Answers) -> Parsed[Network]:
-    """`ends` are the columns of each link's source and target."""
+    """Read a table with a row for each link. `ends` are its columns of sources and targets."""
     choices = Choices(answers, table, used=list(ends))
     _check_widths(table, ends)
     table, grouping = _one_group(table, ends, choices)
@@ -229,7 +241,13 @@ def parse_edge_list(table: Table, ends: tuple[int, int], answers: Answers) -> Pa
         if len(set(by_default[~links.is_loop])) > 1:
             plain = _AS_MARKED
             options[plain] = "As the file has them, link by link"
-        choice = choices.choose("directed", "Links are", options, plain, "Are the links one-way?")
+        choice = choices.choose(
+            "directed",
+            label="Links are",
+            options=options,
+            plain=plain,
+            question="Are the links one-way?",
+        )
         is_assumed = not (marks or choices.answer("directed") or meaning == DISTANCES)
         if is_assumed and choice == "false" and _suggests_direction(table, ends, measure):
             start, end = (quoted(table.names[column]) for column in ends)
@@ -239,11 +257,11 @@ def parse_edge_list(table: Table, ends: tuple[int, int], answers: Answers) -> Pa
             )
         if choice == _AS_MARKED:
             return replace(links, is_one_way=by_default)
-        return directed(links, choice == "true")
+        return directed(links, is_one_way=choice == "true")
 
     worded = [name for name in links.names if not is_number(name)]
     if 0 < 3 * len(worded) < len(links.names):
         choices.remarks.append(f"The patches are numbered, except for {listed(worded)}.")
     taken = [*ends, *grouping, *([marks[0]] if marks else [])]
     measures = _measures(table, ends, taken, choices)
-    return choices.reading(network_of(links, measures, choices, choose_direction))
+    return choices.parsed(network_of(links, measures, choices, choose_direction))

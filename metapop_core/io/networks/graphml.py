@@ -47,7 +47,7 @@ def _graph(content: bytes, choices: Choices) -> Any:
 
 
 def parse_graphml(content: bytes, answers: Answers) -> Parsed[Network]:
-    """The first graph in the file."""
+    """Read the first graph in a GraphML file as a network."""
     choices = Choices(answers)
     graph = _graph(content, choices)
     given = GraphLinks(graph)
@@ -66,10 +66,12 @@ def parse_graphml(content: bytes, answers: Answers) -> Parsed[Network]:
         options = DIRECTIONS if graph.is_directed() else {"false": DIRECTIONS["false"]}
         plain = str(graph.is_directed()).lower()
         question = "Which way do links run? Only a directed graph has one-way links."
-        choice = choices.choose("directed", "Links are", options, plain, question)
-        return directed(given.links, choice == "true")
+        choice = choices.choose(
+            "directed", label="Links are", options=options, plain=plain, question=question
+        )
+        return directed(given.links, is_one_way=choice == "true")
 
     measures = Measures(given.measures, likely=(), read=read)
     network = given.placed(network_of(given.links, measures, choices, choose_direction))
     choices.details.append("GraphML")
-    return choices.reading(network)
+    return choices.parsed(network)

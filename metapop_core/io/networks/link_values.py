@@ -25,10 +25,19 @@ _NO_LOSS = 1e-9
 
 
 def choose_meaning(choices: Choices, plain: str) -> str:
-    """To give a dispersal distance is to say that the numbers are distances."""
+    """Decide whether the numbers are `RATES`, `SHARES` or `DISTANCES`.
+
+    Without an answer to "meaning" it is `plain`, or `DISTANCES` if a dispersal distance was given.
+    """
     if choices.answer("distance"):
         plain = DISTANCES
-    return choices.choose("meaning", "The numbers are", _MEANINGS, plain, "What are the numbers?")
+    return choices.choose(
+        "meaning",
+        label="The numbers are",
+        options=_MEANINGS,
+        plain=plain,
+        question="What are the numbers?",
+    )
 
 
 def _name(names: Sequence[str], patch: int | np.integer) -> str:
@@ -36,7 +45,10 @@ def _name(names: Sequence[str], patch: int | np.integer) -> str:
 
 
 def falling_with(distances: Array, choices: Choices, cause: str) -> Array:
-    """The rate over each distance. `cause` says why they are taken for distances."""
+    """Turn distances d into rates exp(-d / dispersal distance).
+
+    If no dispersal distance was given, the question for it begins with the sentence `cause`.
+    """
     distance = choices.distance(cause, "the file's own unit")
     with np.errstate(over="ignore", under="ignore"):
         rates = np.exp(-distances / distance)
@@ -44,7 +56,7 @@ def falling_with(distances: Array, choices: Choices, cause: str) -> Array:
 
 
 def check_reach(network: Network, choices: Choices) -> None:
-    """Remark on a dispersal distance at which next to nobody arrives anywhere."""
+    """Add a remark if all rates are near 0, as when the dispersal distance is in the wrong unit."""
     if (highest := network.connectivity.max()) < 1e-6:
         choices.remarks.append(
             f"No rate is above {abs(highest):.2g}, so the patches are all but isolated. Is the "
@@ -53,7 +65,7 @@ def check_reach(network: Network, choices: Choices) -> None:
 
 
 def of_rates(matrix: Array, names: Sequence[str], choices: Choices) -> Network:
-    """A positive entry on the diagonal is left out."""
+    """The network for a matrix of migration rates. Positive rates on the diagonal are set to 0."""
     staying = np.flatnonzero(matrix.diagonal() > 0)
     if len(staying):
         matrix[staying, staying] = 0
@@ -71,6 +83,7 @@ def of_rates(matrix: Array, names: Sequence[str], choices: Choices) -> Network:
 
 
 def _scaled(counts: Array, names: Sequence[str], choices: Choices) -> Array:
+    """Turn rows that sum past 1 into shares, in the way that the user chooses under "scale"."""
     totals = counts.sum(axis=1, keepdims=True)
     options = {
         "largest": "Divide all by the largest row's sum",
@@ -86,7 +99,11 @@ def _scaled(counts: Array, names: Sequence[str], choices: Choices) -> Array:
         options["transpose"] = "They are shares from column to row"
         question += " No column sums past 1, so the columns may be the sources."
     scale = choices.choose(
-        "scale", "Scale", options, None, f"{question} How are they to be scaled?"
+        "scale",
+        label="Scale",
+        options=options,
+        plain=None,
+        question=f"{question} How are they to be scaled?",
     )
     if scale == "transpose":
         choices.details.append("turned, so that the file's columns are the sources")
@@ -100,6 +117,7 @@ def _scaled(counts: Array, names: Sequence[str], choices: Choices) -> Array:
 
 
 def _losses(lost: Array, names: Sequence[str]) -> str:
+    """A sentence on the share of each patch's offspring that settles nowhere."""
     losing = np.flatnonzero(lost > _NO_LOSS)
     if not len(losing):
         return "None are lost."
@@ -113,7 +131,10 @@ def _losses(lost: Array, names: Sequence[str]) -> str:
 
 
 def of_shares(matrix: Array, names: Sequence[str], choices: Choices) -> Network:
-    """Row i says where the offspring of patch i settle, so C is the matrix less the identity."""
+    """The network for a matrix whose row i gives the shares of patch i's offspring in each patch.
+
+    The connectivity is that matrix minus the identity. What a row lacks of 1 is lost.
+    """
     for source, target in np.argwhere(matrix < 0)[:1]:
         raise InputError(
             f"The share from {_name(names, source)} to {_name(names, target)} is negative. "

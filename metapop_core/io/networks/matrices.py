@@ -16,7 +16,7 @@ from metapop_core.io.tables.sheet import counted
 from metapop_core.io.tables.table import Table
 from metapop_core.numerics.jit import Array
 from metapop_core.space.network.network import Network, check_size
-from metapop_core.space.patches import distances as places
+from metapop_core.space.patches.distances import arranged
 
 _DIRECTIONS = {"true": "From row to column", "false": "Two-way: one triangle will do"}
 # No rate of migration is typically this large, between every pair of patches.
@@ -29,7 +29,7 @@ def _are_numberings(cells: Sequence[str]) -> bool:
 
 
 def with_numbered_headings(table: Table) -> Table:
-    """With the first row as headings, if it holds the patches' numbers above a square."""
+    """Take the first row as headings if it holds the patches' numbers above a square matrix."""
     if table.headings or len(table) < 2:
         return table
     top = list(table.cells[0])
@@ -74,6 +74,7 @@ def _is_automatic(names: Sequence[str]) -> bool:
 
 
 def _names_and_columns(table: Table, choices: Choices) -> tuple[list[str], list[int]]:
+    """The patches' names, if any, and the matrix's columns in the order of its rows."""
     labels = table.width - len(table)
     columns = list(range(labels, table.width))
     across = [plain_name(each) for each in table.headings[labels:]]
@@ -94,13 +95,13 @@ def _names_and_columns(table: Table, choices: Choices) -> tuple[list[str], list[
         kinds = [kind for kind, names in (("row", down), ("column", across)) if names]
         table.understood.append(" and ".join(kinds) + " labels")
     given = [names for names in (down, across) if names and not _is_automatic(names)]
-    # Row numbers beside real names are only what the writer added.
+    # Prefer real names to the row or column numbers that the writing program added.
     worded = [names for names in given if not any(re.fullmatch(r"X?\d+", each) for each in names)]
     return next(iter(worded + given), []), columns
 
 
 def parse_matrix(table: Table, answers: Answers) -> Parsed[Network]:
-    """Of a table that is square, apart from any row labels."""
+    """Read a network from a table that is square, apart from any row labels."""
     check_size(len(table))
     choices = Choices(answers, table)
     names, columns = _names_and_columns(table, choices)
@@ -108,24 +109,27 @@ def parse_matrix(table: Table, answers: Answers) -> Parsed[Network]:
     has_gaps = any(map(is_missing, set(table.cells[:, columns].ravel().tolist())))
     matrix = np.array(table.numbers(columns, gaps=has_gaps))
     network = _network(matrix, names, choices, lambda row, at: table.place(row, columns[at]))
-    return choices.reading(network)
+    return choices.parsed(network)
 
 
 def parse_array(matrix: Array, answers: Answers) -> Parsed[Network]:
-    """Of the array in a NumPy file."""
+    """Read a network from the square array of a NumPy file."""
     if matrix.ndim != 2 or len(matrix) != matrix.shape[1]:
         raise InputError(f"The array has shape {matrix.shape}, but a network's is square.")
     check_size(len(matrix))
     choices = Choices(answers)
     network = _network(
-        np.array(matrix, float), [], choices, lambda row, at: f"Row {row + 1}, column {at + 1}"
+        np.array(matrix, float),
+        names=[],
+        choices=choices,
+        place=lambda row, at: f"Row {row + 1}, column {at + 1}",
     )
     choices.details.append("NumPy array")
-    return choices.reading(network)
+    return choices.parsed(network)
 
 
 def _looks_like_distances(matrix: Array) -> bool:
-    """Large, varied and alike both ways, between nearly all pairs."""
+    """Whether the entries are large, varied, symmetric and given for nearly all pairs."""
     given = np.nan_to_num(matrix)
     there = given[np.triu_indices(len(matrix), 1)]
     back = given.T[np.triu_indices(len(matrix), 1)]
@@ -152,9 +156,10 @@ def _two_way(matrix: Array, place: Callable[[int, int], str]) -> Array:
 def _network(
     matrix: Array, names: list[str], choices: Choices, place: Callable[[int, int], str]
 ) -> Network:
-    """`matrix` is NaN where a cell is empty."""
+    """Build the network from `matrix`, which is NaN for empty cells. `place` names a cell."""
     is_between = ~np.eye(len(matrix), dtype=bool)
-    # Beside shares that stay, a blank is an unknown share and not "does not apply".
+    # A blank on the diagonal is 0, unless other entries there are shares that stay: then it is a
+    # missing value.
     if not (matrix.diagonal() > 0).any():
         np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal()))
     for row, column in np.argwhere((matrix < 0) & is_between)[:1]:
@@ -166,7 +171,10 @@ def _network(
     is_half = meaning == values.DISTANCES and _is_triangle(matrix)
     question = "Does each entry run one way only?"
     one_way = str(not is_half).lower()
-    if choices.choose("directed", "Links run", _DIRECTIONS, one_way, question) == "false":
+    choice = choices.choose(
+        "directed", label="Links run", options=_DIRECTIONS, plain=one_way, question=question
+    )
+    if choice == "false":
         matrix = _two_way(matrix, place)
         choices.details.append("a two-way matrix")
     else:
@@ -194,4 +202,4 @@ def _of_distances(matrix: Array, names: list[str], choices: Choices) -> Network:
         return network
     distances[~(distances > 0)] = np.inf
     np.fill_diagonal(distances, 0)
-    return network.placed(places.arranged(distances))
+    return network.placed(arranged(distances))

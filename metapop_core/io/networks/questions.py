@@ -1,4 +1,4 @@
-"""The choices made while a network is read, and the questions where none is plain."""
+"""Records the choices made while a network is read, and asks the user where none is evident."""
 
 import math
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ def positive_number(answer: str) -> float | None:
 
 @dataclass
 class Choices:
-    """Takes the answers one by one, and gathers the pickers and remarks of a reading."""
+    """Looks up the user's answers while a network is read, and gathers pickers and remarks."""
 
     answers: Answers
     table: Table | None = None
@@ -34,7 +34,7 @@ class Choices:
     details: list[str] = field(default_factory=list)  # phrases on what was understood
 
     def answer(self, keyword: str) -> str:
-        """As given, or "" if there is none."""
+        """The user's answer for `keyword`, or "" if there is none."""
         return self.answers.get(keyword, "").strip()
 
     def ask(self, text: str, picker: Picker) -> Question:
@@ -46,7 +46,11 @@ class Choices:
     def choose(
         self, keyword: str, label: str, options: Mapping[str, str], plain: str | None, question: str
     ) -> str:
-        """The option that was answered, or else the `plain` one; or a `Question`."""
+        """Return the key of `options` that the user gave for `keyword`, and record its picker.
+
+        Without an answer it is `plain`, the evident option. If that is None, or the answer is no
+        option, `question` is raised as a `Question`. `label` is the picker's caption.
+        """
         answer = self.answer(keyword)
         alike = [each for each in options if each.casefold() == answer.casefold()]
         value = (alike[0] if len(alike) == 1 else answer) or plain
@@ -58,13 +62,16 @@ class Choices:
         return value
 
     def distance(self, cause: str, unit: str) -> float:
-        """The dispersal distance, in `unit`. `cause` says why it is needed."""
+        """The dispersal distance that the user gave, in `unit`.
+
+        Without one, a `Question` is raised that begins with the sentence `cause`.
+        """
         answer = self.answer("distance")
         distance = positive_number(answer)
         picker = Picker(
             "distance",
             "Dispersal distance",
-            answer if distance else None,
+            value=answer if distance else None,
             kind="number",
             is_needed=not distance,
             help=f"Over this distance, in {unit}, a rate falls from 1 to 1/e.",
@@ -76,8 +83,8 @@ class Choices:
         self.details.append(f"rates exp(−d / {distance:g})")
         return distance
 
-    def reading(self, network: Network) -> Parsed[Network]:
-        """`network`, with all that was gathered."""
+    def parsed(self, network: Network) -> Parsed[Network]:
+        """Wrap `network` in a `Parsed` with all that was gathered; remark on unused answers."""
         taken = {each.keyword for each in self.pickers}
         given = [each for each in self.answers if each in _KEYWORDS or each.startswith("where.")]
         unused = [

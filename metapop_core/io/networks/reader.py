@@ -1,4 +1,4 @@
-"""A network from a matrix, an edge list, GraphML or a table of places."""
+"""`read_network`: a network from a matrix, an edge list, GraphML or a table of places."""
 
 import contextlib
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from metapop_core.io.networks.link_values import check_reach
 from metapop_core.io.networks.matrices import parse_array, parse_matrix
 from metapop_core.io.networks.questions import Choices
 from metapop_core.io.parsed import Answers, Parsed, Question
-from metapop_core.io.patches import headings as patch_headings
+from metapop_core.io.patches.headings import columns_for
 from metapop_core.io.patches.reader import patches_in
 from metapop_core.io.patches.table import NONE, has_places
 from metapop_core.io.tables import numpy_files
@@ -43,11 +43,11 @@ def _of_places(table: Table, answers: Answers) -> Parsed[Network]:
     except Question as question:
         raise Question(question.question, question.pickers, found.preview) from None
     check_reach(network, choices)
-    reading = choices.reading(network)
+    parsed = choices.parsed(network)
     return replace(
-        reading,
+        parsed,
         understood=", ".join([found.understood, *choices.details]),
-        remarks=(*found.remarks, *reading.remarks),
+        remarks=(*found.remarks, *parsed.remarks),
         preview=found.preview,
     )
 
@@ -61,7 +61,7 @@ def _has_blank_diagonal(table: Table) -> bool:
 
 
 def _is_plainly_a_matrix(table: Table) -> bool:
-    """Even if its patches are called x and y, or source and sink."""
+    """Whether the table is a matrix even if its patches are called x and y, or source and sink."""
     if matrices.is_labelled_alike(table):
         return True
     return _has_blank_diagonal(table) and table.is_numeric(0) and not link_ends(table)
@@ -72,7 +72,7 @@ def _has_names_down(table: Table) -> bool:
 
 
 def _has_areas(table: Table) -> bool:
-    columns = patch_headings.columns_for(table, "area")
+    columns = columns_for(table, "area")
     if len(columns) != 1 or len(table.headings[columns[0]]) == 1:
         return False
     return table.width > 1 and table.is_numeric(columns[0]) and table.is_numeric(1)
@@ -129,7 +129,7 @@ def _of_table(table: Table, answers: Answers) -> Parsed[Network]:
 
 
 def _of_unheaded_links(table: Table, answers: Answers) -> Parsed[Network]:
-    reading = parse_edge_list(table, (0, 1), answers)
+    parsed = parse_edge_list(table, ends=(0, 1), answers=answers)
     first = set(table.cells[0, :2])
     is_apart = len(table) > 1 and first.isdisjoint(table.cells[1:, :2].flat)
     if len(table) == table.width and table.is_numeric(1):
@@ -143,12 +143,12 @@ def _of_unheaded_links(table: Table, answers: Answers) -> Parsed[Network]:
             f"{quoted(table.cells[0, 1])}. If it holds headings, change them to from and to."
         )
     else:
-        return reading
-    return replace(reading, remarks=(remark, *reading.remarks))
+        return parsed
+    return replace(parsed, remarks=(remark, *parsed.remarks))
 
 
 def _table(content: bytes, answers: Answers, most: int) -> Table:
-    """Words such as site1 and site2 head a list, unless they are the names of its patches."""
+    """Read the table, taking words such as site1 and site2 as headings unless they name patches."""
     with contextlib.suppress(InputError):
         table = read_table(content, answers, most, edge_lists.LIKELY_HEADINGS)
         ends = link_ends(table)
@@ -171,7 +171,7 @@ def _are_headings(table: Table, ends: tuple[int, int]) -> bool:
 
 
 def _with_worded_headings(table: Table) -> Table:
-    """Among words alone, only their meaning marks headings such as from_id and to_id."""
+    """Take the first row of an all-text table as headings if it is like from_id, to_id."""
     headed = table.headed()
     ends = link_ends(headed)
     if ends is None or not _are_headings(headed, ends):
@@ -208,7 +208,7 @@ def read_network(
 ) -> Network:
     """Read a network of patches, to pass as a model's `network`.
 
-    Whatever might be unexpected in the reading is an `InputWarning`.
+    Whatever might be unexpected in how the file was read is an `InputWarning`.
 
     Parameters
     ----------

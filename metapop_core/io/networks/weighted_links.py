@@ -43,11 +43,11 @@ class Measures:
     """The columns or attributes that give each link a number."""
 
     names: Sequence[str]
-    likely: Sequence[str]  # those that could be meant though no name says so; else none is
+    likely: Sequence[str]  # the candidates if no name suggests a rate or a distance
     read: Callable[[str], Array]
 
     def plain(self, wants_distances: bool) -> str | None:
-        """The one that is evidently meant, `EQUAL` if none is, or None if it must be asked."""
+        """The measure that is evidently meant, `EQUAL` if none is, or None if the user must say."""
         lengths = [each for each in self.names if names_a_length(each)]
         named = [each for each in self.names if word_of(each) in RATE_NAMES][:1]
         flows = [each for each in self.names if names_a_flow(each) and each not in lengths]
@@ -60,7 +60,11 @@ class Measures:
 
 
 def choose_measure(measures: Measures, choices: Choices) -> str:
-    """The name of a measure, `EQUAL`, or one rate for every link."""
+    """Decide what gives the links their values.
+
+    Returns the name of one of `measures`, `EQUAL`, or the text of a number that is every link's
+    rate.
+    """
     options = {name: name for name in measures.names}
     options.setdefault(EQUAL, "None: the same rate on every link")
     answer = choices.answer("rate")
@@ -73,7 +77,13 @@ def choose_measure(measures: Measures, choices: Choices) -> str:
     if wants_distances or all(map(names_a_length, measures.names)):
         what = "distances"
     plain = measures.plain(wants_distances)
-    name = choices.choose("rate", "Links' values", options, plain, f"Which holds the {what}?")
+    name = choices.choose(
+        "rate",
+        label="Links' values",
+        options=options,
+        plain=plain,
+        question=f"Which holds the {what}?",
+    )
     if answer:
         return name
     if name == EQUAL:
@@ -88,7 +98,11 @@ def choose_measure(measures: Measures, choices: Choices) -> str:
 
 
 def plain_meaning(name: str, links: Links) -> str:
-    """A list in which every patch has a link to itself is a matrix of shares, written long."""
+    """The default meaning of the measure `name`: distances, shares or rates.
+
+    It is distances if the name says so, and shares if every patch has a link to itself, as when a
+    matrix of shares is written as a list.
+    """
     if names_a_length(name):
         return values.DISTANCES
     has_all_loops = len(set(links.sources[links.is_loop])) == len(links.names)
@@ -101,6 +115,7 @@ def directed(links: Links, is_one_way: bool) -> Links:
 
 
 def _counts(links: Links) -> list[str]:
+    """Phrases that count the links, such as "3 one-way links"."""
     one_way = int((links.is_one_way & ~links.is_loop).sum())
     is_second = links.has_reverse & (links.sources > links.targets)
     two_way = int((~links.is_one_way & ~links.is_loop & ~is_second).sum())
@@ -114,7 +129,11 @@ def network_of(
     choices: Choices,
     choose_direction: Callable[[str, str], Links],
 ) -> Network:
-    """`choose_direction` is given the measure's name and meaning, and directs the `links`."""
+    """Build the network, deciding through `choices` which measure to use and what it means.
+
+    `choose_direction` is called with that measure's name and meaning, and returns `links` with each
+    marked as one-way or two-way.
+    """
     name = choose_measure(measures, choices)
     if not measures.names and choices.answer("distance"):
         raise InputError("A dispersal distance is given, but the links have no distances.")

@@ -13,7 +13,7 @@ from metapop_core.io.tables.table import Table
 from metapop_core.numerics.jit import Array
 from metapop_core.space.network.network import check_size
 
-# The two ways between a pair may differ by this share, as least-cost paths do.
+# The distances there and back may differ by this share, as least-cost paths do.
 _MOST_LOPSIDED = 0.25
 
 
@@ -78,7 +78,7 @@ def _has_numbered_patches(table: Table) -> bool:
 
 
 def _with_blank_row(table: Table) -> Table:
-    """A triangle without its diagonal has a first or last row of no numbers, which may be lost."""
+    """Restore the empty first or last row of a triangular matrix written without its diagonal."""
     across = list(table.headings[1:])
     down = list(table.cells[:, 0])
     if down not in (across[1:], across[:-1]):
@@ -94,7 +94,10 @@ def _with_blank_row(table: Table) -> Table:
 
 
 def as_matrix(table: Table) -> Table | None:
-    """`table` with any labels as headings, if it is square with nothing on its diagonal."""
+    """Return `table` ready for `matrix_distances`, or None if it is no matrix of distances.
+
+    Such a matrix is square apart from its labels, and its diagonal is zero or empty.
+    """
     if _has_numbered_patches(table):
         table = table.headed()
     table = _with_blank_row(table)
@@ -106,7 +109,7 @@ def as_matrix(table: Table) -> Table | None:
 
 
 def _matrix_columns(table: Table) -> list[int]:
-    """In the order of the rows, where both are named alike."""
+    """The matrix's columns of numbers, in the order of its rows if both have the same names."""
     labels = table.width - len(table)
     across = table.headings[labels:]
     down = list(table.cells[:, 0])
@@ -117,7 +120,7 @@ def _matrix_columns(table: Table) -> list[int]:
 
 
 def matrix_distances(table: Table) -> Distances:
-    """Of a table from `as_matrix`. One triangle will do."""
+    """Read the distances in a table from `as_matrix`. It is enough that one triangle is filled."""
     check_size(len(table))
     names = table.texts(0) if table.width > len(table) else list(table.headings) or None
     columns = _matrix_columns(table)
@@ -160,7 +163,7 @@ def _distance_column(table: Table, answers: Answers, ends: tuple[int, int]) -> t
 
 
 def listed_distances(table: Table, answers: Answers) -> Distances:
-    """Of a table with a row for each pair: its two patches, and their distance."""
+    """Read the distances in a table with a row for each pair: two patches, and their distance."""
     if table.width < 3:
         raise InputError("A list of distances needs three columns: from, to and distance.")
     ends = link_ends(table) or (0, 1)

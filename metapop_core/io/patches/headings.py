@@ -25,12 +25,12 @@ _AREAS = {
     "ha": r"(area)?ha|hectares?",
     "m2": r"m ?2|sq ?m|m ?sq|square met(re|er)s",
 }
-# By these, headings are told from names in a table that holds nothing but words.
+# Words that identify the row of headings in a table that holds nothing but text.
 KNOWN = ("name", "x", "y", "area", "from", "to", "source", "target", "distance")
 
 
 def words_of(heading: str) -> list[str]:
-    """Such as ["area", "m", "2"] of "Area (m²)", and ["point", "x"] of "PointX"."""
+    """Split a heading into lower-case words, such as ["area", "m", "2"] for "Area (m²)"."""
     plain = unicodedata.normalize("NFKC", heading[:200])
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain)
     return re.findall(r"[^\W\d_]+|\d+", parted.lower())
@@ -55,7 +55,7 @@ def _has_role(heading: str, role: str) -> bool:
 
 
 def columns_for(table: Table, role: str) -> list[int]:
-    """The columns whose headings suggest `role`."""
+    """The columns whose headings suggest `role`, a key of `_ROLES` such as "x" or "area"."""
     return [at for at, heading in enumerate(table.headings) if _has_role(heading, role)]
 
 

@@ -1,4 +1,4 @@
-"""Patches from a table of places, or from a matrix or list of distances."""
+"""`read_patches`: patches from a table of places, or from a matrix or list of distances."""
 
 import re
 from collections.abc import Mapping
@@ -35,6 +35,7 @@ _MEANINGS = {"places": "A patch in each row", "distances": "Distances between pa
 
 
 def _plain_meaning(table: Table) -> str | None:
+    """Whether the table evidently holds "places" or "distances"; None if the user must say."""
     # In a small table of places, the diagonal may be zero by chance.
     may_be_matrix = table.width > 3 or not has_places(table)
     if link_ends(table) or (may_be_matrix and as_matrix(table) is not None):
@@ -50,7 +51,7 @@ def _plain_meaning(table: Table) -> str | None:
 
 
 def _without_totals(table: Table) -> Table:
-    """Spreadsheets often end in rows of sums or means, which are no patches."""
+    """Drop the rows of sums or means that often end a spreadsheet, with a remark."""
     count = len(table)
     while count > 1 and any(_TOTAL.fullmatch(cell) for cell in table.cells[count - 1, :2]):
         count -= 1
@@ -155,13 +156,16 @@ def patches_in(table: Table, answers: Answers) -> Parsed[Patches]:
 
 
 def parse_patches(content: bytes, answers: Answers | None = None) -> Parsed[Patches]:
-    """The patches in a file. It answers to sheet, meaning, columns.<role>, column and units."""
+    """Parse a file as patches.
+
+    The `answers` that apply are "sheet", "meaning", "columns.<role>", "column" and "units".
+    """
     answers = answers or {}
     return patches_in(read_table(content, answers, _MOST_CELLS, KNOWN), answers)
 
 
 def _joined(content: bytes, apart: Parsed[Patches], answers: Answers) -> Parsed[Patches]:
-    """The patches of the table in `content`, at the distances of `apart`."""
+    """Combine the table of patches in `content` with `apart`, the distances from a second file."""
     table = _without_totals(read_table(content, answers, _MOST_CELLS, KNOWN))
     table.check_rectangular()
     rows = PatchTable(table, answers, roles=("area", "name", "occupied"))

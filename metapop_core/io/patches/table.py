@@ -29,7 +29,11 @@ _EMPTY = ("no", "n", "false", "f", "absent", "empty", "unoccupied", "vacant")
 
 
 def units_picker(answers: Answers, plain: str | None, *, allow_degrees: bool) -> Picker:
-    """The unit of lengths: as answered, or else `plain`, which is None if it must be asked."""
+    """The picker for the unit of length, set to the user's answer or else to `plain`.
+
+    `plain` is the unit that the file suggests: "" if it names none, or None if the user must be
+    asked.
+    """
     options = {key: label for key, label in _UNITS.items() if allow_degrees or key != DEGREES}
     value = answers.get("units", UNKNOWN_UNITS if plain == "" else plain)
     is_known = value in options
@@ -39,7 +43,7 @@ def units_picker(answers: Answers, plain: str | None, *, allow_degrees: bool) ->
 
 
 def _position_columns(table: Table) -> dict[str, list[int]]:
-    """Where a table has both kinds, lengths are taken before degrees."""
+    """The columns that could be x and y. Projected coordinates are preferred to degrees."""
     lengths = {role: columns_for(table, role) for role in _IN_DEGREES}
     degrees = {role: columns_for(table, other) for role, other in _IN_DEGREES.items()}
     if all(lengths.values()):
@@ -53,7 +57,10 @@ def has_places(table: Table) -> bool:
 
 
 class PatchTable:
-    """Reads the columns of such a table, and gathers its pickers and remarks on the way."""
+    """Reads a table with a row for each patch, and gathers pickers and remarks on the way.
+
+    It first finds the column for each of `roles`, and raises a `Question` if one is in doubt.
+    """
 
     def __init__(self, table: Table, answers: Answers, roles: Sequence[str] = tuple(ROLES)) -> None:
         self.table = table
@@ -129,6 +136,7 @@ class PatchTable:
         return self.table.names[self.columns[role]] if role in self.columns else ""
 
     def _plain_units(self, positions: Array) -> str | None:
+        """The evident unit of the positions: "" if unnamed, or None if the user must say."""
         table = self.table
         fits = bool((np.abs(positions) <= (360, 90)).all())
         if any(self.columns[role] in columns_for(table, it) for role, it in _IN_DEGREES.items()):
@@ -136,13 +144,13 @@ class PatchTable:
         named = {length_unit_in(self.heading(role)) for role in _IN_DEGREES} - {""}
         if named:
             return named.pop() if len(named) == 1 else None
-        # A plot's own coordinates begin near 0. Those of a place on the globe do not.
+        # Coordinates within a study plot begin near 0; longitudes and latitudes lie far from it.
         is_far_out = np.abs(positions).min(axis=0).max() > 2 * np.ptp(positions, axis=0).max()
         is_fine = (positions != positions.round(1)).any()
         return None if fits and is_far_out and is_fine else ""
 
     def positions(self) -> tuple[Array, str]:
-        """Shaped (patches, 2), with their unit."""
+        """The patches' positions, shaped (patches, 2), and their unit ("" if it is unknown)."""
         columns = [self.columns["x"], self.columns["y"]]
         positions = np.array(self.table.numbers(columns, gaps=False))
         for row, axis in np.argwhere(np.isin(positions, (-9999, -99999)))[:1]:
@@ -164,7 +172,7 @@ class PatchTable:
         return positions, "" if picker.value == UNKNOWN_UNITS else str(picker.value)
 
     def areas(self) -> tuple[Array | None, str]:
-        """If the table has them, with their unit."""
+        """The patches' areas, or None if the table has none, and their unit ("" if unknown)."""
         if "area" not in self.columns:
             unused = set(self._numeric) - set(self.columns.values())
             if unused and "columns.area" not in self.answers:
@@ -177,7 +185,7 @@ class PatchTable:
         return areas, area_unit_in(self.heading("area"))
 
     def names(self) -> list[str] | None:
-        """If the table has them."""
+        """The patches' names, or None if the table has none."""
         return self.table.texts(self.columns["name"]) if "name" in self.columns else None
 
     def _worded_occupancy(self, column: int) -> Array:
@@ -193,7 +201,7 @@ class PatchTable:
         return values
 
     def occupied(self) -> Array | None:
-        """0 or 1 for each patch, if the table says."""
+        """1 for each occupied patch and 0 for each empty one, or None if the table does not say."""
         if "occupied" not in self.columns:
             return None
         column = self.columns["occupied"]

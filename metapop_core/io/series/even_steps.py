@@ -21,7 +21,7 @@ class Observations:
     """Values in the file's order, NaN where missing, with their times if those are known."""
 
     values: Array
-    place: Callable[[int], str]  # of a value, for messages
+    place: Callable[[int], str]  # names the cell of the value at an index, for messages
     times: Array | None = None
     time_place: Callable[[int], str] = str
     time_text: Callable[[int], str] = str
@@ -35,7 +35,10 @@ class _UnevenError(InputError):
 
 
 def _spread(seen: Observations, times: Array, order: Indices) -> Array:
-    """Rows that share a time, as two counts a year do, get even shares of its step."""
+    """The step number of each row, where several rows share a time, as two counts a year do.
+
+    The rows of one time divide its step evenly.
+    """
     distinct, firsts, sizes = np.unique(times, return_index=True, return_counts=True)
     usual = int(np.median(sizes[1:-1])) if len(sizes) > 2 else 0
     # The first and last time may be incomplete.
@@ -58,7 +61,7 @@ def _spread(seen: Observations, times: Array, order: Indices) -> Array:
 
 
 def _steps(seen: Observations, times: Array, order: Indices) -> Array:
-    """The number of each time's step, from 0."""
+    """The step number of each of these distinct times, from 0. A gap skips numbers."""
     gaps = np.diff(times)
     if np.isclose(gaps, np.median(gaps), rtol=SLACK, atol=0).all():
         return np.arange(len(times), dtype=float)
@@ -80,6 +83,7 @@ def _steps(seen: Observations, times: Array, order: Indices) -> Array:
 
 
 def _timed(seen: Observations, times: Array, order: Indices) -> Array:
+    """The step number of each row. Raises `_UnevenError` if the times fit no even steps."""
     for back in np.flatnonzero(np.diff(times) < 0)[:1]:
         before = int(order[back])
         at = int(order[back + 1])
@@ -91,7 +95,7 @@ def _timed(seen: Observations, times: Array, order: Indices) -> Array:
 
 
 def _check_codes(seen: Observations, known: Array) -> None:
-    """Codes such as -1 and 9999 could also be data, so they stay."""
+    """Remark on values such as -1 and 9999 that may mark gaps. They may be data, so they stay."""
     for code in (-1, -9, 999, 9999, 99999):
         rest = known[known != code]
         if not len(known) / 2 < len(rest) < len(known):

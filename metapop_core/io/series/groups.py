@@ -1,4 +1,4 @@
-"""The rows of one site or species, in a table that holds several."""
+"""Selects the rows of one site or species, in a table that holds several series."""
 
 from dataclasses import dataclass, field
 
@@ -17,14 +17,14 @@ _MOST_OPTIONS = 2000
 
 
 def labels_of(table: Table, column: int) -> Texts:
-    """A column as names. A site that is written only on its first row holds for those below."""
+    """A column's cells as labels. A site written only on its first row is filled downwards."""
     labels = np.array(table.texts(column), object)
     is_sparse = 2 * np.count_nonzero(labels == "") > len(labels)
     return filled_down(labels) if is_sparse and is_called(table, column, GROUP_WORDS) else labels
 
 
 def _matching(answer: str, labels: list[str]) -> str | None:
-    """The label that was meant: 'North' by "north", and '1.0' by "1"."""
+    """The one label that `answer` means, or None: "north" finds "North", and "1" finds "1.0"."""
 
     def loosely(text: str) -> str:
         return text.removesuffix(".0") if is_number(text) else text.casefold()
@@ -37,7 +37,7 @@ def _matching(answer: str, labels: list[str]) -> str | None:
 
 @dataclass
 class Selection:
-    """The rows that the answers to "where" leave, and the pickers that show those answers."""
+    """The rows that match the user's "where" answers, and the pickers that show those answers."""
 
     table: Table
     rows: Indices
@@ -45,7 +45,7 @@ class Selection:
     fault: str = ""  # why some answer does not fit
 
     def offer(self, column: int, *, is_needed: bool, or_all: bool = False) -> None:
-        """Add a picker for a column that has not been answered."""
+        """Add a picker for a column's labels. With `or_all`, it also offers all rows together."""
         labels = dict.fromkeys(labels_of(self.table, column)[self.rows])
         options = {each: each for each in list(labels)[:_MOST_OPTIONS] if each}
         if or_all:
@@ -57,7 +57,7 @@ class Selection:
         )
 
     def narrow(self, column: int, answer: str) -> None:
-        """Keep the rows that have this label."""
+        """Keep the rows whose label in `column` is `answer`. If none is, note it in `fault`."""
         labels = labels_of(self.table, column)
         name = self.table.names[column]
         every = list(dict.fromkeys(labels))
@@ -75,14 +75,14 @@ class Selection:
         self.rows = kept
 
     def question(self) -> str:
-        """What must still be asked, or ""."""
+        """The question that the user must still answer, or "" if there is none."""
         needed = [each.label for each in self.pickers.values() if each.is_needed]
         if self.fault or not needed:
             return self.fault
         return f"The table holds several series, told apart by {listed(needed)}."
 
     def understood(self) -> list[str]:
-        """Such as "site 'north'"."""
+        """A phrase for each label that was chosen, such as "site 'north'"."""
         return [
             f"{quoted(each.label)[1:-1]} {quoted(each.value)}"
             for each in self.pickers.values()
@@ -91,7 +91,10 @@ class Selection:
 
 
 def select(table: Table, answers: Answers, site: int | None = None) -> Selection:
-    """Apply each "where.<heading>". The column `site` also answers to that word."""
+    """Select the rows that match every answer "where.<heading>".
+
+    `site` is the column that "where.site" means if no column has that heading.
+    """
     selection = Selection(table, np.arange(len(table)))
     for keyword, answer in answers.items():
         kind, _, name = keyword.partition(".")

@@ -1,4 +1,4 @@
-"""An observed time series."""
+"""`read_series`: an observed time series, from a table or a NumPy file."""
 
 import re
 from collections.abc import Mapping
@@ -22,12 +22,12 @@ from metapop_core.numerics.jit import Array
 
 MOST_VALUES = 2_000_000
 _SUMMARIES = ("total", "totals", "sum", "mean", "average", "median", "sd", "min", "max")
-# Each is a new reading of the workbook.
+# Trying a sheet parses the whole workbook again.
 _MOST_SHEETS_TRIED = 3
 
 
 def _with_numbered_headings(table: Table) -> Table:
-    """Numbers can be headings: those of sites, or the 0 that pandas writes over a series."""
+    """Take the first row as headings if it holds site numbers, or pandas's 0 over a series."""
     if table.headings or len(table) < 2:
         return table
     top = table.cells[0]
@@ -41,7 +41,7 @@ def _with_numbered_headings(table: Table) -> Table:
 
 
 def _with_decimal_commas(table: Table) -> Table:
-    """One column with decimal commas looks like two columns of whole numbers."""
+    """Rejoin two columns of whole numbers that are really one column with decimal commas."""
     if table.separator != "," or table.width != 2 or (table.headings and table.headings[1]):
         return table
     if not all(cell.lstrip("-").isdecimal() or is_missing(cell) for cell in table.cells.ravel()):
@@ -81,6 +81,7 @@ def _without_summaries(table: Table) -> Table:
 
 
 def _no_choices(answers: Answers) -> None:
+    """Refuse a choice of column or site, for a file that holds only one series."""
     if any(answer and key.startswith(("column", "where.")) for key, answer in answers.items()):
         raise Question("This file holds one series, so there is no column or site to choose.", ())
 
@@ -100,7 +101,7 @@ def _from_table(table: Table, answers: Answers) -> Parsed[Array]:
         return series_across(table, clock, answers)
     if len(table) == 1:
         return _one_row(table, answers)
-    # Such a row under the headings says that there are no units.
+    # A first row of nothing but missing marks is a row of units, with none given.
     if table.headings and table.width > 1 and all(map(is_missing, table.cells[0])):
         table = table.take(slice(1, None))
     table = _with_decimal_commas(_with_numbered_headings(table))
@@ -112,11 +113,11 @@ def _has_times(table: Table) -> bool:
 
 
 def _ask_for_sheet(content: bytes, table: Table) -> None:
-    """The fullest sheet is a poor guess if it has no times, and another sheet has."""
+    """Raise a `Question` if the sheet with most numbers has no times, but another sheet has."""
     if not table.pickers or _has_times(table):
         return
     (picker,) = table.pickers
-    # The label of a hidden sheet says so.
+    # This skips hidden sheets too, whose labels differ from their names.
     others = [name for name, label in picker.options.items() if name == label != picker.value]
     for name in others[:_MOST_SHEETS_TRIED]:
         try:
@@ -144,23 +145,26 @@ def _from_array(content: bytes, answers: Answers) -> Parsed[Array]:
 
 
 def parse_series(content: bytes, answers: Answers | None = None) -> Parsed[Array]:
-    """A value for each even step. The answers are "sheet", "column" and "where.<heading>"."""
+    """Parse a file as a series with a value for each even step of time.
+
+    The `answers` that apply are "sheet", "column" and "where.<heading>".
+    """
     answers = answers or {}
     if is_numpy(content):
-        reading = _from_array(content, answers)
+        parsed = _from_array(content, answers)
     else:
         table = read_table(content, answers, MOST_VALUES)
         if not answers.get("sheet"):
             _ask_for_sheet(content, table)
         with table.offering_sheets():
-            reading = _from_table(table, answers)
-    if np.ptp(np.diff(reading.content)) == 0 and not answers.get("column"):
+            parsed = _from_table(table, answers)
+    if np.ptp(np.diff(parsed.content)) == 0 and not answers.get("column"):
         text = "These numbers go on in even steps, so they are times and no observations."
-        if reading.pickers:
-            again = tuple(replace(each, is_needed=True) for each in reading.pickers)
-            raise Question(text, again, reading.preview)
+        if parsed.pickers:
+            again = tuple(replace(each, is_needed=True) for each in parsed.pickers)
+            raise Question(text, again, parsed.preview)
         raise InputError(text)
-    return reading
+    return parsed
 
 
 def read_series(

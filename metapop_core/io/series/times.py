@@ -1,4 +1,4 @@
-"""The times of a table of observations: which columns hold them, and what they are."""
+"""Finds the columns that hold the times in a table of observations, and parses them."""
 
 import re
 from collections.abc import Collection
@@ -40,7 +40,10 @@ _MOST_SLIPS = 2
 
 @dataclass(frozen=True)
 class Clock:
-    """Each row's time. Dates are in days. Labels are numbered as they first appear."""
+    """The time of each observation, and the table's columns that the times came from.
+
+    Dates are in days from the first. Labels, such as "2001/02", are numbered as they first appear.
+    """
 
     values: Array
     kind: Literal["numbers", "dates", "labels"]
@@ -48,7 +51,7 @@ class Clock:
 
 
 def rough_numbers(cells: Texts) -> Array:
-    """Enough to tell what a column is, and never a refusal: NaN where a cell is no plain number."""
+    """Parse cells leniently, to guess what a column holds. Any that is no plain number is NaN."""
     import pandas
 
     plain = np.array([cell.replace(",", ".") if len(cell) < 60 else "" for cell in cells], object)
@@ -89,8 +92,8 @@ def is_regular(values: Array) -> bool:
 def step_like_times(values: Array) -> bool:
     """Whether numbers are times, to judge by their steps alone.
 
-    Counts can go on in nearly even steps too. So numbers that do not always rise must keep an
-    exact step, come round again, or be the parts of years.
+    Counts can go on in nearly even steps too. So numbers that do not always rise must keep an exact
+    step, repeat earlier values, or be years at most one apart.
     """
     if not is_regular(values):
         return False
@@ -119,7 +122,10 @@ def _days(cells: Texts, form: str) -> Array | None:
 
 
 def days_of(cells: Texts) -> Array | None:
-    """Dates as days from the first, or None. Day and month are ordered for even steps."""
+    """Parse dates as days from the first one, or return None if the cells are not all dates.
+
+    Where day and month could be swapped, the order that gives the most even steps is taken.
+    """
 
     def dashed(some: Texts) -> Texts:
         return np.array([re.sub(r"[-/., ]+", "-", cell) for cell in some], object)
@@ -135,17 +141,21 @@ def days_of(cells: Texts) -> Array | None:
     if re.match("[0-9]{4}-[0-9]{2}-", cells[0]) and (days := _days(cells, "ISO8601")) is not None:
         return days
     forms = [form for form in _DATE_FORMATS if _days(dashed(sample), form) is not None]
-    readings = [days for form in forms if (days := _days(dashed(cells), form)) is not None]
+    candidates = [days for form in forms if (days := _days(dashed(cells), form)) is not None]
 
     def unevenness(days: Array) -> float:
         steps = np.abs(np.diff(days))
         return float(steps.std() / steps.mean()) if steps.any() else 0.0
 
-    return min(readings, key=unevenness, default=None)
+    return min(candidates, key=unevenness, default=None)
 
 
 def codes_of(values: np.ndarray, within: Indices | None = None) -> Indices:
-    """Equal values get equal numbers from 0, if they also agree in the codes `within`."""
+    """Number the distinct values from 0, and return the number of each element.
+
+    With `within`, an earlier result of this function, each distinct pair of code and value is
+    numbered.
+    """
     import pandas
 
     codes = pandas.factorize(values, use_na_sentinel=False)[0]
@@ -153,7 +163,7 @@ def codes_of(values: np.ndarray, within: Indices | None = None) -> Indices:
 
 
 def filled_down(cells: Texts) -> Texts:
-    """Each empty cell as the one above it, which is how merged cells are stored."""
+    """Fill each empty cell from the one above it. A merged cell is stored in its top row only."""
     return cells[np.maximum.accumulate(np.where(cells != "", np.arange(len(cells)), 0))]
 
 
@@ -186,16 +196,18 @@ def _calendar(table: Table, named: list[int]) -> Clock | None:
 def _could_be_times(values: Array) -> bool:
     """Whether numbers are regular or mostly rise, as a measured duration would not."""
     steps = np.diff(values[~np.isnan(values)])
-    # Times fall back a long way when a new series begins. Small falls are slips, and so are few.
+    # Times fall a long way when a new series begins. Small falls are typing slips, so there may be
+    # only a few.
     wavers = ((steps < 0) & (steps >= -steps.max(initial=0))).sum() > _MOST_SLIPS
     mostly_rises = steps.any() and (steps > 0).sum() >= 4 * (steps < 0).sum()
     return is_regular(values) or bool(mostly_rises and not wavers)
 
 
 def find_clock(table: Table, unlikely: Collection[int]) -> Clock | None:
-    """Dates; else a column headed as a time; else years; else a first column of even steps.
+    """Find the table's times, or return None. The `unlikely` columns are not considered.
 
-    The `unlikely` columns are known to be something else.
+    In order of preference they are dates, a column headed as a time, a column of years, or a first
+    column that goes on in even steps.
     """
     columns = [at for at in range(min(table.width, _SEARCHED_COLUMNS)) if at not in unlikely]
     for at in columns:
@@ -220,7 +232,7 @@ def find_clock(table: Table, unlikely: Collection[int]) -> Clock | None:
             break
     if likely:
         return Clock(numeric[likely[0]], "numbers", (likely[0],))
-    # Such as the winters "2001/02", which show at least where a time comes again.
+    # Labels such as the winters "2001/02" are no numbers, but still show where a time repeats.
     for at in named:
         if at not in numeric and is_called(table, at, YEAR_WORDS | {"date"}):
             labels = table.cells[:, at]

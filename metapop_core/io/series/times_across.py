@@ -43,7 +43,7 @@ def times_across(table: Table) -> Clock | None:
     if len(columns) < FEWEST_VALUES or not is_in_order(times):
         return None
     is_yearly = are_years(times) and abs(float(np.median(np.diff(times)))) <= 2
-    # Of the sites S1 to S3000, a part only look like years.
+    # Among the headings S1 to S3000 some look like years, so most headings must be years.
     is_yearly = is_yearly and 2 * len(columns) > len(dated)
     # Numbered sites can stand across the top too, but then the times run down the side.
     has_sites = (
@@ -61,7 +61,11 @@ def times_across(table: Table) -> Clock | None:
 
 
 def _with_sites(table: Table, clock: Clock) -> tuple[Table, list[int]]:
-    """With a heading for the sites and a last column of row numbers, and the columns of labels."""
+    """Return the table prepared for choosing a row, and the columns that can label a row.
+
+    A first column of labels with no heading of its own is headed "site", and a column of row
+    numbers is appended.
+    """
     headings = list(table.headings)
     labels = sorted(set(range(table.width)) - set(clock.columns))[:_MOST_LABEL_COLUMNS]
     if labels and (not headings[labels[0]] or is_called(table, labels[0], TIME_WORDS)):
@@ -75,6 +79,7 @@ def _with_sites(table: Table, clock: Clock) -> tuple[Table, list[int]]:
 
 
 def _ask_for_one_row(selection: Selection, labels: list[int]) -> None:
+    """Add a needed picker for each column of `labels` that tells more selected rows apart."""
     told = np.zeros(len(selection.rows), np.intp)
     for column in labels:
         finer = codes_of(labels_of(selection.table, column)[selection.rows], within=told)
@@ -84,7 +89,7 @@ def _ask_for_one_row(selection: Selection, labels: list[int]) -> None:
 
 
 def series_across(table: Table, clock: Clock, answers: Answers) -> Parsed[Array]:
-    """The row that the answers choose."""
+    """Read the series in the row that `answers` choose. `clock` is from `times_across`."""
     table = table if table.headings else table.headed()
     labelled, labels = _with_sites(table, clock)
     selection = select(labelled, answers, site=labels[0])

@@ -31,7 +31,7 @@ from metapop_core.io.tables.sheet import listed
 from metapop_core.io.tables.table import Indices, Table
 from metapop_core.numerics.jit import Array
 
-# Each costs a pass over the rows. Any other column can still be asked for by name.
+# Searching a column costs a pass over its rows. Later columns can still be asked for by name.
 _SEARCHED_COLUMNS = 200
 
 
@@ -61,7 +61,7 @@ def _repeats(table: Table, column: int) -> bool:
 
 
 def clock_of(table: Table, column: int | None = None) -> Clock | None:
-    """The table's times, which are not in the `column` of observations."""
+    """Find the table's times, or return None. `column`, if known, holds the observations."""
     numeric = _numeric_columns(table)
     unlikely = {at for at in numeric if at == column or _is_count(table, at) or len(numeric) == 1}
     numbering = {at for at in numeric if is_called(table, at, ROW_WORDS | GROUP_WORDS)}
@@ -71,7 +71,7 @@ def clock_of(table: Table, column: int | None = None) -> Clock | None:
     # Whatever its heading, the only irregular column holds the observations.
     if column is None and irregular == numeric[-1:] and not unlikely:
         unlikely.update(irregular)
-    # So does a last one that is merely near to even steps, if all before it are exactly even.
+    # A last column with uneven steps holds them too, if all columns before it are exactly even.
     if column is None and numeric and all(_is_even(table, at) for at in numeric[:-1]):
         unlikely.update(at for at in numeric[-1:] if not _is_even(table, at))
     clock = find_clock(table, unlikely | numbering) or find_clock(table, unlikely)
@@ -100,7 +100,7 @@ def _possible_labels(table: Table, taken: set[int], column: int | None) -> list[
 
 
 def _is_patterned(codes: Indices) -> bool:
-    """Whether numbers mostly stay or come round again, as labels do and small counts do not."""
+    """Whether codes mostly stay the same or repeat in a cycle, as labels do and counts do not."""
     return any((codes[lag:] == codes[:-lag]).mean() >= 0.8 for lag in (1, codes.max() + 1))
 
 
@@ -113,7 +113,10 @@ def _is_arranged(codes: Indices, is_numeric: bool) -> bool:
 
 
 def _ask_for_one_group(selection: Selection, clock: Clock | None, column: int | None) -> list[str]:
-    """Add a picker for each column that tells series apart. Gives remarks on those that might."""
+    """Add a picker to `selection` for each column that tells several series apart.
+
+    Returns remarks on columns that might do so, but whose rows were read as one series.
+    """
     table = selection.table
     rows = selection.rows
     # Rows with the same code cannot be told apart so far.
@@ -135,7 +138,7 @@ def _ask_for_one_group(selection: Selection, clock: Clock | None, column: int | 
         finer = codes_of(codes, within=told)
         # Any column tells a few rows apart by chance.
         splits_times = finer.max() + 1 > (1 if is_named else 1.5) * (told.max() + 1)
-        is_arranged = is_named and not is_split and _is_arranged(codes, is_numeric)
+        is_arranged = is_named and not is_split and _is_arranged(codes, is_numeric=is_numeric)
         if splits_times or (is_arranged and not follow_on):
             selection.offer(at, is_needed=True, or_all=not is_named or clock is None)
             told = finer
@@ -173,7 +176,11 @@ def _plausible(table: Table, numeric: list[int]) -> list[int]:
 def _choose_column(
     table: Table, numeric: list[int], is_simple: bool
 ) -> tuple[int | None, list[str]]:
-    """The column of observations if one is plain, and remarks. A simple table gives its first."""
+    """Return the column of observations, or None if the user must be asked, and remarks.
+
+    `is_simple` means that no site or the like has to be chosen; the first plausible column of
+    `numeric` is then preferred.
+    """
     plausible = _plausible(table, numeric) or numeric[-1:]
     counts = [at for at in plausible if _is_count(table, at)]
     # A column of days may be what was measured, unless something else plainly is.
@@ -237,7 +244,7 @@ def _observations(table: Table, column: int, clock: Clock | None) -> Observation
 
 
 def _overflow(table: Table, column: int) -> list[str]:
-    """A comma that was meant as a decimal or thousands mark pushes digits past the headings."""
+    """A remark if digits stand beyond the last heading, as when a number has an unquoted comma."""
     is_last = bool(table.headings) and not any(table.headings[column + 1 :])
     if table.separator != "," or not is_last or column + 1 == table.width:
         return []
@@ -250,7 +257,7 @@ def _overflow(table: Table, column: int) -> list[str]:
 
 
 def series_down(table: Table, answers: Answers) -> Parsed[Array]:
-    """The column, and the rows of it, that the answers choose or that are plain."""
+    """Read the series in the column and rows that `answers` choose, or else the evident ones."""
     asked = answers.get("column")
     column = table.find(asked) if asked else None
     selection = select(table, answers)
@@ -268,7 +275,7 @@ def series_down(table: Table, answers: Answers) -> Parsed[Array]:
         is_one_series = not question and not selection.understood()
         is_calendar = len(_columns_of(clock)) > 1 and _repeats(table, _columns_of(clock)[0])
         is_simple = is_one_series and not is_calendar
-        column, on_others = _choose_column(chosen, numeric, is_simple)
+        column, on_others = _choose_column(chosen, numeric, is_simple=is_simple)
         remarks += on_others
     names = [table.names[at] for at in sorted({*numeric, *([] if column is None else [column])})]
     pickers = list(selection.pickers.values())

@@ -1,4 +1,4 @@
-"""Where a table lies among a sheet's rows: under titles and headings, and above footnotes."""
+"""Finds a table's headings and data among a sheet's rows, apart from titles and footnotes."""
 
 import re
 from collections import Counter
@@ -14,7 +14,7 @@ _SEARCHED_ROWS = 30
 
 
 class Extent(NamedTuple):
-    """Indices into a sheet's rows. The data are `rows[start:stop]`."""
+    """Indices into a sheet's rows: the row of headings, if any, and the data `rows[start:stop]`."""
 
     headings: int | None
     start: int
@@ -42,13 +42,16 @@ class _Shape:
                 numbers[at] += is_number(cell) or is_fault(cell)
                 texts[at] += is_text(cell)
         self.numeric = {at for at, count in numbers.items() if count and count >= texts[at]}
-        # Among names, a few numbers are names too.
+        # In a long table that is mostly names, the few numbers are names too.
         if 4 * len(with_numbers) < len(sample) and len(sample) > _SEARCHED_ROWS:
             self.numeric = set()
         self._labels = {label for row in with_numbers for label in self._labels_in(row)}
 
     def _labels_in(self, row: Row) -> set[tuple[int, str]]:
-        """A row's words outside the columns of numbers, with all digits alike, as in dates."""
+        """A row's text cells outside the numeric columns, as (column, text).
+
+        Every digit is replaced by 0, so that all dates of one format compare equal.
+        """
         return {
             (at, re.sub("[0-9]", "0", cell[:50]))
             for at, cell in enumerate(row.cells[:_SAMPLED_COLUMNS])
@@ -102,7 +105,7 @@ def _are_units(row: Row, above: Row) -> bool:
 
 
 def _top(rows: list[Row], shape: _Shape, known: Collection[str]) -> tuple[int | None, int]:
-    """The row of headings, and the first of data."""
+    """The index of the row of headings, or None, and that of the first row of data."""
     for at, row in enumerate(rows[:_SEARCHED_ROWS] if known else ()):
         if len({word_of(cell) for cell in row.cells}.intersection(known)) > 1:
             return at, at + 1
@@ -128,7 +131,10 @@ def _top(rows: list[Row], shape: _Shape, known: Collection[str]) -> tuple[int | 
 
 
 def extent_of(sheet: Sheet, known: Collection[str] = ()) -> Extent:
-    """Headings are words over numbers, or a row with two of the `known` words."""
+    """Find the headings and the data among the rows of `sheet`.
+
+    The headings are a row of words above numbers, or a row that has two of the `known` words.
+    """
     shape = _Shape(sheet)
     headings, start = _top(sheet.rows, shape, known)
     stop = len(sheet.rows)

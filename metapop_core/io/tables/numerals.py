@@ -1,4 +1,4 @@
-"""Numbers, in whatever way a table spells them, and the marks that stand for none."""
+"""Parses cells as numbers, with any decimal or thousands mark, and recognises missing values."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -49,20 +49,23 @@ def is_text(cell: str) -> bool:
 
 
 def spelt(value: float) -> str:
-    """A workbook's stored number as text, in which 1.234 cannot be taken for thousands."""
+    """Write a workbook's stored number as text: 1.234 as "1.2340", lest it be read as 1,234."""
     text = repr(value).removesuffix(".0")
     return text + "0" if _EITHER_WAY.fullmatch(text) else text
 
 
 def _is_stored(cell: str, separator: str) -> bool:
-    """Whether this could come from `spelt`, and so says nothing of a workbook's text cells."""
+    """Whether a cell may be a workbook's stored number, as written by `spelt`.
+
+    Its decimal point is then ours, and says nothing of the mark in the workbook's text cells.
+    """
     if separator or "," in cell:
         return False
     return cell.count(".") == 1 and not _EITHER_WAY.fullmatch(cell)
 
 
 def _sure_marks(cells: Iterable[str], separator: str) -> dict[str, str]:
-    """Each decimal mark that some of these numbers prove, with the first that does."""
+    """The decimal marks that these cells use beyond doubt, each with the first cell to show it."""
     sure: dict[str, str] = {}
     for cell in cells:
         last = max(cell.rfind("."), cell.rfind(","))
@@ -78,6 +81,7 @@ def _sure_marks(cells: Iterable[str], separator: str) -> dict[str, str]:
 def _decimal_mark(
     cells: list[str], separator: str, place: Callable[[str], str], others: Iterable[str]
 ) -> str:
+    """Decide whether `cells` have decimal points or commas; raise `InputError` if it is unclear."""
     sure = _sure_marks(cells, separator)
     if len(sure) == 2:
         places = " but ".join(f"{place(cell).lower()} has {quoted(cell)}" for cell in sure.values())
@@ -107,7 +111,11 @@ def _decimal_mark(
 
 
 def may_be_thousands(cells: Texts) -> str | None:
-    """A cell such as 5.000, if all the others are like it or small whole numbers, and some are."""
+    """Return a cell such as "5.000" whose mark may separate thousands, or None.
+
+    That is suspected if every cell with a mark has this form, and stands among whole numbers below
+    1000.
+    """
     spellings = set(filter(is_number, set(cells.tolist())))
     marked = {cell for cell in spellings if "." in cell or "," in cell}
     whole = spellings - marked - {"0"}
@@ -125,7 +133,10 @@ def _value(cell: str, mark: str) -> float:
 
 
 def _is_sentinel(values: Array) -> NDArray[np.bool_]:
-    """Codes such as -9999, where they lie far below the rest: -99 is also a longitude."""
+    """Where the values are codes for a missing value, such as -9999.
+
+    A code counts only if it lies far below the other values, since -99 is also a longitude.
+    """
     coded = np.isin(values, _SENTINELS) | (values < _VAST_SENTINEL)
     lowest = values[~coded & ~np.isnan(values)].min(initial=0)
     return coded & (values < 2 * lowest)
@@ -148,10 +159,12 @@ def parse_numbers(
     gaps: bool,
     others: Iterable[str] = (),
 ) -> tuple[Array, str]:
-    """The values of a flat array of cells, and the one decimal mark that they were read with.
+    """Parse a flat array of cells. Return the values, and the decimal mark that they all use.
 
-    `place` names the cell at an index, for messages. With `gaps`, missing marks and sentinels
-    are NaN. The table's `others` are asked only if these cells leave the mark in doubt.
+    `separator` is the file's, or "" for a workbook. `place` names the cell at an index, for
+    messages. Negative numbers are refused unless `signed`. With `gaps`, marks such as NA and codes
+    such as -9999 become NaN. `others` are further cells of the table, consulted only if `cells`
+    leave the decimal mark in doubt.
     """
     import pandas
 

@@ -18,7 +18,10 @@ def is_numpy(content: bytes) -> bool:
 
 
 def stored_array(content: bytes, most: int) -> NDArray[Any]:
-    """A view of the file's values, shaped (rows, columns), in the type that they are stored in."""
+    """A view of the file's values, shaped (rows, columns), in their stored type.
+
+    A file with more than `most` values is refused.
+    """
     stream = io.BytesIO(content)
     try:
         is_old = np.lib.format.read_magic(stream) == (1, 0)

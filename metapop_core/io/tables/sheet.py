@@ -57,7 +57,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _likelihood(lines: list[str], separator: str) -> float:
-    """Mostly, the share of cells that come out as numbers."""
+    """Score how well `separator` splits the lines, mostly by the share of numeric cells."""
     score = 0.0
     for line in lines:
         bare = re.sub(r'"[^"]*"', "", line)
@@ -203,7 +203,11 @@ def _cell_text(value: object) -> str:
 
 
 def read_sheet(content: bytes, most: int, title: str | None = None) -> Sheet:
-    """`most` is how many cells of data the caller can use. `title` names a workbook's sheet."""
+    """Split a text file, or one sheet of a workbook, into rows of cells.
+
+    `most` is how many cells of data the caller can use. `title` names the workbook's sheet; by
+    default it is the visible one with most numbers.
+    """
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old .xls or a locked workbook. Save it as .xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
@@ -234,6 +238,6 @@ def counted(count: int, noun: str) -> str:
 
 
 def listed(names: list[str], most: int = 6) -> str:
-    """Users' names for a sentence, such as "'a', 'b' and 3 more"."""
+    """Quote up to `most` names for a message, as in "'a', 'b' and 3 more"."""
     shown = ", ".join(map(quoted, names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

@@ -1,4 +1,4 @@
-"""A table, read once with its headings, for every reader to work out what it holds."""
+"""`Table`, the cells and headings of a file, which each reader then interprets in its own way."""
 
 import contextlib
 from collections import Counter
@@ -33,7 +33,8 @@ _SAMPLED_ROWS = 200
 _PREVIEW_ROWS = 6
 _PREVIEW_COLUMNS = 40
 _PREVIEW_LETTERS = 40
-# Short rows are filled up with empty cells: this many, or a few for each cell that was written.
+# Short rows are padded with empty cells. To bound memory, the padded table may have this many
+# cells, plus a few for each cell in the file.
 _SPARE_CELLS = 1_000_000
 _PADDING_PER_CELL = 10
 
@@ -73,12 +74,15 @@ class Table:
         return tuple(names)
 
     def place(self, row: int, column: int) -> str:
-        """Such as "Line 7, column 2", to begin a message."""
+        """A cell's position in the file, such as "Line 7, column 2", to begin a message."""
         kind = "Line" if self.separator else "Row"
         return f"{kind} {self.lines[row]}, column {column + self.first_column}"
 
     def find(self, *names: str) -> int | None:
-        """The column with the first of these names. Case and punctuation count only in a tie."""
+        """The index of the column called by the first of `names` that matches, or None.
+
+        Case and punctuation are ignored, unless they are needed to tell two columns apart.
+        """
         words = [word_of(each) for each in self.names]
         for name in names:
             if name in self.names:
@@ -88,7 +92,7 @@ class Table:
         return None
 
     def texts(self, column: int) -> list[str]:
-        """A column's cells, to serve as names."""
+        """A column's cells as text. A formula without a stored result is refused."""
         for row in np.flatnonzero(self.cells[:, column] == UNCALCULATED)[:1]:
             raise no_result(self.place(int(row), column))
         return list(self.cells[:, column])
@@ -134,7 +138,7 @@ class Table:
         return values.reshape(cells.shape) if np.ndim(columns) else values
 
     def check_rectangular(self) -> None:
-        """Refuse a row that has fewer cells than most, or something beyond their last."""
+        """Refuse a row with fewer cells than most rows have, or with values beyond that width."""
         usual = _commonest(np.minimum(self.widths, self.width))
         is_long = (self.cells[:, usual:] != "").any(axis=1)
         # A workbook does not store the empty cells that end a row.
@@ -143,11 +147,14 @@ class Table:
             raise _ragged(self, int(row), usual)
 
     def headed(self) -> "Table":
-        """With the first row as headings, for one that is numbers, as years or patches may be."""
+        """A copy with the first row as its headings.
+
+        Headings that are numbers, such as years, are not recognised when the table is read.
+        """
         return replace(self.take(slice(1, None)), headings=tuple(self.cells[0]))
 
     def take(self, rows: slice | Indices | NDArray[np.bool_]) -> "Table":
-        """Only these rows."""
+        """A copy that has only these rows."""
         return replace(
             self, cells=self.cells[rows], lines=self.lines[rows], widths=self.widths[rows]
         )
@@ -168,7 +175,7 @@ class Table:
         )
 
     def question(self, text: str, *pickers: Picker, used: Sequence[int] = ()) -> Question:
-        """A question about this table, with its own pickers before these."""
+        """A `Question` that shows this table, and offers its own pickers and then `pickers`."""
         return Question(text, (*self.pickers, *pickers), self.preview(used))
 
     def reading(
@@ -180,7 +187,11 @@ class Table:
         pickers: Sequence[Picker] = (),
         used: Sequence[int] = (),
     ) -> Parsed[Content]:
-        """What a reader made of this table, joined with how the table itself was read."""
+        """Wrap the `content` that a reader made of this table in a `Parsed`.
+
+        `summary`, `remarks` and `pickers` are joined with the table's own. `used` are the columns
+        to mark in the preview.
+        """
         return Parsed(
             content,
             understood=", ".join([summary, *self.understood]),
@@ -191,7 +202,7 @@ class Table:
 
     @contextlib.contextmanager
     def offering_sheets(self) -> Iterator[None]:
-        """Turns a refusal into a question, where the workbook has other sheets to try."""
+        """Turn an `InputError` into a `Question` for the sheet, if the workbook has several."""
         try:
             yield
         except InputError as error:
@@ -203,7 +214,7 @@ class Table:
 
     @contextlib.contextmanager
     def offering(self, *pickers: Picker) -> Iterator[None]:
-        """Turns a refusal into a question, where other answers to these pickers might do."""
+        """Turn an `InputError` into a `Question`, if any of `pickers` has another option."""
         try:
             yield
         except InputError as error:
@@ -214,7 +225,7 @@ class Table:
 
 
 def _commonest(widths: Indices) -> int:
-    """The greater, in a tie."""
+    """The most frequent width; of equally frequent ones, the greatest."""
     counts = np.bincount(widths)
     return int(np.flatnonzero(counts == counts.max())[-1])
 
@@ -229,7 +240,11 @@ def _ragged(table: Table, row: int, usual: int) -> InputError:
 
 
 def _headings(top: Row, written: int, body: list[Row]) -> list[str]:
-    """R writes no heading over its row names, which all differ."""
+    """The cells of `top`, moved one column right if the rows begin with R's row names.
+
+    R writes no heading over its row names, which all differ. `written` is the number of cells that
+    the file has in `top`.
+    """
     is_shifted = (
         written == len(top.cells)
         and all(len(row.cells) == written + 1 for row in body)

@@ -1,4 +1,4 @@
-"""The stored values of an .xlsx file, at a cost in proportion to its unpacked size."""
+"""Reads the stored values of an .xlsx workbook, in time and memory bounded by its unpacked size."""
 
 import io
 import re
@@ -17,13 +17,14 @@ UNCALCULATED = "#UNCALCULATED!"
 _MOST_PARTS = 5000
 # A sheet is opened once for its size, and once for its cells.
 _MOST_OPENINGS = 2
-# Gaps and repeated text take no room in the file. This many are allowed beyond its size.
+# Empty cells and shared strings take no room in the file, but do once read. So cells and letters
+# are limited by the file's size, plus this allowance.
 _SPARE_CELLS = 2_000_000
 _LETTERS_PER_BYTE = 20
 
 
 class _Archive(zipfile.ZipFile):
-    """Checks each part's XML, and lets no part stand for many sheets."""
+    """A workbook's zip file, which checks each part's XML and refuses sheets that share a part."""
 
     def __init__(self, content: bytes) -> None:
         super().__init__(io.BytesIO(content))
@@ -70,7 +71,7 @@ class Worksheet:
 
 
 class Workbook:
-    """An .xlsx file, which unpacked may have `allowed` bytes. A sheet is read when asked for."""
+    """An .xlsx file, refused if it unpacks to over `allowed` bytes. Sheets are read on demand."""
 
     def __init__(self, content: bytes, allowed: int) -> None:
         self._archive = _Archive(content)
@@ -90,7 +91,7 @@ class Workbook:
         }
 
     def read(self, title: str, count: Callable[[int], None]) -> Worksheet:
-        """One sheet. `count` is told each row's number of cells, and may raise to stop."""
+        """Read one sheet. `count` is called with each row's number of cells, and may raise."""
         read = Worksheet()
         formulas = []
         last = 0
@@ -126,7 +127,7 @@ class Workbook:
 
 
 def _parser(sheet: Any) -> Any:
-    """openpyxl's own parser of cells, which by itself reads an uncalculated formula as empty."""
+    """openpyxl's parser for `sheet`, extended to tell uncalculated formulas from empty cells."""
     from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
 
     class Parser(WorkSheetParser):
