@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from metapop_core.errors import InputError
-from metapop_core.io.maps.grid_reader import MOST_CELLS, grid_reading
+from metapop_core.io.maps.grid_reader import MOST_CELLS, parse_grid
 from metapop_core.io.maps.reader import check_same_cells, parse_map
 from metapop_core.io.networks.reader import parse_network
 from metapop_core.io.parsed import Answers, Parsed
@@ -65,7 +65,7 @@ def read_for(
             return cells.of({name: cells.content})
         check_same_cells(cells.content, given["habitat"])
         return cells.of({name: cells.content.fillna(0)})
-    grid = grid_reading(content, answers, most)
+    grid = parse_grid(content, answers, most)
     entries = _grid_entries(model, name, grid.content)
     return grid.of({name: entries[name]} if issubclass(model, IncidenceFunction) else entries)
 

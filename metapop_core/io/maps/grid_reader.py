@@ -16,7 +16,7 @@ from metapop_core.io.tables.sheet import too_many
 from metapop_core.numerics.jit import Array
 
 
-def grid_reading(
+def parse_grid(
     content: bytes, answers: Answers | None = None, most: int = MOST_CELLS
 ) -> Parsed[Array]:
     """The grid in a file of any format that `read_grid` takes, with up to `most` cells."""
@@ -66,7 +66,7 @@ def read_grid(path: PathLike, *, sheet: str | None = None) -> Array:
     [[0.5, 2.0, 1.5], [3.0, 0.5, 2.5]]
     """
     try:
-        parsed = grid_reading(read_bytes(path), {"sheet": sheet or ""})
+        parsed = parse_grid(read_bytes(path), {"sheet": sheet or ""})
     except Question as error:
         if any(each.is_needed and each.keyword != "sheet" for each in error.pickers):
             raise InputError(f"{error.question} Use read_map, which can choose one.") from None

@@ -99,6 +99,6 @@ class Choices:
         summary = ", ".join([patches, *self.details])
         if self.table is None:
             return Parsed(network, summary, remarks, tuple(self.pickers))
-        return self.table.reading(
+        return self.table.parsed(
             network, summary, remarks=remarks, pickers=self.pickers, used=self.used
         )

@@ -93,7 +93,7 @@ def _from_places(table: Table, answers: Answers) -> Parsed[Patches]:
         # Another choice of columns may mend it.
         raise rows.question(str(error)) from error
     place = f"{patches.size:,} patches at {quoted(rows.heading('x'))}, {quoted(rows.heading('y'))}"
-    return table.reading(
+    return table.parsed(
         patches,
         ", ".join([f"{place} in {units}" if units else place, *_details(rows)]),
         remarks=rows.remarks,
@@ -121,7 +121,7 @@ def _from_distances(table: Table, answers: Answers) -> Parsed[Patches]:
         raise table.question("In which unit are the distances?", *pickers, used=found.used)
     units = "" if unit.value == UNKNOWN_UNITS else str(unit.value)
     patches = Patches.of(distances=found.values, names=found.names, units=units)
-    return table.reading(
+    return table.parsed(
         patches,
         f"{patches.size:,} patches without areas, {found.summary}",
         remarks=found.remarks,
@@ -187,7 +187,7 @@ def _joined(content: bytes, apart: Parsed[Patches], answers: Answers) -> Parsed[
         area_units=area_units,
     )
     summary = ", ".join([f"{patches.size:,} patches", *_details(rows)])
-    return table.reading(patches, summary, remarks=[*apart.remarks, *rows.remarks])
+    return table.parsed(patches, summary, remarks=[*apart.remarks, *rows.remarks])
 
 
 def read_patches(

@@ -93,7 +93,7 @@ def _one_row(table: Table, answers: Answers) -> Parsed[Array]:
     columns = range(is_text(table.cells[0, 0]), table.width)
     seen = Observations(table.numbers(columns)[0], place=lambda at: table.place(0, columns[at]))
     values = on_even_steps(seen)
-    return table.reading(values, f"{len(values):,} values", remarks=seen.remarks, used=columns)
+    return table.parsed(values, f"{len(values):,} values", remarks=seen.remarks, used=columns)
 
 
 def _from_table(table: Table, answers: Answers) -> Parsed[Array]:

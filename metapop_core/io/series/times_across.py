@@ -111,4 +111,4 @@ def series_across(table: Table, clock: Clock, answers: Answers) -> Parsed[Array]
         )
         values = on_even_steps(seen)
     summary = ", ".join([f"{len(values):,} values", *selection.understood(), "times across"])
-    return row.reading(values, summary, remarks=seen.remarks, pickers=pickers, used=clock.columns)
+    return row.parsed(values, summary, remarks=seen.remarks, pickers=pickers, used=clock.columns)

@@ -298,4 +298,4 @@ def series_down(table: Table, answers: Answers) -> Parsed[Array]:
         is_headed = bool(table.headings and table.headings[column])
         said.append(f"column {quoted(table.names[column])}" if is_headed else table.names[column])
     remarks += [*seen.remarks, *_overflow(chosen, column)]
-    return chosen.reading(values, ", ".join(said), remarks=remarks, pickers=pickers, used=[column])
+    return chosen.parsed(values, ", ".join(said), remarks=remarks, pickers=pickers, used=[column])

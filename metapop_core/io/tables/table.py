@@ -178,7 +178,7 @@ class Table:
         """A `Question` that shows this table, and offers its own pickers and then `pickers`."""
         return Question(text, (*self.pickers, *pickers), self.preview(used))
 
-    def reading(
+    def parsed(
         self,
         content: Content,
         summary: str,

@@ -18,7 +18,7 @@ from metapop_core.io.formats.links import from_query, to_query
 from metapop_core.io.formats.saved_runs import from_netcdf
 from metapop_core.io.formats.scenario_files import from_toml
 from metapop_core.io.formats.toml_text import parse_toml
-from metapop_core.io.maps.grid_reader import grid_reading
+from metapop_core.io.maps.grid_reader import parse_grid
 from metapop_core.io.networks.reader import parse_network
 from metapop_core.io.series.reader import parse_series
 
@@ -69,10 +69,10 @@ SHEET = b'<sheet name="more" sheetId="2" r:id="rId1" xmlns:r="%s"/>' % (
     b"http://schemas.openxmlformats.org/officeDocument/2006/relationships"
 )
 REFUSED = {
-    "carriage returns": (grid_reading, lambda: b"\r" * MANY, "empty"),
-    "accents": (grid_reading, lambda: ("a" + "\u0301\u0316" * MANY).encode(), "damaged"),
+    "carriage returns": (parse_grid, lambda: b"\r" * MANY, "empty"),
+    "accents": (parse_grid, lambda: ("a" + "\u0301\u0316" * MANY).encode(), "damaged"),
     "long last label": (
-        grid_reading,
+        parse_grid,
         lambda: b"a,1\n" * 30_000 + b"1,2,3,4\n" * 30_001 + b"x" * 8 * MANY + b",2,3,4\n1",
         "column",
     ),
@@ -81,8 +81,8 @@ REFUSED = {
         lambda: b"".join(b"%d\n" % at for at in range(50_000)) + b"50000;" * 50_000,
         "Line 50001, column 2 is one too many",
     ),
-    "leading zeros": (grid_reading, lambda: b"nrows 1\nncols " + b"0" * 5000 + b"1\n1", "ncols"),
-    "vast array": (grid_reading, vast_array, "more cells"),
+    "leading zeros": (parse_grid, lambda: b"nrows 1\nncols " + b"0" * 5000 + b"1\n1", "ncols"),
+    "vast array": (parse_grid, vast_array, "more cells"),
     "dotted key": (from_toml, lambda: b"a." * 200_000 + b"a = 1", "too many dots"),
     "quoted dotted key": (from_toml, lambda: b"x = {" + b'"#".' * 200_000 + b"a = 1}", "dots"),
     "brackets": (from_toml, lambda: b"a = " + b"[" * MANY, "nested"),
@@ -94,22 +94,22 @@ REFUSED = {
         "array of numbers",
     ),
     "entities": (
-        grid_reading,
+        parse_grid,
         lambda: changed_workbook("sheet1", b"<worksheet", b"<!DOCTYPE a><worksheet"),
         "DOCTYPE",
     ),
     "long comment": (
-        grid_reading,
+        parse_grid,
         lambda: changed_workbook("sheet1", b"<row", b"<!--" + b"<a>" * 2 * MANY + b"--><row"),
         "comment",
     ),
     "one sheet many times": (
-        grid_reading,
+        parse_grid,
         lambda: changed_workbook("xl/workbook.xml", b"</sheets>", SHEET * 100 + b"</sheets>"),
         "one and the same",
     ),
     "far row": (
-        grid_reading,
+        parse_grid,
         lambda: changed_workbook("sheet1", b'<row r="2"', b'<row r="30000000"'),
         "gaps",
     ),

@@ -20,7 +20,7 @@ from metapop_core import (
 )
 from metapop_core.io.formats.saved_runs import from_netcdf
 from metapop_core.io.formats.scenario_files import from_toml
-from metapop_core.io.maps.grid_reader import grid_reading
+from metapop_core.io.maps.grid_reader import parse_grid
 from metapop_core.io.networks.reader import parse_network
 from metapop_core.io.series.reader import parse_series
 
@@ -109,12 +109,12 @@ def as_bytes(content):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_a_grid_reads_alike(form):
-    np.testing.assert_array_equal(grid_reading(as_bytes(FORMS[form])).content, GRID)
+    np.testing.assert_array_equal(parse_grid(as_bytes(FORMS[form])).content, GRID)
 
 
 def test_what_was_understood_is_said():
     assert (
-        grid_reading(f"Title\n{SEMICOLONS}".encode()).understood
+        parse_grid(f"Title\n{SEMICOLONS}".encode()).understood
         == "15 x 15, semicolons, 1 title row skipped, decimal commas"
     )
 
@@ -132,7 +132,7 @@ def test_what_was_understood_is_said():
 )
 def test_small_whole_numbers_are_not_taken_for_labels(grid):
     np.savetxt(buffer := io.BytesIO(), grid, "%g", ",")
-    np.testing.assert_array_equal(grid_reading(buffer.getvalue()).content, grid)
+    np.testing.assert_array_equal(parse_grid(buffer.getvalue()).content, grid)
 
 
 def test_nodata_is_uninhabitable():
@@ -179,7 +179,7 @@ def zip_bomb():
 )
 def test_a_fault_is_named_with_its_place(content, message):
     with pytest.raises(InputError, match=message):
-        grid_reading(as_bytes(content), most=10_000)
+        parse_grid(as_bytes(content), most=10_000)
 
 
 PONDS = (SAMPLES / "ponds.csv").read_text(encoding="utf-8")
@@ -292,7 +292,7 @@ def damaged(draw):
     | damaged()
 )
 def test_any_bytes_give_a_result_or_an_input_error(content):
-    for reader in (grid_reading, parse_network, parse_series, from_toml, from_netcdf):
+    for reader in (parse_grid, parse_network, parse_series, from_toml, from_netcdf):
         try:
             assert reader(content) is not None
         except InputError as error:

@@ -50,7 +50,7 @@ def test_a_table_keeps_its_headings_and_lines():
     assert table.names == ("name", "area (column 2)", "area (column 3)")
     assert table.lines.tolist() == [4, 6]
     np.testing.assert_array_equal(table.numbers([1, 2]), [[1.5, np.nan], [np.nan, 2]])
-    assert table.reading(None, "2 ponds").understood == (
+    assert table.parsed(None, "2 ponds").understood == (
         "2 ponds, semicolons, 1 title row skipped, 1 footnote skipped, decimal commas"
     )
 
