@@ -1,13 +1,13 @@
 """Widgets for a model's parameters, linked both ways."""
 
 import functools
-import html
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import panel as pn
 
+from metapop_app.holoviz.escaping import as_html, as_tooltip
 from metapop_core import Model
 from metapop_core.io.formats.links import to_text
 from metapop_core.parameters.declared import Choice, Declared, Real, Shape, Whole
@@ -29,7 +29,10 @@ def _widget(declared: Declared) -> Any:
         return pn.widgets.EditableFloatSlider(
             step=declared.step, tooltips=False, format="0[.][000000]", **WIDE
         )
-    about = {"label": _label(declared), "description": declared.doc or None}
+    about = {
+        "label": _label(declared),
+        "description": as_tooltip(declared.doc) if declared.doc else None,
+    }
     if isinstance(declared, Choice):
         return pn.widgets.Select(**about, **WIDE)
     if isinstance(declared, Shape | PatchNames):
@@ -49,7 +52,8 @@ def _row(widget: Any, declared: Declared) -> Any:
     for slider in widget.select(pn.widgets.FloatSlider) + widget.select(pn.widgets.IntSlider):
         if slider is not widget:
             slider.param.watch(functools.partial(_restore_ends, widget), ["start", "end"])
-    tip = pn.widgets.TooltipIcon(value=declared.doc or declared.allowed, margin=0, align="start")
+    explanation = as_tooltip(declared.doc or declared.allowed)
+    tip = pn.widgets.TooltipIcon(value=explanation, margin=0, align="start")
     return pn.Row(widget, tip, sizing_mode="stretch_width")
 
 
@@ -156,7 +160,7 @@ class Controls:
             return
         elif isinstance(declared, Real):
             widget.step = declared.step
-            label = html.escape(_label(declared))
+            label = as_html(_label(declared))
             if isinstance(value, np.ndarray):
                 label += " (mean of a map)"
                 value = float(value.mean())

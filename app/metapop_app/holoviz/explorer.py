@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import html
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -13,6 +12,7 @@ import param
 
 from metapop_app.charts import run_charts, time_charts
 from metapop_app.holoviz.controls import WIDE, Controls
+from metapop_app.holoviz.escaping import as_html
 from metapop_app.holoviz.extension import load_extension
 from metapop_app.holoviz.internals import Watched
 from metapop_app.holoviz.live_chart import LiveChart
@@ -160,7 +160,7 @@ class Explorer(pn.viewable.Viewer):
         if len(self._controls.advanced):
             controls.append(pn.Card(self._controls.advanced, title="More", collapsed=True, **WIDE))
         alert = pn.widgets.StaticText(
-            value=self.param.message.rx.pipe(html.escape),
+            value=self.param.message.rx.pipe(as_html),
             visible=self.param.message.rx.bool(),
             css_classes=["message"],
             styles={"border-left": "4px solid #d5410e", "padding": "4px 8px", "font-size": "14px"},
@@ -321,7 +321,7 @@ class Explorer(pn.viewable.Viewer):
         self._charts["state"].show(run_charts.state_chart(model, run))
         self._charts["series"].show(time_charts.series_chart(model, run, changes))
         clock = f"{model.step_name.capitalize()} {run.generation * model.step_time:,.10g}"
-        self._clock.value = html.escape(f"{clock}, at rest" if self._run.settled else clock)
+        self._clock.value = as_html(f"{clock}, at rest" if self._run.settled else clock)
 
     def _spectrum(self) -> Chart:
         run = self._run
@@ -329,4 +329,4 @@ class Explorer(pn.viewable.Viewer):
         return run_charts.spectrum_chart(self.model, spectra, run.spectra_since, run.settled)
 
     def _show_verdict(self, verdict: Any) -> None:
-        self._verdict.value = html.escape(verdict.text)
+        self._verdict.value = as_html(verdict.text)

@@ -1,13 +1,15 @@
 """`Explorer` and `pn.Param`, without a browser."""
 
+from xml.etree import ElementTree
+
 import numpy as np
 import panel as pn
 import param
 import pytest
-from bokeh.models import Plot
+from bokeh.models import Plot, Tooltip
 
 from metapop_app import Explorer
-from metapop_core import LatticeModel, LongRange, QuasiLocal, Simulation
+from metapop_core import Equations, LatticeModel, LongRange, QuasiLocal, Simulation
 from metapop_core.modelling.registry import MODELS
 from metapop_core.parameters.declared import Choice, Real
 from metapop_core.running.scenario import from_preset
@@ -132,3 +134,14 @@ def test_plain_pn_param_works_both_ways(make):
         assert getattr(model, name) == pytest.approx(other), name
         setattr(model, name, before)
         assert control.value == pytest.approx(before), name
+
+
+@pytest.mark.parametrize(
+    "comment",
+    ["<img src=x onerror=\"document.title='RAN'\">", "if N<K and r>0", "*a* [b](c) -- `d`"],
+)
+def test_a_comment_is_plain_text_in_its_tooltip(comment):
+    explorer = Explorer(Equations(f"r = 2 in 1..3 # {comment}\nN' = r*N/(1 + N)", shape=(4,)))
+    (markup,) = row(explorer, "r").get_root().select_one({"type": Tooltip}).content.html
+    shown = ElementTree.fromstring(markup)
+    assert (shown.text, list(shown)) == (comment, [])
