@@ -14,8 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from metapop_app.scheduling import turns
-from metapop_app.scheduling.pace import LIGHT_WORK
+from metapop_app.scheduling import clock, turns
 from support.servers import METAPOP
 
 ROOT = Path(__file__).parents[2]
@@ -119,14 +118,14 @@ def test_a_checkout_with_autocrlf_changes_no_byte(tmp_path):
 def test_a_coarse_thread_clock_leaves_no_heavy_run_on_the_event_loop(monkeypatch):
     fine = time.thread_time
     monkeypatch.setattr(time, "thread_time", lambda: math.floor(fine() * 64) / 64)
-    clock = runpy.run_path(turns.__file__)["work_clock"]
-    placement = turns.TurnPlanner(step_limit=2)
+    work_clock = runpy.run_path(clock.__file__)["work_clock"]
+    planner = turns.TurnPlanner(step_limit=2)
     for _ in range(20):
-        place = placement.place(is_routine=True)
-        assert place is not turns.Place.EVENT_LOOP
-        began = clock()
+        location = planner.location(is_routine=True)
+        assert location is not turns.TurnLocation.EVENT_LOOP
+        began = work_clock()
         # Heavy, and yet well within one tick.
-        until = time.perf_counter() + 2 * LIGHT_WORK
+        until = time.perf_counter() + 2 * turns.LIGHT_TURN_SECONDS
         while time.perf_counter() < until:
             pass
-        placement.note(placement.turn(place, elapsed=0.1, share=0.05), clock() - began)
+        planner.record(planner.plan(location, elapsed=0.1, share=0.05), work_clock() - began)

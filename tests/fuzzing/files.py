@@ -15,7 +15,7 @@ import xarray
 
 from fuzzing import mutating
 from metapop_app.lessons.parser import BUILT_IN, read_lessons
-from metapop_app.scheduling import watchdog
+from metapop_app.scheduling import allow_seconds
 from metapop_app.settings import Limits
 from metapop_app.transfers.exports import RUN_FILES
 from metapop_app.transfers.model_limits import check_model
@@ -101,7 +101,7 @@ def _use(content, download):
             assert model.patch_count <= LIMITS.patches
         # A server stops costly steps, which is no fault of the reader's.
         with contextlib.suppress(OverBudget):
-            watchdog.allow(LIMITS.step_seconds)
+            allow_seconds(LIMITS.step_seconds)
             content.advance(2)
             download(content)
 

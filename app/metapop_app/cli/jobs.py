@@ -25,7 +25,7 @@ def _complete(
     """Run a job, keeping finished chunks beside the output until that is written."""
     import signal
 
-    from metapop_app.scheduling.workers import WorkersLost, executor_for
+    from metapop_app.scheduling import WorkersLost, executor_for
     from metapop_core.files import write_whole
     from metapop_core.io.formats.results import dataset_bytes
     from metapop_core.running.checkpoint import Checkpoint

@@ -29,7 +29,7 @@ def figures(
     workers: Workers = 0,
 ) -> None:
     """Recompute the papers' figures and check their claims."""
-    from metapop_app.scheduling.workers import executor_for
+    from metapop_app.scheduling import executor_for
     from metapop_app.transfers.figure_report import write_figures, write_report
     from metapop_core.errors import InputError, unknown
     from metapop_core.figures import FIGURES

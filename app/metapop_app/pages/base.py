@@ -14,15 +14,13 @@ import segno
 
 from metapop_app.pages.components import ActionChannel, Form, Region
 from metapop_app.pages.services import Services
-from metapop_app.scheduling import watchdog
-from metapop_app.scheduling.turns import Turn
-from metapop_app.scheduling.work import TURN_SECONDS
+from metapop_app.scheduling import TURN_SECONDS, Turn, allow_seconds
 from metapop_app.templates.rendering import render
 from metapop_app.transfers.captions import Provenance
 from metapop_app.transfers.exports import RUN_FILES, chart_file
 from metapop_app.transfers.model_limits import check_model
 from metapop_app.transfers.uploads import KINDS
-from metapop_app.visits.undo_history import Cause, Trail
+from metapop_app.visits.undo_history import Cause, UndoHistory
 from metapop_app.visits.visit import Visit
 from metapop_core import InputError, Scenario, Simulation
 from metapop_core.budget import OverBudget
@@ -57,7 +55,7 @@ class Page:
     def __init__(self, visit: Visit, services: Services) -> None:
         self.visit = visit
         self.board = visit.board
-        self.trail = Trail(self.board)
+        self.undo_history = UndoHistory(self.board)
         self.limits = services.limits
         self.addresses = services.addresses
         self.check_model = functools.partial(check_model, services.limits)
@@ -73,7 +71,7 @@ class Page:
         try:
             self.begin(query)
         except (Exception, OverBudget):
-            watchdog.allow(TURN_SECONDS)
+            allow_seconds(TURN_SECONDS)
             self.begin({})
             raise
 
@@ -109,7 +107,7 @@ class Page:
         try:
             self.update_address()
         finally:
-            self.trail.begin_step(cause, gesture)
+            self.undo_history.begin_step(cause, gesture)
 
     def form(self, target: str) -> Form:
         """Add controls, which fill the element `target`."""
@@ -146,7 +144,7 @@ class Page:
 
     def take_upload(self, content: Any) -> None:
         """Call `receive` in an undo step of its own."""
-        self._begin_step("change", self.trail.step.gesture)
+        self._begin_step("change", self.undo_history.step.gesture)
         self.receive(content)
 
     def receive(self, content: Any) -> None:
@@ -217,7 +215,7 @@ class Page:
     def shared_query(self) -> str:
         """Return the query string of a link to what the page now shows."""
         self.update_address()
-        return self.trail.step.query
+        return self.undo_history.step.query
 
     def scenario_from(self, query: Mapping[str, str], otherwise: Scenario) -> Scenario:
         """Return the scenario in `query`, or `otherwise` if it has none. Faults become notices."""
@@ -246,11 +244,11 @@ class Page:
 
         The work gets the time allowed for a file. `what` names it in the message if it runs over.
         """
-        watchdog.allow(math.inf)
+        allow_seconds(math.inf)
         try:
             return self.visit.wait_for(self.visit.work.file(work, what))
         finally:
-            watchdog.allow(TURN_SECONDS)
+            allow_seconds(TURN_SECONDS)
 
     def open_live(self, scenario: Scenario) -> None:
         """Open a scenario in the explorer, in a new tab."""
@@ -261,7 +259,11 @@ class Page:
         values = dict(message) if isinstance(message, dict) else {}
         action = str(values.pop("action", ""))
         gesture = values.pop("gesture", None)
-        if type(gesture) is int and 0 <= gesture < 2**53 and gesture != self.trail.step.gesture:
+        if (
+            type(gesture) is int
+            and 0 <= gesture < 2**53
+            and gesture != self.undo_history.step.gesture
+        ):
             self._begin_step(_CAUSES.get(action, "change"), gesture)
         method = getattr(self, f"on_{action}", None)
         try:

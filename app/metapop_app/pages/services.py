@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from metapop_app.lessons.lesson import Lesson
-from metapop_app.scheduling.pace import Pace
-from metapop_app.scheduling.queue import JobQueue
+from metapop_app.scheduling import JobQueue, Pace
 from metapop_app.settings import Limits
 from metapop_app.visits.addresses import Addresses
 from metapop_app.visits.figure_cache import FigureCache

@@ -1,1 +1,64 @@
-"""Shares the cores among visitors, and holds their work to its budget."""
+"""Shares the cores among visitors, and stops work that exceeds its time budget.
+
+Other packages import from here alone. docs/scheduling.md explains how the parts work together.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__all__ = [
+    "TURN_SECONDS",
+    "JobQueue",
+    "Lane",
+    "Pace",
+    "Processes",
+    "QueuedJob",
+    "Scheduler",
+    "Turn",
+    "TurnTaker",
+    "Usage",
+    "WorkRunner",
+    "WorkersLost",
+    "allow_seconds",
+    "executor_for",
+    "too_long",
+    "work_clock",
+]
+
+if TYPE_CHECKING:
+    from metapop_app.scheduling.clock import work_clock
+    from metapop_app.scheduling.lanes import Lane, Usage
+    from metapop_app.scheduling.pace import Pace
+    from metapop_app.scheduling.processes import Processes
+    from metapop_app.scheduling.queue import JobQueue, QueuedJob
+    from metapop_app.scheduling.scheduler import Scheduler
+    from metapop_app.scheduling.turn_taker import TurnTaker
+    from metapop_app.scheduling.turns import TURN_SECONDS, Turn
+    from metapop_app.scheduling.watchdog import allow_seconds, too_long
+    from metapop_app.scheduling.work import WorkRunner
+    from metapop_app.scheduling.workers import WorkersLost, executor_for
+else:
+    # Imported on first use: workers and commands need only a part of this package.
+    _MODULE_OF = {
+        "TURN_SECONDS": "turns",
+        "JobQueue": "queue",
+        "Lane": "lanes",
+        "Pace": "pace",
+        "Processes": "processes",
+        "QueuedJob": "queue",
+        "Scheduler": "scheduler",
+        "Turn": "turns",
+        "TurnTaker": "turn_taker",
+        "Usage": "lanes",
+        "WorkRunner": "work",
+        "WorkersLost": "workers",
+        "allow_seconds": "watchdog",
+        "executor_for": "workers",
+        "too_long": "watchdog",
+        "work_clock": "clock",
+    }
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_MODULE_OF[name]}"), name)

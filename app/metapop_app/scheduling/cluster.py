@@ -12,7 +12,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from metapop_app.scheduling.watchdog import WatchedBudget
-from metapop_app.scheduling.workers import CONNECT_SECONDS, Parcel, import_dask, no_scheduler
+from metapop_app.scheduling.workers import CONNECT_SECONDS, PackedWork, import_dask, no_scheduler
 from metapop_core import InputError
 from metapop_core.budget import OverBudget
 from metapop_core.running.portable import pack
@@ -22,22 +22,23 @@ log = logging.getLogger("metapop")
 _POLL_SECONDS = 0.5
 _ANSWER_SECONDS = 15
 _CLOSING_SECONDS = 0.3
-# A worker keeps to the budget by itself, but may first compile, or serve another client.
+# A worker stops its own work at the deadline, but may first compile or serve another client.
+# The server gives up on a part only this long after its budget.
 _BACKSTOP_SECONDS = 300
 
-# On a worker: the parts that it is computing.
+# On a Dask worker: the budgets of the parts that it is computing, by task key.
 _budgets: dict[str, WatchedBudget] = {}
 
 
 class _SchedulerLost(Exception):
-    """A part did not come back, through no fault of its own."""
+    """The connection to the Dask scheduler broke before a part came back."""
 
 
-def _compute(parcel: Parcel, seconds: float, key: str) -> bytes | None:
-    """On a worker: the packed result, or `None` if the work was stopped."""
+def _compute(packed: PackedWork, seconds: float, key: str) -> bytes | None:
+    """On a Dask worker, return the pickled result, or `None` if the work was stopped."""
     budget = _budgets[key] = WatchedBudget()
     try:
-        return pack(budget.run(parcel.open(), seconds))
+        return pack(budget.run(packed.unpack(), seconds))
     except OverBudget:
         return None
     finally:
@@ -45,16 +46,16 @@ def _compute(parcel: Parcel, seconds: float, key: str) -> bytes | None:
 
 
 def _stop(key: str) -> None:
-    """On a worker. Dask itself cannot stop a task that has begun."""
+    """On a Dask worker, stop the task `key`. Dask itself cannot stop a task that has begun."""
     if budget := _budgets.get(key):
         budget.cancel()
 
 
 class Cluster:
-    """Keeps in touch with a scheduler, on an event loop of its own that holds up no page."""
+    """A connection to a Dask scheduler. It has its own event loop, so that it delays no page."""
 
     def __init__(self, address: str) -> None:
-        self.threads = 0  # of all workers
+        self.threads = 0  # summed over all Dask workers
         self._address = address
         self._dask = import_dask()
         self._client: Any = None
@@ -66,16 +67,16 @@ class Cluster:
         if self._client is None:
             self._loop.call_soon_threadsafe(self._loop.stop)
             raise no_scheduler(address)
-        self._watching: Future[None] = self._start(self._keep_in_touch())
+        self._watching: Future[None] = self._start(self._stay_connected())
 
-    def hold_up(self) -> str:
-        """Why no work can be done now; empty if it can."""
+    def outage(self) -> str:
+        """Return why the cluster can do no work now, or an empty text if it can."""
         if self._client is None:
             return "Waiting for the Dask scheduler, which does not answer."
         return "" if self.threads else "Waiting for a Dask worker: the scheduler has none."
 
     async def run(self, work: Callable[[], Any], seconds: float) -> Any:
-        """As `Processes.run`. It waits for a cluster that is away, and then starts again."""
+        """Run `work` like `Processes.run`. If the cluster is lost, wait for it and start again."""
         return await asyncio.wrap_future(self._start(self._run(work, seconds)))
 
     def close(self) -> None:
@@ -110,8 +111,8 @@ class Cluster:
             await asyncio.wait(self._stopping, timeout=_CLOSING_SECONDS / 2)
         await self._disconnect()
 
-    async def _keep_in_touch(self) -> None:
-        """Dask's client gives up for good after a few seconds, so a lost one is replaced."""
+    async def _stay_connected(self) -> None:
+        """Replace a lost client, since Dask's stops trying to reconnect after a few seconds."""
         while True:
             await asyncio.sleep(_POLL_SECONDS)
             if self._client is None:
@@ -123,7 +124,7 @@ class Cluster:
                 await self._disconnect()
 
     async def _count_threads(self) -> bool:
-        """Whether the scheduler answered."""
+        """Update `threads`, and return whether the scheduler answered."""
         if self._client.status != "running":
             return False
         try:
@@ -134,18 +135,18 @@ class Cluster:
         return True
 
     async def _run(self, work: Callable[[], Any], seconds: float) -> Any:
-        parcel = Parcel.of(work)
+        packed = PackedWork.of(work)
         while True:
             while self._client is None or self._client.status != "running" or not self.threads:
                 await asyncio.sleep(_POLL_SECONDS)
             with contextlib.suppress(_SchedulerLost):
-                return await self._attempt(self._client, parcel, seconds)
+                return await self._attempt(self._client, packed, seconds)
             await asyncio.sleep(_POLL_SECONDS)
 
-    async def _attempt(self, client: Any, parcel: Parcel, seconds: float) -> Any:
-        """Raises `_SchedulerLost` if the scheduler is lost meanwhile."""
+    async def _attempt(self, client: Any, packed: PackedWork, seconds: float) -> Any:
+        """Run the work once. Raises `_SchedulerLost` if the scheduler is lost meanwhile."""
         key = f"metapop-{uuid.uuid4().hex}"
-        future = client.submit(_compute, parcel, seconds, key, key=key)
+        future = client.submit(_compute, packed, seconds, key, key=key)
         outcome = asyncio.ensure_future(_outcome(future))
         waited = 0.0
         self._in_flight += 1
@@ -157,7 +158,7 @@ class Cluster:
                     break
                 if client is not self._client:
                     raise _SchedulerLost
-                # Time counts at the share of a thread that this part can have had.
+                # With more parts than threads, only this part's share of the time counts.
                 waited += (time.monotonic() - began) * min(self.threads / self._in_flight, 1)
                 if waited > seconds + _BACKSTOP_SECONDS:
                     raise InputError(

@@ -1,4 +1,4 @@
-"""Queues for threads and processes, in which whoever has used least goes first."""
+"""Lanes, which are queues where the lightest user goes first, and the threads that run work."""
 
 import asyncio
 import contextlib
@@ -15,90 +15,101 @@ from metapop_core.budget import OverBudget
 Result = TypeVar("Result")
 
 _HALF_LIFE_SECONDS = 10
-# A thread that ignores its deadline for this long, inside some library, is no longer waited for.
+# A thread that is this far past its deadline is stuck inside some library, and is abandoned.
 _ABANDON_SECONDS = 2.5
-_MOST_RESTING = 4
+_MOST_IDLE_THREADS = 4
 
 
 class Usage:
-    """How much of the lanes' time one visitor has used of late."""
+    """The seconds that one visitor has spent in lanes, decaying so that recent use counts most."""
 
     def __init__(self) -> None:
-        # A newcomer could be anything, so those known to be light go before it.
+        # Above zero, so that visitors known to be light go before an unknown newcomer.
         self._seconds = 0.1
-        self._at = time.monotonic()
+        self._charged_at = time.monotonic()
 
     @property
     def seconds(self) -> float:
-        return self._seconds * 0.5 ** ((time.monotonic() - self._at) / _HALF_LIFE_SECONDS)
+        return self._seconds * 0.5 ** ((time.monotonic() - self._charged_at) / _HALF_LIFE_SECONDS)
 
     def charge(self, seconds: float) -> None:
         self._seconds = self.seconds + seconds
-        self._at = time.monotonic()
+        self._charged_at = time.monotonic()
 
 
 class Lane:
-    """A few places. Up to `extra` pieces of work that stay past `overstay` seconds give up their
-    place and go on beside them, so that short work need not wait for long.
+    """Lets `places` pieces of work run at once. Of those waiting, the least `Usage` goes first.
+
+    Work that lasts more than `overflow_after` seconds moves to one of the `overflow_places`, if
+    one is free, so that short work need not wait behind it. `rest_after` takes the seconds for
+    which a place was used, and returns how long the place then stays empty.
     """
 
-    def __init__(self, places: int, overstay: float = 0.0, extra: int = 0) -> None:
+    def __init__(
+        self,
+        places: int,
+        *,
+        overflow_after: float = 0.0,
+        overflow_places: int = 0,
+        rest_after: Callable[[float], float] = lambda _: 0.0,
+    ) -> None:
         self._free = places
-        self._overstay = overstay
-        self._extra = extra
-        # From the seconds for which a place was used, those for which it then stays empty.
-        self.rest_after: Callable[[float], float] = lambda _: 0.0
+        self._overflow_after = overflow_after
+        self._free_overflow = overflow_places
+        self._rest_after = rest_after
         self._waiting: dict[asyncio.Future[None], Usage] = {}
 
     @contextlib.asynccontextmanager
-    async def place(self, account: Usage) -> AsyncIterator[None]:
-        """Wait for a place, and charge `account` for the time in it."""
+    async def place(self, usage: Usage) -> AsyncIterator[None]:
+        """Wait for a place, and charge `usage` for the time in it."""
         loop = asyncio.get_running_loop()
-        await self._enter(account)
+        await self._acquire_place(usage)
         began = time.monotonic()
-        is_extra = False
-        timer: asyncio.TimerHandle | None
+        has_overflowed = False
+        timer: asyncio.TimerHandle | None = None
 
-        def step_aside() -> None:
-            nonlocal is_extra, timer
-            if self._extra:
-                self._extra -= 1
-                is_extra = True
-                self._pass_on()
+        def move_to_overflow() -> None:
+            nonlocal has_overflowed, timer
+            if self._free_overflow:
+                self._free_overflow -= 1
+                has_overflowed = True
+                self._release_place()
             else:
-                timer = loop.call_later(self._overstay, step_aside)
+                timer = loop.call_later(self._overflow_after, move_to_overflow)
 
-        timer = loop.call_later(self._overstay, step_aside) if self._overstay else None
+        if self._overflow_after:
+            timer = loop.call_later(self._overflow_after, move_to_overflow)
         try:
             yield
         finally:
             if timer is not None:
                 timer.cancel()
             seconds = time.monotonic() - began
-            account.charge(seconds)
-            if is_extra:
-                self._extra += 1
-            elif rest := self.rest_after(seconds):
-                loop.call_later(rest, self._pass_on)
+            usage.charge(seconds)
+            if has_overflowed:
+                self._free_overflow += 1
+            elif rest := self._rest_after(seconds):
+                loop.call_later(rest, self._release_place)
             else:
-                self._pass_on()
+                self._release_place()
 
-    async def _enter(self, account: Usage) -> None:
+    async def _acquire_place(self, usage: Usage) -> None:
         if self._free:
             self._free -= 1
             return
-        called = asyncio.get_running_loop().create_future()
-        self._waiting[called] = account
+        admitted = asyncio.get_running_loop().create_future()
+        self._waiting[admitted] = usage
         try:
-            await called
+            await admitted
         except asyncio.CancelledError:
-            if not called.cancelled():
-                self._pass_on()
+            if not admitted.cancelled():
+                self._release_place()
             raise
         finally:
-            self._waiting.pop(called, None)
+            self._waiting.pop(admitted, None)
 
-    def _pass_on(self) -> None:
+    def _release_place(self) -> None:
+        """Give a vacated place to the waiting visitor who has used least, or mark it free."""
         waiting = [each for each in self._waiting if not each.done()]
         if waiting:
             min(waiting, key=lambda each: self._waiting[each].seconds).set_result(None)
@@ -107,27 +118,29 @@ class Lane:
 
 
 class Threads:
-    """Gives each piece of work a thread to itself, which never holds up the server's exit."""
+    """Runs each piece of work in a daemon thread, so that stuck work cannot block an exit."""
 
     def __init__(self) -> None:
         self._running: set[WatchedBudget] = set()
-        # The one that rested last goes first, since its memory is still in the processor's cache.
-        self._resting: list[SimpleQueue[Callable[[], None]]] = []
+        # The inboxes of idle threads. The latest is reused first: its memory is still cached.
+        self._idle: list[SimpleQueue[Callable[[], None]]] = []
 
     @property
     def stuck(self) -> int:
-        """How many are still running long after they were told to stop."""
+        """How many threads are still running long after they were told to stop."""
         return sum(each.overdue > _ABANDON_SECONDS for each in list(self._running))
 
     @property
     def busy(self) -> bool:
         return bool(self._running)
 
-    async def run(self, work: Callable[[], Result], seconds: float, alone_for: float = 0) -> Result:
-        """Raises `OverBudget` after `seconds`. Cancelling the caller stops the work too.
+    async def run(
+        self, work: Callable[[], Result], seconds: float, *, block_for: float = 0
+    ) -> Result:
+        """Return the result of `work`, or raise `OverBudget` after `seconds`.
 
-        The event loop stands still for up to `alone_for` seconds. Short work then costs less than
-        if the two passed the interpreter to and fro.
+        Cancelling the caller stops the work too. The event loop blocks for up to `block_for`
+        seconds, which for short work is cheaper than competing for the interpreter lock.
         """
         budget = WatchedBudget()
         outcome: Future[Result] = Future()
@@ -142,8 +155,8 @@ class Threads:
                 self._running.discard(budget)
 
         self._running.add(budget)
-        self._hand_over(run)
-        if alone_for and wait([outcome], alone_for).done:
+        self._submit(run)
+        if block_for and wait([outcome], block_for).done:
             return outcome.result()
         ended = asyncio.wrap_future(outcome)
         try:
@@ -157,11 +170,12 @@ class Threads:
                 budget.cancel()
                 ended.cancel()
             else:
-                ended.exception()  # Or asyncio logs the error of work whose caller has left.
+                # Retrieving the error keeps asyncio from logging it if the caller has left.
+                ended.exception()
 
-    def _hand_over(self, task: Callable[[], None]) -> None:
-        if self._resting:
-            inbox = self._resting.pop()
+    def _submit(self, task: Callable[[], None]) -> None:
+        if self._idle:
+            inbox = self._idle.pop()
         else:
             inbox = SimpleQueue()
             threading.Thread(target=self._serve, args=(inbox,), daemon=True).start()
@@ -170,6 +184,6 @@ class Threads:
     def _serve(self, inbox: SimpleQueue[Callable[[], None]]) -> None:
         while True:
             inbox.get()()
-            if len(self._resting) >= _MOST_RESTING:
+            if len(self._idle) >= _MOST_IDLE_THREADS:
                 return
-            self._resting.append(inbox)
+            self._idle.append(inbox)

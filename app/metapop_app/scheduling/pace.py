@@ -1,4 +1,4 @@
-"""Shares one process among its visitors."""
+"""Measures the load on the event loop, and fits the frame rate of all visits to it."""
 
 import asyncio
 import contextlib
@@ -8,16 +8,17 @@ from collections.abc import Iterator
 from metapop_app.scheduling import workers
 
 FRAME_PERIOD = 0.1
-# Work for one frame that takes longer than this leaves the event loop.
-LIGHT_WORK = 0.004
-# Beyond this share of the event loop's time, everyone's frames slow down alike.
+_LONGEST_PERIOD = 2.0
+# The load is the share of its time that the event loop is busy.
+# Above this load, everyone's frames slow down alike.
 _FULL_LOAD = 0.85
-# From this share on, or in a class, the lattice keeps its rate and the other charts give way.
+# Above this load the server counts as crowded.
 _CROWDED_LOAD = 0.5
-# From this share on, heavy work in threads takes rests.
+# Above this load, heavy work in threads is followed by a rest.
 _QUIET_LOAD = 0.15
 _LONGEST_REST = 2.0
-_A_CLASS = 10  # visitors
+# This many busy visits count as a class, and make the server crowded at any load.
+_CLASS_SIZE = 10
 
 
 class Pace:
@@ -25,46 +26,49 @@ class Pace:
 
     def __init__(self) -> None:
         self.period = FRAME_PERIOD
-        self.busy_visits = 0.0  # how many are getting frames
-        self._load = 0.0  # the share of its time that the event loop is busy
+        self.busy_visits = 0.0  # how many visits are getting frames
+        self._load = 0.0
         self._frames = 0
         self._in_threads = 0
         self._resting = 0
         self._measured_at = (time.monotonic(), time.thread_time())
 
-    def measure(self) -> None:
+    def count_frame(self) -> None:
         """Call on the event loop after each frame. Once a second it fits the period to the load."""
         self._frames += 1
-        # Often, since a worker that has just started is at its busiest.
-        if self._frames % 25 == 1 and self.busy_visits >= _A_CLASS:
-            workers.give_way()
+        # Repeated often, to catch new workers while they are still busy starting.
+        if self._frames % 25 == 1 and self.busy_visits >= _CLASS_SIZE:
+            workers.restrict_to_idle_cores()
         wall = time.monotonic() - self._measured_at[0]
         if wall < 1:
             return
         self._load = (time.thread_time() - self._measured_at[1]) / wall
         self.busy_visits = self._frames * self.period / wall
-        self.period = min(max(self.period * self._load / _FULL_LOAD, FRAME_PERIOD), 2.0)
+        self.period = min(max(self.period * self._load / _FULL_LOAD, FRAME_PERIOD), _LONGEST_PERIOD)
         self._frames = 0
         self._measured_at = (time.monotonic(), time.thread_time())
 
     @property
     def crowded(self) -> bool:
-        """Whether the charts beside the lattice should give way."""
-        return self._load > _CROWDED_LOAD or self.busy_visits >= _A_CLASS
+        """Whether to save work, as by redrawing the charts beside the lattice less often."""
+        return self._load > _CROWDED_LOAD or self.busy_visits >= _CLASS_SIZE
 
-    def next_beat(self, due: float, now: float) -> float:
-        """When a visit's next frame is due. It keeps its rhythm, but never hurries to catch up."""
+    def next_frame_time(self, due: float, now: float) -> float:
+        """Return when a visit's next frame is due, given that this one was `due` and starts `now`.
+
+        A visit that is slightly late keeps its rhythm. One that missed a frame does not catch up.
+        """
         if now - due < self.period:
-            beat = max(due + self.period, now + self.period / 2)
+            planned = max(due + self.period, now + self.period / 2)
         else:
-            beat = now + self.period
-        # Visits served back to back find the processor's caches warm, so they share two beats.
-        apart = self.period / 2
-        return round(beat / apart) * apart
+            planned = now + self.period
+        # Rounding to half periods serves visits back to back, while the CPU's caches are warm.
+        spacing = self.period / 2
+        return round(planned / spacing) * spacing
 
     @contextlib.contextmanager
     def in_a_thread(self) -> Iterator[None]:
-        """Counts the visits whose turns are in threads, or wait for one."""
+        """Count a visit, during the block, among those whose turns run in or wait for a thread."""
         self._in_threads += 1
         try:
             yield
@@ -73,22 +77,22 @@ class Pace:
 
     @property
     def fair_share(self) -> float:
-        """The seconds of stepping that one more visit in a thread may take for a frame."""
-        return 0.7 * FRAME_PERIOD / (self._in_threads + 1) / (1 + self._pressure)
+        """The seconds of stepping for a frame that one more visit in a thread would get."""
+        return 0.7 * FRAME_PERIOD / (self._in_threads + 1) / (1 + self._rest_ratio)
 
     @property
-    def _pressure(self) -> float:
-        """The rest that a second of heavy work earns. A visitor who is alone needs none."""
+    def _rest_ratio(self) -> float:
+        """The seconds of rest for each second of heavy work: 0 on a quiet server, at most 6."""
         return min(max(self._load - _QUIET_LOAD, 0) * 24, 6)
 
     def lane_rest(self, seconds: float) -> float:
-        """How long a lane stays empty after `seconds` of work: at most as long again."""
-        return seconds * min(self._pressure / 2, 1)
+        """Return how long a lane's place stays empty after `seconds` of work: at most as long."""
+        return seconds * min(self._rest_ratio / 2, 1)
 
     async def rest(self, seconds: float) -> None:
-        """After `seconds` of heavy work, leave the interpreter and the cores to the others."""
+        """Sleep after `seconds` of heavy work, so that other visits get the interpreter lock."""
         self._resting += 1
         try:
-            await asyncio.sleep(min(seconds * self._resting * self._pressure, _LONGEST_REST))
+            await asyncio.sleep(min(seconds * self._resting * self._rest_ratio, _LONGEST_REST))
         finally:
             self._resting -= 1

@@ -1,7 +1,8 @@
-"""In a worker: low priority, so that live pages come first, except for a visitor's files.
+"""Lowers a worker's priority so that live pages come first, with an exception for urgent work.
 
-A priority that was given up cannot be taken back. But on Linux it belongs to a thread, which
-hands it on to those that it starts. Elsewhere the whole process stays low.
+A process cannot raise its priority again. On Linux, however, each thread has its own priority,
+which new threads inherit, so one thread is kept at the normal priority to start urgent work.
+On other systems the whole process stays low.
 """
 
 import contextlib
@@ -15,25 +16,25 @@ from typing import TypeVar
 Result = TypeVar("Result")
 
 # Enough for usual files. Longer work must not take the cores from a class.
-_PROMPT_SECONDS = 3.0
+_URGENT_SECONDS = 3.0
 
-_at_first_priority = ThreadPoolExecutor(1)
+_at_normal_priority = ThreadPoolExecutor(1)
 
 
 def lower() -> None:
-    """Give this thread a low priority, and keep another as it is for `promptly`."""
-    _at_first_priority.submit(lambda: None).result()
+    """Lower this thread's priority, after starting the thread that keeps the normal one."""
+    _at_normal_priority.submit(lambda: None).result()
     if hasattr(os, "nice"):
         os.nice(10)
 
 
-def promptly(work: Callable[[], Result], seconds: float = _PROMPT_SECONDS) -> Result:
-    """Do `work` at the priority from before `lower`, and after `seconds` at that of this thread."""
+def run_urgently(work: Callable[[], Result], seconds: float = _URGENT_SECONDS) -> Result:
+    """Run `work` at the normal priority for `seconds`, and then at this thread's low one."""
     if sys.platform != "linux":
         return work()
     with ThreadPoolExecutor(1) as own:
         # The first submission starts the thread, which takes the priority of the submitter.
-        thread = _at_first_priority.submit(own.submit, threading.get_native_id).result().result()
+        thread = _at_normal_priority.submit(own.submit, threading.get_native_id).result().result()
         outcome = own.submit(work)
         if not wait([outcome], seconds).done:
             with contextlib.suppress(OSError):

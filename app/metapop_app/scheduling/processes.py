@@ -7,52 +7,56 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 from typing import Any
 
-from metapop_app.scheduling.priority import promptly
+from metapop_app.scheduling.priority import run_urgently
 from metapop_app.scheduling.watchdog import run_within
-from metapop_app.scheduling.workers import LocalPool, Parcel, worker_ended
+from metapop_app.scheduling.workers import LocalPool, PackedWork, worker_ended
 from metapop_core.budget import OverBudget
 from metapop_core.running.portable import pack
 
 # Work that was cancelled gets this long to finish before its process is ended and replaced.
 _GRACE_SECONDS = 1.0
-# A worker keeps to its budget by itself. This is for work that does not let it.
+# A worker stops its own work at the deadline. If it fails to, it is killed this much later.
 _BACKSTOP_SECONDS = 5
+# The backstop while kernels may still have to be compiled.
 _COMPILING_SECONDS = 300
 
 
-def _load_product() -> None:
-    """Unpickling this function imports all that a worker needs."""
+def _import_modules() -> None:
+    """Do nothing. Unpickling this function makes a new worker import all that it needs."""
 
 
-def _do(parcel: Parcel, seconds: float) -> bytes:
-    """In a worker: the packed result. Loading the user's models is no part of the budget."""
-    return pack(run_within(seconds, parcel.open()))
+def _run_packed(packed: PackedWork, seconds: float) -> bytes:
+    """In a worker, run the work and pickle its result. Unpacking is outside the budget."""
+    return pack(run_within(seconds, packed.unpack()))
 
 
 class Processes:
-    """Starts workers a little before they are needed, and keeps some for the next work."""
+    """Starts workers a little before they are needed, and keeps up to `pool_size` for reuse.
 
-    def __init__(self, kept: int) -> None:
-        self._kept = kept
+    Each worker is a `LocalPool` of one process, so that it can be killed without the others.
+    """
+
+    def __init__(self, pool_size: int) -> None:
+        self._pool_size = pool_size
         self._idle: list[LocalPool] = []
         self._pools: set[LocalPool] = set()
         self._starting: dict[LocalPool, asyncio.Task[None]] = {}
         self._failed_starts = 0
         self._waiting = 0  # pieces of work that have no worker yet
-        self._news = asyncio.Event()  # a worker has become free, or has ended
+        self._pool_changed = asyncio.Event()  # set when a worker becomes free, or ends
         # Until all kernels are on disk, any work may first have to compile one.
         self.may_compile = True
 
-    async def run(self, work: Callable[[], Any], seconds: float, prompt: bool = False) -> Any:
-        """What `work` returns, or `OverBudget` after `seconds`. Cancelling the caller ends it.
+    async def run(self, work: Callable[[], Any], seconds: float, *, urgent: bool = False) -> Any:
+        """Return the result of `work`, or raise `OverBudget` after `seconds`.
 
-        Work that is `prompt` does not give way to other processes at first.
+        Cancelling the caller stops the work. `urgent` work starts at the normal priority.
         """
-        parcel = await asyncio.to_thread(Parcel.of, work, with_registry=True)
-        task = functools.partial(_do, parcel, seconds)
-        if prompt:
-            task = functools.partial(promptly, task)
-        return await asyncio.to_thread(pickle.loads, await self._deliver(task, seconds))
+        packed = await asyncio.to_thread(PackedWork.of, work, with_registry=True)
+        task = functools.partial(_run_packed, packed, seconds)
+        if urgent:
+            task = functools.partial(run_urgently, task)
+        return await asyncio.to_thread(pickle.loads, await self._run_on_a_worker(task, seconds))
 
     @property
     def is_starting(self) -> bool:
@@ -61,7 +65,7 @@ class Processes:
 
     def prepare(self, count: int) -> None:
         """Have `count` workers free soon, if there is room. Starting one takes seconds."""
-        while self._spare < count and len(self._pools) < self._kept:
+        while self._spare < count and len(self._pools) < self._pool_size:
             self._start()
 
     @property
@@ -69,14 +73,14 @@ class Processes:
         return len(self._idle) + len(self._starting) - self._waiting
 
     def _start(self) -> None:
-        pool = LocalPool(1, beside_pages=True)
+        pool = LocalPool(1, low_priority=True)
         self._pools.add(pool)
         self._starting[pool] = asyncio.create_task(self._get_ready(pool))
 
     async def _get_ready(self, pool: LocalPool) -> None:
-        """This is no part of any budget, and goes on if the work that wanted it is cancelled."""
+        """Start a worker. This has no budget, and goes on if the work that wanted it is gone."""
         try:
-            loading = await asyncio.to_thread(pool.submit, Parcel.of(_load_product))
+            loading = await asyncio.to_thread(pool.submit, PackedWork.of(_import_modules))
             await asyncio.wrap_future(loading)
         except Exception:
             self._failed_starts += 1
@@ -87,7 +91,7 @@ class Processes:
             del self._starting[pool]
 
     async def _free_worker(self) -> LocalPool:
-        """The first to be free, whether it is new or has just finished other work."""
+        """Wait for the first free worker, whether it is new or has just finished other work."""
         failed_starts = self._failed_starts
         self._waiting += 1
         try:
@@ -96,13 +100,13 @@ class Processes:
                     raise worker_ended()
                 if self._spare < 0:
                     self._start()
-                self._news.clear()
-                await self._news.wait()
+                self._pool_changed.clear()
+                await self._pool_changed.wait()
             return self._idle.pop()
         finally:
             self._waiting -= 1
 
-    async def _deliver(self, task: Callable[[], bytes], seconds: float) -> bytes:
+    async def _run_on_a_worker(self, task: Callable[[], bytes], seconds: float) -> bytes:
         pool = await self._free_worker()
         future: Future[Any] | None = None
         try:
@@ -123,8 +127,8 @@ class Processes:
 
     def _reclaim(self, pool: LocalPool, future: Future[Any] | None) -> None:
         """Keep a worker whose work has ended, if there is room; otherwise end it."""
-        self._news.set()
-        has_room = len(self._idle) < self._kept + self._waiting
+        self._pool_changed.set()
+        has_room = len(self._idle) < self._pool_size + self._waiting
         if future is not None and future.done() and has_room:
             self._idle.append(pool)
         else:
@@ -132,7 +136,7 @@ class Processes:
             pool.kill()
 
     def close(self) -> None:
-        self._kept = 0
+        self._pool_size = 0
         for task in self._starting.values():
             task.cancel()
         for pool in self._pools:

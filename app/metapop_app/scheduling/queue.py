@@ -12,7 +12,8 @@ from typing import Any
 from metapop_app.scheduling.cluster import Cluster
 from metapop_app.scheduling.lanes import Lane
 from metapop_app.scheduling.processes import Processes
-from metapop_app.scheduling.work import Work, too_long
+from metapop_app.scheduling.watchdog import too_long
+from metapop_app.scheduling.work import WorkRunner
 from metapop_app.settings import Settings
 from metapop_core import InputError
 from metapop_core.budget import OverBudget
@@ -21,33 +22,34 @@ from metapop_core.running.jobs import Job, timed
 
 # A part that takes longer keeps other visitors' jobs from a worker for too long.
 _LONGEST_PART_SECONDS = 180
-# Workers started for a job that may never come. Each takes memory.
+# At most this many workers are started for a job that may never come, since each takes memory.
 _MOST_PREPARED = 2
 
 
 @dataclass(eq=False)
 class QueuedJob:
-    """A job with its place in the queue and its progress, for its page to show."""
+    """A job with its position in the queue and its progress, for its page to show."""
 
     job: Job[Any]
-    place: int = 0  # in the queue; 0 once it runs
+    position: int = 0  # in the queue; 0 once the job runs
     core_seconds: float = 0.0
     began: float = 0.0
     may_start: asyncio.Event = field(default_factory=asyncio.Event)
-    hold_up: Callable[[], str] = str  # why the workers can do nothing now, if so
-    first_wait: Callable[[], str] = str  # what comes before the first result
+    outage: Callable[[], str] = str  # says why the workers can do nothing now, if so
+    startup_status: Callable[[], str] = str  # says what the first result is waiting for
 
     @property
     def fraction(self) -> float:
         return self.job.finished / self.job.chunk_count
 
     def describe(self) -> str:
-        if reason := self.hold_up():
+        """Return the text beside the job's progress bar."""
+        if reason := self.outage():
             return reason
-        if self.place:
-            return f"Waiting for a free core: number {self.place} in line."
+        if self.position:
+            return f"Waiting for a free core: number {self.position} in line."
         if not self.fraction:
-            return self.first_wait() or "Starting…"
+            return self.startup_status() or "Starting…"
         left = (time.monotonic() - self.began) * (1 / self.fraction - 1)
         about = f"{left / 60:.0f} min" if left > 90 else f"{max(left, 1):.0f} s"
         return f"{self.fraction:.0%} done, about {about} left."
@@ -71,7 +73,7 @@ class JobQueue:
         if self._cluster is None:
             self._processes.prepare(min(self.slots, _MOST_PREPARED))
 
-    def _first_wait(self) -> str:
+    def _startup_status(self) -> str:
         if self._processes.is_starting:
             return "Starting a worker process, which takes a few seconds…"
         if self._processes.may_compile:
@@ -96,20 +98,20 @@ class JobQueue:
                 f"This server runs {allowed} of your jobs at a time. Wait for one, or cancel it."
             )
 
-    async def run(self, queued: QueuedJob, owner: str, work: Work) -> None:
+    async def run(self, queued: QueuedJob, owner: str, runner: WorkRunner) -> None:
         """Run a job to its end. Cancelling the task frees its workers."""
         self.check_size(queued.job)
         if self._cluster is not None:
-            queued.hold_up = self._cluster.hold_up
+            queued.outage = self._cluster.outage
         else:
-            queued.first_wait = self._first_wait
-        async with self._turn(queued, owner):
+            queued.startup_status = self._startup_status
+        async with self._admitted(queued, owner):
             indices = iter(range(queued.job.chunk_count))
 
             async def work_through() -> None:
                 for index in indices:
-                    part = await self._compute_part(queued, index, work)
-                    await work.sum_up(functools.partial(queued.job.accept, index, part))
+                    part = await self._compute_part(queued, index, runner)
+                    await runner.sum_up(functools.partial(queued.job.accept, index, part))
 
             try:
                 async with asyncio.TaskGroup() as group:
@@ -119,8 +121,8 @@ class JobQueue:
                 raise failures.exceptions[0] from None
 
     @asynccontextmanager
-    async def _turn(self, queued: QueuedJob, owner: str) -> AsyncIterator[None]:
-        """Wait for the job's turn, and give up its place on leaving."""
+    async def _admitted(self, queued: QueuedJob, owner: str) -> AsyncIterator[None]:
+        """Queue the job and wait until it may start. Leaving the block takes it off the queue."""
         self.check_allowance(owner)
         self._jobs_of[owner] += 1
         self._queued_jobs.append(queued)
@@ -136,14 +138,14 @@ class JobQueue:
 
     def _start_next(self) -> None:
         # More jobs than workers run at once, so that a short one need not wait for a long one.
-        for position, queued in enumerate(self._queued_jobs):
-            queued.place = max(position + 1 - 2 * self.slots, 0)
-            if not queued.place:
+        for index, queued in enumerate(self._queued_jobs):
+            queued.position = max(index + 1 - 2 * self.slots, 0)
+            if not queued.position:
                 queued.may_start.set()
 
-    async def _compute_part(self, queued: QueuedJob, index: int, work: Work) -> Any:
+    async def _compute_part(self, queued: QueuedJob, index: int, runner: WorkRunner) -> Any:
         allowed = self._settings.limits.job_seconds
-        async with self._lane.place(work.account):
+        async with self._lane.place(runner.usage):
             left = allowed - queued.core_seconds
             seconds = min(left, _LONGEST_PART_SECONDS)
             chunk = functools.partial(timed, queued.job.chunk(index))

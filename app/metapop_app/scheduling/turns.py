@@ -1,30 +1,24 @@
-"""Decides where a visit takes each turn, from what its last ones took."""
+"""The time budget of a visit's turn, and the choice of where the turn runs."""
 
+import contextlib
 import enum
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from metapop_app.scheduling.pace import LIGHT_WORK
+from metapop_app.scheduling.watchdog import allow_seconds, too_long
+from metapop_core.budget import OverBudget
 
-# A step that takes longer than this beyond its share moves its visit to the slow lane.
-_QUICK_STEP_SECONDS = 0.06
+# The budget for a turn's commands, and again for its drawing. Steps have a budget of their own.
+TURN_SECONDS = 10
+# Only a turn that takes no longer than this may be repeated on the event loop.
+LIGHT_TURN_SECONDS = 0.004
+# A turn that exceeds its share by more than this counts as slow.
+_TOLERANCE_SECONDS = 0.06
 _STAYS_SLOW_SECONDS = 3
 
 
-def _finest_clock() -> Callable[[], float]:
-    """A thread's own time leaves out its waiting, but on Windows it ticks every 15.6 ms."""
-    readings = {time.thread_time()}
-    until = time.perf_counter() + 0.002
-    while time.perf_counter() < until:
-        readings.add(time.thread_time())
-    return time.thread_time if len(readings) > 4 else time.perf_counter
-
-
-work_clock = _finest_clock()
-
-
-class Place(enum.Enum):
+class TurnLocation(enum.Enum):
     """Where a turn runs."""
 
     EVENT_LOOP = enum.auto()
@@ -34,45 +28,73 @@ class Place(enum.Enum):
 
 @dataclass
 class Turn:
-    """What a page may do in one turn."""
+    """How much time a page may spend on simulation steps in one turn."""
 
-    elapsed: float  # seconds since the last one
-    share: float  # seconds that it should spend on steps
-    step_seconds: float  # after which steps are stopped
-    is_last_resort: bool  # whether a step that is stopped has had all the time there is
-    overran: bool = False  # set by the page: a step was stopped, and wants more time
+    elapsed: float  # seconds since the last turn
+    share: float  # seconds that the steps should take
+    step_seconds: float  # seconds after which the steps are stopped
+    is_last_resort: bool  # whether `step_seconds` is the most that the server allows
+    overran: bool = False  # whether the steps were stopped
+
+    def steps_that_fit(self, wanted: int, seconds_each: float) -> int:
+        """Return how many of the `wanted` steps fit in this turn's share, and at least one."""
+        return int(max(1, min(wanted, self.share / seconds_each)))
+
+    @contextlib.contextmanager
+    def step_budget(self, steps: int) -> Iterator[None]:
+        """Stop the block, which takes that many `steps`, after `step_seconds`.
+
+        That is no error, since a later turn can try with more time. Only when a single step has
+        had all the time that the server allows does this raise an `InputError`.
+        """
+        allow_seconds(self.step_seconds)
+        try:
+            yield
+        except OverBudget:
+            self.overran = True
+            if self.is_last_resort and steps == 1:
+                advice = "The run is paused, and kept. Try a smaller size or other values."
+                raise too_long("One step", self.step_seconds, advice) from None
+        finally:
+            allow_seconds(TURN_SECONDS)
 
 
 class TurnPlanner:
-    """A turn runs on the event loop only if it repeats light work whose loops can be stopped."""
+    """Chooses the location and the budget of a visit's next turn from the cost of its last ones."""
 
     def __init__(self, step_limit: float) -> None:
         self._step_limit = step_limit
         self._was_light = False
-        # One slow turn can be the fault of a busy machine, so it takes two.
+        # One slow turn can be the fault of a busy machine, so the slow lane takes two in a row.
         self._slow_turns = 0
         self._slow_until = 0.0
-        self.seconds = 0.0  # that the last turn took
+        self.last_seconds = 0.0  # how long the last turn took
 
-    def place(self, is_routine: bool) -> Place:
+    def location(self, is_routine: bool) -> TurnLocation:
+        """Return where the next turn runs. A routine turn repeats work that can be stopped."""
         if time.monotonic() < self._slow_until or self._slow_turns >= 2:
-            return Place.SLOW_LANE
-        return Place.EVENT_LOOP if is_routine and self._was_light else Place.QUICK_LANE
+            return TurnLocation.SLOW_LANE
+        if is_routine and self._was_light:
+            return TurnLocation.EVENT_LOOP
+        return TurnLocation.QUICK_LANE
 
-    def turn(self, place: Place, elapsed: float, share: float) -> Turn:
-        """`share` is the fair one among all the visits that are in threads."""
-        if place is Place.SLOW_LANE:
-            return Turn(elapsed, share, self._step_limit, is_last_resort=True)
-        if place is Place.EVENT_LOOP:
-            return Turn(elapsed, 2 * LIGHT_WORK, _QUICK_STEP_SECONDS / 2, is_last_resort=False)
-        return Turn(elapsed, share, share + _QUICK_STEP_SECONDS, is_last_resort=False)
+    def plan(self, location: TurnLocation, *, elapsed: float, share: float) -> Turn:
+        """Return the budget of a turn at `location`. `share` applies to turns in threads."""
+        is_last_resort = location is TurnLocation.SLOW_LANE
+        if location is TurnLocation.EVENT_LOOP:
+            share = 2 * LIGHT_TURN_SECONDS
+            limit = _TOLERANCE_SECONDS / 2
+        else:
+            limit = self._step_limit if is_last_resort else share + _TOLERANCE_SECONDS
+        return Turn(elapsed=elapsed, share=share, step_seconds=limit, is_last_resort=is_last_resort)
 
-    def note(self, turn: Turn, seconds: float) -> None:
-        """The `turn` took `seconds`."""
-        self.seconds = seconds
-        is_slow = turn.overran or seconds > turn.share + _QUICK_STEP_SECONDS
+    def record(self, turn: Turn, seconds: float) -> None:
+        """Note that `turn` took `seconds`."""
+        self.last_seconds = seconds
+        is_slow = turn.overran or seconds > turn.share + _TOLERANCE_SECONDS
         self._slow_turns = self._slow_turns + 1 if is_slow else 0
-        # Or each pause between two hopeless steps would earn two more tries among the light work.
+        # The visit stays in the slow lane for a while. Otherwise one quick turn, such as a pause,
+        # would let its slow steps back into the quick lane for two more tries.
         if self._slow_turns >= 2 or (is_slow and turn.is_last_resort):
             self._slow_until = time.monotonic() + _STAYS_SLOW_SECONDS
-        self._was_light = not is_slow and seconds <= LIGHT_WORK
+        self._was_light = not is_slow and seconds <= LIGHT_TURN_SECONDS

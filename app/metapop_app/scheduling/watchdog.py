@@ -1,7 +1,7 @@
-"""Holds work to a budget, from a thread of its own.
+"""A watchdog thread that stops work at its deadline.
 
-At the deadline the budget's flag goes up, which the product's own loops notice. Python code that
-does not look, such as a user's model, gets `OverBudget` raised inside it a little later.
+At the deadline it sets the budget's flag, which our own kernels and loops check. In Python code
+that never checks, such as a user's model, it raises `OverBudget` a little later.
 """
 
 import ctypes
@@ -14,13 +14,15 @@ from typing import Any, TypeVar
 
 from numba.core import event
 
-from metapop_core import budget
+from metapop_core import InputError, budget
 from metapop_core.budget import Budget, OverBudget
 
 Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.025
 _GRACE_SECONDS = 0.5
+# The watchdog thread ends after this many polls with nothing to watch.
+_IDLE_POLLS = 100
 
 
 class WatchedBudget(Budget):
@@ -29,14 +31,14 @@ class WatchedBudget(Budget):
     def __init__(self) -> None:
         super().__init__()
         self.cancelled = False
-        self.compiling = 0  # how deep it is in Numba's compiler, whose time does not count
+        self.compiling = 0  # nested calls of Numba's compiler, whose time does not count
         self.compiling_since = 0.0
         self.compiled_seconds = 0.0
         self.thread = 0
         self.interrupted_at: float | None = None
 
     def allow(self, seconds: float) -> None:
-        """Give what comes next this long."""
+        """Move the deadline to `seconds` from now. Raises `OverBudget` if cancelled."""
         with _lock:
             if self.cancelled:
                 raise OverBudget
@@ -77,7 +79,7 @@ class WatchedBudget(Budget):
             self.interrupted_at = None
 
 
-def allow(seconds: float) -> None:
+def allow_seconds(seconds: float) -> None:
     """Give the next phase of this thread's work `seconds`, if it has a budget."""
     if isinstance(budget.current.budget, WatchedBudget):
         budget.current.budget.allow(seconds)
@@ -88,45 +90,54 @@ def run_within(seconds: float, work: Callable[[], Result]) -> Result:
     return WatchedBudget().run(work, seconds)
 
 
+def too_long(what: str, seconds: float, advice: str = "") -> InputError:
+    """Return the error that tells a visitor that `what` exceeded its budget of `seconds`."""
+    return InputError(
+        f"{what} took more than the {seconds:g} s that this server allows. {advice}".strip()
+    )
+
+
 def _raise_in(thread: int, error: type[BaseException] | None) -> None:
-    """`None` withdraws an error that the thread has not met yet."""
+    """Raise `error` in another thread. `None` withdraws an error that is still pending."""
     given = None if error is None else ctypes.py_object(error)
     ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), given)
 
 
 def _is_importing(thread: int) -> bool:
-    """An import that is cut short leaves half a module behind, for everyone."""
+    """Whether `thread` is importing. Interrupting that would leave everyone half a module."""
     frame = sys._current_frames().get(thread)
     while frame is not None and "importlib._bootstrap" not in frame.f_code.co_filename:
         frame = frame.f_back
     return frame is not None
 
 
-def _patrol() -> None:
-    quiet_polls = 0
-    while quiet_polls < 100:
+def _enforce_deadlines() -> None:
+    idle_polls = 0
+    while idle_polls < _IDLE_POLLS:
         time.sleep(_POLL_SECONDS)
         with _lock:
-            quiet_polls = 0 if _watched else quiet_polls + 1
+            idle_polls = 0 if _watched else idle_polls + 1
             for each in _watched:
                 if each.overdue > 0:
                     each.flag[0] = 1
-                # Again and again, since Python drops an error that it meets in a finaliser.
+                # The error is raised repeatedly, since Python drops one raised in a finaliser.
                 since_last = time.monotonic() - (each.interrupted_at or -math.inf)
-                is_deaf = min(each.overdue, since_last) > _GRACE_SECONDS
-                if is_deaf and not _is_importing(each.thread):
+                ignores_flag = min(each.overdue, since_last) > _GRACE_SECONDS
+                if ignores_flag and not _is_importing(each.thread):
                     each.interrupted_at = time.monotonic()
                     _raise_in(each.thread, OverBudget)
-            if quiet_polls == 100:
-                _patrols.clear()
+            if idle_polls == _IDLE_POLLS:
+                _watchdogs.clear()
 
 
 def _watch(watched: WatchedBudget) -> None:
     with _lock:
         _watched.add(watched)
-        if not _patrols:
-            _patrols.append(threading.Thread(target=_patrol, name="watchdog", daemon=True))
-            _patrols[0].start()
+        if not _watchdogs:
+            _watchdogs.append(
+                threading.Thread(target=_enforce_deadlines, name="watchdog", daemon=True)
+            )
+            _watchdogs[0].start()
 
 
 class _CompilerListener(event.Listener):
@@ -150,6 +161,7 @@ class _CompilerListener(event.Listener):
 
 
 def _report_unraisable(details: Any, report: Callable[[Any], object] = sys.unraisablehook) -> None:
+    """Keep an `OverBudget` that was raised in a finaliser out of the log."""
     if not isinstance(details.exc_value, OverBudget):
         report(details)
 
@@ -157,5 +169,5 @@ def _report_unraisable(details: Any, report: Callable[[Any], object] = sys.unrai
 sys.unraisablehook = _report_unraisable
 _lock = threading.Lock()
 _watched: set[WatchedBudget] = set()
-_patrols: list[threading.Thread] = []
+_watchdogs: list[threading.Thread] = []
 event.register("numba:compiler_lock", _CompilerListener())

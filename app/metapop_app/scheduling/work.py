@@ -1,113 +1,124 @@
-"""Where each kind of a visitor's work runs, and for how long it may."""
+"""Where each kind of a visitor's work runs, and how long it may take."""
 
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from metapop_app.scheduling.lanes import Lane, Threads, Usage
 from metapop_app.scheduling.pace import Pace
 from metapop_app.scheduling.processes import Processes
+from metapop_app.scheduling.turns import TURN_SECONDS
+from metapop_app.scheduling.watchdog import too_long
 from metapop_app.settings import Limits
-from metapop_core import InputError
 from metapop_core.budget import OverBudget
 from metapop_core.running.portable import NotPortable
 
 Result = TypeVar("Result")
 
-# Theory that takes longer than this in a thread would hold up the frames, so it gets a process.
+# Theory that takes longer than this in a thread would delay the frames, so it gets a process.
 _THEORY_IN_A_THREAD_SECONDS = 0.2
-# For taking up a visitor's commands, and for drawing.
-TURN_SECONDS = 10
+# How long the event loop blocks for a turn that is expected to be brief.
 _BRIEF_SECONDS = 0.008
-
-
-def too_long(what: str, seconds: float, advice: str = "") -> InputError:
-    """The message for work that went beyond its budget."""
-    return InputError(
-        f"{what} took more than the {seconds:g} s that this server allows. {advice}".strip()
-    )
+_BLUEPRINT_SECONDS = 600
 
 
 class Lanes:
-    """The threads and processes that all visitors share, and the queues for them."""
+    """One lane for each kind of work, shared by all visitors."""
 
-    def __init__(self, limits: Limits, processes: Processes, pace: Pace) -> None:
-        self.limits = limits
-        self.pace = pace
-        self.processes = processes
-        self.threads = Threads()
-        self.quick_turns = Lane(2, overstay=0.03, extra=16)
-        self.slow_turns = Lane(1)
-        self.quick_theory = Lane(1, overstay=2 * _THEORY_IN_A_THREAD_SECONDS, extra=2)
+    def __init__(self, pace: Pace) -> None:
+        self.quick_turns = Lane(2, overflow_after=0.03, overflow_places=16)
+        self.slow_turns = Lane(1, rest_after=pace.lane_rest)
+        self.quick_theory = Lane(
+            1,
+            overflow_after=2 * _THEORY_IN_A_THREAD_SECONDS,
+            overflow_places=2,
+            rest_after=pace.lane_rest,
+        )
         self.slow_theory = Lane(2)
         self.results = Lane(1)
-        self.files = Lane(2, overstay=2, extra=3)
+        self.files = Lane(2, overflow_after=2, overflow_places=3)
         self.blueprints = Lane(1)
-        for lane in (self.slow_turns, self.quick_theory):
-            lane.rest_after = pace.lane_rest
 
 
-class Work:
-    """One visitor's way into the lanes. Cancelling a call stops its work."""
+class SharedResources(Protocol):
+    """What a `WorkRunner` needs of the `Scheduler`."""
 
-    def __init__(self, lanes: Lanes) -> None:
-        self.account = Usage()
-        self._lanes = lanes
-        self._limits = lanes.limits
+    limits: Limits
+    pace: Pace
+    lanes: Lanes
+    threads: Threads
+    processes: Processes
 
-    async def turn(self, work: Callable[[], Result], slow: bool, brief: bool = False) -> Result:
-        """A turn of the visit, in a thread. Those that are `slow` hold up only each other.
 
-        The event loop waits a moment for one that is likely to be `brief`.
+class WorkRunner:
+    """Runs one visitor's work in the shared lanes. Cancelling a call stops its work."""
+
+    def __init__(self, scheduler: SharedResources) -> None:
+        self.usage = Usage()
+        self._limits = scheduler.limits
+        self._pace = scheduler.pace
+        self._lanes = scheduler.lanes
+        self._threads = scheduler.threads
+        self._processes = scheduler.processes
+
+    async def turn(
+        self, work: Callable[[], Result], *, slow: bool = False, brief: bool = False
+    ) -> Result:
+        """Run a visit's turn in a thread.
+
+        `slow` turns have a lane of their own, so they delay only each other. For a turn that is
+        expected to be `brief`, the event loop blocks for a moment.
         """
-        lanes = self._lanes
-        async with (lanes.slow_turns if slow else lanes.quick_turns).place(self.account):
-            return await lanes.threads.run(work, TURN_SECONDS, _BRIEF_SECONDS if brief else 0)
+        lane = self._lanes.slow_turns if slow else self._lanes.quick_turns
+        async with lane.place(self.usage):
+            block_for = _BRIEF_SECONDS if brief else 0
+            return await self._threads.run(work, TURN_SECONDS, block_for=block_for)
 
     async def blueprint(self, work: Callable[[], Result]) -> Result:
-        """Build an empty figure. Its size is not the visitor's choice."""
-        async with self._lanes.blueprints.place(self.account):
-            return await self._lanes.threads.run(work, 600)
+        """Build an empty figure in a thread. Its cost does not depend on the visitor."""
+        async with self._lanes.blueprints.place(self.usage):
+            return await self._threads.run(work, _BLUEPRINT_SECONDS)
 
     async def quick_theory(self, work: Callable[[], Result]) -> Result:
-        """A verdict or a chart, in a thread; `OverBudget` if it needs `slow_theory`."""
-        async with self._lanes.quick_theory.place(self.account):
-            return await self._lanes.threads.run(work, _THEORY_IN_A_THREAD_SECONDS)
+        """Compute a verdict or a chart in a thread. On `OverBudget`, try `slow_theory`."""
+        async with self._lanes.quick_theory.place(self.usage):
+            return await self._threads.run(work, _THEORY_IN_A_THREAD_SECONDS)
 
     async def slow_theory(self, work: Callable[[], Result]) -> tuple[Result, float]:
-        """A verdict or a chart, in a process, with the seconds that it took; or `OverBudget`."""
-        lanes = self._lanes
+        """Compute a verdict or a chart in a worker, and return it with the seconds that it took.
+
+        Work that cannot be pickled runs in a thread. Raises `OverBudget` at the server's limit.
+        """
         seconds = self._limits.theory_seconds
-        async with lanes.slow_theory.place(self.account):
+        async with self._lanes.slow_theory.place(self.usage):
             try:
-                return await lanes.processes.run(_Timed(work), seconds)
+                return await self._processes.run(_Timed(work), seconds)
             except NotPortable:
-                return await lanes.threads.run(_Timed(work), seconds)
+                return await self._threads.run(_Timed(work), seconds)
 
     async def sum_up(self, work: Callable[[], Result]) -> Result:
-        """Take in or present a job's results, in a thread. No two of these run at once."""
+        """Merge or present a job's results in a thread. No two such calls run at once."""
         seconds = self._limits.theory_seconds
         try:
-            async with self._lanes.results.place(self.account):
-                return await self._lanes.threads.run(work, seconds)
+            async with self._lanes.results.place(self.usage):
+                return await self._threads.run(work, seconds)
         except OverBudget:
             advice = "Ask for less, or use the command line."
             raise too_long("Summing up the results", seconds, advice) from None
 
     async def file(self, work: Callable[[], Any], what: str) -> Any:
-        """Read or write a file, in a process on this machine. `what` names that in a message."""
+        """Read or write a file in a local worker. `what` names the work if it takes too long."""
         seconds = self._limits.file_seconds
         try:
-            async with self._lanes.files.place(self.account):
-                # In a class the live pictures come first.
-                is_prompt = not self._lanes.pace.crowded
-                return await self._lanes.processes.run(work, seconds, prompt=is_prompt)
+            async with self._lanes.files.place(self.usage):
+                # On a crowded server the live pictures come first.
+                return await self._processes.run(work, seconds, urgent=not self._pace.crowded)
         except OverBudget:
             raise too_long(what, seconds, "A Python script has no such limit.") from None
 
 
 class _Timed:
-    """Work that also returns the seconds that it took."""
+    """Wraps work so that it also returns the seconds that it took."""
 
     def __init__(self, work: Callable[[], Any]) -> None:
         self._work = work

@@ -36,30 +36,30 @@ _unpacking = threading.Lock()
 
 
 class WorkersLost(InputError):
-    """The work is sound as far as is known, but those who did it are gone."""
+    """The workers ended or became unreachable. The work itself may be sound."""
 
 
 @dataclass(frozen=True)
-class Parcel:
-    """Work, with the user's models that a worker needs for it."""
+class PackedWork:
+    """Pickled work, with the user's models that a worker needs for it."""
 
     work: bytes
     files: tuple[ModelFile, ...]
     registered: dict[str, bytes]
 
     @classmethod
-    def of(cls, work: Callable[[], Any], with_registry: bool = False) -> "Parcel":
-        """`with_registry` adds the models that a notebook registered, for work that names them."""
+    def of(cls, work: Callable[[], Any], *, with_registry: bool = False) -> "PackedWork":
+        """Pack `work`. `with_registry` adds a notebook's models, for work that names them."""
         registered = {}
         for key, kind in list(MODELS.items()) if with_registry else ():
             if not kind.__module__.startswith(("metapop_core.", FILE_MODULE_PREFIX)):
-                # One model that cannot travel must not stop the work on others.
+                # One model that cannot be pickled must not stop the work on others.
                 with contextlib.suppress(NotPortable):
                     registered[key] = pack(kind)
-        return cls(pack(work), loaded_files(), registered)
+        return cls(work=pack(work), files=loaded_files(), registered=registered)
 
-    def open(self) -> Callable[[], Any]:
-        """The work, in a worker."""
+    def unpack(self) -> Callable[[], Any]:
+        """In a worker, install the user's models and return the work."""
         with _unpacking:
             install(self.files)
             for key, kind in self.registered.items():
@@ -73,10 +73,10 @@ class Parcel:
                 ) from None
 
     def __call__(self) -> Any:
-        return self.open()()
+        return self.unpack()()
 
 
-def _start_worker(beside_pages: bool) -> None:
+def _start_worker(low_priority: bool) -> None:
     import numba
     from threadpoolctl import threadpool_limits
 
@@ -87,7 +87,7 @@ def _start_worker(beside_pages: bool) -> None:
 
     threading.Thread(target=end_with_parent, daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if beside_pages:
+    if low_priority:
         # Numba sets itself up at its first kernel, which at low priority could take very long.
         numba.njit(lambda: 0)()
         priority.lower()
@@ -97,10 +97,10 @@ def _start_worker(beside_pages: bool) -> None:
 
 @functools.cache
 def _keep_main_out_of_workers() -> None:
-    """Python runs the main script again in each new process, and has no switch for that.
+    """Patch `multiprocessing` so that our workers do not run the main script again.
 
-    A script that calls `explore` would start a server in every worker. Processes that are not
-    ours are left as they are.
+    Python has no switch for that, and a script that calls `explore` would start a server in every
+    worker. Processes that are not ours are left as they are.
     """
     usual = spawn.get_preparation_data
 
@@ -122,11 +122,11 @@ class _WorkerContext(SpawnContext):
         return SpawnProcess(name=_WORKER_NAME, **options)
 
 
-def give_way() -> None:
+def restrict_to_idle_cores() -> None:
     """From now on, let the present workers run only while a core is idle. That needs Linux.
 
     However low its priority, a worker otherwise finishes its time slice first. The server would
-    wait for that whenever one of its threads hands the interpreter to another.
+    wait for that whenever one of its threads hands the interpreter lock to another.
     """
     if sys.platform == "linux":
         for child in multiprocessing.active_children():
@@ -138,11 +138,12 @@ def give_way() -> None:
 class LocalPool(ProcessPoolExecutor):
     """Worker processes that can be ended in the middle of a chunk.
 
-    Those `beside_pages` give way to them. A command's own keep the priority that it was given.
+    A server's workers have `low_priority`, so that its pages come first. A command's workers keep
+    the command's priority.
     """
 
-    def __init__(self, workers: int, beside_pages: bool = False) -> None:
-        start = functools.partial(_start_worker, beside_pages)
+    def __init__(self, workers: int, *, low_priority: bool = False) -> None:
+        start = functools.partial(_start_worker, low_priority)
         super().__init__(workers, mp_context=_WorkerContext(), initializer=start)
 
     def kill(self) -> None:
@@ -160,18 +161,18 @@ class _WithModels(Executor):
         self._executor = executor
 
     def submit(self, work: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
-        return self._executor.submit(Parcel.of(functools.partial(work, *arguments, **options)))
+        return self._executor.submit(PackedWork.of(functools.partial(work, *arguments, **options)))
 
 
 def import_dask() -> Any:
-    """The module `distributed`, or an `InputError`."""
+    """Return Dask's module `distributed`, or raise an `InputError` if it is not installed."""
     try:
         import distributed
     except ImportError:
         raise InputError(
             '--scheduler needs Dask. In the project folder: pip install ".[cluster]"'
         ) from None
-    # It logs tracebacks about a lost scheduler, which its users here report in one line.
+    # Dask logs tracebacks about a lost scheduler, which we report in one line.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     return distributed
 
@@ -187,7 +188,7 @@ def no_scheduler(address: str) -> InputError:
 @contextlib.contextmanager
 def _on_dask(address: str) -> Iterator[Executor]:
     dask = import_dask()
-    # Results that are on their way when the scheduler goes fail in callbacks, which these log.
+    # If the scheduler is lost, results in transit fail in callbacks, and these would log each.
     for name in ("tornado.application", "concurrent.futures", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
@@ -225,6 +226,9 @@ def worker_ended() -> WorkersLost:
 
 @contextlib.contextmanager
 def executor_for(workers: int, scheduler: str = "") -> Iterator[Executor]:
-    """For one command. Leaving the block ends whatever is still running."""
+    """Give a command an executor: on the Dask `scheduler`, or else on local `workers`.
+
+    With 0 workers it uses all cores. Leaving the block ends whatever is still running.
+    """
     with _on_dask(scheduler) if scheduler else _on_this_machine(workers) as executor:
         yield _WithModels(executor)

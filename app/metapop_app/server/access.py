@@ -1,4 +1,4 @@
-"""Stands before every route: liveness, host name, origin, password and the visitor limit."""
+"""Checks made before every route: liveness, host name, origin, password and visitor limit."""
 
 import hashlib
 import hmac
@@ -20,7 +20,7 @@ from tornado.web import (
 
 from metapop_app.server.health import Health, Liveness
 from metapop_app.server.host_names import is_own_name
-from metapop_app.server.login_throttle import Guesses
+from metapop_app.server.login_throttle import LoginThrottle
 from metapop_app.settings import Settings
 from metapop_app.templates.rendering import render
 
@@ -31,7 +31,7 @@ _BROWSER_COOKIE = "metapop_browser"
 
 
 def _is_transfer(request: HTTPServerRequest) -> bool:
-    """Whether a page's script asks, which shows a refusal as plain text."""
+    """Whether this is an upload or a download, whose refusal the page shows as plain text."""
     return re.search(r"/(upload|download)/[\w-]+/[\w.-]+$", request.path) is not None
 
 
@@ -65,12 +65,12 @@ class Refusal(RequestHandler):
 
 
 class Login(RequestHandler):
-    """Answers at the address that was asked for, so a shared link survives logging in."""
+    """The login form. It is served at the requested address, so a shared link survives it."""
 
-    def initialize(self, settings: Settings, secret: bytes, guesses: Guesses) -> None:
+    def initialize(self, settings: Settings, secret: bytes, throttle: LoginThrottle) -> None:
         self.server_settings = settings
         self.secret = secret
-        self.guesses = guesses
+        self.throttle = throttle
 
     def get(self, problem: str = "", status: int = 401) -> None:
         if not self.get_cookie(_BROWSER_COOKIE):
@@ -89,7 +89,7 @@ class Login(RequestHandler):
         settings = self.server_settings
         given = self.get_body_argument("password", "", strip=False)
         try:
-            is_right = await self.guesses.check(
+            is_right = await self.throttle.check(
                 address=self.request.remote_ip or "",
                 browser=(self.get_cookie(_BROWSER_COOKIE) or "")[:16],
                 is_right=lambda: hmac.compare_digest(given.encode(), settings.password.encode()),
@@ -119,6 +119,7 @@ class AccessRules:
     def __init__(
         self,
         settings: Settings,
+        *,
         pages: Collection[str],
         is_full: Callable[[], bool],
         health: Health,
@@ -136,11 +137,11 @@ class AccessRules:
             "sha256", settings.password.encode(), _COOKIE.encode(), rounds
         )
 
-    def misnamed(self, request: HTTPServerRequest) -> bool:
-        """Whether a lab that only its address protects is asked for under another's name."""
+    def has_wrong_host(self, request: HTTPServerRequest) -> bool:
+        """Whether a request to a loopback server without a password names another host."""
         return self._checks_host and not is_own_name(request.host, self._settings)
 
-    def foreign(self, request: HTTPServerRequest) -> bool:
+    def is_cross_origin(self, request: HTTPServerRequest) -> bool:
         """Whether the request was made by a page of another site."""
         origin = request.headers.get("Origin")
         if origin is None:
@@ -149,7 +150,7 @@ class AccessRules:
         public = urlsplit(self._settings.origin.lower()).netloc
         return own is None or own[1] not in (request.host.lower(), public or None)
 
-    def logged_out(self, request: HTTPServerRequest) -> bool:
+    def is_logged_out(self, request: HTTPServerRequest) -> bool:
         if not self._settings.password:
             return False
         cookie = request.cookies.get(_COOKIE)
@@ -160,13 +161,13 @@ class AccessRules:
     def install(self, application: Application) -> None:
         """Put the rules before all of the application's routes."""
         alive = ("/liveness", self._settings.prefix + "/liveness")
-        foreign = {
+        cross_origin = {
             "status": 403,
             "heading": "Refused",
             "text": "This request came from another site. Behind a proxy, start the "
             "server with --origin.",
         }
-        misnamed = {
+        wrong_host = {
             "status": 403,
             "heading": "Refused",
             "text": "This lab answers only to names of its own machine, such as localhost. To "
@@ -177,7 +178,7 @@ class AccessRules:
             "heading": "Log in",
             "text": "You are not logged in. Reload the page.",
         }
-        login = {"settings": self._settings, "secret": self.secret, "guesses": Guesses()}
+        login = {"settings": self._settings, "secret": self.secret, "throttle": LoginThrottle()}
         full = {
             "status": 503,
             "heading": "The lab is full",
@@ -187,10 +188,12 @@ class AccessRules:
         }
         rules = [
             Rule(When(lambda request: request.path in alive), Liveness, {"health": self._health}),
-            Rule(When(self.misnamed), Refusal, misnamed),
-            Rule(When(self.foreign), Refusal, foreign),
-            Rule(When(lambda each: _is_transfer(each) and self.logged_out(each)), Refusal, expired),
-            Rule(When(self.logged_out), Login, login),
+            Rule(When(self.has_wrong_host), Refusal, wrong_host),
+            Rule(When(self.is_cross_origin), Refusal, cross_origin),
+            Rule(
+                When(lambda each: _is_transfer(each) and self.is_logged_out(each)), Refusal, expired
+            ),
+            Rule(When(self.is_logged_out), Login, login),
             Rule(
                 When(lambda request: request.path in self.pages and self._is_full()), Refusal, full
             ),

@@ -13,7 +13,7 @@ from tornado.httputil import HTTPMessageDelegate, HTTPServerConnectionDelegate
 from tornado.ioloop import IOLoop
 from tornado.iostream import IOStream
 
-# A browser keeps up to six connections that it no longer needs, beside its page's two.
+# Idle connections are closed this soon, since a browser keeps up to six beside its page's two.
 IDLE_SECONDS = 5
 _WANTED_FILES = 10_240  # the most that macOS gives
 # For the pipes to worker processes, and for files being read.
@@ -26,7 +26,7 @@ _DRAIN_SECONDS = 30
 
 
 def raise_open_file_limit() -> int:
-    """Allow this process as many open files as it may want and have, and return that number."""
+    """Raise this process's limit on open files as far as is useful and allowed, and return it."""
     if sys.platform == "win32":
         return 512  # what `select` can watch
     import resource
@@ -92,12 +92,12 @@ class _Request(HTTPMessageDelegate):
 
 
 class Connections(HTTPServerConnectionDelegate):
-    """Takes over a server's listening sockets. Tornado's own loop spins when `accept` fails."""
+    """Accepts a server's connections in place of Tornado, which spins when `accept` fails."""
 
     def __init__(self, server: HTTPServer, open_files: int) -> None:
         self.room = max(open_files - _RESERVED_FILES, open_files // 2)
         self.count = 0
-        self.idle: dict[_Stream, float] = {}  # since when; the oldest come first
+        self.idle: dict[_Stream, float] = {}  # when each became idle; the oldest come first
         self._server = server
         self._application: Any = server.request_callback
         self._draining: set[asyncio.Task[None]] = set()
@@ -117,7 +117,7 @@ class Connections(HTTPServerConnectionDelegate):
 
     def _accept(self, listener: socket.socket, _events: int) -> None:
         for _ in range(_ACCEPTED_AT_ONCE):
-            # Only the first is known to be waiting, so room is made for that one alone.
+            # Only one connection is known to be waiting, so no idle one is closed for a second.
             if not self._accept_one(listener) or self.count >= self.room:
                 return
 

@@ -33,7 +33,7 @@ _PIECE_BYTES = 32_768
 class Transfer(RequestHandler):
     """A file on its way to or from a visit, which may have only a few at a time."""
 
-    counted = False  # whether it is among the visit's `transfers`
+    is_counted = False  # whether it is among the visit's `transfers`
     working: Future[None] | None = None
 
     def initialize(self, host: Host) -> None:
@@ -62,12 +62,12 @@ class Transfer(RequestHandler):
             self.refuse(429, "Wait for your other files to finish.")
         else:
             self.visit: Visit = visit
-            self.counted = True
+            self.is_counted = True
             visit.transfers += 1
 
     def on_finish(self) -> None:
-        if self.counted:
-            self.counted = False
+        if self.is_counted:
+            self.is_counted = False
             self.visit.transfers -= 1
 
     def on_connection_close(self) -> None:
@@ -76,7 +76,7 @@ class Transfer(RequestHandler):
         if self.working is not None:
             self.working.cancel()
 
-    async def carry_out(self, work: Callable[[], Awaitable[None]], prefix: str = "") -> None:
+    async def run_and_report(self, work: Callable[[], Awaitable[None]], prefix: str = "") -> None:
         """Do `work` while both the connection and the visit last, and explain any error."""
 
         async def explained() -> None:
@@ -97,7 +97,7 @@ class Transfer(RequestHandler):
 
         self.working = self.visit.spawn(explained())
         await asyncio.wait([asyncio.wrap_future(self.working)])
-        if self.working.cancelled() and self.counted:
+        if self.working.cancelled() and self.is_counted:
             self.refuse(404, _VISIT_OVER)
 
 
@@ -105,7 +105,7 @@ class Download(Transfer):
     """Hands out a file that the visit's page exports."""
 
     async def get(self, _token: str, name: str, suffix: str) -> None:
-        await self.carry_out(functools.partial(self._send, name, suffix))
+        await self.run_and_report(functools.partial(self._send, name, suffix))
 
     async def _send(self, name: str, suffix: str) -> None:
         visit = self.visit
@@ -124,7 +124,7 @@ class Download(Transfer):
         for start in range(0, len(content), _PIECE_BYTES):
             self.write(content[start : start + _PIECE_BYTES])
             await self.flush()
-            # A flush that the system takes at once lets nobody else run.
+            # A flush that completes at once does not yield to the event loop.
             await asyncio.sleep(0)
 
 
@@ -165,7 +165,7 @@ class Upload(Transfer):
     async def post(self, _token: str, kind: str) -> None:
         name = quoted(self.get_query_argument("name", "file"), 60)
         work = functools.partial(self._receive, kind, name)
-        await self.carry_out(work, prefix=f"Nothing was changed. {name}: ")
+        await self.run_and_report(work, prefix=f"Nothing was changed. {name}: ")
 
     async def _receive(self, kind: str, name: str) -> None:
         visit = self.visit
@@ -180,16 +180,16 @@ class Upload(Transfer):
         )
         preview = functools.partial(review_html, name, kind, visit.page.uploads)
         try:
-            reading = await visit.work.file(parse, "Reading it")
+            parsed = await visit.work.file(parse, "Reading it")
         except InputError as error:
             if not review:
                 raise
             self.write({"review": preview(error)})
             return
-        is_unsure = reading.remarks and reading.pickers
+        is_unsure = parsed.remarks and parsed.pickers
         if review == "always" or (review == "if-unsure" and is_unsure):
-            self.write({"review": preview(reading)})
+            self.write({"review": preview(parsed)})
             return
-        await visit.ask(lambda: visit.page.take_upload(reading.content))
-        taken = " ".join([f"Read {name}: {reading.understood}.", *reading.remarks])
-        self.write({"taken": taken, "has_choices": bool(reading.pickers)} if review else taken)
+        await visit.ask(lambda: visit.page.take_upload(parsed.content))
+        taken = " ".join([f"Read {name}: {parsed.understood}.", *parsed.remarks])
+        self.write({"taken": taken, "has_choices": bool(parsed.pickers)} if review else taken)

@@ -8,8 +8,7 @@ from tornado.web import HTTPError, RequestHandler
 
 from metapop_app.charts.portraits import portrait
 from metapop_app.pages.scenario_controls import topic_of
-from metapop_app.scheduling.lanes import Lane, Usage
-from metapop_app.scheduling.processes import Processes
+from metapop_app.scheduling import Lane, Processes, Usage
 from metapop_app.templates.rendering import render
 from metapop_app.visits.player import DEFAULT_SPEED
 from metapop_core.budget import OverBudget

@@ -4,10 +4,7 @@ import time
 
 from metapop_app.lessons.parser import BUILT_IN, read_lessons
 from metapop_app.pages.services import Services
-from metapop_app.scheduling.pace import Pace
-from metapop_app.scheduling.processes import Processes
-from metapop_app.scheduling.queue import JobQueue
-from metapop_app.scheduling.work import Lanes
+from metapop_app.scheduling import Scheduler
 from metapop_app.server.gallery import Portraits
 from metapop_app.server.health import Health
 from metapop_app.server.preparation import Preparation
@@ -15,7 +12,6 @@ from metapop_app.settings import Settings
 from metapop_app.visits.addresses import Addresses
 from metapop_app.visits.figure_cache import FigureCache
 from metapop_app.visits.visit import Visit
-from metapop_core.numerics.cores import core_count
 
 # How long a visit waits for its browser: after a dropped connection, and for the first one.
 RECONNECT_SECONDS = 120
@@ -31,19 +27,17 @@ class Host:
         lessons = read_lessons(BUILT_IN)
         if settings.lessons:
             lessons.update(read_lessons(settings.lessons))
-        self.pace = Pace()
-        self.processes = Processes(kept=(settings.workers or core_count()) + 1)
-        self.lanes = Lanes(self.limits, self.processes, self.pace)
-        self.jobs = JobQueue(settings, self.processes)
+        self.scheduler = Scheduler(settings)
+        self.processes = self.scheduler.processes
         self.preparation = Preparation()
-        self.health = Health(self.lanes, self.preparation)
+        self.health = Health(self.scheduler, self.preparation)
         self.addresses = Addresses()
         self.portraits = Portraits(self.processes)
         self.services = Services(
             limits=self.limits,
-            pace=self.pace,
-            jobs=self.jobs,
-            figures=FigureCache(self.jobs),
+            pace=self.scheduler.pace,
+            jobs=self.scheduler.jobs,
+            figures=FigureCache(self.scheduler.jobs),
             addresses=self.addresses,
             lessons=lessons,
         )
@@ -57,7 +51,7 @@ class Host:
 
     def admit(self) -> Visit:
         """Begin a visit, which keeps its place until it closes."""
-        visit = Visit(self.pace, self.lanes)
+        visit = Visit(self.scheduler)
         token = visit.token
         visit.on_close(lambda: self.visits.pop(token, None))
         self.visits[token] = visit
@@ -67,12 +61,12 @@ class Host:
         """End the visits whose browsers have not come back."""
         for visit in list(self.visits.values()):
             patience = RECONNECT_SECONDS if visit.ever_connected else FIRST_CONTACT_SECONDS
-            if visit.alone_since is not None and time.monotonic() - visit.alone_since > patience:
+            since = visit.disconnected_since
+            if since is not None and time.monotonic() - since > patience:
                 visit.close()
 
     def close(self) -> None:
         for visit in list(self.visits.values()):
             visit.close()
-        self.jobs.close()
         self.portraits.close()
-        self.processes.close()
+        self.scheduler.close()

@@ -1,6 +1,7 @@
 """The names under which a lab that is meant for this machine alone may be reached.
 
-Any site can point a name of its own at 127.0.0.1, and its pages would then pass the origin check.
+This guards against DNS rebinding: any site can point a name of its own at 127.0.0.1, and its pages
+would then pass the origin check.
 """
 
 import ipaddress
@@ -11,7 +12,7 @@ from metapop_app.settings import Settings
 
 
 def is_loopback(address: str) -> bool:
-    """Whether `address`, in numbers, can be reached from this machine alone."""
+    """Whether the numeric IP `address` can be reached from this machine alone."""
     return ipaddress.ip_address(address).is_loopback
 
 

@@ -51,12 +51,14 @@ def _end_visit(host: Host, token: str, _: Any) -> None:
 
 
 def _expire(context: Any) -> None:
-    """Bokeh would keep an ended visit's document for as long as it waits for a reconnection."""
+    """Have Bokeh drop an ended visit's document now, and not wait for a reconnection."""
     if context.session is not None:
         context.session.request_expiration()
 
 
-def _session(host: Host, page_class: type[Page]) -> Callable[[], Any]:
+def _page_builder(host: Host, page_class: type[Page]) -> Callable[[], Any]:
+    """Return the function that Panel calls to build each new visitor's page."""
+
     def build() -> Any:
         document = pn.state.curdoc
         if host.full or document is None:
@@ -91,11 +93,11 @@ class Lab:
         load_models(settings.models)
         self.host = Host(settings)
         pn.config.reconnect = True
-        # Its first use imports Bokeh models, which no thread may do while a page is being served.
+        # The renderer's first use imports Bokeh models, which is unsafe while a page is served.
         renderer()
         try:
             self._server = get_server(
-                {path: _session(self.host, page) for path, page in PAGES.items()},
+                {path: _page_builder(self.host, page) for path, page in PAGES.items()},
                 address=settings.address,
                 port=settings.port,
                 prefix=settings.prefix,
@@ -107,7 +109,7 @@ class Lab:
                 compress_response=True,
                 sign_sessions=True,
                 secret_key=secrets.token_bytes(32),
-                # Any script on the page can read the token.
+                # Keep cookies and headers out of the session token, which scripts can read.
                 include_cookies=[],
                 include_headers=[],
                 # A browser can only reconnect while its token lasts.
@@ -134,7 +136,7 @@ class Lab:
         self.connections = Connections(http, open_files)
         access = AccessRules(
             settings,
-            PAGES,
+            pages=PAGES,
             is_full=lambda: self.host.full,
             health=self.host.health,
             on_loopback=all(is_loopback(each.getsockname()[0]) for each in http._sockets.values()),
@@ -162,7 +164,7 @@ class Lab:
 
 
 def _report_unless_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """Panel does not await its writes, so a tab that closes during one would log a traceback."""
+    """Log the event loop's errors, except Panel's unawaited writes to a tab that has closed."""
     if not isinstance(context.get("exception"), WebSocketClosedError):
         loop.default_exception_handler(context)
 
@@ -187,18 +189,19 @@ async def _serve(settings: Settings, browser: bool) -> None:
     await stopping.wait()
     warming.cancel()
     lab.stop()
-    if lab.host.lanes.threads.busy:
-        # A thread inside some library could hold up, or upset, the interpreter's own ending.
+    if lab.host.scheduler.threads.busy:
+        # A thread that is still inside some library could delay or crash Python's shutdown.
         sys.stdout.flush()
         os._exit(0)
 
 
 def serve(settings: Settings, browser: bool) -> None:
+    """Serve until Ctrl-C or SIGTERM. With `browser`, also open the first page."""
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     # Bokeh warns that any origin is allowed; it does not know of AccessRules.
     logging.getLogger("bokeh.server.util").setLevel(logging.ERROR)
-    # The event loop gives up the interpreter at every write. By default a busy thread would then
-    # keep it for 5 ms, hundreds of times a second.
+    # The event loop releases the interpreter lock at every write. By default a busy thread would
+    # then keep the lock for 5 ms, hundreds of times a second.
     sys.setswitchinterval(0.0001)
     with threadpool_limits(1), contextlib.suppress(KeyboardInterrupt):
         asyncio.run(_serve(settings, browser))

@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-# A class may mistype this many at once. After that, wrong passwords are checked at the rate.
+# A token bucket: a class may mistype this many passwords at once, and then so many a second.
 _BURST = 20
 _PER_SECOND = 2
-_PATIENCE_SECONDS = 8
+_TIMEOUT_SECONDS = 8
 _MOST_REMEMBERED = 10_000
 
 
@@ -23,38 +23,43 @@ class _Attempt:
     outcome: "asyncio.Future[bool]"
 
 
-class Guesses:
-    """One queue for all passwords, in which only a wrong one uses up time.
+class LoginThrottle:
+    """One queue for all login attempts, in which only wrong passwords count against the rate limit.
 
-    A right one waits in it too, or the lack of a prompt answer would give a wrong one away. Those
-    who have guessed least go first, and among them the newest, so that a flood's backlog holds up
-    nobody who comes after it.
+    A right password queues too. If it did not, a guesser could take any delay to mean "wrong" and
+    skip the wait. Addresses and browsers with the fewest failures go first, and among them the
+    newest attempt, so that a flood's backlog delays nobody who comes after it.
     """
 
     def __init__(self) -> None:
-        self._allowance = float(_BURST)
-        self._counted_at = time.monotonic()
+        self._tokens = float(_BURST)
+        self._refilled_at = time.monotonic()
         self._waiting: list[_Attempt] = []
-        self._wrong: Counter[str | tuple[str, str]] = Counter()
+        self._failures: Counter[str | tuple[str, str]] = Counter()
         self._checking: asyncio.Task[None] | None = None
 
     async def check(self, address: str, browser: str, is_right: Callable[[], bool]) -> bool:
-        """What `is_right` says when its turn comes; a `TimeoutError` if that takes too long."""
-        attempt = _Attempt(address, browser, is_right, asyncio.get_running_loop().create_future())
+        """Queue an attempt and return `is_right()`. Raises `TimeoutError` after a long wait."""
+        attempt = _Attempt(
+            address=address,
+            browser=browser,
+            is_right=is_right,
+            outcome=asyncio.get_running_loop().create_future(),
+        )
         self._waiting.append(attempt)
         if self._checking is None or self._checking.done():
             self._checking = asyncio.create_task(self._work_through())
-        return await asyncio.wait_for(attempt.outcome, _PATIENCE_SECONDS)
+        return await asyncio.wait_for(attempt.outcome, _TIMEOUT_SECONDS)
 
     def _refill(self) -> None:
         now = time.monotonic()
-        self._allowance = min(self._allowance + (now - self._counted_at) * _PER_SECOND, _BURST)
-        self._counted_at = now
-        if self._allowance == _BURST or len(self._wrong) > _MOST_REMEMBERED:
-            self._wrong.clear()
+        self._tokens = min(self._tokens + (now - self._refilled_at) * _PER_SECOND, _BURST)
+        self._refilled_at = now
+        if self._tokens == _BURST or len(self._failures) > _MOST_REMEMBERED:
+            self._failures.clear()
 
-    def _record(self, attempt: _Attempt) -> tuple[int, int]:
-        return self._wrong[attempt.address], self._wrong[attempt.address, attempt.browser]
+    def _failures_of(self, attempt: _Attempt) -> tuple[int, int]:
+        return self._failures[attempt.address], self._failures[attempt.address, attempt.browser]
 
     async def _work_through(self) -> None:
         while True:
@@ -62,11 +67,11 @@ class Guesses:
             self._waiting = [each for each in self._waiting if not each.outcome.done()]
             if not self._waiting:
                 return
-            if self._allowance < 1:
-                await asyncio.sleep((1 - self._allowance) / _PER_SECOND)
+            if self._tokens < 1:
+                await asyncio.sleep((1 - self._tokens) / _PER_SECOND)
                 continue
-            attempt = min(reversed(self._waiting), key=self._record)
+            attempt = min(reversed(self._waiting), key=self._failures_of)
             attempt.outcome.set_result(attempt.is_right())
             if not attempt.outcome.result():
-                self._allowance -= 1
-                self._wrong.update([attempt.address, (attempt.address, attempt.browser)])
+                self._tokens -= 1
+                self._failures.update([attempt.address, (attempt.address, attempt.browser)])

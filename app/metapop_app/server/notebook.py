@@ -53,7 +53,7 @@ class Dashboard:
 
 
 def open_dashboard(source: Any) -> Dashboard:
-    """See `metapop_app.explore`."""
+    """Start a dashboard on a model, a simulation or a scenario, for `metapop_app.explore`."""
     if not isinstance(source, Scenario | Model | Simulation):
         raise TypeError(
             f"explore needs a model, a simulation or a scenario, not {type(source).__name__}."

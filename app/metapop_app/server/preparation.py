@@ -7,20 +7,21 @@ from tornado.web import RequestHandler
 
 @dataclass
 class Preparation:
-    """A server that prepares nothing, as in a notebook, is ready from the start."""
+    """The progress of a server's warm-up. The defaults say ready, as for a notebook's server."""
 
     is_done: bool = True
     has_first_view: bool = True
-    fraction: float = 0.0  # of the first view, and then of the rest
+    fraction: float = 0.0  # done of the first view, and then of the other systems
     text: str = ""  # empty where there is nothing to wait for
 
     def say(self, fraction: float, text: str) -> None:
+        """Set the progress bar and its text."""
         self.fraction = fraction
         self.text = text
 
 
 class Progress(RequestHandler):
-    """static/page/preparation.js asks for this, since a visit sends no frame while it waits."""
+    """Serves the progress to static/page/preparation.js, since a waiting visit sends no frames."""
 
     def initialize(self, preparation: Preparation) -> None:
         self.preparation = preparation

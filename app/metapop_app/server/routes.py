@@ -21,7 +21,7 @@ _LEAVING = (1001, 4000)
 
 
 class Stream(WebSocketHandler):
-    """Frames go down; acknowledgements, and what is in sight, come up.
+    """A visit's WebSocket: it sends frames, and receives receipts and which charts are visible.
 
     A frame sent as a change to the Panel document would cost the server several times as much.
     """
@@ -54,9 +54,9 @@ class Stream(WebSocketHandler):
             self.visit.acknowledge()
             return
         try:
-            sight = json.loads(message)
-            self.visit.report_sight(
-                bool(sight["hidden"]), [str(key) for key in sight["out_of_sight"]]
+            visibility = json.loads(message)
+            self.visit.report_visibility(
+                bool(visibility["hidden"]), [str(key) for key in visibility["out_of_sight"]]
             )
         except (ValueError, KeyError, TypeError, RecursionError):
             super().close(1003, "Unknown message")
@@ -98,6 +98,7 @@ def _katex() -> Path:
 
 
 def routes(host: Host) -> list[Any]:
+    """Return the routes as Tornado takes them: a pattern, a handler and its arguments."""
     return [
         (r"/stream/([\w-]+)", Stream, {"host": host}),
         (r"/download/([\w-]+)/([A-Za-z0-9_-]+)\.([a-z]+)", Download, {"host": host}),

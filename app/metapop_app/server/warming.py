@@ -15,7 +15,7 @@ from numba.core import event
 
 from metapop_app.charts import run_charts, time_charts
 from metapop_app.charts.blueprint import blueprint, outline_of
-from metapop_app.scheduling.work import Work
+from metapop_app.scheduling import WorkRunner
 from metapop_app.server.host import Host
 from metapop_app.server.preparation import Preparation
 from metapop_app.visits.run import LiveRun
@@ -119,10 +119,10 @@ def compile_kernels(key: str) -> None:
 async def warm(host: Host) -> None:
     """The first view, and then the other systems, while the server already answers."""
     preparation = host.preparation
-    work = Work(host.lanes)
+    work = WorkRunner(host.scheduler)
     first = functools.partial(_warm_first_view, preparation)
     try:
-        is_first_start = await host.lanes.threads.run(first, _TRIAL_SECONDS)
+        is_first_start = await host.scheduler.threads.run(first, _TRIAL_SECONDS)
     except (Exception, OverBudget):
         logging.getLogger("metapop").exception("The first view failed its trial run")
         is_first_start = False
@@ -146,7 +146,7 @@ async def warm(host: Host) -> None:
             logging.getLogger("metapop").exception("The model %s failed its trial run", key)
             has_failed |= is_built_in(model)
     if not has_failed:
-        await host.lanes.threads.run(_mark_all_compiled, _TRIAL_SECONDS)
+        await host.scheduler.threads.run(_mark_all_compiled, _TRIAL_SECONDS)
     host.processes.may_compile = False
     preparation.is_done = True
     if not host.visits:

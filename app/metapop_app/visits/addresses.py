@@ -1,4 +1,4 @@
-"""Scenarios as the query of an address, also those that are too large for a link."""
+"""Puts scenarios in a page's address. Those too large for a link are held on the server."""
 
 import secrets
 import threading
@@ -12,6 +12,7 @@ from metapop_core.space import Network
 LONGEST_QUERY = 2000
 # A scenario with more numbers than this is not even tried as a link.
 _MOST_NUMBERS = 10_000
+# The oldest held scenarios are dropped beyond either of these totals.
 _HELD_SCENARIOS = 64
 _HELD_NUMBERS = 20_000_000
 
@@ -30,7 +31,7 @@ class Addresses:
         self._lock = threading.Lock()
 
     def query_for(self, scenario: Scenario) -> str:
-        """The scenario's query or, if that is too long, one that names a held scenario."""
+        """Return the scenario's query or, if that is too long, one that names a held scenario."""
         if _numbers_in(scenario) <= _MOST_NUMBERS:
             query = to_query(scenario)
             if len(query) <= LONGEST_QUERY:
@@ -39,7 +40,7 @@ class Addresses:
             return f"model={scenario.model}&held={self._hold(scenario)}"
 
     def held(self, key: str) -> Scenario | None:
-        """The scenario held under `key`, unless newer ones have displaced it."""
+        """Return the scenario held under `key`, unless newer ones have displaced it."""
         return self._held.get(key)
 
     def _hold(self, scenario: Scenario) -> str:

@@ -10,13 +10,13 @@ from metapop_app.visits.frames import Frame
 from metapop_core.display.charts import Chart, Layer, line
 
 
-def _look(chart: Chart) -> tuple[Any, ...]:
-    """Everything about a chart but its arrays."""
+def _description(chart: Chart) -> tuple[Any, ...]:
+    """Return everything about a chart but its arrays, for comparing with what was sent."""
     return ({**vars(chart), "layers": None}, [(layer.kind, *layer[2:]) for layer in chart.layers])
 
 
 class Board:
-    """Holds the latest of everything, and puts in each frame only what the browser lacks."""
+    """Holds a page's latest charts and values, and puts in a frame only what the browser lacks."""
 
     def __init__(self) -> None:
         self.charts: dict[str, Chart] = {}
@@ -28,10 +28,10 @@ class Board:
         self.resend()
 
     def resend(self) -> None:
-        """Assume that the browser has nothing."""
-        # With the look of each, or None if the browser has that look already.
+        """Mark everything as unsent, for a browser that has just connected."""
+        # Each chart's description, or None if the browser has it and needs only new arrays.
         self._unsent_charts: dict[str, Any] = {
-            key: _look(chart) for key, chart in self.charts.items()
+            key: _description(chart) for key, chart in self.charts.items()
         }
         self._unsent_values = dict(self._values)
         self._sent: dict[str, tuple[Any, list[Layer]]] = {}
@@ -51,16 +51,16 @@ class Board:
         if not chart.layers:
             chart = replace(chart, layers=[line([], [])])
         self.charts[key] = chart
-        look = _look(chart)
-        is_known = key in self._sent and self._sent[key][0] == look
-        self._unsent_charts[key] = None if is_known else look
+        description = _description(chart)
+        is_known = key in self._sent and self._sent[key][0] == description
+        self._unsent_charts[key] = None if is_known else description
 
     def remove(self, key: str) -> None:
         for table in (self.charts, self._unsent_charts, self._sent):
             table.pop(key, None)
 
     def set(self, name: str, value: Any) -> None:
-        """A value for static/main.js to act on, such as the verdict or the address."""
+        """Set a value for static/main.js to act on, such as the verdict or the address."""
         if self._values.get(name) != value:
             self._values[name] = self._unsent_values[name] = value
 
@@ -68,10 +68,11 @@ class Board:
         return self._values[name]
 
     def signal(self, name: str, value: Any) -> None:
-        """As `set`, for something to be done once and not again after a reconnection."""
+        """Send a value once. Unlike one from `set`, it is not sent again after a reconnection."""
         self._unsent_values[name] = value
 
     def notify(self, text: str) -> None:
+        """Show a notice to the visitor. Only the latest eight wait for a frame."""
         if text not in self._notices:
             self._notices = [*self._notices[-7:], text]
 
@@ -80,14 +81,16 @@ class Board:
         return bool(self._unsent_charts or self._unsent_values or self._notices)
 
     def missing_blueprints(self) -> list[Outline]:
-        """The outlines whose figures must be built before the next frame."""
+        """Return the outlines whose figures must be built before the next frame."""
         outlines = [
-            outline_of(self.charts[key]) for key, look in self._unsent_charts.items() if look
+            outline_of(self.charts[key])
+            for key, description in self._unsent_charts.items()
+            if description
         ]
         return [each for each in outlines if each not in BUILT]
 
     def frame(self) -> bytes:
-        """Everything not yet sent, which from now on counts as sent."""
+        """Pack all that is unsent into a frame, and mark it as sent."""
         frame = Frame()
         frame.header.update(
             values=self._unsent_values, notices=self._notices, blueprints={}, charts={}
@@ -102,12 +105,12 @@ class Board:
         return frame.to_bytes()
 
     def _entry(self, key: str, frame: Frame) -> dict[str, Any]:
-        """What the browser lacks of one chart. Its arrays go into `frame`."""
+        """Return the header entry for what the browser lacks of a chart; add arrays to `frame`."""
         chart = self.charts[key]
         entry: dict[str, Any] = {}
-        look = self._unsent_charts[key]
-        old_look, old_layers = self._sent.get(key, (None, []))
-        if look:
+        description = self._unsent_charts[key]
+        old_description, old_layers = self._sent.get(key, (None, []))
+        if description:
             outline = outline_of(chart)
             if outline not in self._blueprints:
                 self._blueprints[outline] = len(self._blueprints)
@@ -115,19 +118,19 @@ class Board:
             layers = [{**layer._asdict(), "data": None} for layer in chart.layers]
             entry = {
                 "blueprint": self._blueprints[outline],
-                "description": {**look[0], "layers": layers},
+                "description": {**description[0], "layers": layers},
             }
             old_layers = []
-        # A layer that is the very one sent before needs no sending. Even levels would
-        # lose the small values that logarithmic colours are for.
+        # A layer that is the same object as last time is not sent again. Logarithmic layers are
+        # never quantised, since evenly spaced levels would lose their small values.
         entry["data"] = [
             None
             if layer is old
             else {
-                name: frame.add(each, self.moving and not layer.log)
+                name: frame.add(each, moving=self.moving and not layer.log)
                 for name, each in layer.data.items()
             }
             for layer, old in itertools.zip_longest(chart.layers, old_layers)
         ]
-        self._sent[key] = (look or old_look, chart.layers)
+        self._sent[key] = (description or old_description, chart.layers)
         return entry

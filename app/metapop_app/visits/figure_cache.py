@@ -4,8 +4,7 @@ import asyncio
 from collections import Counter
 from typing import NamedTuple
 
-from metapop_app.scheduling.queue import JobQueue, QueuedJob
-from metapop_app.scheduling.work import Work
+from metapop_app.scheduling import JobQueue, QueuedJob, WorkRunner
 from metapop_core.figures.base import Figure, FigureJob, Outcome
 
 
@@ -26,12 +25,12 @@ class FigureCache:
         self._running: dict[FigureRequest, asyncio.Task[None]] = {}
         self._waiting: Counter[FigureRequest] = Counter()
 
-    async def fetch(self, request: FigureRequest, owner: str, work: Work) -> None:
+    async def fetch(self, request: FigureRequest, owner: str, runner: WorkRunner) -> None:
         """Wait until the figure is in `done`. Its work stops once nobody waits for it."""
         if request in self.done:
             return
         if request not in self._running:
-            self._running[request] = asyncio.create_task(self._compute(request, owner, work))
+            self._running[request] = asyncio.create_task(self._compute(request, owner, runner))
         task = self._running[request]
         self._waiting[request] += 1
         try:
@@ -42,8 +41,8 @@ class FigureCache:
                 self._running.pop(request).cancel()
                 self.queued_jobs.pop(request, None)
 
-    async def _compute(self, request: FigureRequest, owner: str, work: Work) -> None:
-        job = await work.sum_up(lambda: FigureJob(*request))
+    async def _compute(self, request: FigureRequest, owner: str, runner: WorkRunner) -> None:
+        job = await runner.sum_up(lambda: FigureJob(*request))
         self.queued_jobs[request] = QueuedJob(job)
-        await self._jobs.run(self.queued_jobs[request], owner, work)
-        self.done[request] = await work.sum_up(job.result)
+        await self._jobs.run(self.queued_jobs[request], owner, runner)
+        self.done[request] = await runner.sum_up(job.result)

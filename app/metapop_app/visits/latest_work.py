@@ -1,4 +1,4 @@
-"""Background theory of which only the newest request matters."""
+"""Computes verdicts and slow charts in the background, skipping requests that are outdated."""
 
 import functools
 import time
@@ -10,7 +10,7 @@ from typing import Any
 from metapop_app.visits.visit import Visit
 from metapop_core.budget import OverBudget
 
-# Work that took less than this in a process goes back to a thread.
+# Work that took less than this in a process is tried in a thread again next time.
 _QUICK_SECONDS = 0.05
 
 
@@ -26,7 +26,7 @@ class Request:
 class LatestWork:
     """Slow work of one kind: one piece runs at a time, and of those waiting only the newest.
 
-    Its methods are for the visit's turns.
+    Call its methods only from the visit's turns.
     """
 
     def __init__(self, visit: Visit) -> None:
@@ -35,7 +35,7 @@ class LatestWork:
         self._waiting: Request | None = None
         self._rest_until = 0.0
         self._needs_a_process = False
-        self._round = 0  # a result from before the last `cancel` is dropped
+        self._epoch = 0  # counts cancellations, so that a result from before one is dropped
 
     @property
     def is_running(self) -> bool:
@@ -43,7 +43,7 @@ class LatestWork:
 
     @property
     def rested(self) -> bool:
-        """Whether repeating the work now would leave most of the time to others."""
+        """Whether the work has ended, and paused long enough to leave most time to others."""
         return self._running is None and time.monotonic() >= self._rest_until
 
     def request(self, request: Request) -> None:
@@ -53,12 +53,12 @@ class LatestWork:
             self._start_next()
 
     def rest(self, seconds: float) -> None:
-        """Do not count as `rested` for this long."""
+        """Keep `rested` false for at least `seconds`."""
         self._rest_until = max(self._rest_until, time.monotonic() + seconds)
 
     def cancel(self) -> None:
         self._waiting = None
-        self._round += 1
+        self._epoch += 1
         if self._running is not None:
             self._running.cancel()
             self._running = None
@@ -68,18 +68,18 @@ class LatestWork:
         self._waiting = None
         self._running = None
         if request is not None:
-            self._running = self._visit.spawn(self._serve(request, self._round))
+            self._running = self._visit.spawn(self._serve(request, self._epoch))
 
-    async def _serve(self, request: Request, round_: int) -> None:
+    async def _serve(self, request: Request, epoch: int) -> None:
         began = time.monotonic()
-        ending: Callable[[], None] | None = None
+        callback: Callable[[], None] | None = None
         try:
-            ending = functools.partial(request.deliver, await self._result(request.work))
+            callback = functools.partial(request.deliver, await self._result(request.work))
         except OverBudget:
-            ending = request.give_up
+            callback = request.give_up
         finally:
             rest = max(0.5, 5 * (time.monotonic() - began))
-            self._visit.deliver(functools.partial(self._end, round_, ending, rest))
+            self._visit.deliver(functools.partial(self._end, epoch, callback, rest))
 
     async def _result(self, work: Callable[[], Any]) -> Any:
         if not self._needs_a_process:
@@ -91,9 +91,9 @@ class LatestWork:
         self._needs_a_process = seconds > _QUICK_SECONDS
         return result
 
-    def _end(self, round_: int, ending: Callable[[], None] | None, rest: float) -> None:
-        if round_ == self._round:
+    def _end(self, epoch: int, callback: Callable[[], None] | None, rest: float) -> None:
+        if epoch == self._epoch:
             self._rest_until = time.monotonic() + min(rest, 10)
             self._start_next()
-            if ending is not None:
-                ending()
+            if callback is not None:
+                callback()

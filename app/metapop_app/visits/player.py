@@ -3,9 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from metapop_app.scheduling import watchdog
-from metapop_app.scheduling.turns import Turn
-from metapop_app.scheduling.work import TURN_SECONDS, too_long
+from metapop_app.scheduling import Turn
 from metapop_app.visits.run import LiveRun
 from metapop_core import DivergedError, InputError
 from metapop_core.budget import OverBudget
@@ -17,6 +15,7 @@ TOP_SPEED = 10_000.0
 
 
 def checked_speed(value: Any) -> float:
+    """Return a visitor's `value` as steps a second, or raise an `InputError`."""
     speed = plain_number(value)
     if 1 <= speed <= TOP_SPEED:
         return speed
@@ -31,8 +30,8 @@ class Player:
         self.speed = DEFAULT_SPEED
         self.playing = True
         self.failed = False  # paused by a step that could not be taken
-        self._owed = 0.0
-        self._asked = 0
+        self._steps_due = 0.0  # the fraction of a step carried over to the next turn
+        self._single_steps = 0  # clicks on Step that are not yet carried out
 
     @property
     def settled(self) -> bool:
@@ -44,24 +43,24 @@ class Player:
 
     @property
     def busy(self) -> bool:
-        return self.moving or self._asked > 0
+        return self.moving or self._single_steps > 0
 
     @property
     def can_be_stopped(self) -> bool:
-        """Whether the steps are the product's own, whose loops look at their budget."""
+        """Whether all the models are built in, so that their steps check the time budget."""
         modules = (type(run.simulation.model).__module__ for run in self.runs)
         return all(module.startswith("metapop_core.") for module in modules)
 
     def pause(self) -> None:
         self.playing = False
-        self._asked = 0
+        self._single_steps = 0
 
     def step_once(self) -> None:
         self.playing = False
-        self._asked += 1
+        self._single_steps += 1
 
     def status(self) -> dict[str, object]:
-        """The clock's text, and the state of the Play button."""
+        """Return the clock's text, and the state of the Play button."""
         simulation = self.runs[0].simulation
         model = simulation.model
         text = f"{model.step_name} {simulation.generation * model.step_time:,.12g}"
@@ -72,10 +71,10 @@ class Player:
     def tick(self, turn: Turn, draw: Callable[[], None], stale: bool) -> None:
         """Take the steps that are due, then `draw` if there were any or the picture is `stale`."""
         if self.moving:
-            self._owed += self.speed * turn.elapsed
-        steps = int(self._owed + 0.5)
-        self._owed -= steps
-        steps += self._asked
+            self._steps_due += self.speed * turn.elapsed
+        steps = int(self._steps_due + 0.5)
+        self._steps_due -= steps
+        steps += self._single_steps
         try:
             if steps:
                 self._advance(steps, turn)
@@ -88,25 +87,19 @@ class Player:
             draw()
 
     def _advance(self, steps: int, turn: Turn) -> None:
-        """As many of `steps` as fit the turn's share, and at least one."""
-        step_seconds = sum(run.step_seconds for run in self.runs)
-        steps = int(max(1, min(steps, turn.share / step_seconds)))
+        """Take as many of the `steps` as fit in the turn."""
+        steps = turn.steps_that_fit(steps, sum(run.step_seconds for run in self.runs))
         generations = [run.simulation.generation for run in self.runs]
         # A run that was stopped has fallen behind its twin, and first catches up.
         target = max(generations) if len(set(generations)) > 1 else generations[0] + steps
-        watchdog.allow(turn.step_seconds)
-        try:
-            for run in self.runs:
-                if target > run.simulation.generation:
-                    run.advance(target - run.simulation.generation)
-            self._asked = 0
+        with turn.step_budget(steps):
+            try:
+                for run in self.runs:
+                    if target > run.simulation.generation:
+                        run.advance(target - run.simulation.generation)
+            except OverBudget:
+                for run in self.runs:
+                    run.forget_cost()
+                raise
+            self._single_steps = 0
             self.failed = False
-        except OverBudget:
-            turn.overran = True
-            for run in self.runs:
-                run.forget_cost()
-            if turn.is_last_resort and steps == 1:
-                advice = "The run is paused, and kept. Try a smaller size or other values."
-                raise too_long("One step", turn.step_seconds, advice) from None
-        finally:
-            watchdog.allow(TURN_SECONDS)

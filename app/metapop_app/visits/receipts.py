@@ -2,8 +2,9 @@
 
 # With more unacknowledged frames, a slow browser falls behind and a stalled one fills memory.
 _MOST_AWAITED = 2
-# Reading a receipt costs a sixth of a frame, so on a crowded server these go without one.
-_MOST_ON_TRUST = 3
+# Reading a receipt costs the server a sixth as much as a frame. When it is crowded, this many
+# frames in a row ask for none.
+_MOST_WITHOUT_RECEIPT = 3
 
 
 class Receipts:
@@ -11,7 +12,7 @@ class Receipts:
 
     def __init__(self) -> None:
         self._awaited = 0
-        self._on_trust = 0
+        self._without_receipt = 0
 
     @property
     def has_room(self) -> bool:
@@ -19,12 +20,12 @@ class Receipts:
         return self._awaited < _MOST_AWAITED
 
     def wants_one(self, crowded: bool) -> bool:
-        """Whether the next frame should ask. Only a browser that is keeping up is trusted."""
-        return not crowded or self._awaited > 0 or self._on_trust >= _MOST_ON_TRUST
+        """Whether the next frame should ask for a receipt. It always does if one is overdue."""
+        return not crowded or self._awaited > 0 or self._without_receipt >= _MOST_WITHOUT_RECEIPT
 
     def note_sent(self, wants_one: bool) -> None:
         self._awaited += wants_one
-        self._on_trust = 0 if wants_one else self._on_trust + 1
+        self._without_receipt = 0 if wants_one else self._without_receipt + 1
 
     def note_received(self) -> None:
         self._awaited = max(self._awaited - 1, 0)

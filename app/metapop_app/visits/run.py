@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from metapop_app.scheduling.turns import work_clock
+from metapop_app.scheduling import work_clock
 from metapop_core import Simulation
 from metapop_core.analysis.spectra import RunningSpectrum
 from metapop_core.modelling.values import Observed, StepRequest

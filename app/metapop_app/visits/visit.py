@@ -16,10 +16,7 @@ from concurrent.futures import CancelledError, Future
 from typing import Any, Protocol
 
 from metapop_app.charts.blueprint import Outline, blueprint
-from metapop_app.scheduling.pace import LIGHT_WORK, Pace
-from metapop_app.scheduling.turns import Place, Turn, TurnPlanner, work_clock
-from metapop_app.scheduling.watchdog import run_within
-from metapop_app.scheduling.work import TURN_SECONDS, Lanes, Work
+from metapop_app.scheduling import Scheduler, Turn, TurnTaker, WorkRunner
 from metapop_app.visits.board import Board
 from metapop_app.visits.receipts import Receipts
 from metapop_core import DivergedError, InputError
@@ -27,12 +24,11 @@ from metapop_core.budget import OverBudget
 
 log = logging.getLogger("metapop")
 
-_INBOX_ROOM = 200
-# After a turn longer than this, a visit rests while the server is busy.
-_HEAVY_SECONDS = 0.015
+# Commands that arrive while this many are waiting are dropped.
+_MOST_COMMANDS = 200
 
 
-class Content(Protocol):
+class VisitedPage(Protocol):
     """What a visit needs of its page."""
 
     @property
@@ -46,8 +42,8 @@ class Content(Protocol):
     def stop(self) -> None: ...
 
 
-class Connection(Protocol):
-    """The way to the browser."""
+class FrameSocket(Protocol):
+    """The socket that carries frames to the browser."""
 
     def send(self, frame: bytes) -> None: ...
 
@@ -57,18 +53,18 @@ class Connection(Protocol):
 class Visit:
     """One open page: its commands, its background work and its connection to the browser."""
 
-    def __init__(self, pace: Pace, lanes: Lanes) -> None:
-        self._pace = pace
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._pace = scheduler.pace
         self._loop = asyncio.get_running_loop()
-        self._placement = TurnPlanner(lanes.limits.step_seconds)
-        self.work = Work(lanes)
+        self.work = WorkRunner(scheduler)
+        self._turns = TurnTaker(scheduler, self.work)
         self.board = Board()
         self.token = secrets.token_urlsafe(16)
         self.page: Any = None
-        self.connection: Connection | None = None
-        self.alone_since: float | None = time.monotonic()
+        self.connection: FrameSocket | None = None
+        self.disconnected_since: float | None = time.monotonic()
         self.ever_connected = False
-        self.transfers = 0
+        self.transfers = 0  # uploads and downloads under way
         self._close_callbacks: list[Callable[[], object]] = []
         self._receipts = Receipts()
         self._hidden = False
@@ -77,7 +73,7 @@ class Visit:
         self._tasks: set[Future[None]] = set()
         self._wake = asyncio.Event()
 
-    def open(self, page: Content) -> None:
+    def open(self, page: VisitedPage) -> None:
         """Start serving `page`."""
         self.page = page
         self.spawn(self._run())
@@ -87,6 +83,7 @@ class Visit:
         self._close_callbacks.append(callback)
 
     def close(self) -> None:
+        """End the visit: cancel its work, close its connection and release its page."""
         for task in list(self._tasks):
             task.cancel()
         if self.connection is not None:
@@ -101,7 +98,7 @@ class Visit:
     def spawn(self, work: Coroutine[Any, Any, None]) -> "Future[None]":
         """Start background work that ends with the visit, and whose errors reach its visitor."""
         task = self._start(work)
-        task.add_done_callback(self._finished)
+        task.add_done_callback(self._report_failure)
         return task
 
     def wait_for(self, work: Coroutine[Any, Any, Any]) -> Any:
@@ -120,24 +117,24 @@ class Visit:
             task.cancel()
         return task
 
-    def _finished(self, task: "Future[None]") -> None:
+    def _report_failure(self, task: "Future[None]") -> None:
         if not task.cancelled() and task.exception():
             self.deliver(task.result)
 
     def post(self, command: Callable[[], Any]) -> None:
         """Have `command` run between frames. It may take time, so that turn is in a thread."""
-        if self.page is not None and len(self._inbox) < _INBOX_ROOM:
+        if self.page is not None and len(self._inbox) < _MOST_COMMANDS:
             self._inbox.append(command)
             self.wake()
 
     def deliver(self, result: Callable[[], Any]) -> None:
-        """As `post`, for handing over what is ready. This is never dropped."""
+        """Have the quick callback `result` run between frames. It is never dropped."""
         if self.page is not None:
             self._deliveries.append(result)
             self.wake()
 
     async def ask(self, question: Callable[[], Any]) -> Any:
-        """As `post`, but the answer, or the error, comes back to the caller."""
+        """Run `question` between frames, and return its result or raise its error."""
         answer: Future[Any] = Future()
 
         def command() -> None:
@@ -154,27 +151,27 @@ class Visit:
             raise InputError("The page is too busy to answer. Pause it, and try again.") from None
 
     def wake(self) -> None:
-        """Have the visit look for commands and news."""
+        """Have the visit check for commands, and for changes to send."""
         if not self._loop.is_closed():
             self._loop.call_soon_threadsafe(self._wake.set)
 
-    def connect(self, connection: Connection) -> None:
+    def connect(self, connection: FrameSocket) -> None:
         """Send frames to `connection` from now on, beginning with the whole board."""
         previous = self.connection
         self.connection = connection
         if previous is not None:
             previous.close()
         self._receipts = Receipts()
-        self.alone_since = None
+        self.disconnected_since = None
         self.ever_connected = True
         self._inbox.append(self.board.resend)
         self._wake.set()
 
-    def disconnect(self, connection: Connection, for_good: bool) -> None:
+    def disconnect(self, connection: FrameSocket, for_good: bool) -> None:
         """Note a lost connection. Unless it is `for_good`, the browser may come back."""
         if connection is self.connection:
             self.connection = None
-            self.alone_since = time.monotonic()
+            self.disconnected_since = time.monotonic()
             if for_good:
                 self.close()
 
@@ -185,14 +182,14 @@ class Visit:
         if was_held_up:
             self._wake.set()
 
-    def report_sight(self, hidden: bool, out_of_sight: list[str]) -> None:
+    def report_visibility(self, hidden: bool, out_of_sight: list[str]) -> None:
         """Note whether the tab is hidden, and which charts are scrolled out of sight."""
         self._hidden = hidden
         self.board.out_of_sight = set(out_of_sight)
         self.wake()
 
     @contextlib.contextmanager
-    def _reporting(self) -> Any:
+    def _reporting_errors(self) -> Any:
         """Turn an error into a notice on the page."""
         try:
             yield
@@ -214,42 +211,31 @@ class Visit:
         return self.connection is not None and not self._hidden and self._receipts.has_room
 
     async def _run(self) -> None:
-        """The visit's one task: a turn, then its frame."""
-        pace = self._pace
-        due = 0.0
-        last = 0.0
+        """Take turns and send their frames, until the visit is closed."""
         while True:
             while not self._has_work:
                 self._wake.clear()
                 await self._wake.wait()
-            await self._until(due)
-            now = time.monotonic()
-            due = pace.next_beat(due, now)
-            # After a pause the run goes on from where it was, and does not catch up.
-            elapsed = now - last if now - last < 3 * pace.period else pace.period
-            last = now
+            await self._wait_until_due()
             connection = self.connection
-            self.board.wants_receipt = self._receipts.wants_one(pace.crowded)
-            frame = await self._take_turn(elapsed)
+            self.board.wants_receipt = self._receipts.wants_one(self._pace.crowded)
+            frame = await self._take_turn()
             # A browser that has connected meanwhile is about to get the whole board.
             if frame is not None and connection is not None and connection is self.connection:
                 self._receipts.note_sent(self.board.wants_receipt)
-                # Sending between the turns of one beat would cool the processor's caches for each.
+                # Sent after the other turns that are due now, which then find the CPU caches warm.
                 self._loop.call_soon(connection.send, frame)
-            if self._placement.seconds > _HEAVY_SECONDS:
-                await pace.rest(self._placement.seconds)
+            await self._turns.finish()
             if self.board.has_news:
-                with self._reporting():
+                with self._reporting_errors():
                     while missing := self.board.missing_blueprints():
                         await self._build(missing[0])
-                        due = 0.0
-            pace.measure()
+                        self._turns.make_due()
 
-    async def _until(self, due: float) -> None:
-        """Wait for the next beat. A command brings that frame forward, and adds none."""
-        early = due - 0.9 * self._pace.period
+    async def _wait_until_due(self) -> None:
+        """Sleep until the next turn is due. Even if it is due now, let other tasks run first."""
         has_waited = False
-        while (seconds := (early if self._inbox else due) - time.monotonic()) > 0.001:
+        while (seconds := self._turns.seconds_until_due(bool(self._inbox))) > 0.001:
             self._wake.clear()
             timer = self._loop.call_later(seconds, self._wake.set)
             try:
@@ -266,48 +252,37 @@ class Visit:
             return True
         return self._watched and (self.page.busy or self.board.has_news)
 
-    async def _take_turn(self, elapsed: float) -> bytes | None:
+    async def _take_turn(self) -> bytes | None:
+        """Have the scheduler run one turn, and return its frame, if it made one."""
         commands = len(self._inbox)
-        place = self._placement.place(is_routine=not commands and self.page.is_routine)
-        turn = self._placement.turn(place, elapsed, self._pace.fair_share)
-        work = functools.partial(self._turn, self.page, commands, turn, self._watched)
+        work = functools.partial(
+            self._turn, page=self.page, commands=commands, watched=self._watched
+        )
         try:
-            if place is Place.EVENT_LOOP:
-                return run_within(TURN_SECONDS, work)
-            with self._pace.in_a_thread():
-                is_slow = place is Place.SLOW_LANE
-                is_brief = not is_slow and self._placement.seconds <= LIGHT_WORK
-                return await self.work.turn(work, slow=is_slow, brief=is_brief)
+            return await self._turns.take(work, is_routine=not commands and self.page.is_routine)
         except OverBudget:
             advice = "The run is paused, and kept. Try a smaller size or other values."
             self.board.notify(f"That took too long for a shared server. {advice}")
-            with self._reporting():
+            with self._reporting_errors():
                 self.page.stop()
             return None
 
-    def _turn(self, page: Content, commands: int, turn: Turn, watched: bool) -> bytes | None:
-        """Take up deliveries and that many `commands`; if `watched`, tick and pack a frame."""
-        began = work_clock()
-        try:
-            for queue, count in (
-                (self._deliveries, len(self._deliveries)),
-                (self._inbox, commands),
-            ):
-                for _ in range(count):
-                    with self._reporting():
-                        if queue:
-                            queue.popleft()()
-            if not watched:
-                return None
-            with self._reporting():
-                page.tick(turn)
-            return self._packed_frame()
-        finally:
-            self._placement.note(turn, work_clock() - began)
+    def _turn(self, turn: Turn, *, page: VisitedPage, commands: int, watched: bool) -> bytes | None:
+        """Run the deliveries and that many `commands`. If `watched`, tick and pack a frame."""
+        for queue, count in ((self._deliveries, len(self._deliveries)), (self._inbox, commands)):
+            for _ in range(count):
+                with self._reporting_errors():
+                    if queue:
+                        queue.popleft()()
+        if not watched:
+            return None
+        with self._reporting_errors():
+            page.tick(turn)
+        return self._packed_frame()
 
     def _packed_frame(self) -> bytes | None:
         if self.board.has_news and not self.board.missing_blueprints():
-            with self._reporting(), self._dropping_charts_on_error():
+            with self._reporting_errors(), self._dropping_charts_on_error():
                 return self.board.frame()
         return None
 
@@ -317,7 +292,7 @@ class Visit:
 
     @contextlib.contextmanager
     def _dropping_charts_on_error(self) -> Any:
-        """A chart that cannot be sent would otherwise fail again in every frame."""
+        """Remove all charts on an error, since a faulty one would fail again in every frame."""
         try:
             yield
         except Exception:

@@ -9,10 +9,8 @@ from metapop_app.lessons.outcomes import failures
 from metapop_app.lessons.parser import BUILT_IN, read_lessons
 from metapop_app.pages.lesson.page import LessonPage
 from metapop_app.pages.services import Services
-from metapop_app.scheduling.pace import Pace
-from metapop_app.scheduling.turns import Turn
-from metapop_app.scheduling.work import Lanes
-from metapop_app.settings import Limits
+from metapop_app.scheduling import Scheduler, Turn
+from metapop_app.settings import Settings
 from metapop_app.visits.addresses import Addresses
 from metapop_app.visits.visit import Visit
 
@@ -24,10 +22,9 @@ class Student:
     """Works one step of a lesson, with only the controls that the page offers."""
 
     def __init__(self, lessons, key, number):
-        limits = Limits()
-        pace = Pace()
-        services = Services(limits, pace, None, None, Addresses(), lessons)
-        self.page = LessonPage(Visit(pace, Lanes(limits, None, pace)), services)
+        scheduler = Scheduler(Settings())
+        services = Services(scheduler.limits, scheduler.pace, None, None, Addresses(), lessons)
+        self.page = LessonPage(Visit(scheduler), services)
         self.page.begin({"lesson": key, "step": str(number)})
         self.draft = ""
         self.watch()

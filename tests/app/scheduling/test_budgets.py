@@ -90,14 +90,14 @@ def test_whoever_has_used_least_goes_first_and_long_work_steps_aside():
     order = []
 
     async def use(lane, name, used, until):
-        account = Usage()
-        account.charge(used)
-        async with lane.place(account):
+        usage = Usage()
+        usage.charge(used)
+        async with lane.place(usage):
             order.append(name)
             await until.wait()
 
     async def script():
-        lane, end = Lane(1, overstay=0.01, extra=2), asyncio.Event()
+        lane, end = Lane(1, overflow_after=0.01, overflow_places=2), asyncio.Event()
         wishes = {"first": 9, "heavy": 5, "cancelled": 0, "light": 1, "medium": 2}
         tasks = {
             name: asyncio.create_task(use(lane, name, used, end)) for name, used in wishes.items()

@@ -9,15 +9,15 @@ import time
 
 import pytest
 
-from metapop_app.scheduling.priority import promptly
+from metapop_app.scheduling.priority import run_urgently
 from metapop_app.scheduling.processes import Processes
-from metapop_app.scheduling.workers import LocalPool, Parcel
+from metapop_app.scheduling.workers import LocalPool, PackedWork
 from metapop_app.transfers.uploads import parse_parts
 
 
 def test_cancelled_work_leaves_its_starting_worker_to_the_next():
     async def run():
-        processes = Processes(kept=1)
+        processes = Processes(pool_size=1)
         try:
             first = asyncio.create_task(processes.run(os.getpid, 10))
             while not processes.is_starting:
@@ -33,7 +33,7 @@ def test_cancelled_work_leaves_its_starting_worker_to_the_next():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only there has a thread its own priority")
-def test_prompt_work_keeps_the_usual_priority_unless_it_lasts():
+def test_urgent_work_keeps_the_usual_priority_unless_it_lasts():
     usual = os.nice(0)
     low = min(usual + 10, 19)
     niceness = functools.partial(os.nice, 0)
@@ -44,11 +44,11 @@ def test_prompt_work_keeps_the_usual_priority_unless_it_lasts():
             time.sleep(0.01)
         return niceness()
 
-    pool = LocalPool(1, beside_pages=True)
+    pool = LocalPool(1, low_priority=True)
     try:
         assert pool.submit(niceness).result() == low
-        assert pool.submit(promptly, Parcel.of(until_lowered), 0.05).result() == low
-        assert pool.submit(promptly, niceness, 60).result() == usual
+        assert pool.submit(run_urgently, PackedWork.of(until_lowered), 0.05).result() == low
+        assert pool.submit(run_urgently, niceness, 60).result() == usual
     finally:
         pool.kill()
 

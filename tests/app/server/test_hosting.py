@@ -246,7 +246,7 @@ def test_a_class_goes_before_a_guesser_who_keeps_coming(monkeypatch):
         return who == "student"
 
     async def log_in():
-        queue = login_throttle.Guesses()
+        queue = login_throttle.LoginThrottle()
 
         def attempts(who, browsers):
             return [queue.check("one address", each, lambda: password(who)) for each in browsers]

@@ -18,7 +18,7 @@ def on_pages(test):
 
     async def run():
         host = Host(Settings(workers=1))
-        host.jobs.prepare = lambda: None
+        host.scheduler.jobs.prepare = lambda: None
 
         def open_page(path, query=""):
             page = PAGES[path](host.admit(), host.services)
@@ -38,7 +38,7 @@ def on_pages(test):
 
 def do(page, action, **values):
     """One gesture. Returns the address after it."""
-    page.act({"action": action, "gesture": page.trail.step.gesture + 1, **values})
+    page.act({"action": action, "gesture": page.undo_history.step.gesture + 1, **values})
     return page.shared_query()
 
 

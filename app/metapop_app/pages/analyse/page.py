@@ -14,7 +14,7 @@ from metapop_app.pages.editor import Editor
 from metapop_app.pages.origin import Origin
 from metapop_app.pages.scenario_controls import scenario_fields
 from metapop_app.pages.services import Services
-from metapop_app.scheduling.turns import Turn
+from metapop_app.scheduling import Turn
 from metapop_app.templates.rendering import render
 from metapop_app.transfers.captions import Provenance
 from metapop_app.visits.editing import EDITOR, edited
@@ -106,7 +106,7 @@ class AnalysePage(Page):
                 entries |= {f"{key}.{name}": text for name, text in tab.as_texts().items()}
         query = self.addresses.query_for(self._scenario)
         subject = f"{self.origin.subject} {self.tab_key}"
-        self.trail.show(f"{query}&{urlencode(entries)}", scenario=query, subject=subject)
+        self.undo_history.show(f"{query}&{urlencode(entries)}", scenario=query, subject=subject)
 
     @property
     def scenario(self) -> Scenario:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from metapop_app.pages.fields import Field
-from metapop_app.scheduling.queue import JobQueue, QueuedJob
+from metapop_app.scheduling import JobQueue, QueuedJob
 from metapop_app.visits.visit import Visit
 from metapop_core import InputError, Scenario
 from metapop_core.display.charts import Chart

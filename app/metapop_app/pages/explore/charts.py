@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 from metapop_app.charts import run_charts, time_charts
 from metapop_app.pages import fields
 from metapop_app.pages.explore.chart_options import ChartOptions, ChosenCharts
-from metapop_app.scheduling.pace import Pace
-from metapop_app.scheduling.work import too_long
+from metapop_app.scheduling import Pace, too_long
 from metapop_app.settings import Limits
 from metapop_app.visits.latest_work import LatestWork, Request
 from metapop_app.visits.run import LiveRun

@@ -18,7 +18,7 @@ from metapop_app.pages.origin import Origin
 from metapop_app.pages.pointer import BRUSHES, Pointer, toggled
 from metapop_app.pages.scenario_controls import scenario_fields
 from metapop_app.pages.services import Services
-from metapop_app.scheduling.turns import Turn
+from metapop_app.scheduling import Turn
 from metapop_app.transfers.captions import Provenance
 from metapop_app.transfers.uploads import KINDS
 from metapop_app.visits.editing import (
@@ -384,7 +384,7 @@ class ExplorePage(Page):
             full_query += f"&speed={self.player.speed:g}"
         if entries := self.origin.entries:
             full_query += f"&{urlencode(entries)}"
-        self.trail.show(full_query, scenario=query, subject=self.origin.subject)
+        self.undo_history.show(full_query, scenario=query, subject=self.origin.subject)
 
     @property
     def busy(self) -> bool:

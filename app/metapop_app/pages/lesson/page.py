@@ -15,7 +15,7 @@ from metapop_app.pages import fields
 from metapop_app.pages.explore.charts import Focus
 from metapop_app.pages.explore.page import ExplorePage
 from metapop_app.pages.services import Services
-from metapop_app.scheduling.turns import Turn
+from metapop_app.scheduling import Turn
 from metapop_app.templates.rendering import render
 from metapop_app.visits.editing import EDITOR
 from metapop_app.visits.rewriting import restarted
@@ -279,7 +279,9 @@ class LessonPage(ExplorePage):
 
     def show_address(self, query: str) -> None:
         place = urlencode({"lesson": self.lesson.key, "step": self.number})
-        self.trail.show(place + self.options.query(self.model), scenario=query, subject=place)
+        self.undo_history.show(
+            place + self.options.query(self.model), scenario=query, subject=place
+        )
 
     def _show_text(self) -> None:
         lessons = self._lessons

@@ -8,7 +8,7 @@ from typing import Any
 
 from metapop_app.pages.base import Page
 from metapop_app.pages.services import Services
-from metapop_app.scheduling.turns import Turn
+from metapop_app.scheduling import Turn
 from metapop_app.templates.rendering import render
 from metapop_app.transfers.captions import Provenance
 from metapop_app.transfers.exports import figure_file
@@ -115,7 +115,7 @@ class PapersPage(Page):
         self.board.arrange({"results": list(charts)})
         for key, chart in charts.items():
             self.board.show(key, chart)
-        self.trail.show(f"figure={figure.key}", subject=figure.key)
+        self.undo_history.show(f"figure={figure.key}", subject=figure.key)
         self._show_progress()
 
     def _show_progress(self) -> None:
