@@ -32,7 +32,7 @@ import param
 from distributed import Client
 from metapop_app import explore
 from metapop_core import Display, LatticeModel, Real, census
-from visitor import Visitor
+from support.visitor import Visitor
 
 LEVEL = 2.0
 
