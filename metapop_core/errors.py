@@ -1,7 +1,7 @@
 """The errors that Metapop Lab raises on purpose. Their text is written for the user."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class InputError(ValueError):
@@ -61,6 +61,12 @@ def quoted(value: object, limit: int = 40) -> str:
     except (ValueError, RecursionError):  # a number of thousands of digits, or endless nesting
         text = "…"
     return f"'{text}'" if len(text) <= limit else f"'{text[:limit]}…'"
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """Quote up to `most` names for a message, as in "'a', 'b' and 3 more"."""
+    shown = ", ".join(map(quoted, names[:most]))
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -3,12 +3,13 @@
 Every parser takes a file's bytes and `Answers`, and gives a `Parsed` or raises a `Question`.
 """
 
+import logging
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Generic, Literal, TypeAlias, TypeVar
 
-from metapop_core.errors import InputError, InputWarning
+from metapop_core.errors import InputError, InputWarning, listed, quoted
 
 Content = TypeVar("Content")
 Other = TypeVar("Other")
@@ -16,6 +17,8 @@ Other = TypeVar("Other")
 # The user's choices on how to read a file, as text by keyword: what was typed after a flag, or
 # picked on the page. A keyword may have parts, as in "where.site" or "classes.1".
 Answers: TypeAlias = Mapping[str, str]
+
+_MOST_LISTED = 20
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,21 @@ class Preview:
 
 
 @dataclass(frozen=True)
+class ColumnUse:
+    """The names of a table's columns that were read, and of those that were left out."""
+
+    used: tuple[str, ...] = ()
+    unused: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        """Such as "Columns used: 'year', 'voles'. Not used: 'rain'."; "" without any columns."""
+        if not self.used and not self.unused:
+            return ""
+        unused = listed(self.unused, _MOST_LISTED) or "none"
+        return f"Columns used: {listed(self.used, 8) or 'none'}. Not used: {unused}."
+
+
+@dataclass(frozen=True)
 class Parsed(Generic[Content]):
     """What a file held, and how that was decided."""
 
@@ -51,17 +69,37 @@ class Parsed(Generic[Content]):
     remarks: tuple[str, ...] = ()
     pickers: tuple[Picker, ...] = ()
     preview: Preview = Preview()
+    columns: ColumnUse = ColumnUse()
 
     def of(self, content: Other, more: str = "") -> "Parsed[Other]":
         """A copy that holds other `content`. The sentence `more` is appended to `understood`."""
         understood = f"{self.understood}. {more.removesuffix('.')}" if more else self.understood
         return Parsed(
-            content, understood, remarks=self.remarks, pickers=self.pickers, preview=self.preview
+            content,
+            understood,
+            remarks=self.remarks,
+            pickers=self.pickers,
+            preview=self.preview,
+            columns=self.columns,
         )
 
+    @property
+    def description(self) -> str:
+        """How the file was understood, and which of its columns were used, as sentences."""
+        return f"{self.understood}. {self.columns}".strip()
+
     def with_warnings(self) -> Content:
-        """Return the content, and issue each remark as an `InputWarning` to a reader's caller."""
-        for remark in self.remarks:
+        """Return the content, and issue each remark as an `InputWarning` to a reader's caller.
+
+        Unused columns are named in the last warning, or in one of their own, unless the remarks
+        name them all. The `description` is logged at the level INFO.
+        """
+        logging.getLogger("metapop").info("Read %s", self.description)
+        remarks = list(self.remarks)
+        said = " ".join(remarks)
+        if any(quoted(name) not in said for name in self.columns.unused):
+            remarks[-1:] = [" ".join([*remarks[-1:], str(self.columns)])]
+        for remark in remarks:
             warnings.warn(remark, InputWarning, stacklevel=3)
         return self.content
 
@@ -89,9 +127,6 @@ class Question(InputError):
         return " ".join([self.question, *(_how_to_answer(each, as_flags) for each in needed)])
 
 
-_MOST_LISTED = 20
-
-
 def _how_to_answer(picker: Picker, as_flags: bool) -> str:
     keyword, _, part = picker.keyword.partition(".")
     if as_flags:
@@ -100,7 +135,7 @@ def _how_to_answer(picker: Picker, as_flags: bool) -> str:
         how = f"{keyword}={{{part!r}: ...}}" if part else f"{keyword}="
     if picker.kind == "number":
         return f"Give {how} a number. {picker.help}".strip()
-    listed = ", ".join(repr(each[:60]) for each in list(picker.options)[:_MOST_LISTED])
+    options = ", ".join(repr(each[:60]) for each in list(picker.options)[:_MOST_LISTED])
     if len(picker.options) > _MOST_LISTED:
-        listed += f" and {len(picker.options) - _MOST_LISTED:,} more"
-    return f"Give {how} one of {listed}."
+        options += f" and {len(picker.options) - _MOST_LISTED:,} more"
+    return f"Give {how} one of {options}."

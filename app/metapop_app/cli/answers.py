@@ -6,7 +6,7 @@ from typing import Any
 
 from metapop_core import InputError
 from metapop_core.errors import quoted
-from metapop_core.io.decoding import read_bytes
+from metapop_core.io.decoding import is_utf8, parse_text, read_bytes
 from metapop_core.io.parsed import Answers, Parsed, Question
 from metapop_core.modelling.model import Model
 
@@ -14,7 +14,7 @@ from metapop_core.modelling.model import Model
 IN_PARTS = ("where", "classes", "columns")
 KEYWORDS = (
     *("sheet", "column", "meaning", "units", "rate", "distance", "directed", "scale"),
-    *("band", "coarsen", *IN_PARTS),
+    *("band", "coarsen", "encoding", *IN_PARTS),
 )
 # Joins the values of a flag that is given several times. No argument can hold it.
 REPEATED = "\0"
@@ -35,6 +35,22 @@ def _parts(keyword: str, text: str) -> dict[str, str]:
             raise InputError(f"Write --{keyword} NAME=VALUE, not {quoted(each)}.")
         parts[f"{keyword}.{name.strip()}"] = value.strip()
     return parts
+
+
+def read_text(path: str, flags: dict[str, str]) -> str:
+    """The text of a scenario or of equations. Remarks go to standard error.
+
+    --encoding applies only if the file is not UTF-8, since it may be meant for a table.
+    """
+    content = read_bytes(path)
+    encoding = "" if is_utf8(content) else flags.get("encoding", "")
+    try:
+        text = parse_text(content, {"encoding": encoding})
+    except Question as question:
+        raise InputError(f"{path}: {question.worded(as_flags=True)}") from None
+    for remark in text.remarks:
+        print(f"{path}: Note: {remark}", file=sys.stderr)
+    return text.content
 
 
 class FileFlags:
@@ -69,7 +85,8 @@ class FileFlags:
             for keyword in set(KEYWORDS) & set(self._parameters):
                 text = text.replace(f"Give --{keyword} ", f"Give --{source}-{keyword} ")
             raise InputError(f"{path}: {text}") from None
-        print(f"{path}: {reading.understood}", file=sys.stderr)
+        for line in filter(None, [reading.understood, str(reading.columns)]):
+            print(f"{path}: {line}", file=sys.stderr)
         for remark in reading.remarks:
             print(f"{path}: Note: {remark}", file=sys.stderr)
         return reading.content

@@ -4,10 +4,9 @@ import functools
 from pathlib import Path
 from typing import Any
 
-from metapop_app.cli.answers import KEYWORDS, REPEATED, FileFlags, is_in_parts
+from metapop_app.cli.answers import KEYWORDS, REPEATED, FileFlags, is_in_parts, read_text
 from metapop_core import InputError, Scenario, Simulation
 from metapop_core.errors import quoted
-from metapop_core.io.decoding import decode, read_bytes
 from metapop_core.io.formats.saved_runs import load_run
 from metapop_core.io.formats.scenario_files import from_toml
 from metapop_core.io.inputs import read_for, with_map_from
@@ -44,11 +43,6 @@ def _split(arguments: list[str]) -> tuple[Path | None, dict[str, str]]:
     return file, flags
 
 
-def _text_of(given: str) -> str:
-    """Equations, given as they are or as the name of their file. Equations always have an =."""
-    return given if "=" in given else decode(read_bytes(given))[0]
-
-
 def _names_a_file(model: type[Model], name: str, text: str) -> bool:
     return model.takes_file(name) and (Path(text).suffix[1:2].isalpha() or Path(text).is_file())
 
@@ -56,8 +50,9 @@ def _names_a_file(model: type[Model], name: str, text: str) -> bool:
 def _model_of(base: Scenario | None, flags: dict[str, str]) -> type[Model]:
     """It reads a file of equations into `flags`."""
     model = model_class(flags.get("model", base.model if base else DEFAULT_MODEL))
-    if (name := parameter_named(model, Text)) in flags:
-        flags[name] = _text_of(flags[name])
+    # Equations always have an =, so anything else is the name of their file.
+    if (name := parameter_named(model, Text)) in flags and "=" not in flags[name]:
+        flags[name] = read_text(flags[name], flags)
     return model.class_for({**(base.parameters if base else {}), **flags})
 
 
@@ -100,9 +95,16 @@ class ScenarioSource:
         file, self._flags = _split(arguments)
         self._saved = load_run(file) if file and file.suffix.lower() == ".nc" else None
         self._base = None
-        if file is not None:
-            self._base = Scenario.of(self._saved) if self._saved else from_toml(read_bytes(file))
-        self._answering = FileFlags(self._flags, _model_of(self._base, self._flags))
+        if self._saved:
+            self._base = Scenario.of(self._saved)
+        elif file is not None:
+            self._base = from_toml(read_text(str(file), self._flags))
+        given = dict(self._flags)
+        model = _model_of(self._base, self._flags)
+        self._answering = FileFlags(self._flags, model)
+        has_text_file = file is not None or given != self._flags
+        if has_text_file and "encoding" not in model.declared():
+            self._answering.used.add("encoding")
 
     def series(self, path: Path) -> Array:
         """The series of --observed. Ask for it first, so that its flags are known as such."""

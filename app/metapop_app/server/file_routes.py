@@ -191,5 +191,5 @@ class Upload(Transfer):
             self.write({"review": preview(parsed)})
             return
         await visit.ask(lambda: visit.page.take_upload(parsed.content))
-        taken = " ".join([f"Read {name}: {parsed.understood}.", *parsed.remarks])
+        taken = " ".join([f"Read {name}: {parsed.description}", *parsed.remarks])
         self.write({"taken": taken, "has_choices": bool(parsed.pickers)} if review else taken)

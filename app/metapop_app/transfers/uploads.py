@@ -110,7 +110,9 @@ def review_html(
     """
     values: dict[str, Any] = {"preview": Preview()}
     if isinstance(outcome, Parsed):
-        values.update(understood=outcome.understood, remarks=outcome.remarks)
+        values.update(
+            understood=outcome.understood, remarks=outcome.remarks, columns=str(outcome.columns)
+        )
     else:
         values["problem"] = outcome.question if isinstance(outcome, Question) else str(outcome)
     if isinstance(outcome, Parsed | Question):

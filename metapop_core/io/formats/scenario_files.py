@@ -9,7 +9,7 @@ import tomli_w
 
 from metapop_core.errors import InputError, quoted, unknown
 from metapop_core.files import PathLike, write_whole
-from metapop_core.io.decoding import decode, read_bytes
+from metapop_core.io.decoding import decode, parse_text, read_bytes
 from metapop_core.io.formats.toml_text import parse_toml
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import model_class
@@ -134,13 +134,16 @@ def save_scenario(scenario: Scenario, path: PathLike) -> None:
     write_whole(path, to_toml(scenario).encode())
 
 
-def load_scenario(path: PathLike) -> Scenario:
+def load_scenario(path: PathLike, *, encoding: str | None = None) -> Scenario:
     """Read a TOML scenario.
 
     Parameters
     ----------
     path : str or path
         A file from `save_scenario`, or one written by hand. What it leaves out takes its default.
+    encoding : str, optional
+        The file's encoding, such as "cp1251". By default Unicode is recognised, and anything else
+        is read as Windows-1252 with a warning.
 
     Returns
     -------
@@ -160,4 +163,5 @@ def load_scenario(path: PathLike) -> Scenario:
     >>> load_scenario("mine.toml").parameters["alpha"]
     0.7
     """
-    return from_toml(read_bytes(path))
+    text = parse_text(read_bytes(path), {"encoding": encoding or ""})
+    return text.of(from_toml(text.content)).with_warnings()

@@ -263,5 +263,6 @@ def parse_edge_list(table: Table, ends: tuple[int, int], answers: Answers) -> Pa
     if 0 < 3 * len(worded) < len(links.names):
         choices.remarks.append(f"The patches are numbered, except for {listed(worded)}.")
     taken = [*ends, *grouping, *([marks[0]] if marks else [])]
+    choices.used = list(taken)
     measures = _measures(table, ends, taken, choices)
     return choices.parsed(network_of(links, measures, choices, choose_direction))

@@ -1,5 +1,6 @@
 """A network from GraphML, which NetworkX reads once it is known to be harmless."""
 
+import contextlib
 import re
 import warnings
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from metapop_core.errors import InputError, quoted
-from metapop_core.io.decoding import decode
+from metapop_core.io.decoding import decode, is_utf8, parse_text
 from metapop_core.io.networks.questions import Choices
 from metapop_core.io.networks.weighted_links import DIRECTIONS, Measures, directed, network_of
 from metapop_core.io.parsed import Answers, Parsed
@@ -26,10 +27,25 @@ def is_graphml(content: bytes) -> bool:
     return b"<graphml" in content[:8000].replace(b"\0", b"")
 
 
+def _text(content: bytes, choices: Choices) -> str:
+    """The document without its XML declaration, whose encoding is followed if UTF-8 fails."""
+    declared = re.match(rb"\s*<\?xml[^>]{0,80}encoding=[\"']([\w.-]+)", content[:200])
+    answers = choices.answers
+    if declared and not choices.answer("encoding") and not is_utf8(content):
+        # A file that was saved again by an editor may no longer be what it declares.
+        with contextlib.suppress(InputError):
+            decode(content, declared[1].decode())
+            answers = {"encoding": declared[1].decode()}
+    decoded = parse_text(content, answers)
+    choices.remarks += decoded.remarks
+    choices.pickers += decoded.pickers
+    return re.sub(r"\A\s*(<\?xml[^>]*\?>)?", "", decoded.content)
+
+
 def _graph(content: bytes, choices: Choices) -> Any:
     import networkx
 
-    text = re.sub(r"\A\s*(<\?xml[^>]*\?>)?", "", decode(content)[0])
+    text = _text(content, choices)
     counts = checked_elements(text.encode(), "GraphML", encoding="utf-8")
     check_size(counts["node"])
     # For each graph, NetworkX goes through all the keys and copies all that it has read.

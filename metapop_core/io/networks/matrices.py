@@ -105,7 +105,7 @@ def parse_matrix(table: Table, answers: Answers) -> Parsed[Network]:
     check_size(len(table))
     choices = Choices(answers, table)
     names, columns = _names_and_columns(table, choices)
-    choices.used = columns
+    choices.used = list(range(table.width))
     has_gaps = any(map(is_missing, set(table.cells[:, columns].ravel().tolist())))
     matrix = np.array(table.numbers(columns, gaps=has_gaps))
     network = _network(matrix, names, choices, lambda row, at: table.place(row, columns[at]))

@@ -49,6 +49,7 @@ def _of_places(table: Table, answers: Answers) -> Parsed[Network]:
         understood=", ".join([found.understood, *choices.details]),
         remarks=(*found.remarks, *parsed.remarks),
         preview=found.preview,
+        columns=found.columns,
     )
 
 
@@ -205,10 +206,11 @@ def read_network(
     scale: str | None = None,
     columns: Mapping[str, str | None] | None = None,
     units: str | None = None,
+    encoding: str | None = None,
 ) -> Network:
     """Read a network of patches, to pass as a model's `network`.
 
-    Whatever might be unexpected in how the file was read is an `InputWarning`.
+    An `InputWarning` tells of columns that were not used, and of whatever else might be unexpected.
 
     Parameters
     ----------
@@ -234,6 +236,9 @@ def read_network(
         sum, or all by 100; or take the columns as the sources.
     columns, units : optional
         For a table of places, as in `read_patches`.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1251". By default Unicode is recognised, and
+        anything else is read as Windows-1252 with a warning.
 
     Returns
     -------
@@ -269,6 +274,7 @@ def read_network(
         "meaning": meaning,
         "scale": scale,
         "units": units,
+        "encoding": encoding,
     }
     answers = {keyword: str(value) for keyword, value in given.items() if value is not None}
     answers |= {f"where.{heading}": str(each) for heading, each in (where or {}).items()}

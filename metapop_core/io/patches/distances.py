@@ -130,7 +130,7 @@ def matrix_distances(table: Table) -> Distances:
             given[half] = np.nan
     values, remarks = _both_ways(given, names)
     summary = "a matrix of distances with names" if names else "a matrix of distances"
-    return Distances(values, names, summary, remarks=remarks, used=columns)
+    return Distances(values, names, summary, remarks=remarks, used=list(range(table.width)))
 
 
 def link_ends(table: Table) -> tuple[int, int] | None:

@@ -4,12 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from metapop_core.errors import quoted
+from metapop_core.errors import listed, quoted
 from metapop_core.io.parsed import Answers, Picker
 from metapop_core.io.series.headings import GROUP_WORDS, is_called
 from metapop_core.io.series.times import filled_down
 from metapop_core.io.tables.numerals import Texts, is_number
-from metapop_core.io.tables.sheet import listed
 from metapop_core.io.tables.table import Indices, Table
 
 EVERY_ROW = "*"
@@ -80,6 +79,10 @@ class Selection:
         if self.fault or not needed:
             return self.fault
         return f"The table holds several series, told apart by {listed(needed)}."
+
+    def deciding(self) -> list[int]:
+        """The columns by which the rows were chosen."""
+        return [column for column, each in self.pickers.items() if each.value != EVERY_ROW]
 
     def understood(self) -> list[str]:
         """A phrase for each label that was chosen, such as "site 'north'"."""

@@ -93,7 +93,8 @@ def _one_row(table: Table, answers: Answers) -> Parsed[Array]:
     columns = range(is_text(table.cells[0, 0]), table.width)
     seen = Observations(table.numbers(columns)[0], place=lambda at: table.place(0, columns[at]))
     values = on_even_steps(seen)
-    return table.parsed(values, f"{len(values):,} values", remarks=seen.remarks, used=columns)
+    used = range(table.width)
+    return table.parsed(values, f"{len(values):,} values", remarks=seen.remarks, used=used)
 
 
 def _from_table(table: Table, answers: Answers) -> Parsed[Array]:
@@ -114,9 +115,9 @@ def _has_times(table: Table) -> bool:
 
 def _ask_for_sheet(content: bytes, table: Table) -> None:
     """Raise a `Question` if the sheet with most numbers has no times, but another sheet has."""
-    if not table.pickers or _has_times(table):
+    picker = table.sheet_picker
+    if picker is None or _has_times(table):
         return
-    (picker,) = table.pickers
     # This skips hidden sheets too, whose labels differ from their names.
     others = [name for name, label in picker.options.items() if name == label != picker.value]
     for name in others[:_MOST_SHEETS_TRIED]:
@@ -147,7 +148,7 @@ def _from_array(content: bytes, answers: Answers) -> Parsed[Array]:
 def parse_series(content: bytes, answers: Answers | None = None) -> Parsed[Array]:
     """Parse a file as a series with a value for each even step of time.
 
-    The `answers` that apply are "sheet", "column" and "where.<heading>".
+    The `answers` that apply are "sheet", "encoding", "column" and "where.<heading>".
     """
     answers = answers or {}
     if is_numpy(content):
@@ -160,8 +161,10 @@ def parse_series(content: bytes, answers: Answers | None = None) -> Parsed[Array
             parsed = _from_table(table, answers)
     if np.ptp(np.diff(parsed.content)) == 0 and not answers.get("column"):
         text = "These numbers go on in even steps, so they are times and no observations."
-        if parsed.pickers:
-            again = tuple(replace(each, is_needed=True) for each in parsed.pickers)
+        if any(each.keyword != "encoding" for each in parsed.pickers):
+            again = tuple(
+                replace(each, is_needed=each.keyword != "encoding") for each in parsed.pickers
+            )
             raise Question(text, again, parsed.preview)
         raise InputError(text)
     return parsed
@@ -172,10 +175,13 @@ def read_series(
     column: str | None = None,
     where: Mapping[str, object] | None = None,
     sheet: str | None = None,
+    *,
+    encoding: str | None = None,
 ) -> Array:
     """Read an observed time series, such as `power_spectrum` takes.
 
-    Gaps are interpolated. That, and whatever else might be unexpected, is an `InputWarning`.
+    Gaps are interpolated. An `InputWarning` tells of that, of columns that were not used, and of
+    whatever else might be unexpected.
 
     Parameters
     ----------
@@ -188,6 +194,9 @@ def read_series(
         The rows to take from a table of several series, such as ``{"site": "north"}``.
     sheet : str, optional
         A workbook's sheet. By default, the visible one with most numbers.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1251". By default Unicode is recognised, and
+        anything else is read as Windows-1252 with a warning.
 
     Returns
     -------
@@ -213,7 +222,7 @@ def read_series(
     """
     if not isinstance(where, Mapping | None):
         raise InputError("where must name a column and its value, as in {'site': 'north'}.")
-    asked = {"column": column, "sheet": sheet}
+    asked = {"column": column, "sheet": sheet, "encoding": encoding}
     answers = {keyword: str(each) for keyword, each in asked.items() if each is not None}
     answers |= {f"where.{heading}": str(each) for heading, each in (where or {}).items()}
     return parse_series(read_bytes(path), answers).with_warnings()

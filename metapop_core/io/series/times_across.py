@@ -111,4 +111,6 @@ def series_across(table: Table, clock: Clock, answers: Answers) -> Parsed[Array]
         )
         values = on_even_steps(seen)
     summary = ", ".join([f"{len(values):,} values", *selection.understood(), "times across"])
-    return row.parsed(values, summary, remarks=seen.remarks, pickers=pickers, used=clock.columns)
+    # The first label names the row even where there is no other row to choose.
+    used = [at for at in {labels[0], *selection.deciding(), *clock.columns} if at < table.width]
+    return row.parsed(values, summary, remarks=seen.remarks, pickers=pickers, used=sorted(used))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from metapop_core.errors import InputError, quoted
+from metapop_core.errors import InputError, listed, quoted
 from metapop_core.io.parsed import Answers, Parsed, Picker
 from metapop_core.io.series.even_steps import FEWEST_VALUES, Observations, on_even_steps
 from metapop_core.io.series.groups import Selection, labels_of, select
@@ -27,7 +27,6 @@ from metapop_core.io.series.times import (
     rough_numbers,
     step_like_times,
 )
-from metapop_core.io.tables.sheet import listed
 from metapop_core.io.tables.table import Indices, Table
 from metapop_core.numerics.jit import Array
 
@@ -298,4 +297,5 @@ def series_down(table: Table, answers: Answers) -> Parsed[Array]:
         is_headed = bool(table.headings and table.headings[column])
         said.append(f"column {quoted(table.names[column])}" if is_headed else table.names[column])
     remarks += [*seen.remarks, *_overflow(chosen, column)]
-    return chosen.parsed(values, ", ".join(said), remarks=remarks, pickers=pickers, used=[column])
+    used = [column, *selection.deciding(), *_columns_of(clock)]
+    return chosen.parsed(values, ", ".join(said), remarks=remarks, pickers=pickers, used=used)

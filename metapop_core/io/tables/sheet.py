@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from metapop_core.errors import InputError, quoted
-from metapop_core.io.decoding import decode, remarks_on_letters
-from metapop_core.io.parsed import Picker, Question
+from metapop_core.errors import InputError, listed, quoted
+from metapop_core.io.decoding import parse_text
+from metapop_core.io.parsed import Answers, Picker, Question
 from metapop_core.io.tables.numerals import is_number, is_text, spelt
 from metapop_core.io.tables.workbooks import UNCALCULATED, Workbook
 
@@ -98,8 +98,10 @@ def _whole_rows(lines: list[Row], separator: str) -> Iterator[tuple[int, str]]:
         yield number, " ".join(parts)
 
 
-def _text_sheet(content: bytes, most: int) -> Sheet:
-    text, understood = decode(content)
+def _text_sheet(content: bytes, most: int, answers: Answers) -> Sheet:
+    decoded = parse_text(content, answers)
+    text = decoded.content
+    understood = [decoded.understood] if decoded.understood else []
     if text.count("\n") > 2 * most + 1000:
         raise too_many(most)
     lines = [Row(number, [line]) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
@@ -124,7 +126,9 @@ def _text_sheet(content: bytes, most: int) -> Sheet:
             raise too_many(most)
     if any(len(row.cells) > 1 for row in rows):
         understood.insert(0, _SEPARATORS[separator])
-    return Sheet(rows, separator, understood, remarks=remarks_on_letters(content, text))
+    return Sheet(
+        rows, separator, understood, remarks=list(decoded.remarks), pickers=decoded.pickers
+    )
 
 
 def _sheet_picker(book: Workbook, title: str | None) -> Picker:
@@ -202,18 +206,19 @@ def _cell_text(value: object) -> str:
     return str(value).strip()
 
 
-def read_sheet(content: bytes, most: int, title: str | None = None) -> Sheet:
+def read_sheet(content: bytes, most: int, answers: Answers) -> Sheet:
     """Split a text file, or one sheet of a workbook, into rows of cells.
 
-    `most` is how many cells of data the caller can use. `title` names the workbook's sheet; by
-    default it is the visible one with most numbers.
+    `most` is how many cells of data the caller can use. The `answers` that apply are "encoding"
+    and "sheet", which by default is the visible one with most numbers.
     """
+    title = answers.get("sheet") or None
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old .xls or a locked workbook. Save it as .xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
         sheet = _workbook_sheet(content, most, title)
     else:
-        sheet = _text_sheet(content, most)
+        sheet = _text_sheet(content, most, answers)
         if title:
             sheet.remarks.append(f"This is no workbook, so it has no sheet {quoted(title)}.")
     rows = [row for row in sheet.rows if any(row.cells)]
@@ -235,9 +240,3 @@ def read_sheet(content: bytes, most: int, title: str | None = None) -> Sheet:
 def counted(count: int, noun: str) -> str:
     """A count with its noun, such as "1 row" or "2 rows"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
-def listed(names: list[str], most: int = 6) -> str:
-    """Quote up to `most` names for a message, as in "'a', 'b' and 3 more"."""
-    shown = ", ".join(map(quoted, names[:most]))
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metapop_core.errors import InputError, quoted
-from metapop_core.io.parsed import Answers, Parsed, Picker, Preview, Question
+from metapop_core.io.parsed import Answers, ColumnUse, Parsed, Picker, Preview, Question
 from metapop_core.io.tables.headings import extent_of, word_of
 from metapop_core.io.tables.numerals import (
     Texts,
@@ -51,7 +51,7 @@ class Table:
     first_column: int  # the number in the file of column 0
     understood: list[str]  # phrases such as "semicolons"; `numbers` adds "decimal commas"
     remarks: list[str]
-    pickers: tuple[Picker, ...]  # for the sheet, in a workbook that has several
+    pickers: tuple[Picker, ...]  # for a workbook's sheet, or a text file's encoding
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -174,6 +174,27 @@ class Table:
             used=tuple(int(at) for at in used if at < _PREVIEW_COLUMNS),
         )
 
+    def column_use(self, used: Collection[int]) -> ColumnUse:
+        """Name the `used` columns, and the others that hold anything.
+
+        A first column with the row numbers that R and pandas add is not worth naming.
+        """
+        is_unused = (self.cells != "").any(axis=0)
+        is_unused[list(used)] = False
+        if self.headings and not self.headings[0] and all(map(str.isdecimal, self.cells[:, 0])):
+            is_unused[0] = False
+        if not self.headings and not is_unused.any():
+            return ColumnUse()
+        return ColumnUse(
+            used=tuple(self.names[at] for at in sorted(set(used))),
+            unused=tuple(self.names[at] for at in np.flatnonzero(is_unused)),
+        )
+
+    @property
+    def sheet_picker(self) -> Picker | None:
+        """The picker for the sheet, if the table is from a workbook that has several."""
+        return next((each for each in self.pickers if each.keyword == "sheet"), None)
+
     def question(self, text: str, *pickers: Picker, used: Sequence[int] = ()) -> Question:
         """A `Question` that shows this table, and offers its own pickers and then `pickers`."""
         return Question(text, (*self.pickers, *pickers), self.preview(used))
@@ -189,8 +210,8 @@ class Table:
     ) -> Parsed[Content]:
         """Wrap the `content` that a reader made of this table in a `Parsed`.
 
-        `summary`, `remarks` and `pickers` are joined with the table's own. `used` are the columns
-        to mark in the preview.
+        `summary`, `remarks` and `pickers` are joined with the table's own. `used` are all the
+        columns that were read, names and times too. The user is told that the others were not.
         """
         return Parsed(
             content,
@@ -198,6 +219,7 @@ class Table:
             remarks=(*self.remarks, *remarks),
             pickers=(*self.pickers, *pickers),
             preview=self.preview(used),
+            columns=self.column_use(used) if len(used) else ColumnUse(),
         )
 
     @contextlib.contextmanager
@@ -206,9 +228,9 @@ class Table:
         try:
             yield
         except InputError as error:
-            if isinstance(error, Question) or not self.pickers:
+            if isinstance(error, Question) or self.sheet_picker is None:
                 raise
-            sheet = replace(self.pickers[0], is_needed=True)
+            sheet = replace(self.sheet_picker, is_needed=True)
             text = f"Sheet {quoted(sheet.value)}: {error}"
             raise Question(text, (sheet,), self.preview()) from error
 
@@ -256,10 +278,10 @@ def _headings(top: Row, written: int, body: list[Row]) -> list[str]:
 def read_table(content: bytes, answers: Answers, most: int, known: Collection[str] = ()) -> Table:
     """The table in a text file or workbook, of which the caller can use `most` cells.
 
-    Of the `answers`, only "sheet" is read. Headings are words above numbers. In a table of words
-    alone, they are a row with two of the `known` words, which are written as by `word_of`.
+    The `answers` that apply are "sheet" and "encoding". Headings are words above numbers. In a
+    table of words alone, they are a row with two of the `known` words, written as by `word_of`.
     """
-    sheet = read_sheet(content, most, answers.get("sheet") or None)
+    sheet = read_sheet(content, most, answers)
     top, start, stop = extent_of(sheet, known)
     body = sheet.rows[start:stop]
     if titles := start - (top is not None):

@@ -97,3 +97,21 @@ def test_the_page_keeps_a_map_between_systems_and_still_takes_capacities():
     for key in ("long_range", "equations"):
         assert edited(mapped, "model", key).parameters["habitat"] == mapped.parameters["habitat"]
     assert uploaded("capacity").parameters["capacity"].tolist() == [[1, 1, 7], [2, 7, 0]]
+
+
+def test_an_encoding_is_a_flag_and_the_columns_are_named(tmp_path, capsys):
+    (tmp_path / "lakes.csv").write_bytes(
+        "from,to,rate,река\nЛадога,Онега,0.1,Свирь".encode("cp1251")
+    )
+    flags = ["--model=lotka_volterra", "--network=lakes.csv", "--encoding=cp1251"]
+    assert run(*flags, "--output=a.nc") == 0
+    assert load_run("a.nc").model.network.names == ("Ладога", "Онега")
+    assert "Columns used: 'from', 'to', 'rate'. Not used: 'река'." in capsys.readouterr().err
+
+
+def test_a_scenario_file_takes_the_encoding_flag(tmp_path, capsys):
+    (tmp_path / "mine.toml").write_bytes("alpha = 0.2 # доля".encode("cp1251"))
+    assert run("mine.toml") == 0
+    assert "may be garbled" in capsys.readouterr().err
+    assert run("mine.toml", "--encoding=cp1251") == 0
+    assert "garbled" not in capsys.readouterr().err

@@ -52,7 +52,10 @@ def attribute(name, first, second=None, default="", **options):
 
 @pytest.fixture
 def read(tmp_path):
-    """Reads text as a file. It must give a remark that matches `remark`, or else none."""
+    """Reads text as a file. It must give a remark that matches `remark`, or else none.
+
+    The naming of unused columns has tests of its own.
+    """
 
     def reader(content, remark=None, **keywords):
         path = tmp_path / "network"
@@ -61,6 +64,8 @@ def read(tmp_path):
         if remark:
             expected = pytest.warns(InputWarning, match=remark)
         with expected:
+            if not remark:
+                warnings.filterwarnings("ignore", "Columns used")
             return read_network(path, **keywords)
 
     return reader
