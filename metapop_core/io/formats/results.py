@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -17,16 +18,23 @@ from metapop_core.files import PathLike
 if TYPE_CHECKING:
     import xarray
 
+# A spreadsheet runs a cell that starts with one of these signs, in some languages also in their
+# full-width forms.
+_FORMULA_SIGN = "[-=+@－＝＋＠]"
+_FORMULA_AT_START = re.compile(rf"[\t\r]|\s*+{_FORMULA_SIGN}")
+# One that splits on semicolons or tabs overlooks the quotes round a field. It then starts a new
+# cell at each such separator or line break within the text.
+_FORMULA_WITHIN = re.compile(rf'(?<=[;\t\r\n])(?=(?:[^\S\t\r\n]|")*+{_FORMULA_SIGN})')
+
 
 def _cell(value: Any) -> Any:
+    """Return `value` for a CSV cell. An apostrophe goes before text that could run as a formula."""
     if isinstance(value, float) and math.isnan(value):
         return ""
-    # A leading apostrophe keeps a spreadsheet from running text as a formula.
-    if isinstance(value, str) and (
-        value.lstrip().startswith(tuple("=+-@")) or value[:1] in ("\t", "\r")
-    ):
-        return "'" + value
-    return value
+    if not isinstance(value, str):
+        return value
+    guard = "'" if _FORMULA_AT_START.match(value) else ""
+    return guard + _FORMULA_WITHIN.sub("'", value)
 
 
 def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
