@@ -9,6 +9,7 @@ from typing import Any
 from metapop_app.server.lab import Lab
 from metapop_app.settings import Limits, Settings
 from metapop_core import Scenario, Simulation, register
+from metapop_core.io.formats.equation_files import class_to_call
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import MODELS
 
@@ -60,7 +61,8 @@ def open_dashboard(source: Any) -> Dashboard:
         )
     if isinstance(source, Scenario):
         return Dashboard(source)
-    kind = type(source.model if isinstance(source, Simulation) else source)
+    # Typed equations have a class for each text. Registering that would replace the default text.
+    kind = class_to_call(type(source.model if isinstance(source, Simulation) else source))
     if MODELS.get(kind.key) is not kind:
         register(kind)
     return Dashboard(Scenario.of(source))

@@ -19,10 +19,12 @@ from metapop_app import explore, plot
 from metapop_app.charts.catalogue import offer_for
 from metapop_core import (
     DisperserPool,
+    Equations,
     InputError,
     LatticeModel,
     QuasiLocal,
     Real,
+    Scenario,
     Simulation,
     census,
     power_spectrum,
@@ -208,6 +210,22 @@ def test_explore_serves_the_dashboard():
         assert b"Metapop Lab" in urllib.request.urlopen(dashboard.url).read()
     finally:
         dashboard.close()
+
+
+def test_exploring_typed_equations_leaves_the_default_ones(own_registry):
+    default = Scenario("equations").build().text
+    dashboard = explore(Equations("rate = 2\nN' = rate * N / (1 + N)", shape=(4,)))
+    dashboard.close()
+    assert "rate" in dashboard.url
+    assert MODELS["equations"] is Equations and Scenario("equations").build().text == default
+
+
+def test_exploring_a_subclass_of_equations_registers_it_with_its_own_text(own_registry):
+    class Halving(Equations):
+        text = "N' = N / 2"
+
+    explore(Halving("N' = N / 3", shape=(4,))).close()
+    assert MODELS["halving"] is Halving and Scenario("halving").build().text == "N' = N / 2"
 
 
 @pytest.mark.parametrize("name", metapop_app.__all__)
