@@ -1,6 +1,6 @@
 """This checkout beside a release, taking turns in one run.
 
-    python benchmarks/against_release.py [kernels | class | start ...] [--avx2]
+    python benchmarks/against_release.py [runs | kernels | class | start ...] [--avx2]
         [--release COMMIT] [--folder DIR]
 
 A ratio below 1 means that this checkout takes less time.
@@ -28,7 +28,7 @@ from support import servers
 from support.visitor import Visitor
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "91d8941"
+RELEASE = "42a3a40"
 MODELS = [
     *(
         f"QuasiLocal(shape={side, side}, neighbourhood={neighbourhood!r}, noise_variance={noise})"
@@ -66,6 +66,17 @@ for line in sys.stdin:
 
 def environment(tree):
     return {**os.environ, "PYTHONPATH": os.pathsep.join([str(tree), str(tree / "app")])}
+
+
+def compare_runs(trees):
+    """Every seeded run of the release must be repeated bit for bit."""
+    command = [sys.executable, Path(__file__).with_name("seeded_runs.py")]
+    printed = [subprocess.check_output(command, env=environment(tree), text=True) for tree in trees]
+    then, now = (dict(line.split(" | ") for line in each.splitlines()) for each in printed)
+    differing = [name for name in then if now.get(name) != then[name]]
+    print(f"{len(then) - len(differing)} of {len(then)} seeded runs are the same bit for bit.")
+    for name in differing:
+        print(f"Differs: {name}")
 
 
 def compare_kernels(trees):
@@ -139,7 +150,7 @@ def compare_cold_starts(trees):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["kernels", "class"])
+    parser.add_argument("parts", nargs="*", default=["runs", "kernels", "class"])
     parser.add_argument("--release", default=RELEASE)
     parser.add_argument("--folder", type=Path, help="Keeps the release and its compiled kernels.")
     options = parser.parse_args()
@@ -150,6 +161,8 @@ def main():
             with tarfile.open(fileobj=io.BytesIO(archive)) as files:
                 files.extractall(folder, filter="data")
         print(measuring.machine())
+        if "runs" in options.parts:
+            compare_runs([folder, ROOT])
         if "kernels" in options.parts:
             compare_kernels([folder, ROOT])
         if "start" in options.parts:
