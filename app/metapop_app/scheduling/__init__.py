@@ -9,14 +9,12 @@ from typing import TYPE_CHECKING, Any
 __all__ = [
     "TURN_SECONDS",
     "JobQueue",
-    "Lane",
     "Pace",
     "Processes",
     "QueuedJob",
     "Scheduler",
     "Turn",
     "TurnTaker",
-    "Usage",
     "WorkRunner",
     "WorkersLost",
     "allow_seconds",
@@ -27,7 +25,6 @@ __all__ = [
 
 if TYPE_CHECKING:
     from metapop_app.scheduling.clock import work_clock
-    from metapop_app.scheduling.lanes import Lane, Usage
     from metapop_app.scheduling.pace import Pace
     from metapop_app.scheduling.processes import Processes
     from metapop_app.scheduling.queue import JobQueue, QueuedJob
@@ -42,14 +39,12 @@ else:
     _MODULE_OF = {
         "TURN_SECONDS": "turns",
         "JobQueue": "queue",
-        "Lane": "lanes",
         "Pace": "pace",
         "Processes": "processes",
         "QueuedJob": "queue",
         "Scheduler": "scheduler",
         "Turn": "turns",
         "TurnTaker": "turn_taker",
-        "Usage": "lanes",
         "WorkRunner": "work",
         "WorkersLost": "workers",
         "allow_seconds": "watchdog",

@@ -8,7 +8,7 @@ from tornado.web import HTTPError, RequestHandler
 
 from metapop_app.charts.portraits import portrait
 from metapop_app.pages.scenario_controls import topic_of
-from metapop_app.scheduling import Lane, Processes, Usage
+from metapop_app.scheduling import Processes
 from metapop_app.templates.rendering import render
 from metapop_app.visits.player import DEFAULT_SPEED
 from metapop_core.budget import OverBudget
@@ -23,8 +23,7 @@ class Portraits:
 
     def __init__(self, processes: Processes) -> None:
         self._processes = processes
-        self._lane = Lane(1)
-        self._account = Usage()
+        self._one_at_a_time = asyncio.Lock()
         self._tasks: dict[tuple[str, int], asyncio.Task[bytes | None]] = {}
 
     async def fetch(self, key: str, preset: int) -> bytes | None:
@@ -36,7 +35,7 @@ class Portraits:
     async def _compute(self, key: str, preset: int) -> bytes | None:
         work = functools.partial(portrait, key, preset, DEFAULT_SPEED)
         try:
-            async with self._lane.place(self._account):
+            async with self._one_at_a_time:
                 return await self._processes.run(work, _SECONDS)
         except (Exception, OverBudget) as error:
             logging.getLogger("metapop").warning("No picture of the model %s: %r", key, error)

@@ -28,11 +28,10 @@ class Host:
         if settings.lessons:
             lessons.update(read_lessons(settings.lessons))
         self.scheduler = Scheduler(settings)
-        self.processes = self.scheduler.processes
         self.preparation = Preparation()
         self.health = Health(self.scheduler, self.preparation)
         self.addresses = Addresses()
-        self.portraits = Portraits(self.processes)
+        self.portraits = Portraits(self.scheduler.processes)
         self.services = Services(
             limits=self.limits,
             pace=self.scheduler.pace,

@@ -140,14 +140,15 @@ async def warm(host: Host) -> None:
         try:
             if is_first_start or not is_built_in(model):
                 # The compiler holds the interpreter, so a worker compiles, and this process loads.
-                await host.processes.run(functools.partial(compile_kernels, key), _TRIAL_SECONDS)
+                compile_them = functools.partial(compile_kernels, key)
+                await host.scheduler.processes.run(compile_them, _TRIAL_SECONDS)
             await work.blueprint(functools.partial(_warm, from_preset(model)))
         except (Exception, OverBudget):
             logging.getLogger("metapop").exception("The model %s failed its trial run", key)
             has_failed |= is_built_in(model)
     if not has_failed:
         await host.scheduler.threads.run(_mark_all_compiled, _TRIAL_SECONDS)
-    host.processes.may_compile = False
+    host.scheduler.processes.may_compile = False
     preparation.is_done = True
     if not host.visits:
         _keep_for_good()
