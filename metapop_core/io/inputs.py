@@ -7,7 +7,8 @@ import numpy as np
 
 from metapop_core.errors import InputError
 from metapop_core.io.maps.grid_reader import MOST_CELLS, parse_grid
-from metapop_core.io.maps.reader import check_same_cells, parse_map
+from metapop_core.io.maps.reader import parse_map, start_on
+from metapop_core.io.maps.sidecars import Sidecars
 from metapop_core.io.networks.reader import parse_network
 from metapop_core.io.parsed import Answers, Parsed
 from metapop_core.io.patches.reader import parse_patches
@@ -42,13 +43,13 @@ def read_for(
     *,
     given: Entries,
     most: int = MOST_CELLS,
-    projection: str | None = None,
+    sidecars: Sidecars | None = None,
 ) -> Parsed[Entries]:
     """Parse a file for the parameter `name`, or "initial", into entries of a scenario.
 
     The entries include the size of the space, where the file implies one. `answers` are the user's
     choices about how to read the file. `given` holds the scenario's other entries: a starting state
-    must fit a map that is among them. `most` limits the number of cells, and `projection` is as for
+    must fit a map that is among them. `most` limits the number of cells, and `sidecars` are as for
     `parse_map`.
     """
     declared = model.declared().get(name)
@@ -60,13 +61,17 @@ def read_for(
         return patches.of(*model.entries_for(patches.content))
     if isinstance(declared, HabitatMap) or (name == "initial" and given.get("habitat") is not None):
         longest = LONGEST_SIDE if issubclass(model, LongRange) else None
-        cells = parse_map(content, answers, most, longest=longest, projection=projection)
+        cells = parse_map(content, answers, most, longest=longest, sidecars=sidecars)
         if name != "initial":
             return cells.of({name: cells.content})
-        check_same_cells(cells.content, given["habitat"])
-        return cells.of({name: cells.content.fillna(0)})
+        start = start_on(Habitat.of(given["habitat"]), cells)
+        return start.of({name: start.content})
     grid = parse_grid(content, answers, most)
     entries = _grid_entries(model, name, grid.content)
+    if isinstance(declared, PerPatch) and given.get("habitat") is not None:
+        habitat = Habitat.of(given["habitat"])
+        if entries[name].shape == habitat.shape:
+            entries[name] = habitat.with_sea_filled(entries[name], *declared.limits)
     return grid.of({name: entries[name]} if issubclass(model, IncidenceFunction) else entries)
 
 

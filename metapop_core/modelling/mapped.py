@@ -1,15 +1,17 @@
 """What a model needs in order to take `habitat=`: its parameters, and what a map decides."""
 
 import copy
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from metapop_core.errors import InputError
+from metapop_core.errors import InputError, InputWarning
 from metapop_core.modelling.model import Model
 from metapop_core.parameters.declared import Choice, Real
 from metapop_core.parameters.spatial import NO_MAP, HabitatMap, PerPatch
+from metapop_core.space.habitat.georeference import upright
 from metapop_core.space.habitat.habitat import Habitat, sides_text
 
 
@@ -91,6 +93,25 @@ def _detached(declared: Any) -> Any:
     return copied
 
 
+def _values_on(habitat: Habitat, declared: PerPatch, value: Any) -> Any:
+    """A parameter's map with its sea filled in. Any other value is left for `coerce` to judge."""
+    is_map = hasattr(value, "coords") and value.ndim > 1
+    if is_map:
+        value = upright(value)
+    try:
+        array = np.asarray(value).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        return value
+    if array.shape != habitat.shape:
+        return value
+    if is_map:
+        try:
+            habitat.check_lies_under(f"The map of {declared.name}", value)
+        except InputError as error:
+            warnings.warn(f"{error} It is used cell by cell.", InputWarning, stacklevel=3)
+    return habitat.with_sea_filled(array, *declared.limits)
+
+
 class Mapped(Model):
     """A model on a lattice that a map can replace. A subclass declares `habitat` as a `HabitatMap`.
 
@@ -161,6 +182,9 @@ class Mapped(Model):
     changed.__doc__ = Model.changed.__doc__
 
     def __setattr__(self, name: str, value: Any) -> None:
+        declared = self.declared().get(name)
+        if isinstance(declared, PerPatch) and (habitat := self._map):
+            value = _values_on(habitat, declared, value)
         if name != "habitat" or not self._ready:
             super().__setattr__(name, value)
             return

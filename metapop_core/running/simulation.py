@@ -1,5 +1,6 @@
 """A model, a state, a seed and a bounded history."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from metapop_core.behaviour.trajectories import check_bounded
 from metapop_core.display.notebook_repr import Pictured
-from metapop_core.errors import DivergedError, InputError, unknown
+from metapop_core.errors import DivergedError, InputError, InputWarning, unknown
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed, StepRequest
 from metapop_core.numerics.draws import LARGEST_SEED, START, Draws
@@ -33,7 +34,10 @@ def checked_start(model: Model, initial: Any) -> str | Array:
     if initial is None:
         return next(iter(model.starts))
     if not isinstance(initial, str):
-        return model.as_state(initial)
+        state = model.as_state(initial)
+        if (habitat := model.space.habitat) and (remark := habitat.remark_on_start(initial)):
+            warnings.warn(remark, InputWarning, stacklevel=3)
+        return state
     if initial not in model.starts:
         raise unknown("start", initial, model.starts)
     return initial

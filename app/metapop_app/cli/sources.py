@@ -10,7 +10,7 @@ from metapop_core.errors import quoted
 from metapop_core.io.formats.saved_runs import load_run
 from metapop_core.io.formats.scenario_files import from_toml
 from metapop_core.io.inputs import read_for, with_map_from
-from metapop_core.io.maps.reader import projection_beside
+from metapop_core.io.maps.sidecars import sidecars_of
 from metapop_core.io.series.reader import parse_series
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import model_class
@@ -67,7 +67,7 @@ def _changed(base: Scenario | None, flags: dict[str, str], answering: FileFlags)
             model,
             name,
             given={**(base.parameters if base else {}), **from_files},
-            projection=projection_beside(Path(flags[name])),
+            sidecars=sidecars_of(Path(flags[name])),
         )
         from_files.update(answering.read(name, flags[name], parse))
     if base and base.model == model.key:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metapop_core.errors import InputError, quoted
 from metapop_core.io.maps.land_cover import MOST_CLASSES, Classes, Codes
@@ -63,6 +64,26 @@ def _span(row: int, column: int, shape: tuple[int, ...]) -> tuple[slice, slice]:
     return slice(row, row + shape[0]), slice(column, column + shape[1])
 
 
+def _is_packed_value(sentinels: Array, raster: Raster) -> NDArray[np.bool_]:
+    """Which of these stored numbers, such as -999, stand for a capacity once they are scaled."""
+    scaled = sentinels.clip(-VAST, VAST)
+    _unpack(scaled, raster, is_whole=True)
+    return (sentinels >= raster.lowest_packed) & (np.abs(sentinels) < VAST) & (scaled >= 0)
+
+
+def _unpack(values: Array, raster: Raster, is_whole: bool) -> None:
+    """Apply the raster's scale and offset in place. What is 0 but for rounding becomes 0."""
+    with np.errstate(over="ignore"):
+        values *= raster.scale
+        values += raster.offset
+    half_step = abs(raster.scale) / 2
+    # The scale and offset may have been kept in single precision.
+    rounding = min(2e-7 * abs(raster.offset), half_step)
+    # Packing into whole numbers moves a 0 by up to half a step, which may make it negative.
+    below = half_step if is_whole else rounding
+    values[(-below < values) & (values < rounding)] = 0
+
+
 def _fill(values: Array, block: Block, raster: Raster, tally: _CellTally) -> None:
     """Copy the block's cells into `values`, scaled and with NaN for no data; update `tally`."""
     with np.errstate(invalid="ignore"):  # a damaged file may hold signalling NaNs
@@ -73,6 +94,7 @@ def _fill(values: Array, block: Block, raster: Raster, tally: _CellTally) -> Non
     highest = np.fmax.reduce(values, axis=None)
     if lowest < 0 or highest >= VAST:
         found = is_sentinel(values)
+        found[found] = ~_is_packed_value(values[found], raster)
         if found.any():
             tally.sentinels += int(np.count_nonzero(found))
             tally.sentinel = values[found][0]
@@ -84,9 +106,7 @@ def _fill(values: Array, block: Block, raster: Raster, tally: _CellTally) -> Non
     if (raster.scale, raster.offset) == (1, 0):
         tally.codes.add(block.values, missing)
     else:
-        with np.errstate(over="ignore"):
-            values *= raster.scale
-            values += raster.offset
+        _unpack(values, raster, is_whole=block.values.dtype.kind in "iu")
         tally.codes.add(values.clip(-VAST, VAST), missing)
         lowest = np.fmin.reduce(values, axis=None)
         highest = np.fmax.reduce(values, axis=None)

@@ -12,7 +12,7 @@ from metapop_core.io.maps.esri import is_esri, open_esri
 from metapop_core.io.maps.gdal import is_raster_file, open_raster_file
 from metapop_core.io.maps.grid_points import NoLattice, could_be_points, has_coordinates, points_of
 from metapop_core.io.maps.grid_tables import grid_of
-from metapop_core.io.maps.raster import MOST_CELLS, Block, Raster, most_to_coarsen
+from metapop_core.io.maps.raster import MOST_CELLS, Block, Raster, most_to_coarsen, windows
 from metapop_core.io.parsed import Answers, Picker
 from metapop_core.io.tables.numpy_files import is_numpy, stored_array
 from metapop_core.io.tables.sheet import LARGEST_UNPACKED
@@ -34,7 +34,6 @@ _OTHER_FORMATS = {
     ),
 }
 _MEANINGS = {"points": "x, y and value of a cell", "grid": "a row of the grid"}
-_CELLS_AT_ONCE = 2**18
 
 
 def _unpacked(content: bytes, most: int) -> bytes:
@@ -53,10 +52,13 @@ def _unpacked(content: bytes, most: int) -> bytes:
 
 def _array(content: bytes, most: int) -> Raster:
     values = stored_array(content, most_to_coarsen(most))
-    rows, columns = values.shape
-    height = max(_CELLS_AT_ONCE // columns, 1)
-    blocks = (Block(row, 0, values[row : row + height]) for row in range(0, rows, height))
-    return Raster((rows, columns), blocks, ["NumPy array"])
+    blocks = (
+        Block(
+            rows.start, columns.start, values[rows.start : rows.stop, columns.start : columns.stop]
+        )
+        for rows, columns in windows(values.shape)
+    )
+    return Raster(values.shape, blocks, ["NumPy array"])
 
 
 def _table_raster(table: Table, answers: Answers, most: int, as_map: bool) -> Raster:

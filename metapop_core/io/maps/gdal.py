@@ -6,6 +6,8 @@ memory, with one driver named, and is told to look for no sidecar files.
 
 import contextlib
 import math
+import os
+import threading
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -14,26 +16,53 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metapop_core.errors import InputError, quoted
-from metapop_core.io.maps.raster import Block, Raster, check_size
+from metapop_core.io.maps.file_structure import (
+    PNG_MARK,
+    TIFF_MARKS,
+    BlockLayout,
+    mask_layouts,
+    without_compressed_text,
+)
+from metapop_core.io.maps.raster import Block, Raster, check_size, is_sentinel, windows
 from metapop_core.io.parsed import Answers, Picker, Question
 
-_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_PNG_MARK = b"\x89PNG\r\n\x1a\n"
 _SETTINGS = {
     "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
     "GDAL_PAM_ENABLED": "NO",
     "GDAL_GEOREF_SOURCES": "INTERNAL",
     # With this optimisation, GDAL does not notice that a PNG is cut short.
     "GDAL_PNG_WHOLE_IMAGE_OPTIM": "NO",
-    "GDAL_CACHEMAX": 2**26,  # bytes; each block is used once
 }
-_CELLS_AT_ONCE = 2**18
+_SMALL_BLOCK = 2**26  # bytes; a block up to this size is always unpacked
+_SPARE_CACHE = 2**25  # bytes; each block is used once
 _MOST_BANDS = 1000
+_ENVIRONMENT_LOCK = threading.Lock()
 
 
 def is_raster_file(content: bytes) -> bool:
     """Whether this is a TIFF or a PNG."""
-    return content.startswith((*_TIFF_MARKS, _PNG_MARK))
+    return content.startswith((*TIFF_MARKS, PNG_MARK))
+
+
+@contextlib.contextmanager
+def finding_proj_database() -> Iterator[None]:
+    """Name rasterio's own PROJ database in the environment while a GeoTIFF's keys are handled.
+
+    For units such as kilometres, libgeotiff looks only there, and else prints "Cannot find
+    proj.db". The setting cannot stay, since other packages bring other versions of PROJ.
+    """
+    from rasterio.env import PROJDataFinder
+
+    with _ENVIRONMENT_LOCK:
+        folder = PROJDataFinder().search_wheel()
+        is_needed = folder and not {"PROJ_DATA", "PROJ_LIB"} & os.environ.keys()
+        if is_needed:
+            os.environ["PROJ_DATA"] = folder
+        try:
+            yield
+        finally:
+            if is_needed:
+                del os.environ["PROJ_DATA"]
 
 
 @contextlib.contextmanager
@@ -43,21 +72,33 @@ def open_raster_file(content: bytes, answers: Answers, most: int) -> Iterator[Ra
     from rasterio._err import CPLE_BaseError
     from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 
-    driver = "PNG" if content.startswith(_PNG_MARK) else "GTiff"
+    is_png = content.startswith(PNG_MARK)
+    masks = set() if is_png else mask_layouts(content)
+    content = without_compressed_text(content) if is_png else content
     try:
         with rasterio.Env(**_SETTINGS), rasterio.MemoryFile(content) as file:
-            with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-                dataset = file.open(driver=driver)
+            with (
+                warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
+                finding_proj_database(),
+            ):
+                dataset = file.open(driver="PNG" if is_png else "GTiff")
             with dataset:
-                _check(dataset, len(content), most)
-                yield _picture(dataset) if _is_picture(dataset) else _band(dataset, answers)
+                _check(dataset, most)
+                layouts = [_band_layout(dataset), *masks]
+                for layout in layouts:
+                    _check_blocks(layout, dataset.shape, file_size=len(content), most=most)
+                # A large block is read in many windows, so the cache must keep it and its mask.
+                held = layouts[0].size + max((each.size for each in masks), default=0)
+                with rasterio.Env(GDAL_CACHEMAX=held + _SPARE_CACHE):
+                    yield _picture(dataset) if _is_picture(dataset) else _band(dataset, answers)
     except (RasterioError, CPLE_BaseError, CRSError, UnicodeError) as error:
-        name = "PNG" if driver == "PNG" else "TIFF"
-        raise InputError(f"This {name} file is damaged or cut short.") from error
+        raise InputError(
+            f"This {'PNG' if is_png else 'TIFF'} file is damaged or cut short."
+        ) from error
 
 
-def _check(dataset: Any, file_size: int, most: int) -> None:
-    """Refuse a dataset that names other files, holds complex numbers or is too costly to unpack."""
+def _check(dataset: Any, most: int) -> None:
+    """Refuse a dataset that names other files, holds complex numbers or has too many cells."""
     # GDAL opens what is named here as soon as it is asked for a mask.
     if dataset.tags(ns="OVERVIEWS"):
         raise InputError(
@@ -69,13 +110,23 @@ def _check(dataset: Any, file_size: int, most: int) -> None:
         raise InputError(f"The file has {dataset.count:,} bands; the limit is {_MOST_BANDS:,}.")
     if dataset.dtypes[0].startswith("complex"):
         raise InputError("The map holds complex numbers. It needs real ones.")
+
+
+def _band_layout(dataset: Any) -> BlockLayout:
+    """The blocks of the bands, counting every band that is unpacked along with the one in use."""
+    together = dataset.count
+    if dataset.profile.get("interleave") == "band":
+        together = (3 if _is_picture(dataset) else 1) + ("alpha" in _kinds(dataset))
     height, width = dataset.block_shapes[0]
-    together = 1 if dataset.profile.get("interleave") == "band" else dataset.count
-    cell_bytes = together * np.dtype(dataset.dtypes[0]).itemsize
-    # A block is unpacked whole, with all the bands that it holds and what overhangs the map.
-    blocks = math.ceil(dataset.height / height) * math.ceil(dataset.width / width)
-    block_bytes = height * width * cell_bytes
-    if block_bytes > max(2**26, 32 * most) or blocks * block_bytes > max(2**28, 2048 * most):
+    return BlockLayout(height, width, together * np.dtype(dataset.dtypes[0]).itemsize)
+
+
+def _check_blocks(layout: BlockLayout, shape: tuple[int, int], file_size: int, most: int) -> None:
+    """Refuse blocks that would take too much memory each, or too much time together."""
+    blocks = math.ceil(shape[0] / layout.height) * math.ceil(shape[1] / layout.width)
+    dwarfs_map = layout.height * layout.width > 4 * math.prod(shape)
+    largest = _SMALL_BLOCK if dwarfs_map else max(_SMALL_BLOCK, 32 * most)
+    if layout.size > largest or blocks * layout.size > max(2**28, 2048 * most):
         raise InputError(
             "The file's tiles or strips are too large to unpack. Save one band of it, in tiles."
         )
@@ -84,17 +135,10 @@ def _check(dataset: Any, file_size: int, most: int) -> None:
 
 
 def _windows(dataset: Any) -> Iterator[Any]:
-    """Yield windows that cover the map, each of whole blocks and about the size of a CPU cache."""
     from rasterio.windows import Window
 
-    block_height, block_width = dataset.block_shapes[0]
-    width = min(dataset.width, block_width * max(1, _CELLS_AT_ONCE // (block_height * block_width)))
-    height = block_height * max(1, _CELLS_AT_ONCE // (block_height * width))
-    for row in range(0, dataset.height, height):
-        for column in range(0, dataset.width, width):
-            yield Window(
-                column, row, min(width, dataset.width - column), min(height, dataset.height - row)
-            )
+    for rows, columns in windows(dataset.shape, dataset.block_shapes[0]):
+        yield Window(columns.start, rows.start, len(columns), len(rows))
 
 
 def _kinds(dataset: Any) -> list[str]:
@@ -128,11 +172,13 @@ def _band_blocks(dataset: Any, band: int) -> Iterator[Block]:
 
 def _georeferenced(dataset: Any, blocks: Iterator[Block]) -> Raster:
     """A `Raster` of these blocks, with the dataset's transform and coordinate system, if any."""
-    raster = Raster(dataset.shape, blocks, ["PNG" if dataset.driver == "PNG" else "TIFF"])
+    name, world_suffix = ("PNG", ".pgw") if dataset.driver == "PNG" else ("TIFF", ".tfw")
+    raster = Raster(dataset.shape, blocks, [name], world_suffix=world_suffix)
+    # `save_run` writes a system that GeoTIFF's keys cannot hold as the tag crs_wkt.
+    raster.crs = dataset.crs.to_wkt() if dataset.crs else dataset.tags().get("crs_wkt")
     if not dataset.transform.is_identity:
         raster.notes = ["GeoTIFF"]
         raster.transform = dataset.transform[:6]
-        raster.crs = dataset.crs.to_wkt() if dataset.crs else None
     elif dataset.gcps[0] or dataset.tags(ns="RPC"):
         raster.misplaced = (
             "The map is placed by control points, so its cells have no one size. Warp it to a "
@@ -181,7 +227,22 @@ def _band(dataset: Any, answers: Answers) -> Raster:
         raise InputError("The file's scale or offset is not a number.")
     if (raster.scale, raster.offset) != (1, 0):
         raster.notes.append(f"scale {raster.scale:g} and offset {raster.offset:g} applied")
+        raster.lowest_packed = _lowest_packed(dataset, band)
     return raster
+
+
+def _lowest_packed(dataset: Any, band: int) -> float:
+    """The stored number from which on a packed band holds values, and no codes for "no data"."""
+    if dataset.nodatavals[band - 1] is not None:
+        return -math.inf
+    lowest = math.inf
+    for block in _band_blocks(dataset, band):
+        if block.missing is not None:
+            return -math.inf
+        with np.errstate(invalid="ignore"):  # a damaged file may hold signalling NaNs
+            stored = block.values.astype(float)
+        lowest = np.fmin.reduce(stored[~is_sentinel(stored)], initial=lowest)
+    return lowest - 1  # The lowest value itself may be -32767.
 
 
 def _is_picture(dataset: Any) -> bool:

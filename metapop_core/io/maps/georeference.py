@@ -5,13 +5,25 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from metapop_core.errors import InputError
+from metapop_core.io.maps.distortion import principal_scales
 from metapop_core.io.maps.raster import Raster
 from metapop_core.io.parsed import Answers, Picker, Question
-from metapop_core.space.habitat.georeference import Transform, metres_per_degree
+from metapop_core.space.habitat.georeference import (
+    Transform,
+    degrees_per_unit,
+    is_rotated,
+    metres_per_degree,
+)
 
 _UNITS = {"map units": "unknown", "m": "metres", "ft": "feet", "degrees": "degrees"}
 _LONGEST_WKT = 20_000
+# Distances on a map may be off by this share without a remark. More is allowed in one direction,
+# since an equal-area projection makes up for it in the other.
+_TOLERATED_ERROR = 0.05
+_TOLERATED_IN_ONE_DIRECTION = 0.12
 
 
 @dataclass(frozen=True)
@@ -39,7 +51,7 @@ def crs_of(wkt: str) -> Any:
     if len(wkt) > _LONGEST_WKT or not re.match(r"\s*[A-Z_]+\[", wkt):
         return None
     # PROJ strings inside WKT may name files of definitions or grids.
-    if re.search(r"init\s*=|grids\s*=(?!@null\s)|file\s*=|PARAMETERFILE", wkt, re.IGNORECASE):
+    if re.search(r"(?i)(init|file|model)\s*=|grids\s*=(?!@null\s)|PARAMETERFILE", wkt):
         return None
     try:
         with rasterio.Env():
@@ -68,8 +80,7 @@ def _upright(raster: Raster, transform: Transform) -> Transform:
     rows, columns = raster.shape
     if not all(abs(each) < 1e15 for each in transform) or abs(a * e - b * d) < 1e-30:
         raise InputError("The map's coordinates are damaged: its cells have no usable size.")
-    # Less than a hundredth of a cell from edge to edge is rounding.
-    if abs(b) * rows > 0.01 * abs(a) or abs(d) * columns > 0.01 * abs(e):
+    if is_rotated(transform, raster.shape):
         raise InputError(
             "The map is rotated or sheared: its rows do not run from west to east. Warp it so that "
             "north is up, as gdalwarp does."
@@ -81,7 +92,20 @@ def _upright(raster: Raster, transform: Transform) -> Transform:
     return (abs(a), 0.0, left, 0.0, -abs(e), top)
 
 
-def _stated_units(raster: Raster) -> str | None:
+def _remark_on_distortion(raster: Raster, crs: Any, transform: Transform) -> None:
+    scales = principal_scales(crs, transform, raster.shape)
+    mean_scales = np.sqrt(scales.prod(axis=1))
+    is_resized = (np.abs(mean_scales - 1) > _TOLERATED_ERROR).any()
+    if is_resized or (np.abs(scales - 1) > _TOLERATED_IN_ONE_DIRECTION).any():
+        ratios = " to ".join(dict.fromkeys(f"{each:.2f}" for each in (scales.min(), scales.max())))
+        raster.remarks.append(
+            f"The map's projection {'stretches' if scales.max() > 1 else 'shrinks'} distances: on "
+            f"it they are {ratios} times those on the ground. Its own units are used; a local "
+            "projection, such as UTM, avoids that."
+        )
+
+
+def _stated_units(raster: Raster, transform: Transform) -> str | None:
     """The units of the raster's coordinate system, or None. An unreadable system is dropped."""
     crs = crs_of(raster.crs) if raster.crs else None
     if crs is None:
@@ -94,11 +118,7 @@ def _stated_units(raster: Raster) -> str | None:
         return "degrees"
     if not crs.is_projected:
         return None
-    if re.search(r'PROJECTION\["Mercator|Pseudo.Mercator', raster.crs or ""):
-        raster.remarks.append(
-            "The map is in a Mercator projection, which stretches distances away from the "
-            "equator: twofold at 60°. Its own units are used."
-        )
+    _remark_on_distortion(raster, crs, transform)
     metres = crs.linear_units_factor[1]
     if math.isclose(metres, 0.3048, rel_tol=1e-4):
         return "ft"
@@ -130,23 +150,25 @@ def _asked_units(raster: Raster, answers: Answers, transform: Transform) -> str:
 
 
 def _size_in_metres(raster: Raster, transform: Transform, factor: int) -> tuple[float, float]:
-    """The (dy, dx) of a coarsened cell of a map in degrees, at the map's middle latitude."""
-    dx, _, _, _, minus_dy, top = transform
+    """The (dy, dx) of a coarsened cell of a map in degrees or grads, at its middle latitude."""
+    degrees = degrees_per_unit(raster.crs or "")
+    unit = "degrees" if degrees == 1 else f"units of {degrees:.4g}°"
+    dx, _, _, _, minus_dy, top = (degrees * each for each in transform)
     bottom = top + raster.shape[0] * minus_dy
     middle = (top + bottom) / 2
     if top + minus_dy > 90 or bottom - minus_dy < -90 or abs(middle) >= 90:
         raise InputError(
-            f"The map is said to be in degrees, but its latitudes run from {bottom:g} to {top:g}."
+            f"The map is said to be in {unit}, but its latitudes run from {bottom:g}° to {top:g}°."
         )
     northwards, eastwards = metres_per_degree(middle)
     size = (-minus_dy * factor * northwards, dx * factor * eastwards)
     remark = (
-        f"The map is in degrees. Its cells are taken as {size[1]:,.5g} m wide and {size[0]:,.5g} m "
+        f"The map is in {unit}. Its cells are taken as {size[1]:,.5g} m wide and {size[0]:,.5g} m "
         f"high, as at its middle latitude of {middle:.4g}°."
     )
     widths = [metres_per_degree(max(-90, min(90, each)))[1] for each in (top, bottom)]
     error = max(abs(width / eastwards - 1) for width in widths)
-    if error > 0.05:
+    if error > _TOLERATED_ERROR:
         remark += f" At its edge their width is off by {error:.0%}; a projected map avoids that."
     raster.remarks.append(remark)
     return size
@@ -169,7 +191,7 @@ def georeference_of(raster: Raster, answers: Answers, factor: int) -> Georeferen
     flipped = reversed_axes(raster)
     dx, _, left, _, minus_dy, top = fine
     transform = (dx * size, 0.0, left, 0.0, minus_dy * size, top)
-    units = _stated_units(raster) or _asked_units(raster, answers, fine)
+    units = _stated_units(raster, fine) or _asked_units(raster, answers, fine)
     if units != "degrees":
         return Georeference(
             transform,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from metapop_core.errors import InputError, quoted
 from metapop_core.io.maps.grid_tables import numbers_in
-from metapop_core.io.maps.raster import Block, Raster, check_size
+from metapop_core.io.maps.raster import Block, Raster, check_size, windows
 from metapop_core.io.parsed import Answers, Picker
 from metapop_core.io.tables.headings import word_of
 from metapop_core.io.tables.table import Table
@@ -164,11 +164,10 @@ def points_of(table: Table, answers: Answers, most: int) -> Raster:
 
 def _blocks(cells: NDArray[np.intp], values: Array, shape: tuple[int, int]) -> Iterator[Block]:
     """Yield the grid in bands of rows. `cells` are the flat indices of `values`, sorted."""
-    rows, columns = shape
-    height = max(_CELLS_AT_ONCE // columns, 1)
-    for row in range(0, rows, height):
-        block = np.full((min(height, rows - row), columns), np.nan)
-        first = row * columns
+    height = max(_CELLS_AT_ONCE // shape[1], 1)
+    for rows, columns in windows(shape, block_shape=(height, shape[1])):
+        block = np.full((len(rows), len(columns)), np.nan)
+        first = rows.start * shape[1] + columns.start
         within = slice(*cells.searchsorted([first, first + block.size]))
         block.flat[cells[within] - first] = values[within]
-        yield Block(row, 0, block)
+        yield Block(rows.start, columns.start, block)

@@ -1,6 +1,7 @@
 """A map in any format, opened but not yet read: its size and place, and its cells in blocks."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -13,6 +14,10 @@ from metapop_core.numerics.jit import Array
 from metapop_core.space.habitat.georeference import Transform
 
 MOST_CELLS = 4096 * 4096
+# Cells are turned into floats a window at a time. A window is about the size of a CPU cache, or
+# else one of the file's blocks, up to a limit.
+_CELLS_AT_ONCE = 2**18
+_MOST_CELLS_AT_ONCE = 2**20
 
 _SENTINELS = (-99, -99.9, -999, -999.9, -9999, -9999.9, -99999, -999999, -32767, -32768)
 _SENTINELS_32 = (-2147483647, -2147483648)
@@ -47,6 +52,9 @@ class Raster:
     misplaced: str = ""
     scale: float = 1.0
     offset: float = 0.0
+    # Packing into integers makes stored numbers such as -999 ordinary, from this one upwards.
+    lowest_packed: float = math.inf
+    world_suffix: str = ""  # that of the format's world file, such as ".tfw", if it can have one
     white: int | None = None  # a grey picture's brightest value
     # A coloured picture's cells mean nothing until each code has a capacity. This names a code.
     colour_of: Callable[[int], str] | None = None
@@ -70,6 +78,27 @@ def whole(values: Array, notes: list[str]) -> Raster:
     """A raster whose cells are in memory already."""
     rows, columns = values.shape
     return Raster((rows, columns), [Block(0, 0, values)], notes)
+
+
+def _tiled(rows: range, columns: range, height: int, width: int) -> Iterator[tuple[range, range]]:
+    for row in range(0, len(rows), height):
+        for column in range(0, len(columns), width):
+            yield rows[row : row + height], columns[column : column + width]
+
+
+def windows(
+    shape: tuple[int, int], block_shape: tuple[int, int] = (1, 1)
+) -> Iterator[tuple[range, range]]:
+    """Yield the rows and columns of small windows that cover a map stored in blocks of this shape.
+
+    Small blocks are joined. A large one is cut up, and its parts follow each other.
+    """
+    block_height, block_width = block_shape
+    width = min(shape[1], block_width * max(1, _CELLS_AT_ONCE // (block_height * block_width)))
+    height = block_height * max(1, _CELLS_AT_ONCE // (block_height * width))
+    part_width = min(width, _MOST_CELLS_AT_ONCE)
+    for rows, columns in _tiled(range(shape[0]), range(shape[1]), height, width):
+        yield from _tiled(rows, columns, _MOST_CELLS_AT_ONCE // part_width, part_width)
 
 
 def is_sentinel(values: Array) -> NDArray[np.bool_]:

@@ -1,6 +1,7 @@
 """`read_map`: a map of habitat, with its coordinates."""
 
 import bisect
+import dataclasses
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,12 +11,13 @@ import numpy as np
 
 from metapop_core.errors import InputError, quoted
 from metapop_core.files import PathLike
-from metapop_core.io.decoding import decode, read_bytes
+from metapop_core.io.decoding import read_bytes
 from metapop_core.io.maps.capacities import coarse_shape, read_cells
 from metapop_core.io.maps.format_detection import open_raster
 from metapop_core.io.maps.georeference import Georeference, crs_of, georeference_of
 from metapop_core.io.maps.land_cover import Classes
 from metapop_core.io.maps.raster import MOST_CELLS, Raster
+from metapop_core.io.maps.sidecars import Sidecars, apply_sidecars, sidecars_of
 from metapop_core.io.parsed import Answers, Parsed, Picker, Question
 from metapop_core.numerics.jit import Array
 from metapop_core.space.habitat.habitat import Habitat, sides_text
@@ -86,19 +88,19 @@ def parse_map(
     most: int = MOST_CELLS,
     *,
     longest: int | None = None,
-    projection: str | None = None,
+    sidecars: Sidecars | None = None,
 ) -> "Parsed[xarray.DataArray]":
     """The map in a file of any format that `read_map` takes.
 
-    Once coarsened it may have `most` cells, and `longest` to a side. `projection` is the WKT for a
-    file that has coordinates but no system of its own.
+    Once coarsened it may have `most` cells, and `longest` to a side. `sidecars` are the files that
+    lie beside it, or None for an upload.
     """
     answers = answers or {}
     with open_raster(content, answers, most, as_map=True) as raster:
         coarsening = _coarsening(raster, answers, most, longest)
         factor = int(coarsening.value or 1)
         raster.pickers.append(coarsening)
-        raster.crs = raster.crs or projection
+        apply_sidecars(raster, sidecars)
         georeference = georeference_of(raster, answers, factor)
         values = read_cells(raster, Classes(answers), factor=factor, flipped=georeference.flipped)
         if np.isnan(values[0]).all() and np.isnan(values).all():
@@ -132,20 +134,16 @@ def check_same_cells(start: "xarray.DataArray", habitat: "Habitat | xarray.DataA
             )
 
 
-def projection_beside(path: Path) -> str | None:
-    """The text of the .prj file beside a map, or None if there is none.
-
-    GIS programs keep the coordinate system of island.asc in island.prj. A file that cannot be read
-    gives "unreadable", which is no WKT and so earns a remark later.
-    """
-    stem = Path(path.name.removesuffix(".gz")).stem
-    beside = path.parent / f"{stem}.prj"
-    if not beside.is_file():
-        return None
-    try:
-        return decode(read_bytes(beside, largest=10**6))[0]
-    except InputError:
-        return "unreadable"
+def start_on(habitat: Habitat, start: "Parsed[xarray.DataArray]") -> "Parsed[xarray.DataArray]":
+    """Return a parsed map as a start on `habitat`: 0 in the sea, with a remark on any loss."""
+    check_same_cells(start.content, habitat)
+    cells = start.content.fillna(0)
+    remark = habitat.remark_on_start(cells.values)
+    return dataclasses.replace(
+        start,
+        content=cells.where(habitat.land.reshape(cells.shape), 0),
+        remarks=(*start.remarks, remark) if remark else start.remarks,
+    )
 
 
 def read_map(
@@ -165,8 +163,8 @@ def read_map(
     ----------
     path : str or path
         A GeoTIFF, an ESRI ASCII grid, a PNG mask, a table of x, y and value, or whatever
-        `read_grid` reads. Any of them may be gzipped. A .prj file of the same name gives the
-        coordinate system of a map that has none.
+        `read_grid` reads. Any of them may be gzipped. A world file (.tfw, .pgw) and a .prj file of
+        the same name give the coordinates and their system to a map that has none.
     classes : mapping, optional
         The capacity of each land-cover code, such as ``{1: 0, 2: 50}``, or of each colour of a
         picture, such as ``{"#00a000": 50}``. Every code in the map needs one, except 0.
@@ -221,4 +219,4 @@ def read_map(
     if classes is not None:
         answers |= {f"classes.{code}": str(capacity) for code, capacity in classes.items()}
     content = read_bytes(path)
-    return parse_map(content, answers, projection=projection_beside(Path(path))).with_warnings()
+    return parse_map(content, answers, sidecars=sidecars_of(Path(path))).with_warnings()

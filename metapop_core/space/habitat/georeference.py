@@ -30,9 +30,37 @@ def metres_per_degree(latitude: float) -> tuple[float, float]:
     return across * (1 - _ECCENTRICITY) / shrinking, across * math.cos(angle)
 
 
+def degrees_per_unit(crs: str) -> float:
+    """Return the degrees in one unit of a geographic system given as WKT: 0.9 for grads.
+
+    It is 1 for degrees, and for any other kind of system.
+    """
+    # The unit of the axes is the last angle named, before any system of heights.
+    horizontal = re.split(r"VERT_CS|VERTCRS", crs)[0]
+    radians = re.findall(
+        r'(?<!LENGTH)UNIT\["[^"]*",\s*([0-9]+\.?[0-9]*(?:[eE]-?[0-9]+)?)', horizontal
+    )
+    if not radians or "GEOG" not in crs or re.search(r"PROJCR?S", crs):
+        return 1.0
+    return float(f"{math.degrees(float(radians[-1])):.9g}") or 1.0
+
+
+def is_rotated(transform: Transform, shape: tuple[int, int]) -> bool:
+    """Whether a map is rotated or sheared by over a hundredth of a cell from edge to edge."""
+    a, b, _, d, e, _ = transform
+    return abs(b) * shape[0] > 0.01 * abs(a) or abs(d) * shape[1] > 0.01 * abs(e)
+
+
 def is_in_degrees(units: str, cell_height: float, step: float) -> bool:
     """Whether y is a latitude, judged by the cell's height in metres per `step` of y."""
     return units == "m" and cell_height > 10_000 * abs(step)
+
+
+def _is_longitude(coordinate: Any) -> bool:
+    """Whether a coordinate is a longitude, by its name or by its CF attributes."""
+    name = str(coordinate.attrs.get("standard_name", coordinate.name)).lower()
+    has_unit = re.fullmatch(r"degrees?_?(east|e)", str(coordinate.attrs.get("units")).lower())
+    return bool(has_unit) or name in _LONGITUDES or str(coordinate.name).lower() in _LONGITUDES
 
 
 def upright(grid: Any) -> Any:
@@ -86,7 +114,7 @@ def _units_of(crs: str) -> str:
     """Return the unit of a coordinate system's axes, which is the last one that its WKT names."""
     names = re.findall(r'UNIT\["([^"]*)"', crs)
     unit = names[-1].lower() if names else ""
-    if unit.startswith("degree"):
+    if unit.startswith("degree") or degrees_per_unit(crs) != 1:
         return "degrees"
     if unit in ("metre", "meter"):
         return "m"
@@ -109,10 +137,12 @@ def placement_of(grid: Any) -> dict[str, Any]:
         height, width = map(float, attrs["cell_size"])
         cell_size = (height * abs(e / old[4]), width * abs(a / old[0]))
     else:
-        units = "degrees" if str(grid.dims[1]).lower() in _LONGITUDES else _units_of(crs)
+        units = "degrees" if _is_longitude(grid[grid.dims[1]]) else _units_of(crs)
         cell_size = (abs(e), abs(a))
     if units == "degrees" or is_in_degrees(units, cell_size[0], e):
-        north, east = metres_per_degree(f + e * grid.shape[0] / 2)
+        degrees = degrees_per_unit(crs)
+        middle = degrees * (f + e * grid.shape[0] / 2)
+        north, east = (degrees * each for each in metres_per_degree(middle))
         # A slice has a middle latitude of its own.
         if not math.isclose(cell_size[1], east * abs(a), rel_tol=1e-3):
             cell_size = (north * abs(e), east * abs(a))

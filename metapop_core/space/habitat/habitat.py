@@ -18,6 +18,7 @@ from metapop_core.space.habitat.georeference import (
     placement_of,
     upright,
 )
+from metapop_core.wording import counted
 
 _LARGEST_VALUE = 1e15
 # A cell with less than this is sea, since products of its reciprocal would overflow.
@@ -56,6 +57,8 @@ class Habitat:
         """
         if isinstance(source, Habitat):
             return source
+        if hasattr(source, "data_vars"):
+            source = _only_grid(source)
         if isinstance(source, Mapping):
             return _from_table(source)
         if hasattr(source, "coords") and hasattr(source, "dims"):
@@ -147,6 +150,36 @@ class Habitat:
         cells[..., self.patches] = values
         return cells.reshape(*values.shape[:-1], *self.shape)
 
+    def with_sea_filled(self, values: Array, low: float, high: float) -> Array:
+        """Return a parameter's `values`, one for each cell, with usable numbers in the sea.
+
+        The sea's values have no effect, but must lie from `low` to `high` like all others. Those
+        that do not, such as NaN, become the median of the others on land.
+        """
+        is_usable = (low <= values) & (values <= high)
+        on_land = values[is_usable & self.land]
+        filling = np.median(on_land) if len(on_land) else low
+        return np.where(is_usable | self.land, values, filling)
+
+    def remark_on_start(self, start: Any) -> str:
+        """Return a remark if a `start` puts its population in the sea by mistake, or else "".
+
+        `start` is shaped (..., *shape). One that fills all the land is meant to cover everything.
+        """
+        values = upright(start) if hasattr(start, "coords") else start
+        is_occupied = np.asarray(values, float).reshape(-1, *self.shape) > 0
+        for variable in is_occupied:
+            in_sea = int(np.count_nonzero(variable & ~self.land))
+            on_land = int(np.count_nonzero(variable & self.land))
+            if in_sea and on_land < len(self.patches):
+                remark = (
+                    "The start has a population in the sea, where it is dropped: "
+                    f"{in_sea:,} of its {counted(in_sea + on_land, 'occupied cell')}."
+                )
+                subject = "The run" if len(is_occupied) == 1 else "That variable"
+                return remark if on_land else f"{remark} {subject} starts with nobody."
+        return ""
+
     # Coordinates
 
     @property
@@ -216,6 +249,15 @@ class Habitat:
 def sides_text(shape: tuple[int, ...]) -> str:
     """Format a shape for messages, such as "2 x 21"."""
     return " x ".join(map(str, shape))
+
+
+def _only_grid(dataset: Any) -> Any:
+    """The one variable of an `xarray.Dataset` that can be a map."""
+    names = [name for name, each in dataset.data_vars.items() if upright(each).ndim == 2]
+    if len(names) != 1:
+        listed = ", ".join(quoted(name) for name in list(dataset.data_vars)[:10])
+        raise InputError(f"habitat must be one variable with two axes. The dataset has {listed}.")
+    return dataset[names[0]]
 
 
 def _checked_values(source: Any) -> Array:

@@ -182,7 +182,7 @@ def test_degrees_become_metres_at_the_middle_latitude():
 
 
 def test_web_mercator_keeps_its_system_and_is_remarked_on():
-    reading = parse_map(tiff(FULL, crs="EPSG:3857"))
+    reading = parse_map(tiff(FULL, (50, 0, 0, 0, -50, 8e6), "EPSG:3857"))
     assert rasterio.CRS.from_wkt(reading.content.attrs["crs"]).to_epsg() == 3857
     assert "stretches distances" in reading.remarks[0]
 

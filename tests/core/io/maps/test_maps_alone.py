@@ -80,7 +80,8 @@ def test_files_beside_a_tiff_are_not_read(tmp_path):
     )
     with rasterio.open(tmp_path / "map.tif") as dataset:
         assert dataset.scales == (9,)
-    np.testing.assert_array_equal(read_map(tmp_path / "map.tif"), ONES)
+    with pytest.warns(InputWarning, match="is not read"):
+        np.testing.assert_array_equal(read_map(tmp_path / "map.tif"), ONES)
 
 
 def test_a_prj_file_that_is_an_address_is_not_followed(listener, tmp_path):
