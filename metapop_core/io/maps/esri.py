@@ -34,14 +34,15 @@ def is_esri(content: bytes) -> bool:
     return re.match(mark.encode(), start) is not None
 
 
-def open_esri(content: bytes, most: int, is_exact: bool) -> Raster:
+def open_esri(content: bytes, most: int, is_exact: bool, encoding: str | None) -> Raster:
     """Open an ESRI ASCII grid. Its text is turned into numbers a piece at a time.
 
     `most` is as for `check_size`. Unless `is_exact`, digits after the 15th may be rounded, which is
     four times as quick.
     """
     is_plain = content.isascii() and b"\n" in content[:200] and content[-1:] not in b"\0\x1a"
-    text = content.decode() if is_plain and b"\0" not in content[:200] else decode(content)[0]
+    is_plain = is_plain and b"\0" not in content[:200]
+    text = content.decode() if is_plain else decode(content, encoding)[0]
     header: dict[str, str] = {}
     start = 0
     while line := _HEADER_LINE.match(text, start):

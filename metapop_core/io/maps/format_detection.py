@@ -118,7 +118,7 @@ def open_raster(content: bytes, answers: Answers, most: int, as_map: bool) -> It
         elif is_numpy(content):
             raster = _array(content, most)
         elif is_esri(content):
-            raster = open_esri(content, most, is_exact=not as_map)
+            raster = open_esri(content, most, is_exact=not as_map, encoding=answers.get("encoding"))
         else:
             # A list of points has three cells of text for each of the map's.
             table = read_table(content, answers, min(4 * most, MOST_CELLS) if as_map else most)

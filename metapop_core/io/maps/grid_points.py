@@ -151,6 +151,7 @@ def points_of(table: Table, answers: Answers, most: int) -> Raster:
     listed = ", ".join(quoted(table.names[at]) for at in used)
     raster.notes = [f"a row for each cell ({listed})", *table.understood]
     raster.preview = table.preview(used)
+    raster.columns = table.column_use(used)
     raster.place = lambda row, column: table.place(
         int(np.argmax(cells == row * shape[1] + column)), used[-1]
     )

@@ -28,7 +28,7 @@ def parse_grid(
     return raster.parsed(values, f"{values.shape[0]} x {values.shape[1]}")
 
 
-def read_grid(path: PathLike, *, sheet: str | None = None) -> Array:
+def read_grid(path: PathLike, *, sheet: str | None = None, encoding: str | None = None) -> Array:
     """Read a grid of numbers without its coordinates, such as a start.
 
     The encoding, separator and decimal mark are recognised. Titles, labels and footnotes are
@@ -41,6 +41,9 @@ def read_grid(path: PathLike, *, sheet: str | None = None) -> Array:
         the headings x and y lists a grid's cells. Any of them may be gzipped.
     sheet : str, optional
         Which sheet of a workbook to read. Left out, it is the one with most numbers.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1251". By default Unicode is recognised, and
+        anything else is read as Windows-1252 with a warning.
 
     Returns
     -------
@@ -55,7 +58,7 @@ def read_grid(path: PathLike, *, sheet: str | None = None) -> Array:
     Warns
     -----
     InputWarning
-        For anything that might be unexpected in how the file was read.
+        For columns that were not used, and anything else that might be unexpected.
 
     Examples
     --------
@@ -65,10 +68,11 @@ def read_grid(path: PathLike, *, sheet: str | None = None) -> Array:
     >>> read_grid("start.csv").tolist()
     [[0.5, 2.0, 1.5], [3.0, 0.5, 2.5]]
     """
+    answers = {"sheet": sheet or "", "encoding": encoding or ""}
     try:
-        parsed = parse_grid(read_bytes(path), {"sheet": sheet or ""})
+        parsed = parse_grid(read_bytes(path), answers)
     except Question as error:
-        if any(each.is_needed and each.keyword != "sheet" for each in error.pickers):
+        if any(each.is_needed and each.keyword not in answers for each in error.pickers):
             raise InputError(f"{error.question} Use read_map, which can choose one.") from None
         raise
     return parsed.with_warnings()

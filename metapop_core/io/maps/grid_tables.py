@@ -167,6 +167,7 @@ def grid_of(table: Table, most: int, allows_empty: bool) -> Raster:
     raster.remarks = remarks
     raster.pickers = list(table.pickers)
     raster.preview = table.preview(columns)
+    raster.columns = table.column_use(range(table.width))
     return raster
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metapop_core.errors import InputError
-from metapop_core.io.parsed import Content, Parsed, Picker, Preview
+from metapop_core.io.parsed import ColumnUse, Content, Parsed, Picker, Preview
 from metapop_core.numerics.jit import Array
 from metapop_core.space.habitat.georeference import Transform
 
@@ -62,6 +62,7 @@ class Raster:
     remarks: list[str] = field(default_factory=list)
     pickers: list[Picker] = field(default_factory=list)
     preview: Preview = field(default_factory=Preview)
+    columns: ColumnUse = field(default_factory=ColumnUse)
 
     def parsed(self, content: Content, summary: str) -> Parsed[Content]:
         """Wrap `content` in a `Parsed`, with `summary` and this raster's notes and remarks."""
@@ -71,6 +72,7 @@ class Raster:
             remarks=tuple(self.remarks),
             pickers=tuple(self.pickers),
             preview=self.preview,
+            columns=self.columns,
         )
 
 

@@ -156,6 +156,7 @@ def read_map(
     sheet: str | None = None,
     column: str | None = None,
     meaning: str | None = None,
+    encoding: str | None = None,
 ) -> "xarray.DataArray":
     """Read a map, to be a model's `habitat`.
 
@@ -181,6 +182,9 @@ def read_map(
         Which column holds the values, in a table of x and y that has several.
     meaning : {"points", "grid"}, optional
         Whether each line of a table is a cell's x, y and value, or a row of the grid.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1251". By default Unicode is recognised, and
+        anything else is read as Windows-1252 with a warning.
 
     Returns
     -------
@@ -197,7 +201,7 @@ def read_map(
     Warns
     -----
     InputWarning
-        For anything that might be unexpected in how the file was read.
+        For columns that were not used, and anything else that might be unexpected.
 
     Examples
     --------
@@ -213,7 +217,14 @@ def read_map(
     """
     if classes is not None and not hasattr(classes, "items"):
         raise InputError("classes must give each code its capacity, as in {1: 0, 2: 50}.")
-    given = {"band": band, "units": units, "sheet": sheet, "column": column, "meaning": meaning}
+    given = {
+        "band": band,
+        "units": units,
+        "sheet": sheet,
+        "column": column,
+        "meaning": meaning,
+        "encoding": encoding,
+    }
     answers = {keyword: str(each) for keyword, each in given.items() if each is not None}
     answers["coarsen"] = str(coarsen)
     if classes is not None:

@@ -219,7 +219,8 @@ def test_a_choice_of_columns_or_bands_is_asked_for(saved):
     table = saved(b"x,y,rain,K\n0,0,1.5,2.5\n1,0,3.5,4.5\n", "table")
     with pytest.raises(Question, match="column= one of 'rain', 'K'"):
         read_map(table)
-    assert_array_equal(read_map(table, column="K"), [[2.5, 4.5]])
+    with pytest.warns(InputWarning, match="Columns used: 'x', 'y', 'K'. Not used: 'rain'"):
+        assert_array_equal(read_map(table, column="K"), [[2.5, 4.5]])
     bands = saved(tiff([FULL, COAST], edit=named))
     for band in (None, 3, "soil"):
         with pytest.raises(Question, match=r"2 is 'K'.*band= one of '1', '2'"):
@@ -228,6 +229,17 @@ def test_a_choice_of_columns_or_bands_is_asked_for(saved):
     assert_array_equal(read_map(bands, band="rain"), FULL)
     with pytest.raises(InputError, match="Use read_map"):
         read_grid(bands)
+
+
+@pytest.mark.parametrize("reader", [read_map, read_grid])
+def test_an_encoding_spells_the_names_of_columns(reader, saved):
+    path = saved("x,y,ёмкость,тип\n0,0,1.5,лес\n1,0,3.5,луг\n".encode("cp1251"))
+    with pytest.warns(InputWarning, match="may be garbled"):
+        reader(path)
+    with pytest.warns(InputWarning, match="^Columns used: 'x', 'y', 'ёмкость'. Not used: 'тип'"):
+        assert_array_equal(reader(path, encoding="cp1251"), [[1.5, 3.5]])
+    with pytest.raises(InputError, match=r"No encoding is called 'runic'.*encoding="):
+        reader(path, encoding="runic")
 
 
 ISLETS = np.array([[SEA, 2.5, 3], [SEA, SEA, SEA], [4, 5, SEA], [SEA, 1, 1], [6, SEA, SEA]])
