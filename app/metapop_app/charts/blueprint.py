@@ -188,13 +188,15 @@ def _build(outline: Outline) -> str:
         _style_axis(axis, outline.axes)
     for bar in figure.right:
         _style_colour_bar(bar)
-    item: Any = json_item(figure)
-    item["doc"].pop("defs", None)
-    return json.dumps(json.loads(serialize_json(item)))
+    document: Any = json_item(figure)["doc"]
+    document.pop("defs", None)
+    # Each document would get a view for Bokeh's notifications, which outlives its figure.
+    document["config"]["attributes"]["notifications"] = None
+    return json.dumps(json.loads(serialize_json(document)))
 
 
 def blueprint(outline: Outline) -> str:
-    """The JSON for `Bokeh.embed.embed_item`."""
+    """Return the JSON of a Bokeh document that holds the empty figure for `outline`."""
     with _building:
         if outline not in BUILT:
             BUILT[outline] = _build(outline)

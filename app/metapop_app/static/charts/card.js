@@ -4,7 +4,9 @@ import { Figure } from "./figure.js";
 import { OptionsMenu } from "./options.js";
 import { listenForPicks } from "./picking.js";
 
-/** Bokeh takes up a change over several microtasks, and fails if the data change length meanwhile. */
+/** Resolves once Bokeh has applied the latest change to a figure. That takes it several microtasks,
+ * and it fails if a data column changes length meanwhile.
+ */
 export const bokehHasCaughtUp = () => new Promise((done) => setTimeout(done));
 
 const HINTS = {
@@ -36,6 +38,8 @@ export class Card {
     this.board = board;
     this.node = fromTemplate("card-template");
     this.inSight = false;
+    this.stale = false; // whether the figure has yet to show the latest data
+    this.drawing = Promise.resolve(); // the last draw in the queue
     this.node.dataset.chart = key;
     this.part = (selector) => this.node.querySelector(selector);
     for (const link of this.node.querySelectorAll("[data-suffix]")) {
@@ -44,13 +48,15 @@ export class Card {
     this.options = new OptionsMenu(board.act);
     this.part(".menu").before(this.options.node);
     this.options.show(board.menus[key]);
-    this.part(".unzoom").onclick = () => this.figure.view.reset();
+    this.part(".unzoom").onclick = () => this.figure?.view.reset();
     this.resizing = new ResizeObserver(() => this.figure?.fit());
     this.resizing.observe(this.part(".plot"));
     listenForPicks(this);
   }
 
-  /** Whatever is missing is as it was. */
+  /** Takes this chart's part of a frame. A blueprint, description or layer that the frame leaves
+   * out is unchanged.
+   */
   receive(blueprint = this.blueprint, description, layers) {
     const data = layers.map((layer, index) => layer ?? this.data[index]);
     this.blueprint = blueprint;
@@ -97,48 +103,56 @@ export class Card {
     return this.picks === "patch" && this.board.painting;
   }
 
-  /** Draws the latest data. A card out of sight waits until it is scrolled to. */
+  /** Resolves when the latest data are drawn. A card out of sight waits until it is scrolled to.
+   * Frames, scrolling and snapshots all ask for draws, so the draws queue and never overlap.
+   */
   async draw({ evenIfUnseen = false } = {}) {
-    if (!(this.inSight || evenIfUnseen) || !this.stale || this.waitsForBokeh) return;
-    while (this.embedded !== this.blueprint && !this.removed) {
-      const { blueprint } = this;
-      this.figure?.remove();
-      this.figure = null;
-      const node = this.part(".figure");
-      node.style.visibility = "hidden";
-      this.waitsForBokeh = true;
-      try {
-        this.figure = await Figure.embed(blueprint, node);
-      } finally {
-        this.waitsForBokeh = false;
-      }
-      this.embedded = blueprint;
-      this.figure.view.state.changed.connect(() => {
-        this.part(".unzoom").hidden = !this.figure.zoomed;
-      });
-      this.part(".unzoom").hidden = true;
-      this.useBrush();
-      // The blueprint's placeholder marks are gone by the frame after next.
-      requestAnimationFrame(() =>
-        requestAnimationFrame(() => {
-          node.style.visibility = "";
-        }),
-      );
-    }
-    if (this.removed) return this.remove();
-    this.stale = false;
-    const { figure, chart, data } = this;
-    if (figure.chart !== chart) {
-      figure.describe(chart);
-      this.waitsForBokeh = true;
-      await bokehHasCaughtUp();
-      this.waitsForBokeh = false;
-      if (this.figure !== figure) return;
-    }
-    figure.fill(data);
-    if (this.stale) await bokehHasCaughtUp().then(() => this.draw({ evenIfUnseen }));
+    const next = () => (this.inSight || evenIfUnseen) && this.updateFigure();
+    this.drawing = this.drawing.then(next, next);
+    await this.drawing;
   }
 
+  /** During each wait a frame may change or remove the chart, so the checks then start over. */
+  async updateFigure() {
+    while (this.stale && !this.removed) {
+      if (this.figure?.blueprint !== this.blueprint) {
+        await this.replaceFigure();
+      } else if (this.figure.chart !== this.chart) {
+        this.figure.describe(this.chart);
+        await bokehHasCaughtUp();
+      } else {
+        this.stale = false;
+        this.figure.fill(this.data);
+      }
+    }
+  }
+
+  async replaceFigure() {
+    this.removeFigure();
+    const node = this.part(".figure");
+    node.style.visibility = "hidden";
+    const figure = await Figure.embed(this.blueprint, node);
+    if (this.removed) return figure.remove();
+    this.figure = figure;
+    figure.view.state.changed.connect(() => {
+      this.part(".unzoom").hidden = !figure.zoomed;
+    });
+    this.part(".unzoom").hidden = true;
+    this.useBrush();
+    // The blueprint's placeholder marks are gone by the frame after next.
+    requestAnimationFrame(() =>
+      requestAnimationFrame(() => {
+        if (this.figure === figure) node.style.visibility = "";
+      }),
+    );
+  }
+
+  removeFigure() {
+    this.figure?.remove();
+    this.figure = null;
+  }
+
+  /** Makes a drag paint while a brush is chosen, and zoom otherwise. */
   useBrush() {
     // On a touch screen a drag has to scroll the page.
     this.figure?.allowDragZoom(!this.painting && !matchMedia("(pointer: coarse)").matches);
@@ -148,8 +162,7 @@ export class Card {
   remove() {
     this.removed = true;
     this.resizing.disconnect();
-    this.figure?.remove();
-    this.figure = null;
+    this.removeFigure();
     this.node.remove();
   }
 }

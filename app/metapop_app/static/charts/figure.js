@@ -56,14 +56,20 @@ function columns(layer, data, glyph) {
 
 /** A Bokeh figure whose labels, colours and data are set in the browser. */
 export class Figure {
+  /** Builds the figure inside `node`, which may leave the page before the figure is ready.
+   * `Bokeh.embed.embed_item` cannot be used: it first yields to other tasks, and then throws if its
+   * target has left the page, leaving behind a document that nothing can free.
+   */
   static async embed(blueprint, node) {
     // An empty logarithmic chart is no cause for a warning.
     Bokeh.set_log_level("error");
-    const views = await Bokeh.embed.embed_item(JSON.parse(blueprint), node);
-    return new Figure(views.roots[0], node);
+    const bokehDocument = Bokeh.require("document").Document.from_json(JSON.parse(blueprint));
+    const views = await Bokeh.embed.add_document_standalone(bokehDocument, node);
+    return new Figure(blueprint, views.roots[0], node);
   }
 
-  constructor(view, node) {
+  constructor(blueprint, view, node) {
+    this.blueprint = blueprint;
     this.view = view;
     this.node = node;
     this.plot = view.model;

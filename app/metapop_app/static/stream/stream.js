@@ -52,7 +52,7 @@ export class Stream {
 
   /** Rejoin the visit if the server still has it; else start again from the address. */
   async recover(code) {
-    const status = await fetch(new URL("logo.svg", import.meta.url), {
+    const status = await fetch(new URL("../page/logo.svg", import.meta.url), {
       method: "HEAD",
       cache: "no-store",
     }).then(
