@@ -1,5 +1,6 @@
 """Charts of censuses and sweeps."""
 
+import json
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,7 +9,9 @@ from metapop_core.analysis.attractors import Census
 from metapop_core.analysis.measures import MEASURES
 from metapop_core.analysis.missing_values import answer_in
 from metapop_core.display import charts
-from metapop_core.display.charts import Chart, Colour, Layer
+from metapop_core.display.axis_kinds import parameter_kind
+from metapop_core.display.charts import AxisKind, Chart, Colour, Layer
+from metapop_core.modelling.registry import MODELS
 from metapop_core.wording import counted
 
 if TYPE_CHECKING:
@@ -48,6 +51,7 @@ def discovery_chart(result: Census) -> Chart:
         [discovery_curve(result)],
         note,
         log_x=True,
+        y_kind="whole",
     )
 
 
@@ -76,12 +80,27 @@ def shares_chart(result: Census) -> Chart:
         layers,
         x_range=(0.4, max(last, 4) + 0.6),
         x_ticks=tuple(ticks),
+        x_kind="whole",
+        y_kind="real",
     )
 
 
 def sweep_axes(dataset: "xarray.Dataset") -> list[str]:
     """The names of a sweep's one or two parameters."""
     return [str(name) for name in dataset["error"].dims[:-1]]
+
+
+def _axis_kind(dataset: "xarray.Dataset", axis: "xarray.DataArray") -> AxisKind:
+    """Return the kind of a sweep's axis, from the declaration of its parameter."""
+    scenario = json.loads(dataset.attrs.get("scenario", "{}"))
+    name = str(axis.name)
+    model_class = MODELS.get(scenario.get("model"))
+    if model_class and name in model_class.declared():
+        return parameter_kind(model_class.declaration(name))
+    # The registry knows neither typed parameters nor unregistered classes. The scenario holds
+    # their values, and that of a whole parameter is an integer.
+    is_whole = isinstance(scenario.get(name), int) and not (_places(axis) % 1).any()
+    return "whole" if is_whole else "real"
 
 
 def _answers(dataset: "xarray.Dataset") -> np.ndarray:
@@ -190,6 +209,8 @@ def bifurcation_chart(dataset: "xarray.Dataset") -> Chart:
         [*_bands(places, marks, span), layer],
         x_range=_padded(places),
         y_range=span if marks else None,
+        x_kind=_axis_kind(dataset, axis),
+        y_kind="real",
     )
 
 
@@ -216,6 +237,7 @@ def measure_chart(dataset: "xarray.Dataset") -> Chart:
         layers,
         x_range=_padded(places),
         y_range=span if marks else None,
+        x_kind=_axis_kind(dataset, axis),
     )
 
 
@@ -245,4 +267,11 @@ def phase_chart(dataset: "xarray.Dataset") -> Chart:
         along = _places(dataset[curve.dims[0]])
         points = (along, curve.values) if curve.dims[0] == x.name else (curve.values, along)
         layers.append(charts.line(*points, "analytic boundary", "red", size=2.5))
-    return charts.heatmap("Phase diagram", x.long_name, y.long_name, layers)
+    return charts.heatmap(
+        "Phase diagram",
+        x.long_name,
+        y.long_name,
+        layers,
+        x_kind=_axis_kind(dataset, x),
+        y_kind=_axis_kind(dataset, y),
+    )

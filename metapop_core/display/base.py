@@ -9,7 +9,8 @@ from metapop_core.behaviour.classification import Behaviour
 from metapop_core.behaviour.noisy_runs import read_run
 from metapop_core.display import about, verdicts
 from metapop_core.display.about import About
-from metapop_core.display.charts import Chart, Range
+from metapop_core.display.axis_kinds import parameter_kind
+from metapop_core.display.charts import AxisKind, Chart, Range
 from metapop_core.display.patch_map import PatchMap
 from metapop_core.display.presets import Preset
 from metapop_core.display.verdicts import Prediction, Verdict
@@ -49,7 +50,7 @@ class View:
     >>> from metapop_core import QuasiLocal, Simulation, View, charts
     >>> def first_row(model, run):
     ...     line = charts.line(range(model.shape[1]), run.state[0, 0])
-    ...     return charts.Chart("First row", "column", "density", [line])
+    ...     return charts.Chart("First row", "column", "density", [line], x_kind="whole")
     >>> view = View("row", first_row, follows_run=True)
     >>> view.draw(QuasiLocal(), Simulation(QuasiLocal()).observe()).title
     'First row'
@@ -228,6 +229,14 @@ class Display(Generic[Shown]):
         """The model's own charts, the most telling first."""
         return []
 
+    @property
+    def variables_together(self) -> bool:
+        """Whether the page opens with all variables in one time series, beside the phase plane.
+
+        By default it does if the variables include "prey" and "predators".
+        """
+        return {"prey", "predators"} <= set(self.model.variables)
+
     def patch_map(self) -> PatchMap | None:
         """The map that shows the state, if the model has `patches` that a click can remove."""
         return None
@@ -247,6 +256,10 @@ class Display(Generic[Shown]):
         if symbol and words and len(words[-1]) == 1:
             symbol = f"({symbol})"
         return " ".join([*words, symbol]).strip()
+
+    def axis_kind(self, name: str) -> AxisKind:
+        """The `x_kind` or `y_kind` of a chart over the parameter `name`: "whole" or "real"."""
+        return parameter_kind(self.model.declaration(name))
 
     def markdown(self) -> str:
         """The model's title, values and equations, for a notebook."""

@@ -14,11 +14,12 @@ Examples
 """
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from metapop_core.errors import unknown
 from metapop_core.numerics.jit import Array
 
 __all__ = ["Chart", "area", "bars", "dots", "heatmap", "image", "line", "rules"]
@@ -29,9 +30,11 @@ Kind: TypeAlias = Literal[
     "line", "dots", "area", "bars", "rules", "segments", "image", "nodes", "discs", "labels"
 ]
 Colour: TypeAlias = Literal["blue", "orange", "green", "pink", "sky", "red", "grey", "ink", "sea"]
+AxisKind: TypeAlias = Literal["real", "whole", "coordinate"]
 Palette: TypeAlias = Literal["density", "habitat", "signed", "classes"]
 
 SERIES_COLOURS: tuple[Colour, ...] = ("blue", "orange", "green", "pink", "sky", "red")
+_AXIS_KINDS = get_args(AxisKind)
 
 
 class Layer(NamedTuple):
@@ -76,6 +79,11 @@ class Chart:
         Whether the axes are drawn.
     x_ticks : tuple of (float, str), optional
         Places on the x axis with their names, which stand there in place of numbers.
+    x_kind, y_kind : {"real", "whole", "coordinate"}, optional
+        What the numbers on an axis are. A "whole" axis, such as one of patches, has ticks only at
+        whole numbers; a map's "coordinate" is written out with all its digits. By default the data
+        decide: an axis is "whole" if they lie at whole numbers, a "coordinate" under any other
+        square image, and otherwise "real". The label never matters.
 
     Examples
     --------
@@ -97,6 +105,13 @@ class Chart:
     square: bool = False
     axes: bool = True
     x_ticks: tuple[tuple[float, str], ...] = ()
+    x_kind: AxisKind | None = None
+    y_kind: AxisKind | None = None
+
+    def __post_init__(self) -> None:
+        for kind in (self.x_kind, self.y_kind):
+            if kind is not None and kind not in _AXIS_KINDS:
+                raise unknown("kind of axis", kind, _AXIS_KINDS)
 
 
 def _columns(**columns: ArrayLike) -> dict[str, Array]:
@@ -372,6 +387,8 @@ def heatmap(
     note: str = "",
     y_range: Range | None = None,
     square: bool = False,
+    x_kind: AxisKind | None = None,
+    y_kind: AxisKind | None = None,
 ) -> Chart:
     """A chart whose axes end where its first layer, an `image`, does.
 
@@ -387,6 +404,8 @@ def heatmap(
         Replaces the image's own. A reversed one points the axis down.
     square : bool
         Whether a unit is as long on one axis as on the other.
+    x_kind, y_kind : {"real", "whole", "coordinate"}, optional
+        What the numbers on an axis are, as for `Chart`.
 
     Returns
     -------
@@ -409,13 +428,25 @@ def heatmap(
         x_range=(left, right),
         y_range=y_range or (bottom, top),
         square=square,
+        x_kind=x_kind,
+        y_kind=y_kind,
     )
 
 
 def lattice_map(title: str, layers: list[Layer], note: str = "") -> Chart:
     """A heatmap of a grid, with square cells and row 0 at the top, as in a file."""
     _, _, low, high = layers[0].extent
-    return heatmap(title, "column", "row", layers, note=note, y_range=(high, low), square=True)
+    return heatmap(
+        title,
+        "column",
+        "row",
+        layers,
+        note=note,
+        y_range=(high, low),
+        square=True,
+        x_kind="whole",
+        y_kind="whole",
+    )
 
 
 def graph(
@@ -442,6 +473,8 @@ def graph(
         y_range=(-up, up),
         square=to_scale,
         axes=False,
+        x_kind="real",
+        y_kind="real",
     )
 
 

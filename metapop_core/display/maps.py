@@ -51,7 +51,9 @@ def cell_chart(model: Model, title: str, layers: list[Layer]) -> Chart:
     labels = (f"x ({habitat.units})", f"y ({habitat.units})")
     if habitat.in_degrees:
         labels = ("longitude", "latitude")
-    return charts.heatmap(title, *labels, layers, square=True)
+    return charts.heatmap(
+        title, *labels, layers, square=True, x_kind="coordinate", y_kind="coordinate"
+    )
 
 
 def cell_places(model: Model, patches: Sequence[int]) -> tuple[Places, Places]:
@@ -80,7 +82,15 @@ def habitat_chart(model: Model, values: Array, label: str, title: str = "Habitat
     if values.ndim == 2:
         return cell_chart(model, title, [cell_image(model, values, label, (0, top), "habitat")])
     layers = [charts.bars(np.arange(len(values)), values, colour="grey"), *sea_bars(model, top)]
-    return Chart("Habitat", "patch", label, layers, x_range=(-0.5, len(values) - 0.5))
+    return Chart(
+        "Habitat",
+        "patch",
+        label,
+        layers,
+        x_range=(-0.5, len(values) - 0.5),
+        x_kind="whole",
+        y_kind="real",
+    )
 
 
 def quality_views(model: Model) -> list[View]:

@@ -171,6 +171,7 @@ def _departures_chart(values: Array) -> Chart:
         note,
         x_range=(-0.6, len(values) - 0.4),
         y_range=(0, 1.02),
+        x_kind="whole",
     )
 
 
@@ -195,4 +196,5 @@ def _shares_chart(model: NetworkModel, run: Observed) -> Chart:
         note,
         x_range=(0.4, max(model.patch_count, 2) - 0.4),
         y_range=(0, 1.02),
+        x_kind="whole",
     )

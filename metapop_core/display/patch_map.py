@@ -119,6 +119,8 @@ class PatchMap:
             x_range=self._ranges[0],
             y_range=self._ranges[1],
             square=True,
+            x_kind="coordinate",
+            y_kind="coordinate",
         )
 
     def name_at(self, x: float, y: float) -> str | None:

@@ -132,5 +132,11 @@ def profile(title: str, values: Array, label: str, top: float) -> Chart:
     """A bar for each patch, on an axis from 0 to `top`."""
     layer = charts.bars(range(len(values)), values)
     return Chart(
-        title, "patch", label, [layer], x_range=(-0.6, len(values) - 0.4), y_range=(0, top)
+        title,
+        "patch",
+        label,
+        [layer],
+        x_range=(-0.6, len(values) - 0.4),
+        y_range=(0, top),
+        x_kind="whole",
     )

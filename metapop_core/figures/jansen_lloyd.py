@@ -286,6 +286,7 @@ def _finish_3(_: Scenario, results: Results) -> Outcome:
                 "ln prey density",
                 layers,
                 y_range=y_range,
+                x_kind="whole",
             )
         )
         closed = (troughs[-1] - troughs[0]) / (limit.log_trough - troughs[0])

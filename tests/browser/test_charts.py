@@ -1,4 +1,9 @@
+from urllib.parse import quote
+
 import pytest
+
+from metapop_app.charts.styles import style_of
+from metapop_core import charts
 
 BAR = """(() => {
   const bar = figure.view.owner.get_one(figure.plot.right[0]);
@@ -35,3 +40,29 @@ def test_a_choice_of_range_reaches_the_picture_the_address_and_a_file(visit):
         }"""
     )
     assert labels == [["0.0003", "0.0009"], ["0", "100,000"], ["−2×10⁻⁹", "10⁻⁸"]]
+
+
+TICKS = """[figure.plot.below[0], figure.plot.left[0]].map(
+  (axis) => axis.ticker.get_ticks(0, 2).major.every(Number.isInteger))"""
+
+
+def test_ticks_and_tooltips_follow_the_kind_of_an_axis_and_not_its_label(visit):
+    text = (
+        "patchiness = 1 in 0..2\nrow = 1 in 0..2\n"
+        "patch' = (1 + row) * patch / (1 + patch)\n"
+        "generation' = (1 + patchiness) * generation / (1 + generation)"
+    )
+    tab = visit(f"?model=equations&shape=3x3&text={quote(text)}")
+    tab.until(lambda: tab.figure("stability", "figure.chart.layers[0].kind") == "image")
+    whole = {key: tab.figure(key, TICKS) for key in ("state", "series", "stability", "phase")}
+    assert whole == {
+        "state": [True, True],
+        "series": [True, False],
+        "stability": [False, False],
+        "phase": [False, False],
+    }
+    tooltips = "Object.fromEntries(figure.named('hover0').tooltips)"
+    assert tab.figure("stability", tooltips) == {"patchiness": "$x{%.3g}", "row": "$y{%.3g}"}
+    assert tab.figure("state", tooltips)["row"] == "$y{0}"
+    marker = tab.figure("stability", "figure.named('layer1').glyph.line_width")
+    assert marker["value"] == pytest.approx(style_of(charts.here(0, 0)).line_width, rel=0.1)

@@ -23,7 +23,7 @@ _TICK_LABELS = {"major_label_text_font_size": "11px", "major_label_text_font": "
 
 
 class Outline(NamedTuple):
-    """All that decides a blueprint."""
+    """The properties of a chart that the browser cannot change once its figure is built."""
 
     layers: tuple[tuple[Kind, Palette, int, bool], ...]  # kind, palette, classes, log colours
     log_x: bool
@@ -38,7 +38,7 @@ _building = threading.Lock()
 
 
 def outline_of(chart: Chart) -> Outline:
-    """What `chart` shares with every other chart that fits the same blueprint."""
+    """Return the outline of `chart`. Charts with equal outlines share one blueprint."""
     layers = tuple(
         (each.kind, each.palette, len(each.names) if each.palette == "classes" else 0, each.log)
         for each in chart.layers
@@ -55,6 +55,7 @@ def outline_of(chart: Chart) -> Outline:
 
 @functools.cache
 def renderer() -> Any:
+    """Return the HoloViews renderer that builds blueprints."""
     # Without a graphics card WebGL takes the browser more than twice as long for a frame.
     return hv.renderer("bokeh").instance(webgl=False)
 
@@ -66,11 +67,11 @@ def _sample(kind: Kind, palette: Palette, classes: int) -> Layer:
     mapped: dict[str, Any] = {"palette": palette, "names": ("",) * classes}
     match kind:
         case "image":
-            return charts.image(np.eye(2), "", (0, 1), extent=(1, 2, 1, 2), **mapped)
+            return charts.image(np.eye(2), label="", scale=(0, 1), extent=(1, 2, 1, 2), **mapped)
         case "nodes":
-            return charts.nodes(points, two, "", (0, 1), **mapped)
+            return charts.nodes(points, two, label="", scale=(0, 1), **mapped)
         case "discs":
-            return charts.discs(points, two, "", "blue")
+            return charts.discs(points, two, label="", colour="blue")
         case "labels":
             return charts.labels(two, two, ("a", "b"))
         case "dots":
@@ -94,7 +95,7 @@ def _overlay(outline: Outline) -> Any:
         if log:
             layer = layer._replace(log=True, scale=(1, 2))
         marks = elements.element(layer, hv.Dimension("x"), hv.Dimension("y"))
-        parts.append(marks.opts(backend="bokeh", **elements.bokeh_style(layer, marks), **bare))
+        parts.append(marks.opts(backend="bokeh", **elements.bokeh_options(layer, marks), **bare))
     return hv.Overlay(parts).opts(
         backend="bokeh",
         logx=outline.log_x,
@@ -123,7 +124,7 @@ def _style_axis(axis: Any, visible: bool) -> None:
         minor_tick_line_color=None,
         major_label_standoff=3,
         major_label_policy=models.NoOverlap(min_distance=2),
-        # static/charts/ticks.js takes over this and the ticker.
+        # static/charts/ticks.js replaces the methods of this formatter and of the ticker.
         formatter=models.BasicTickFormatter(),
         **_TICK_LABELS,
     )
@@ -152,7 +153,7 @@ def _build(outline: Outline) -> str:
     figure = plot.state
     for index, part in enumerate(plot.subplots.values()):
         marks = part.handles["glyph_renderer"]
-        # With one glyph for every state, the browser has just one to restyle.
+        # Without glyphs for selected, muted or hovered marks, the browser has one to restyle.
         marks.update(
             name=f"layer{index}",
             selection_glyph=None,

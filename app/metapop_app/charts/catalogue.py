@@ -1,4 +1,4 @@
-"""The charts on offer for a run, a model, a census or a spectrum, each under a key."""
+"""Which charts a run, a model, a census or a spectrum has, and the key of each."""
 
 import functools
 from collections.abc import Callable
@@ -15,16 +15,16 @@ from metapop_core.modelling.values import Observed
 
 
 @dataclass(frozen=True)
-class Offer:
-    """What can be drawn of something, and the keys of what is drawn if none is named."""
+class Catalogue:
+    """A function that makes each chart, by key, and the keys to draw when none is asked for."""
 
     charts: dict[str, Callable[[], Chart]]
-    usual: tuple[str, ...]
+    default_keys: tuple[str, ...]
 
     def draw(self, key: str | None = None) -> list[Chart]:
-        """The chart called `key`, or the usual ones."""
+        """Make the chart called `key` or, without a key, the default charts."""
         if key is None:
-            return [self.charts[each]() for each in self.usual]
+            return [self.charts[each]() for each in self.default_keys]
         if not isinstance(key, str) or key not in self.charts:
             raise InputError(f"There is no chart {key!r}. Choose from {', '.join(self.charts)}.")
         return [self.charts[key]()]
@@ -43,7 +43,7 @@ def _state_chart(model: Model, run: Observed) -> Chart:
 
 
 def _spectrum_chart(model: Model, run: Observed) -> Chart:
-    """Of the recorded steps since the last change from outside."""
+    """Chart the spectra of the steps since the user last changed a parameter or the state."""
     first = len(run.means) - run.steady_for
     series = {"mean": run.means[first:, run.variable]}
     if run.probes:
@@ -51,14 +51,16 @@ def _spectrum_chart(model: Model, run: Observed) -> Chart:
     spectra = {name: RunningSpectrum() for name in series}
     for name, values in series.items():
         spectra[name].add(values)
-    chart = run_charts.spectrum_chart(model, spectra, run.generation - run.steady_for, False)
+    chart = run_charts.spectrum_chart(
+        model, spectra, since=run.generation - run.steady_for, settled=False
+    )
     if spectra["mean"].spectrum() is None:
         return replace(chart, note="Too few steps for a spectrum.")
     return chart
 
 
-def of_run(simulation: Simulation, variable: str | None = None) -> Offer:
-    """The state, its history, and the model's own views."""
+def of_run(simulation: Simulation, variable: str | None = None) -> Catalogue:
+    """List the charts of a run: its state, its history, and the model's own views."""
     model = simulation.model
     run = simulation.observe(_variable_index(model, variable))
     changes = simulation.journal.changed_at()
@@ -72,16 +74,16 @@ def of_run(simulation: Simulation, variable: str | None = None) -> Offer:
     if len(model.variables) > 1:
         length = len(run.means)
         charts["together"] = lambda: time_charts.series_chart(
-            model, run, changes, length, together=True
+            model, run, changes, length=length, together=True
         )
         charts["phase"] = lambda: time_charts.phase_chart(model, run, length)
     for view in model.views():
         charts[view.key] = functools.partial(view.draw, model, run)
-    return Offer(charts, ("state", "series") if len(run.means) > 1 else ("state",))
+    return Catalogue(charts, ("state", "series") if len(run.means) > 1 else ("state",))
 
 
-def of_model(model: Model, variable: str | None = None) -> Offer:
-    """The model's views at the start of a run. The usual ones depend on no run."""
+def of_model(model: Model, variable: str | None = None) -> Catalogue:
+    """List the model's views at the start of a run. The defaults are those that need no run."""
     views = model.views()
     if not views:
         raise InputError(f"{type(model).__name__} has no charts of its own. Plot a Simulation.")
@@ -90,7 +92,7 @@ def of_model(model: Model, variable: str | None = None) -> Offer:
         view.key: functools.partial(view.draw, model, run) for view in views
     }
     theory = tuple(view.key for view in views if not view.follows_run)
-    return Offer(charts, theory or (views[0].key,))
+    return Catalogue(charts, theory or (views[0].key,))
 
 
 def _attractor_chart(result: Census, variable: str | None) -> Chart:
@@ -100,16 +102,16 @@ def _attractor_chart(result: Census, variable: str | None) -> Chart:
     return replace(chart, title="An attractor of the commonest class")
 
 
-def of_census(result: Census, variable: str | None = None) -> Offer:
-    """The shares of the classes, the discovery curve, and the commonest attractor."""
+def of_census(result: Census, variable: str | None = None) -> Catalogue:
+    """List the charts of a census: basin shares, discovery curve and commonest attractor."""
     charts: dict[str, Callable[[], Chart]] = {
         "shares": lambda: diagrams.shares_chart(result),
         "discovery": lambda: diagrams.discovery_chart(result),
     }
     if not result.count:
-        return Offer(charts, ("discovery",))
+        return Catalogue(charts, ("discovery",))
     charts["state"] = lambda: _attractor_chart(result, variable)
-    return Offer(charts, ("shares", "discovery"))
+    return Catalogue(charts, ("shares", "discovery"))
 
 
 def _power_chart(spectrum: Spectrum) -> Chart:
@@ -117,19 +119,19 @@ def _power_chart(spectrum: Spectrum) -> Chart:
     if not (spectrum.power > 0).any():
         return replace(chart, note="Nothing to measure: the series does not change.")
     measured, fitted = run_charts.spectrum_layers(spectrum, "power", "blue")
-    # The layer raises the gaps between a cycle's lines to a floor. Here the axis ends there.
+    # `spectrum_layers` clips tiny powers. A plot must hold the exact data, so only its axis clips.
     shown = measured.data["y"]
     exact = measured._replace(data={"x": spectrum.frequency, "y": spectrum.power})
     return replace(chart, layers=[exact, fitted], y_range=(shown.min() / 2, shown.max() * 2))
 
 
-def of_spectrum(spectrum: Spectrum) -> Offer:
-    """The power and its fitted line."""
-    return Offer({"spectrum": lambda: _power_chart(spectrum)}, ("spectrum",))
+def of_spectrum(spectrum: Spectrum) -> Catalogue:
+    """List the one chart of a spectrum: the power with its fitted line."""
+    return Catalogue({"spectrum": lambda: _power_chart(spectrum)}, ("spectrum",))
 
 
-def offer_for(source: object, variable: str | None = None) -> Offer:
-    """The offer for any of these, else a `TypeError`."""
+def catalogue_of(source: object, variable: str | None = None) -> Catalogue:
+    """List the charts of a simulation, model, census or spectrum; else raise `TypeError`."""
     match source:
         case Simulation():
             return of_run(source, variable)

@@ -4,23 +4,32 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+from bokeh.models import BasicTicker
 
+from metapop_app.charts import styles
 from metapop_app.charts.colours import CLASSES, PALETTES, SERIES
-from metapop_core.display.charts import Chart, Layer, Range, thinned_ticks
+from metapop_core.display.axis_kinds import axis_kinds
+from metapop_core.display.charts import AxisKind, Chart, Layer, Range, thinned_ticks
 from metapop_core.numerics.jit import Array
 
 # The columns of a layer that lie along each axis.
 _ACROSS = ("x", "x0", "x1", "left", "right")
 _UP = ("y", "y0", "y1", "y2", "bottom", "top")
+# The approximate width of the frame that HoloViews gives a Matplotlib plot.
+_FRAME_POINTS = 220
 
 
 def has_marks(layer: Layer) -> bool:
-    """Whether there is anything to draw. A live chart keeps empty layers in reserve."""
+    """Whether `layer` has anything to draw. Live charts keep empty layers for later use."""
     return all(np.isfinite(column).any() for column in layer.data.values())
 
 
 def _dimension(name: str, span: Range | None, chart: Chart, columns: tuple[str, ...]) -> Any:
-    """An axis. Unless its range cuts data off, it can widen for whatever is laid over it."""
+    """Return the dimension of one axis, along which lie the `columns` of the chart's layers.
+
+    A `span` that cuts data off is a hard range. Any other is soft, so that the axis can widen
+    when a user overlays more data.
+    """
     if span is None:
         return hv.Dimension(name)
     low, high = sorted(span)
@@ -31,7 +40,7 @@ def _dimension(name: str, span: Range | None, chart: Chart, columns: tuple[str, 
 
 
 def _unused(name: str, *taken: Any) -> str:
-    """The dimensions of one element need different names."""
+    """Add primes to `name` until it is not `taken`: an element's dimensions must all differ."""
     while name in map(str, taken):
         name += "′"
     return name
@@ -119,86 +128,59 @@ def element(layer: Layer, x: Any, y: Any, label: str = "") -> Any:
     return hv.Curve((data["x"], data["y"]), [x], [y], label=label)
 
 
-def _mapped_style(layer: Layer, dark: bool = False) -> dict[str, Any]:
+def _palette_options(layer: Layer, dark: bool = False) -> dict[str, Any]:
+    """Return the options, for either backend, that colour an image or nodes by their values."""
     if layer.palette == "classes":
         return {"cmap": list(CLASSES[: len(layer.names)]), "clim": layer.scale, "colorbar": False}
-    style = {"cmap": PALETTES[layer.palette], "clim": layer.scale, "colorbar": True}
+    options = {"cmap": PALETTES[layer.palette], "clim": layer.scale, "colorbar": True}
     if layer.log:
-        style["cnorm"] = "log"
+        options["cnorm"] = "log"
     if layer.sea:
-        style["clipping_colors"] = {"NaN": SERIES["sea"][dark]}
-    return style
+        options["clipping_colors"] = {"NaN": SERIES["sea"][dark]}
+    return options
 
 
-def bokeh_style(layer: Layer, marks: Any, dark: bool = False) -> dict[str, Any]:
-    """The options with which Bokeh draws `marks`, the element of `layer`."""
-    colour = SERIES[layer.colour][dark]
-    match layer.kind:
-        case "image":
-            return _mapped_style(layer, dark)
-        case "nodes":
-            size = hv.dim(marks.vdims[-1]) if "size" in layer.data else layer.size
-            return {**_mapped_style(layer), "color": marks.vdims[0].name, "size": size}
-        case "discs":
-            fill = None if layer.hollow else colour
-            return {"radius": "radius", "fill_color": fill, "line_color": colour, "line_width": 1.5}
-        case "labels":
-            return {"text_color": colour, "text_font_size": "11px", "text_baseline": "bottom"}
-        case "area":
-            return {"fill_color": colour, "fill_alpha": 0.18, "line_alpha": 0}
-        case "bars":
-            return {"fill_color": colour, "fill_alpha": 0.85, "line_alpha": 0}
-        case "segments":
-            return {"color": colour, "line_alpha": 0.6}
-        case "dots" if layer.hollow:
-            return {"size": layer.size, "line_color": colour, "line_width": 2, "fill_color": None}
-        case "dots":
-            # A marker gets a white rim, to stand out on any heatmap.
-            rim = "white" if layer.size >= 9 else None
-            return {"size": layer.size, "fill_color": colour, "line_color": rim}
-    dash = "dashed" if layer.dashed else "solid"
-    return {"color": colour, "line_width": layer.size, "line_dash": dash}
+def bokeh_options(layer: Layer, marks: Any, dark: bool = False) -> dict[str, Any]:
+    """Return the options with which Bokeh draws `marks`, the element of `layer`."""
+    options = styles.bokeh_keywords(layer, dark)
+    if layer.kind in ("image", "nodes"):
+        options.update(_palette_options(layer, dark))
+    if layer.kind == "nodes":
+        options["color"] = marks.vdims[0].name
+    if "size" in layer.data:
+        options["size"] = hv.dim(marks.vdims[-1])
+    if layer.kind == "discs":
+        options["radius"] = "radius"
+    return options
 
 
-def matplotlib_style(layer: Layer, marks: Any) -> dict[str, Any]:
-    """The options with which Matplotlib draws `marks`, the element of `layer`."""
-    colour = SERIES[layer.colour][0]
-    area = (0.7 * layer.size) ** 2
-    match layer.kind:
-        case "image":
-            return _mapped_style(layer)
-        case "nodes":
-            areas = (0.7 * hv.dim(marks.vdims[-1])) ** 2 if "size" in layer.data else area
-            return {**_mapped_style(layer), "color": marks.vdims[0].name, "s": areas}
-        case "discs":
-            # Matplotlib sizes markers in points, and a frame is about this many wide.
-            low, high = marks.kdims[0].soft_range
-            points = 2 * layer.data["radius"] * 220 / (high - low)
-            fill = "none" if layer.hollow else colour
-            return {"s": np.square(points), "edgecolors": colour, "facecolors": fill}
-        case "labels":
-            return {"color": colour, "size": 8, "verticalalignment": "bottom"}
-        case "area":
-            return {"facecolor": colour, "alpha": 0.18, "linewidth": 0}
-        case "bars":
-            return {"facecolor": colour, "alpha": 0.85, "linewidth": 0}
-        case "segments":
-            return {"color": colour, "linewidth": 0.6}
-        case "dots" if layer.hollow:
-            return {"s": area, "edgecolors": colour, "facecolors": "none"}
-        case "dots":
-            return {"s": area, "color": colour}
-    dash = "--" if layer.dashed else "-"
-    return {"color": colour, "linewidth": 0.8 * layer.size, "linestyle": dash}
+def matplotlib_options(layer: Layer, marks: Any) -> dict[str, Any]:
+    """Return the options with which Matplotlib draws `marks`, the element of `layer`."""
+    options = styles.matplotlib_keywords(layer)
+    if layer.kind in ("image", "nodes"):
+        options.update(_palette_options(layer))
+    if layer.kind == "nodes":
+        options["color"] = marks.vdims[0].name
+    if "size" in layer.data:
+        options["s"] = styles.marker_area(hv.dim(marks.vdims[-1]))
+    if layer.kind == "discs":
+        # Matplotlib sizes markers in points, and not in the units of the axes.
+        low, high = marks.kdims[0].soft_range
+        options["s"] = np.square(2 * layer.data["radius"] * _FRAME_POINTS / (high - low))
+    return options
 
 
 def _is_reversed(span: Range | None) -> bool:
     return span is not None and bool(span[0] > span[1])
 
 
-def has_coordinates(chart: Chart) -> bool:
-    """Whether it is an image on a map's coordinates, whose labels are long and must stay whole."""
-    return chart.square and chart.x_label != "column" and chart.layers[0].kind == "image"
+def bokeh_whole_ticks(kinds: tuple[AxisKind, AxisKind], plot: Any, _element: Any) -> None:
+    """A HoloViews hook that keeps the ticks of "whole" axes at whole numbers."""
+    for kind, axes in zip(kinds, (plot.state.xaxis, plot.state.yaxis), strict=True):
+        for axis in axes:
+            # Any other ticker is for names or logarithms, or is the user's own.
+            if kind == "whole" and type(axis.ticker) is BasicTicker:
+                axis.ticker.min_interval = 1
 
 
 def axis_options(chart: Chart) -> dict[str, Any]:
@@ -213,8 +195,11 @@ def axis_options(chart: Chart) -> dict[str, Any]:
         "padding": (0 if chart.x_range else 0.02, 0 if chart.y_range else 0.05),
         "show_grid": chart.axes and all(layer.kind != "image" for layer in chart.layers),
     }
-    if has_coordinates(chart):
-        options.update(xformatter="%.10g", yformatter="%.10g", xticks=3, yticks=4)
+    x_kind, y_kind = axis_kinds(chart)
+    if x_kind == "coordinate":
+        options.update(xformatter="%.10g", xticks=3)
+    if y_kind == "coordinate":
+        options.update(yformatter="%.10g", yticks=4)
     if chart.x_ticks:
         options["xticks"] = thinned_ticks(chart, 8)
     if not chart.axes:

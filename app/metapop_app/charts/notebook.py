@@ -6,19 +6,19 @@ from typing import Any
 
 from markdown_it import MarkdownIt
 
-from metapop_app.charts.catalogue import offer_for
+from metapop_app.charts.catalogue import catalogue_of
 from metapop_app.charts.printing import pictures
 
 _DPI = 150
 
 
 def picture(source: Any) -> dict[str, str]:
-    """A simulation, census or spectrum by MIME type, for `_repr_mimebundle_`.
+    """Return a picture of a simulation, census or spectrum, as `_repr_mimebundle_` needs it.
 
     Jupyter shows one type only, and prefers Markdown to PNG but HTML to both. So the HTML holds
     the picture and the Markdown together. It needs no script, so it shows wherever it is shared.
     """
-    charts = offer_for(source).draw()
+    charts = catalogue_of(source).draw()
     (png,) = pictures(charts, ["png"], dpi=_DPI)
     encoded = base64.b64encode(png).decode()
     described = html.escape("; ".join(chart.title for chart in charts))

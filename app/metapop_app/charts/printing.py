@@ -14,12 +14,14 @@ from matplotlib.collections import EllipseCollection, LineCollection, PolyCollec
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import AutoLocator, MaxNLocator
 
 from metapop_app.charts.colours import CLASSES, PALETTES, SERIES
-from metapop_core.display.charts import Chart, Layer, thinned_ticks
+from metapop_app.charts.styles import marker_area, matplotlib_keywords
+from metapop_core.display.axis_kinds import axis_kinds
+from metapop_core.display.charts import AxisKind, Chart, Layer, thinned_ticks
 
-_STYLE: Any = {
+_RC_PARAMS: Any = {
     "font.size": 8.5,
     "axes.titlesize": 9,
     "legend.fontsize": 7.5,
@@ -35,16 +37,21 @@ _STYLE: Any = {
 _PANEL_INCHES = (3.6, 2.7)
 _CAPTION_LETTERS_AN_INCH = 17
 _CAPTION_LINE_INCHES = 0.115
-# Beyond this many points a vector file gets a layer as a picture.
+# In SVG and PDF a layer with more dots than this is rasterised, to keep the file small.
 _MOST_VECTOR_POINTS = 3000
+# Coordinates with more characters than this are slanted, so that they do not overlap.
+_LONGEST_LEVEL_LABEL = 4
+# Matplotlib's own level for lines. Dots and nodes share it, and so are stacked in the given order.
+_LINE_ZORDER = 2
 
 
 def _text(label: str) -> str:
-    """Matplotlib would take what stands between dollar signs for mathematics."""
+    """Escape dollar signs, between which Matplotlib would read mathematics."""
     return label.replace("$", r"\$")
 
 
 def _draw_mapped(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
+    """Draw an image or nodes with any colour bar, and return their entries for the legend."""
     is_classes = layer.palette == "classes"
     colours: Any = (
         ListedColormap(CLASSES[: len(layer.names)]) if is_classes else PALETTES[layer.palette]
@@ -55,7 +62,7 @@ def _draw_mapped(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
     data = layer.data
     if layer.log:
         style = {"cmap": colours, "norm": LogNorm(*layer.scale)}
-        # An empty patch would otherwise pass for sea.
+        # Zero has no logarithm, so an empty patch would otherwise get the colour of the sea.
         data = {**data, "value": np.maximum(data["value"], layer.scale[0])}
     if layer.kind == "image":
         aspect = "equal" if chart.square else "auto"
@@ -68,15 +75,10 @@ def _draw_mapped(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
             **style,
         )
     else:
-        drawn = axes.scatter(
-            data["x"],
-            data["y"],
-            s=(0.5 * data.get("size", layer.size)) ** 2,
-            c=data["value"],
-            edgecolors="grey",
-            zorder=2,
-            **style,
-        )
+        style.update(matplotlib_keywords(layer))
+        if "size" in data:
+            style["s"] = marker_area(data["size"])
+        drawn = axes.scatter(data["x"], data["y"], c=data["value"], zorder=_LINE_ZORDER, **style)
     if is_classes:
         present = set(np.unique(data["value"]))
         return [
@@ -88,75 +90,93 @@ def _draw_mapped(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
     return [Patch(color=SERIES["sea"][0], label="sea")] if layer.sea else []
 
 
-def _draw(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
-    """Returns its entries for the legend."""
+def _draw_discs(axes: Any, layer: Layer, style: dict[str, Any]) -> Any:
+    """Draw circles whose radii are in the units of the axes, and return a dot for the legend."""
     data = layer.data
-    colour = SERIES[layer.colour][0]
-    size = next(iter(data.values())).size
+    circles = EllipseCollection(
+        widths=2 * data["radius"],
+        heights=2 * data["radius"],
+        angles=0,
+        units="xy",
+        offsets=np.column_stack([data["x"], data["y"]]),
+        offset_transform=axes.transData,
+        **style,
+    )
+    axes.add_collection(circles)
+    axes.set_aspect("equal")
+    return axes.scatter([], [], **style)
+
+
+def _draw_layer(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
+    """Draw `layer`, and return its entries for the legend."""
+    data = layer.data
     if layer.kind in ("image", "nodes"):
         return _draw_mapped(axes, layer, chart)
-    if not size or not all(np.isfinite(each).any() for each in data.values()):
+    if not all(np.isfinite(each).any() for each in data.values()):
         return []
-    style: dict[str, Any] = {"color": colour, "label": _text(layer.label)}
-    stroke = {"linewidth": 0.7 * layer.size, "linestyle": "--" if layer.dashed else "-"}
+    style = matplotlib_keywords(layer)
     match layer.kind:
         case "line":
-            (drawn,) = axes.plot(data["x"], data["y"], **style, **stroke)
+            (drawn,) = axes.plot(data["x"], data["y"], **style)
         case "dots":
-            face = {"markerfacecolor": "none"} if layer.hollow else {"markeredgewidth": 0}
-            (drawn,) = axes.plot(
-                data["x"],
-                data["y"],
-                "o",
-                markersize=0.65 * layer.size,
-                rasterized=size > _MOST_VECTOR_POINTS,
-                **style,
-                **face,
-            )
+            drawn = axes.scatter(data["x"], data["y"], zorder=_LINE_ZORDER, **style)
+            drawn.set_rasterized(data["x"].size > _MOST_VECTOR_POINTS)
         case "discs":
-            fill = "none" if layer.hollow else colour
-            circles = EllipseCollection(
-                widths=2 * data["radius"],
-                heights=2 * data["radius"],
-                angles=0,
-                units="xy",
-                offsets=np.column_stack([data["x"], data["y"]]),
-                offset_transform=axes.transData,
-                facecolors=fill,
-                edgecolors=colour,
-            )
-            axes.add_collection(circles)
-            axes.set_aspect("equal")
-            (drawn,) = axes.plot([], [], "o", markerfacecolor=fill, **style)
+            drawn = _draw_discs(axes, layer, style)
         case "labels":
             for x, y, name in zip(data["x"], data["y"], layer.names, strict=True):
-                axes.text(x, y, _text(name), color=colour, size=7, ha="center", va="bottom")
+                axes.text(x, y, _text(name), horizontalalignment="center", **style)
             return []
         case "area":
-            drawn = axes.fill_between(
-                data["x"], data["y1"], data["y2"], alpha=0.18, linewidth=0, **style
-            )
+            drawn = axes.fill_between(data["x"], data["y1"], data["y2"], **style)
         case "bars":
             left, right, bottom, top = (data[side] for side in ("left", "right", "bottom", "top"))
             corners = np.transpose([[left, left, right, right], [bottom, top, top, bottom]])
-            drawn = axes.add_collection(PolyCollection(list(corners), linewidth=0, **style))
+            drawn = axes.add_collection(PolyCollection(list(corners), **style))
             drawn.sticky_edges.y.append(0)
         case "rules":
-            drawn = axes.vlines(
-                data["x"], 0, 1, transform=axes.get_xaxis_transform(), **style, **stroke
-            )
-        case _:
+            drawn = axes.vlines(data["x"], 0, 1, transform=axes.get_xaxis_transform(), **style)
+        case "segments":
             ends = np.transpose([[data["x0"], data["x1"]], [data["y0"], data["y1"]]])
-            drawn = axes.add_collection(
-                LineCollection(list(ends), linewidth=0.6 * layer.size, zorder=1, **style)
-            )
+            drawn = axes.add_collection(LineCollection(list(ends), zorder=1, **style))
+    drawn.set_label(_text(layer.label))
     return [drawn] if layer.label else []
 
 
+def keep_ticks_whole(axes: Any, kinds: tuple[AxisKind, AxisKind]) -> None:
+    """Keep the ticks of Matplotlib's `axes` at whole numbers on each axis of the kind "whole"."""
+    for kind, axis in zip(kinds, (axes.xaxis, axes.yaxis), strict=True):
+        locator = axis.get_major_locator()
+        # Any other locator is for names or logarithms, or is the user's own.
+        if kind == "whole" and isinstance(locator, AutoLocator):
+            locator.set_params(integer=True, min_n_ticks=1)
+
+
+def _set_ticks(axes: Any, chart: Chart) -> None:
+    kinds = axis_kinds(chart)
+    keep_ticks_whole(axes, kinds)
+    for kind, axis in zip(kinds, (axes.xaxis, axes.yaxis), strict=True):
+        if kind == "coordinate":
+            axis.set_major_locator(MaxNLocator(4))
+            axis.set_major_formatter("{x:.10g}")
+    if kinds[0] == "coordinate":
+        longest = max(len(label.get_text()) for label in axes.get_xticklabels())
+        if longest > _LONGEST_LEVEL_LABEL:
+            axes.tick_params("x", labelrotation=30, labelrotation_mode="xtick")
+    if chart.x_ticks:
+        places, names = zip(*thinned_ticks(chart, 20), strict=True)
+        axes.set_xticks(places, map(_text, names))
+        if sum(map(len, names)) > 30:
+            axes.tick_params("x", labelrotation=45, labelrotation_mode="xtick")
+
+
 def _draw_chart(axes: Any, chart: Chart, letter: str) -> list[Any]:
-    """Returns the legend entries for which a panel filled to its edges has no room."""
+    """Draw one panel, and return the legend entries that must go below the whole figure.
+
+    A chart that sets both its ranges may be full to its edges, so it gets no legend of its own.
+    """
     axes.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
-    entries = [entry for layer in chart.layers for entry in _draw(axes, layer, chart)]
+    entries = [entry for layer in chart.layers for entry in _draw_layer(axes, layer, chart)]
     axes.autoscale_view()
     axes.set(
         xlabel=_text(chart.x_label),
@@ -165,18 +185,7 @@ def _draw_chart(axes: Any, chart: Chart, letter: str) -> list[Any]:
         ylim=chart.y_range,
     )
     axes.set_title(textwrap.fill(_text(letter + chart.title), 44), loc="left")
-    for axis, label in ((axes.xaxis, chart.x_label), (axes.yaxis, chart.y_label)):
-        if label.startswith(("patch", "row", "column")):
-            axis.set_major_locator(MaxNLocator(6, integer=True))
-        elif label in ("longitude", "latitude") or label.startswith(("x (", "y (")):
-            axis.set_major_locator(MaxNLocator(4))
-            axis.set_major_formatter("{x:.10g}")
-            axes.tick_params("x", labelrotation=30, labelrotation_mode="xtick")
-    if chart.x_ticks:
-        places, names = zip(*thinned_ticks(chart, 20), strict=True)
-        axes.set_xticks(places, map(_text, names))
-        if sum(map(len, names)) > 30:
-            axes.tick_params("x", labelrotation=45, labelrotation_mode="xtick")
+    _set_ticks(axes, chart)
     if not chart.axes:
         axes.set_axis_off()
     if chart.x_range and chart.y_range:
@@ -193,11 +202,11 @@ def pictures(
     dpi: int = 200,
     caption: str = "",
 ) -> list[bytes]:
-    """One figure with a lettered panel for each chart, in each format, over any `caption`."""
+    """Return a file for each of `formats`, with a lettered panel for each chart and the caption."""
     columns = min(columns, len(charts))
     rows = math.ceil(len(charts) / columns)
     stretch = 1.5 if len(charts) == 1 else 1
-    with rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
+    with rc_context(_RC_PARAMS), warnings.catch_warnings(action="ignore"):
         width = stretch * columns * _PANEL_INCHES[0]
         lines = textwrap.wrap(caption, int(width * _CAPTION_LETTERS_AN_INCH))
         strip = _CAPTION_LINE_INCHES * (len(lines) + 0.5) if lines else 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from metapop_core.analysis.spectra import LEAKY_SLOPE, RunningSpectrum, Spectrum
 from metapop_core.display import charts
-from metapop_core.display.charts import SERIES_COLOURS, Chart, Colour, Layer, Range
+from metapop_core.display.charts import SERIES_COLOURS, AxisKind, Chart, Colour, Layer, Range
 from metapop_core.display.maps import cell_chart, cell_image, cell_places, sea_bars
 from metapop_core.display.patch_map import short_name
 from metapop_core.modelling.model import Model
@@ -27,7 +27,7 @@ _NO_LINES = [charts.line(NOTHING, NOTHING, colour=colour) for colour in PROBE_CO
 def _probe_marks(
     x: np.ndarray, y: np.ndarray, size: float = 10, hollow: bool = False
 ) -> list[Layer]:
-    """Always as many layers, so that a new probe needs no new figure."""
+    """Return a layer for every possible probe, even if empty, so a new one needs no new figure."""
     marks = [
         charts.dots(x[slot : slot + 1], y[slot : slot + 1], colour=colour, size=size, hollow=hollow)
         for slot, colour in enumerate(PROBE_COLOURS)
@@ -41,7 +41,7 @@ def _grid_marks(x: tuple[float, ...], y: tuple[float, ...]) -> list[Layer]:
 
 
 def roomy(scale: Range, values: Iterable[float]) -> Range:
-    """From zero to the top of the scale, or in coarse steps beyond it if the values need that."""
+    """Return an axis range from zero to the top of `scale`, raised in steps to hold `values`."""
     # A start may be so large that its mean, or its share of the scale, overflows.
     peak = min(max(values, default=0.0), 1e200)
     steps = math.ceil(math.log(peak / scale[1], 1.5)) if peak > 1.04 * scale[1] else 0
@@ -49,8 +49,16 @@ def roomy(scale: Range, values: Iterable[float]) -> Range:
     return (-0.03 * top, 1.06 * top)
 
 
+def time_kind(model: Model) -> AxisKind:
+    """Return the kind of an axis of time: steps are counted, and continuous time is not."""
+    return "real" if model.continuous else "whole"
+
+
 def chart_keys(model: Model, may_be_rewritten: bool = False) -> list[str]:
-    """The names of all the charts that a run of `model` may have, or of new equations for it."""
+    """Return the key of every chart that a run of `model` may have.
+
+    If its equations `may_be_rewritten`, that includes the charts of variables it does not yet have.
+    """
     variables = 8 if may_be_rewritten else len(model.variables)
     others = [f"state{index}" for index in range(1, variables)]
     if variables > 1:
@@ -74,21 +82,27 @@ def state_chart(model: Model, run: Observed) -> Chart:
     if isinstance(space, Network):
         places = space.positions
         names = tuple(space.patch_name(patch) for patch in range(space.size))
-        patches = charts.nodes(places, values, name, scale, names=names, areas=space.sizes)
-        rings = _probe_marks(places[probes, 0], places[probes, 1], patches.size + 8, hollow=True)
+        patches = charts.nodes(
+            places, values, label=name, scale=scale, names=names, areas=space.sizes
+        )
+        rings = _probe_marks(
+            places[probes, 0], places[probes, 1], size=patches.size + 8, hollow=True
+        )
         return charts.graph(title, places[space.edges], [patches, *rings], to_scale=space.is_mapped)
     patches = charts.bars(
-        np.arange(len(values)), values, 0.8 if len(values) < 200 else 1, colour="green"
+        np.arange(len(values)), values, width=0.8 if len(values) < 200 else 1, colour="green"
     )
     y_range = roomy(scale, [values.max()])
     layers = [patches, *sea_bars(model, y_range[1]), *_probe_marks(probes, values[probes])]
     return Chart(
         title,
-        "patch",
-        name,
-        layers,
+        x_label="patch",
+        y_label=name,
+        layers=layers,
         x_range=(-0.5, len(values) - 0.5),
         y_range=y_range,
+        x_kind="whole",
+        y_kind="real",
     )
 
 
@@ -108,7 +122,15 @@ def space_time_chart(model: Model, run: Observed) -> Chart:
         layer = layer._replace(sea=habitat.has_sea)
     ago = "time ago" if model.continuous else f"{model.step_name}s ago"
     span = ((SPACE_TIME_LENGTH - 0.5) * unit, -0.5 * unit)
-    chart = charts.heatmap("Space and time", "patch", ago, [layer], y_range=span)
+    chart = charts.heatmap(
+        "Space and time",
+        x_label="patch",
+        y_label=ago,
+        layers=[layer],
+        y_range=span,
+        x_kind="whole",
+        y_kind=time_kind(model),
+    )
     if isinstance(model.space, Network) and model.space.names:
         return replace(chart, x_ticks=_name_ticks(model.space.names))
     return chart
@@ -122,7 +144,10 @@ def _name_ticks(names: tuple[str, ...]) -> tuple[tuple[float, str], ...]:
 def spectrum_layers(
     spectrum: Spectrum | None, name: str, colour: Colour, unit: float = 1.0, sloped: bool = True
 ) -> list[Layer]:
-    """A spectrum and its fitted line, with the slope in the label, if it is `sloped`."""
+    """Return two lines: the spectrum and, if it is `sloped`, the power law fitted to it.
+
+    `unit` is the time that a step lasts. A line with nothing to show is empty.
+    """
     if spectrum is None or not spectrum.power.any():
         return _NO_LINES[:2]
     frequency = spectrum.frequency / unit
@@ -140,13 +165,13 @@ def spectrum_layers(
         label += " or steeper"
     fit = charts.line(frequency[[0, -1]], fitted, colour=colour, dashed=True, size=1.5)
     return [
-        charts.line(frequency, power, label, colour, size=1),
+        charts.line(frequency, power, label=label, colour=colour, size=1),
         fit._replace(name=f"{name}: fitted line"),
     ]
 
 
-# A running spectrum seldom changes, and the very same layers need no sending.
-_kept_layers = functools.lru_cache(maxsize=512)(spectrum_layers)
+# A running spectrum seldom changes, and a frame leaves out layers that are the same objects.
+_cached_layers = functools.lru_cache(maxsize=512)(spectrum_layers)
 
 
 def spectrum_chart(
@@ -156,7 +181,10 @@ def spectrum_chart(
     settled: bool,
     observed: Spectrum | None = None,
 ) -> Chart:
-    """`running` holds the spectra of the first probe and of the mean."""
+    """Chart the `running` spectra, "probe" and "mean", beside any `observed` in the user's data.
+
+    They have been measured `since` that step. A run that has `settled` has none to show.
+    """
     moving = {} if settled else {name: each for name, each in running.items() if not each.at_rest}
     spectra = {name: each.spectrum() for name, each in moving.items()}
     # A flow without noise is smooth, and its power falls faster than along any straight line.
@@ -168,9 +196,17 @@ def spectrum_chart(
     }
     unit = model.step_time
     layers = [
-        *_kept_layers(spectra.get("probe"), "probe", PROBE_COLOURS[0], unit, "probe" in sloped),
-        *_kept_layers(spectra.get("mean"), "mean", "ink", unit, "mean" in sloped),
-        *spectrum_layers(observed, "your data", SERIES_COLOURS[2], unit),
+        *_cached_layers(
+            spectra.get("probe"),
+            name="probe",
+            colour=PROBE_COLOURS[0],
+            unit=unit,
+            sloped="probe" in sloped,
+        ),
+        *_cached_layers(
+            spectra.get("mean"), name="mean", colour="ink", unit=unit, sloped="mean" in sloped
+        ),
+        *spectrum_layers(observed, name="your data", colour=SERIES_COLOURS[2], unit=unit),
     ]
     start = f"{model.step_name} {since * model.step_time:,.10g}"
     measured = next(filter(None, spectra.values()), None)
@@ -186,5 +222,11 @@ def spectrum_chart(
         )
     per = "unit of time" if model.continuous else model.step_name
     return Chart(
-        "Power spectrum", f"cycles per {per}", "power", layers, note, log_x=True, log_y=True
+        "Power spectrum",
+        x_label=f"cycles per {per}",
+        y_label="power",
+        layers=layers,
+        note=note,
+        log_x=True,
+        log_y=True,
     )

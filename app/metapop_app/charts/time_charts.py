@@ -13,6 +13,7 @@ from metapop_app.charts.run_charts import (
     PROBE_COLOURS,
     SERIES_LENGTH,
     roomy,
+    time_kind,
 )
 from metapop_core.display import charts
 from metapop_core.display.charts import SERIES_COLOURS, Chart, Colour, Layer, Range
@@ -30,8 +31,8 @@ def _change_marks(times: tuple[float, ...]) -> Layer:
 
 
 def is_predator_prey(model: Model) -> bool:
-    """Whether its variables make most sense when drawn together."""
-    return {"prey", "predators"} <= set(model.variables)
+    """See `Display.variables_together`."""
+    return model.display.variables_together
 
 
 def _one_variable(model: Model, traces: Traces, variable: int) -> list[Layer]:
@@ -39,12 +40,14 @@ def _one_variable(model: Model, traces: Traces, variable: int) -> list[Layer]:
     layers = list(_NO_LINES)
     for slot, (patch, values) in enumerate(list(traces.probes.items())[:MOST_PROBES]):
         name = model.space.patch_name(patch)
-        layers[slot] = charts.line(times, values[:, variable], name, PROBE_COLOURS[slot], size=1.25)
+        layers[slot] = charts.line(
+            times, values[:, variable], label=name, colour=PROBE_COLOURS[slot], size=1.25
+        )
     return [*layers, charts.line(times, traces.means[:, variable], "mean", "ink")]
 
 
 def _all_variables(model: Model, traces: Traces) -> tuple[list[Layer], str]:
-    """The lines of the newest probe and of the mean, and a note that says which is which."""
+    """Return each variable's lines for the newest probe and the mean, and a note on them."""
     times = traces.generations * model.step_time
     patch = next(iter(traces.probes), None) if model.patch_count > 1 else None
     layers = []
@@ -64,7 +67,7 @@ def _all_variables(model: Model, traces: Traces) -> tuple[list[Layer], str]:
 def traces_chart(
     model: Model, traces: Traces, changed_at: Iterable[int], variable: int | None
 ) -> Chart:
-    """One `variable` against time or, with None, all of them; with a rule at each change."""
+    """Chart one `variable`, or with None all, against time, and mark each step in `changed_at`."""
     if variable is None:
         layers, note = _all_variables(model, traces)
         top = max(model.colour_scale(index)[1] for index in range(len(model.variables)))
@@ -78,7 +81,14 @@ def traces_chart(
     marks = [each * model.step_time for each in changed_at if each >= traces.generations[0]]
     layers.append(_change_marks(tuple(marks)))
     return Chart(
-        "Time series", model.step_name, label, layers, note, y_range=roomy((0, top), [peak])
+        "Time series",
+        x_label=model.step_name,
+        y_label=label,
+        layers=layers,
+        note=note,
+        y_range=roomy((0, top), [peak]),
+        x_kind=time_kind(model),
+        y_kind="real",
     )
 
 
@@ -89,7 +99,7 @@ def series_chart(
     length: int = SERIES_LENGTH,
     together: bool = False,
 ) -> Chart:
-    """The last `length` steps of the probes and the mean, or of all variables `together`."""
+    """Chart the last `length` steps of the variable on show, or of all variables `together`."""
     variable = None if together else run.variable
     return traces_chart(model, recent_traces(run, length), changed_at, variable)
 
@@ -97,7 +107,7 @@ def series_chart(
 def whole_chart(
     model: Model, traces: Traces, changed_at: Iterable[int], variable: int | None
 ) -> Chart:
-    """As `traces_chart`, for a `WholeHistory`, with a note on what has been left out."""
+    """Chart a `WholeHistory` against time, with a note on the steps that it merged or lacks."""
     chart = traces_chart(model, traces, changed_at, variable)
     notes = [chart.note]
     if traces.steps_merged > 1:
@@ -107,8 +117,12 @@ def whole_chart(
     return replace(chart, note=" ".join(filter(None, notes)))
 
 
-def _around(values: np.ndarray) -> Range:
-    """A range that moves in coarse steps, and is too wide to show rounding at a point of rest."""
+def _range_around(values: np.ndarray) -> Range:
+    """Return an axis range around `values`.
+
+    Its ends move in coarse steps, so that the axis stays still. It has a least width, so that
+    rounding errors at an equilibrium do not look like motion.
+    """
     low = float(np.fmin.reduce(values))
     high = min(float(np.fmax.reduce(values)), 1e200)
     width = max(high - low, 1e-3 * abs(high), 1e-100)
@@ -119,7 +133,7 @@ def _around(values: np.ndarray) -> Range:
 
 
 def phase_chart(model: Model, run: Observed, length: int = SERIES_LENGTH) -> Chart:
-    """The first variable against the second or, if that is another, against the one on show."""
+    """Chart the phase plane. x is the first variable; y is the one on show, or else the second."""
     up = max(run.variable, 1)
     traces = recent_traces(run, length)
     paths: list[tuple[str, Colour, np.ndarray]] = [("mean", "ink", traces.means)]
@@ -131,16 +145,21 @@ def phase_chart(model: Model, run: Observed, length: int = SERIES_LENGTH) -> Cha
     mark = charts.line if model.continuous else charts.dots
     size = 1.25 if model.continuous else 3
     layers = [
-        mark(path[:, 0], path[:, up], name, colour, size=size) for name, colour, path in paths
+        mark(path[:, 0], path[:, up], label=name, colour=colour, size=size)
+        for name, colour, path in paths
     ]
     _, colour, path = paths[0]
-    layers.append(charts.dots(path[-1, 0], path[-1, up], "", colour, size=9)._replace(name="now"))
+    layers.append(
+        charts.dots(path[-1, 0], path[-1, up], colour=colour, size=9)._replace(name="now")
+    )
     points = np.concatenate([path for *_, path in paths])
     return Chart(
         "Phase plane",
-        model.variables[0],
-        model.variables[up],
-        layers,
-        x_range=_around(points[:, 0]),
-        y_range=_around(points[:, up]),
+        x_label=model.variables[0],
+        y_label=model.variables[up],
+        layers=layers,
+        x_range=_range_around(points[:, 0]),
+        y_range=_range_around(points[:, up]),
+        x_kind="real",
+        y_kind="real",
     )

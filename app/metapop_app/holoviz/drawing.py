@@ -1,5 +1,6 @@
 """A chart as a finished HoloViews object, styled for both Bokeh and Matplotlib."""
 
+import functools
 import importlib
 import textwrap
 from dataclasses import replace
@@ -8,22 +9,35 @@ from typing import Any
 import holoviews as hv
 
 from metapop_app.charts import elements
-from metapop_core.display.charts import Chart, Layer
+from metapop_app.charts.printing import keep_ticks_whole
+from metapop_core.display.axis_kinds import axis_kinds
+from metapop_core.display.charts import AxisKind, Chart, Layer
 
 _FRAME = {"frame_width": 360, "frame_height": 260}
 
 
+def _matplotlib_whole_ticks(kinds: tuple[AxisKind, AxisKind], plot: Any, _element: Any) -> None:
+    keep_ticks_whole(plot.handles["axis"], kinds)
+
+
 def _frame_options(chart: Chart) -> dict[str, dict[str, Any]]:
-    """By backend. Every element carries them, so that they survive `*` and indexing."""
+    """Return the options of the title, the axes and the frame, for each backend.
+
+    Every element carries them, so that they survive `*` and indexing.
+    """
     # HoloViews takes a title for a format string.
     title = chart.title.replace("{", "{{").replace("}", "}}")
     shared = {**elements.axis_options(chart), "title": title}
     frame = elements.square_frame(chart, _FRAME["frame_height"]) if chart.square else _FRAME
     aspect = frame["frame_width"] / frame["frame_height"]
-    return {
+    options = {
         "bokeh": {**shared, **frame, "fontsize": {"title": "11pt", "legend": "8pt"}},
         "matplotlib": {**shared, "aspect": aspect, "fontsize": {"title": 11, "legend": 8}},
     }
+    if "whole" in (kinds := axis_kinds(chart)):
+        options["bokeh"]["hooks"] = [functools.partial(elements.bokeh_whole_ticks, kinds)]
+        options["matplotlib"]["hooks"] = [functools.partial(_matplotlib_whole_ticks, kinds)]
+    return options
 
 
 def _with_options(marks: Any, options: dict[str, dict[str, Any]]) -> Any:
@@ -35,10 +49,10 @@ def _with_options(marks: Any, options: dict[str, dict[str, Any]]) -> Any:
 
 
 def styled(marks: Any, layer: Layer, chart: Chart) -> Any:
-    """`marks`, an element that stands for `layer`, in the look of that and of `chart`."""
+    """Give `marks`, the element of `layer`, that layer's style and the axes of `chart`."""
     options = _frame_options(chart)
-    options["bokeh"].update(elements.bokeh_style(layer, marks))
-    options["matplotlib"].update(elements.matplotlib_style(layer, marks))
+    options["bokeh"].update(elements.bokeh_options(layer, marks))
+    options["matplotlib"].update(elements.matplotlib_options(layer, marks))
     if layer.kind in ("image", "nodes"):
         options["bokeh"].update(tools=["hover"], clabel=layer.label)
     for chosen in options.values():
@@ -47,7 +61,7 @@ def styled(marks: Any, layer: Layer, chart: Chart) -> Any:
 
 
 def _notice(chart: Chart) -> Any:
-    """Says why there is nothing to draw."""
+    """Return a text that says why `chart` has nothing to draw."""
     blank = Chart(chart.title, "", "", x_range=(0, 1), y_range=(0, 1), axes=False)
     text = textwrap.fill(chart.note or "Nothing to draw.", 40)
     notice = hv.Text(0.5, 0.5, text, fontsize=10).redim.range(x=(0, 1), y=(0, 1))

@@ -11,6 +11,7 @@ from bokeh.models import DataRange1d, Range1d
 from metapop_app.charts import elements
 from metapop_app.charts.colours import CLASSES, SERIES
 from metapop_app.holoviz.internals import OfflineHoloViews
+from metapop_core.display.axis_kinds import axis_kinds
 from metapop_core.display.charts import Chart, Layer
 
 _HEIGHT = 270
@@ -30,18 +31,18 @@ _NOTE_ALONE = {
 
 
 def _square_frame(chart: Chart) -> dict[str, int]:
-    side = _MAP_SIDE if elements.has_coordinates(chart) else _LATTICE_SIDE
+    side = _MAP_SIDE if "coordinate" in axis_kinds(chart) else _LATTICE_SIDE
     return elements.square_frame(chart, side)
 
 
 def _form(chart: Chart) -> tuple[Any, ...]:
-    """All that a figure cannot change once it is drawn."""
+    """Return the properties of `chart` whose change needs a new figure."""
     layers = [
         (each.kind, each.palette, each.hollow, each.label if "value" in each.data else "")
         for each in chart.layers
     ]
     frame = _square_frame(chart) if chart.square else None
-    return (layers, elements.axis_options(chart), frame)
+    return (layers, elements.axis_options(chart), axis_kinds(chart), frame)
 
 
 def _key(colour: str, mark: str, label: str) -> str:
@@ -62,7 +63,7 @@ def _legend(layer: Layer, dark: bool) -> list[str]:
     return [_key(SERIES[layer.colour][dark], mark, layer.label)]
 
 
-def _finish(chart: Chart, plot: Any, _element: Any) -> None:
+def _finish(chart: Chart, plot: Any, element: Any) -> None:
     """Set the ranges, as on the dashboard: those of `chart`, or else the browser's own."""
     figure = plot.state
     # Without a graphics card WebGL takes the browser more than twice as long for a frame.
@@ -74,10 +75,7 @@ def _finish(chart: Chart, plot: Any, _element: Any) -> None:
             setattr(figure, name, present)
         if span:
             present.update(start=span[0], end=span[1])
-    if chart.x_label in ("patch", "column"):
-        figure.xaxis.ticker.min_interval = 1
-    if chart.y_label == "row":
-        figure.yaxis.ticker.min_interval = 1
+    elements.bokeh_whole_ticks(axis_kinds(chart), plot, element)
     if chart.square:
         # Its frame gives its size. Bokeh warns of "fixed" without a width of its own.
         figure.sizing_mode = None
@@ -137,7 +135,7 @@ class LiveChart:
         parts = []
         for layer in data.layers:
             marks = elements.element(layer, x, y)
-            style = elements.bokeh_style(layer, marks, self._dark)
+            style = elements.bokeh_options(layer, marks, self._dark)
             if "value" in layer.data:
                 style.update(tools=["hover"], colorbar_opts={"width": 12})
             parts.append(

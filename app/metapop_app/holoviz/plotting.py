@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray
 
-from metapop_app.charts.catalogue import offer_for
+from metapop_app.charts.catalogue import catalogue_of
 from metapop_app.holoviz.drawing import drawn, side_by_side
 from metapop_app.holoviz.extension import load_extension
 from metapop_app.holoviz.sweeps import sweep_plots
@@ -53,4 +53,4 @@ def plot(source: Any, key: str | None = None, *, variable: str | None = None) ->
     load_extension()
     if isinstance(source, xarray.Dataset):
         return side_by_side(sweep_plots(source, key))
-    return side_by_side([drawn(chart) for chart in offer_for(source, variable).draw(key)])
+    return side_by_side([drawn(chart) for chart in catalogue_of(source, variable).draw(key)])

@@ -8,7 +8,7 @@ import numpy as np
 import xarray
 
 from metapop_app.charts import elements
-from metapop_app.charts.catalogue import Offer
+from metapop_app.charts.catalogue import Catalogue
 from metapop_app.holoviz.drawing import drawn, overlaid, styled
 from metapop_core import InputError
 from metapop_core.analysis import diagrams
@@ -25,7 +25,7 @@ def _is_even(axis: xarray.DataArray) -> bool:
 
 
 def _words(dataset: xarray.Dataset) -> np.ndarray:
-    """What each point has other than a plain number, or ""."""
+    """Return for each point its results that are not numbers, such as "extinct", or else ""."""
     words = np.full(dataset["error"].shape[:-1], "", dtype=object)
     for answer, where in diagrams.marked_points(dataset).items():
         words[where] += np.where(words[where] == "", answer, f", {answer}")
@@ -43,7 +43,7 @@ def _labelled(marks: Any, x: np.ndarray, y: np.ndarray, words: np.ndarray) -> An
 
 
 def _over_names(chart: Chart, axis: xarray.DataArray, words: np.ndarray) -> Any:
-    """The dots alone, since nothing lies between two names."""
+    """Draw a sweep over names as dots alone: a line between two names would mean nothing."""
     (dots,) = (layer for layer in chart.layers if layer.kind == "dots" and not layer.label)
     names = axis.values.astype(str)[dots.data["x"].astype(int)]
     chart = replace(chart, x_range=None)
@@ -104,5 +104,5 @@ def sweep_plots(dataset: xarray.Dataset, key: str | None) -> list[Any]:
     note = diagrams.answers_note(dataset)
     return [
         _on_axes(replace(chart, note=note), axes, _words(dataset))
-        for chart in Offer(makers, tuple(makers)).draw(key)
+        for chart in Catalogue(makers, tuple(makers)).draw(key)
     ]

@@ -6,13 +6,17 @@ from dataclasses import replace
 from typing import Any
 
 from metapop_app.charts.blueprint import BUILT, Outline, outline_of
+from metapop_app.charts.styles import style_of
 from metapop_app.visits.frames import Frame
+from metapop_core.display.axis_kinds import axis_kinds
 from metapop_core.display.charts import Chart, Layer, line
 
 
 def _description(chart: Chart) -> tuple[Any, ...]:
     """Return everything about a chart but its arrays, for comparing with what was sent."""
-    return ({**vars(chart), "layers": None}, [(layer.kind, *layer[2:]) for layer in chart.layers])
+    x_kind, y_kind = axis_kinds(chart)
+    fields = {**vars(chart), "layers": None, "x_kind": x_kind, "y_kind": y_kind}
+    return (fields, [(layer.kind, *layer[2:]) for layer in chart.layers])
 
 
 class Board:
@@ -115,7 +119,10 @@ class Board:
             if outline not in self._blueprints:
                 self._blueprints[outline] = len(self._blueprints)
                 frame.header["blueprints"][self._blueprints[outline]] = BUILT[outline]
-            layers = [{**layer._asdict(), "data": None} for layer in chart.layers]
+            layers = [
+                {**layer._asdict(), "data": None, "style": style_of(layer)._asdict()}
+                for layer in chart.layers
+            ]
             entry = {
                 "blueprint": self._blueprints[outline],
                 "description": {**description[0], "layers": layers},

@@ -121,7 +121,12 @@ def _finish_7(_: Scenario, results: Results) -> Outcome:
     ]
     total = charts.line(times, main[0].total, size=0.6)
     from_zero = (0, 1.1 * main[0].total.max())
-    panels.insert(2, Chart("The whole lattice", "generation", "total", [total], y_range=from_zero))
+    panels.insert(
+        2,
+        Chart(
+            "The whole lattice", "generation", "total", [total], y_range=from_zero, x_kind="whole"
+        ),
+    )
 
     def switching(case: str) -> Share:
         return Share.of(run.switches > 10 for run in results[case])

@@ -163,7 +163,15 @@ def _space_time(case: Mapping[str, float], rows: Array) -> Chart:
     if case["radius"]:
         title += f", {RULE_NAMES[INFERRED]}"
     layer = charts.image(rows, "", (-0.5, 1.5), palette="classes", names=("empty", "occupied"))
-    return charts.heatmap(title, "patch", "step", [layer], y_range=(len(rows) - 0.5, -0.5))
+    return charts.heatmap(
+        title,
+        "patch",
+        "step",
+        [layer],
+        y_range=(len(rows) - 0.5, -0.5),
+        x_kind="whole",
+        y_kind="whole",
+    )
 
 
 def _finish_7(_: Scenario, results: Results) -> Outcome:

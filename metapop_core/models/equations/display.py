@@ -214,7 +214,15 @@ def _stability_line(model: Equations, _: Observed, axes: tuple[str, ...]) -> Cha
             getattr(model, name), growth[-1:][is_known] + neutral, "you are here", "red", size=10
         ),
     ]
-    return Chart("Stability of the uniform state", name, _growth_label(model), layers, note)
+    return Chart(
+        "Stability of the uniform state",
+        x_label=name,
+        y_label=_growth_label(model),
+        layers=layers,
+        note=note,
+        x_kind=model.display.axis_kind(name),
+        y_kind="real",
+    )
 
 
 _MAPS: dict[tuple[object, ...], Layer] = {}
@@ -257,4 +265,5 @@ def _stability_map(model: Equations, _: Observed, axes: tuple[str, ...]) -> Char
         return Chart(title, x, y, [charts.line([], [])], str(error))
     layers = [regions, charts.here(getattr(model, x), getattr(model, y))]
     note = f"Of the uniform state, against small ripples{_assumption(model)}."
-    return charts.heatmap(title, x, y, layers, note=note)
+    x_kind, y_kind = map(model.display.axis_kind, axes)
+    return charts.heatmap(title, x, y, layers, note=note, x_kind=x_kind, y_kind=y_kind)

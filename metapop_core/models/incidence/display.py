@@ -153,6 +153,7 @@ def _capacity_chart(model: IncidenceFunction, _: Observed) -> Chart:
         note=note,
         x_range=(0.2, patches.size + 0.8),
         y_range=(0, 1.3 * shares[best] or 1),
+        x_kind="whole",
     )
 
 

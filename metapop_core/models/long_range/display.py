@@ -150,7 +150,14 @@ def _parameter_map(name: str, model: LongRange, _: Observed) -> Chart:
     label = model.axis_label(name)
     title = f"{model.declaration(name).label}, by patch"
     if values.ndim == 1:
-        return Chart(title, "patch", label, [charts.dots(np.arange(len(values)), values)])
+        return Chart(
+            title,
+            "patch",
+            label,
+            [charts.dots(np.arange(len(values)), values)],
+            x_kind="whole",
+            y_kind=model.display.axis_kind(name),
+        )
     scale = (float(np.nanmin(values)), float(np.nanmax(values)))
     return cell_chart(model, title, [cell_image(model, values, label, scale, "habitat")])
 
@@ -168,6 +175,7 @@ def _wave_chart(model: LongRange, run: Observed) -> Chart:
             "patch",
             "% from the mean",
             [charts.line(np.arange(len(gaps)), gaps)],
+            x_kind="whole",
         )
     reach = float(2.0 ** np.ceil(np.log2(max(np.nanmax(np.abs(gaps)), 0.25))))
     layer = cell_image(model, gaps, "% from the mean", (-reach, reach), "signed")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from metapop_app.charts.catalogue import offer_for
+from metapop_app.charts.catalogue import catalogue_of
 from metapop_core import LotkaVolterra, Occupancy, PredatorPreyMap, QuasiLocal, Simulation
 
 RICKER = QuasiLocal(shape=(1,), law="ricker", alpha=0)
@@ -27,5 +27,5 @@ RICKER = QuasiLocal(shape=(1,), law="ricker", alpha=0)
 def test_transients_and_cycles_get_no_slope(model, sloped, steps):
     run = Simulation(model, 1)
     run.advance(steps)
-    (chart,) = offer_for(run).draw("spectrum")
+    (chart,) = catalogue_of(run).draw("spectrum")
     assert any(": slope" in layer.label for layer in chart.layers) == sloped

@@ -16,7 +16,7 @@ from PIL import Image
 
 import metapop_app
 from metapop_app import explore, plot
-from metapop_app.charts.catalogue import offer_for
+from metapop_app.charts.catalogue import catalogue_of
 from metapop_core import (
     DisperserPool,
     Equations,
@@ -66,7 +66,7 @@ def render(plots):
 def test_every_chart_of_every_model_holds_data(key):
     run = from_preset(MODELS[key]).simulation()
     run.advance(80)
-    for plots in [plot(run.model), *(plot(run, each) for each in offer_for(run).charts)]:
+    for plots in [plot(run.model), *(plot(run, each) for each in catalogue_of(run).charts)]:
         assert all(len(each) for each in leaves(plots))
     hv.render(plot(run))
 

@@ -1,35 +1,29 @@
 // A figure's axes and colour bar: their ticks, and the room that their labels need.
 import { Ticks } from "./ticks.js";
 
-const COUNTED = ["patch", "patch number", "column", "row", "class", "mode", "generation", "year"];
-// In pixels: paddings, tick marks and the bar itself.
+// The pixels beside the labels that padding, tick marks and the colour bar itself take.
 const AROUND_AXIS = 20;
 const AROUND_BAR = 40;
 // The height of a title, in font sizes.
 const TITLE = 1.3;
 
-/** Whether it is drawn on a map's coordinates, whose labels are long and must stay whole. */
-export const hasCoordinates = ({ square, x_label, layers }) =>
-  square && x_label !== "column" && ["image", "discs"].includes(layers[0].kind);
-
-/** The ticks of the Bokeh figure that `view` shows. */
-export class Guides {
+/** The axes and the colour bar of the Bokeh figure that `view` shows. */
+export class Axes {
   constructor(view) {
     const { below, left, right } = view.model;
     const height = () => view.frame.bbox.height;
     this.view = view;
-    this.x = new Ticks(below[0], { length: () => view.frame.bbox.width, isAcross: true });
-    this.y = new Ticks(left[0], { length: height, isAcross: false });
-    this.bar = right[0] && new Ticks(right[0], { length: () => height() - 12, isAcross: false });
+    this.x = new Ticks(below[0], { length: () => view.frame.bbox.width, isHorizontal: true });
+    this.y = new Ticks(left[0], { length: height, isHorizontal: false });
+    this.bar =
+      right[0] && new Ticks(right[0], { length: () => height() - 12, isHorizontal: false });
   }
 
   describe(chart) {
-    const plain = hasCoordinates(chart);
-    const { x_label, y_label } = chart;
     this.chart = chart;
     this.coloured = chart.layers.find(({ kind }) => kind === "image" || kind === "nodes");
-    this.x.use({ log: chart.log_x, whole: COUNTED.includes(x_label), plain, names: chart.x_ticks });
-    this.y.use({ log: chart.log_y, whole: COUNTED.includes(y_label), plain });
+    this.x.use({ log: chart.log_x, kind: chart.x_kind, names: chart.x_ticks });
+    this.y.use({ log: chart.log_y, kind: chart.y_kind });
     this.bar?.use({ log: this.coloured.log });
   }
 

@@ -1,6 +1,6 @@
 // One Bokeh figure, embedded from a blueprint and filled from frames.
-import { Guides, hasCoordinates } from "./axes.js";
-import { letter, magnification, widened } from "./lettering.js";
+import { Axes } from "./axes.js";
+import { magnification, sizeText, widened } from "./lettering.js";
 
 const colourOf = (name) =>
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
@@ -12,20 +12,36 @@ const SQUARE_MARGIN = 46;
 // In less width, as for twin runs on a phone, axes would leave no room for the picture.
 const NARROWEST_WITH_AXES = 240;
 
-function rimOf(dots, colour) {
-  if (dots.hollow) return { colour, width: 2.5 };
-  // A marker gets a white rim, to stand out on any heatmap.
-  if (dots.size >= 9) return { colour: "white", width: 1.5 };
-  return { colour: null, width: 0 };
+// How a tooltip writes the pointer's place on each kind of axis.
+const PLACE_FORMATS = { whole: "{0}", real: "{%.3g}", coordinate: "{%.7g}" };
+
+/** Gives a glyph the style that charts/styles.py chose for its layer, in the page's theme. */
+function applyStyle(glyph, layer) {
+  const { style } = layer;
+  if (layer.kind === "image") return;
+  if (layer.kind === "labels")
+    return glyph.setv({ text_color: colourOf(layer.colour), text_font: "system-ui" });
+  glyph.setv({
+    line_color: style.line_colour === "white" ? "white" : colourOf(style.line_colour),
+    line_width: style.line_width * magnification(),
+    line_alpha: style.line_alpha,
+    line_dash: style.line_dash,
+  });
+  // Nodes get their colours and sizes with their data.
+  if (layer.kind === "nodes") return;
+  if ("fill_color" in glyph)
+    glyph.setv({ fill_color: colourOf(layer.colour), fill_alpha: style.fill_alpha });
+  if (layer.kind === "dots") glyph.size = style.size * magnification();
 }
 
-/** For a tooltip: the name of the nearest whole place. */
+/** A tooltip's formatter that shows the name of the nearest patch in place of its number. */
 function nameFormatter(names) {
   const formatter = new (Bokeh.Models.get("CustomJSHover"))();
   formatter.format = (place) => names.get(Math.round(place) + 0) ?? "";
   return formatter;
 }
 
+/** A layer's data under the column names that its Bokeh glyph reads. */
 function columns(layer, data, glyph) {
   if (layer.kind === "image") {
     const [left, right, bottom, top] = layer.extent;
@@ -74,7 +90,7 @@ export class Figure {
     this.node = node;
     this.plot = view.model;
     this.ranges = {};
-    this.guides = new Guides(view);
+    this.axes = new Axes(view);
   }
 
   named(name) {
@@ -87,6 +103,7 @@ export class Figure {
     Bokeh.documents.splice(Bokeh.documents.indexOf(document), 1);
   }
 
+  /** Applies all of a chart but its data: labels, ranges, ticks and styles. */
   describe(chart) {
     const previous = this.chart;
     this.chart = chart;
@@ -103,16 +120,21 @@ export class Figure {
       const keepsZoom = this.zoomed && !["image", "discs"].includes(chart.layers[0].kind);
       this.plot[name].setv(keepsZoom ? reset : { start, end, ...reset });
     }
-    this.guides.describe(chart);
+    this.axes.describe(chart);
     const look = (each) =>
       each?.layers.map((layer) => ({ ...layer, label: layer.scale && layer.kind, extent: 0 }));
-    const names = (each) =>
-      each && [each.layers.find(isMapped)?.label, each.x_label, each.y_label, each.x_ticks];
-    if (!equal(look(chart), look(previous)) || !equal(names(chart), names(previous))) this.paint();
+    const tooltip = (each) =>
+      each && [
+        each.layers.find(isMapped)?.label,
+        [each.x_label, each.x_kind, each.x_ticks],
+        [each.y_label, each.y_kind],
+      ];
+    if (!equal(look(chart), look(previous)) || !equal(tooltip(chart), tooltip(previous)))
+      this.paint();
     this.fit();
   }
 
-  /** Applies the colours of the page's theme. */
+  /** Applies the layers' styles and the colours of the page's theme. */
   paint() {
     const [text, rule, grid] = ["muted", "rule", "grid"].map(colourOf);
     for (const axis of [this.plot.below[0], this.plot.left[0]]) {
@@ -126,32 +148,12 @@ export class Figure {
     for (const each of this.plot.center) if (each.grid_line_color) each.grid_line_color = grid;
     this.chart.layers.forEach((layer, index) => {
       const { glyph } = this.named(`layer${index}`);
-      const colour = colourOf(layer.colour);
+      applyStyle(glyph, layer);
       if (isMapped(layer)) this.paintMapped(layer, index, glyph, text);
-      else if (layer.kind === "area" || layer.kind === "bars") glyph.fill_color = colour;
-      else if (layer.kind === "discs")
-        glyph.setv({ fill_color: colour, fill_alpha: layer.hollow ? 0 : 0.85, line_color: colour });
-      else if (layer.kind === "labels") glyph.setv({ text_color: colour, text_font: "system-ui" });
-      else if (layer.kind === "dots") {
-        const fill_color = layer.hollow ? null : colour;
-        const alpha = layer.size < 4 ? 0.55 : 1;
-        const rim = rimOf(layer, colour);
-        glyph.setv({
-          size: layer.size * magnification(),
-          fill_color,
-          line_color: rim.colour,
-          line_width: rim.width,
-          fill_alpha: alpha,
-        });
-      } else
-        glyph.setv({
-          line_color: colour,
-          line_width: layer.size * magnification(),
-          line_dash: layer.dashed ? [5, 4] : [],
-        });
     });
   }
 
+  /** Sets the colour scale, the colour bar and the tooltip of an image or of nodes. */
   paintMapped(layer, index, glyph, text) {
     const isImage = layer.kind === "image";
     const mapper = isImage ? glyph.color_mapper : glyph.fill_color.transform;
@@ -162,17 +164,14 @@ export class Figure {
       title_text_color: text,
       major_label_text_color: text,
     });
-    const { x_label, y_label } = this.chart;
-    const digits = hasCoordinates(this.chart) ? "{%.7g}" : "{%.3g}";
-    const format = (label) =>
-      ["patch", "row", "column"].includes(label) || label.endsWith("s ago") ? "{0}" : digits;
+    const { x_label, y_label, x_kind, y_kind } = this.chart;
     const hover = this.named(`hover${index}`);
     const value = isImage ? "@image" : `@${glyph.fill_color.field}`;
     const names = new Map(this.chart.x_ticks);
     const place = isImage
       ? [
-          [y_label, `$y${format(y_label)}`],
-          [x_label, names.size ? "$x{name}" : `$x${format(x_label)}`],
+          [y_label, `$y${PLACE_FORMATS[y_kind]}`],
+          [x_label, names.size ? "$x{name}" : `$x${PLACE_FORMATS[x_kind]}`],
         ]
       : [["name", "@name"]];
     const printed = place
@@ -187,9 +186,9 @@ export class Figure {
       ...place,
       ...(layer.palette === "classes" ? [] : [[layer.label, `${value}{%.${Math.min(shown, 7)}g}`]]),
     ];
-    if (!isImage) glyph.line_color = text;
   }
 
+  /** Gives Bokeh the data of each layer that has changed. */
   fill(data) {
     const previous = this.data;
     this.data = data;
@@ -197,7 +196,7 @@ export class Figure {
       if (data[index] === previous?.[index]) return;
       const { glyph, data_source } = this.named(`layer${index}`);
       // A glyph may refer to a column of sizes only while there is one.
-      if (layer.kind === "nodes" && !data[index].size) glyph.size = layer.size;
+      if (layer.kind === "nodes" && !data[index].size) glyph.size = layer.style.size;
       if (!isEmpty(data[index]) || data_source.get_length())
         data_source.data = columns(layer, data[index], glyph);
       if (data[index].size) glyph.size = { field: "size" };
@@ -212,15 +211,15 @@ export class Figure {
   fit() {
     const { chart, node, plot } = this;
     if (!chart) return;
-    letter(plot, chart);
+    sizeText(plot, chart);
     const larger = magnification();
     if (larger !== this.magnified) this.paint();
     this.magnified = larger;
     const isBare = chart.square && node.parentElement.clientWidth < NARROWEST_WITH_AXES;
     for (const axis of [plot.below[0], plot.left[0]]) axis.visible = chart.axes && !isBare;
     for (const bar of plot.right) bar.visible = !isBare;
-    const right = isBare ? 0 : this.guides.barWidth();
-    const margin = chart.square && !isBare ? this.guides.axisWidth() + right : 0;
+    const right = isBare ? 0 : this.axes.barWidth();
+    const margin = chart.square && !isBare ? this.axes.axisWidth() + right : 0;
     const below = chart.axes && !isBare ? widened(SQUARE_MARGIN, 14) : 12;
     let size = { frame_width: null, frame_height: null };
     if (chart.square) {

@@ -9,19 +9,22 @@ const USUAL_LEFT_BORDER = 52;
 export const magnification = () =>
   Number.parseFloat(getComputedStyle(document.documentElement).fontSize) / USUAL_PAGE;
 
-/** A usual margin, grown for larger type. Its `fixed` pixels are not text, and stay. */
+/** Scales a margin with the page's font size, except for its `fixed` pixels, which hold no text. */
 export const widened = (margin, fixed) => Math.ceil(fixed + (margin - fixed) * magnification());
 
 /** Sizes the labels of a figure's axes, colour bar and marks, and the border that holds them. */
-export function letter(plot, chart) {
-  const size = `${Math.round(USUAL_LABEL * magnification())}px`;
+export function sizeText(plot, chart) {
+  const scaled = (pixels) => `${Math.round(pixels * magnification())}px`;
+  const size = scaled(USUAL_LABEL);
   for (const axis of [plot.below[0], plot.left[0]])
     axis.setv({ axis_label_text_font_size: size, major_label_text_font_size: size });
   for (const bar of plot.right)
     bar.setv({ title_text_font_size: size, major_label_text_font_size: size });
   chart.layers.forEach((layer, index) => {
     if (layer.kind === "labels")
-      plot.document.get_model_by_name(`layer${index}`).glyph.text_font_size = size;
+      plot.document.get_model_by_name(`layer${index}`).glyph.text_font_size = scaled(
+        layer.style.size,
+      );
   });
   if (chart.axes && !chart.square) plot.min_border_left = widened(USUAL_LEFT_BORDER, 10);
 }

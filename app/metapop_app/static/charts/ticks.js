@@ -8,7 +8,7 @@ const LONGEST_PLAIN = 7;
 const ruler = document.createElement("canvas").getContext("2d");
 const widths = new Map();
 
-/** In pixels, at a font size such as "11px". */
+/** The width of `text` in pixels, at a font size such as "11px". */
 export function widthOf(text, size) {
   const key = `${size} ${text}`;
   if (!widths.has(key)) {
@@ -29,11 +29,13 @@ function scientific(value) {
   return Math.abs(mantissa) === 1 ? `${value < 0 ? "-" : ""}10${power}` : `${mantissa}×10${power}`;
 }
 
-/** All in one style: written out, unless powers of ten are shorter and `plain` allows them. */
-export function numberLabels(ticks, plain = false) {
+/** Labels in one notation: powers of ten if the numbers are long and that is shorter, unless they
+ * must be `writtenOut`.
+ */
+export function numberLabels(ticks, { writtenOut = false } = {}) {
   const longest = (labels) => Math.max(...labels.map((label) => label.replace("-", "").length));
   let labels = ticks.map((tick) => written.format(tick + 0));
-  if (!plain && longest(labels) > LONGEST_PLAIN) {
+  if (!writtenOut && longest(labels) > LONGEST_PLAIN) {
     const powers = ticks.map(scientific);
     if (longest(powers) < longest(labels)) labels = powers;
   }
@@ -47,10 +49,10 @@ function multiples(low, high, step) {
 }
 
 /** Sets of round numbers, from the finest to the coarsest. */
-function* evenSets(low, high, least) {
+function* evenSets(low, high, leastStep) {
   const decade = Math.floor(Math.log10((high - low) / MOST_TICKS));
   for (const factor of [1, 2, 5, 10, 20, 50, 100, 200]) {
-    yield multiples(low, high, Math.max(factor * 10 ** decade, least));
+    yield multiples(low, high, Math.max(factor * 10 ** decade, leastStep));
   }
 }
 
@@ -75,28 +77,28 @@ function* namedSets(low, high, names) {
 
 /** Takes over the ticker and the formatter of a Bokeh axis or colour bar. */
 export class Ticks {
-  /** `length` gives its pixels. */
-  constructor(guide, { length, isAcross }) {
-    this.guide = guide;
+  /** `length()` gives the length in pixels of `bokehAxis`, an axis or a colour bar. */
+  constructor(bokehAxis, { length, isHorizontal }) {
+    this.bokehAxis = bokehAxis;
     this.length = length;
-    this.isAcross = isAcross;
+    this.isHorizontal = isHorizontal;
     this.use({});
-    guide.ticker.get_ticks = (low, high) => ({ major: this.between(low, high), minor: [] });
-    guide.formatter.doFormat = (ticks) => this.labels(ticks);
+    bokehAxis.ticker.get_ticks = (low, high) => ({ major: this.between(low, high), minor: [] });
+    bokehAxis.formatter.doFormat = (ticks) => this.labels(ticks);
   }
 
-  /** `names` are pairs of a place and its name. `whole` allows whole numbers only. */
-  use({ log = false, whole = false, plain = false, names = [] }) {
-    Object.assign(this, { log, whole, plain, names: new Map(names), last: null });
+  /** `kind` is the chart's kind of axis, and `names` are pairs of a place and its name. */
+  use({ log = false, kind = "real", names = [] }) {
+    Object.assign(this, { log, kind, names: new Map(names), last: null });
   }
 
   get fontSize() {
-    return this.guide.major_label_text_font_size;
+    return this.bokehAxis.major_label_text_font_size;
   }
 
   labels(ticks) {
     if (this.names.size) return ticks.map((tick) => this.names.get(tick) ?? "");
-    return numberLabels(ticks, this.plain);
+    return numberLabels(ticks, { writtenOut: this.kind === "coordinate" });
   }
 
   /** The finest set of ticks whose labels keep clear of each other. */
@@ -111,7 +113,8 @@ export class Ticks {
 
   choose(low, high, length) {
     if (!(low < high && Number.isFinite(high - low)) || (this.log && low <= 0)) return [];
-    let sets = this.log ? logarithmicSets(low, high) : evenSets(low, high, this.whole ? 1 : 0);
+    const leastStep = this.kind === "whole" ? 1 : 0;
+    let sets = this.log ? logarithmicSets(low, high) : evenSets(low, high, leastStep);
     if (this.names.size) sets = namedSets(low, high, this.names);
     const along = this.log ? Math.log : (value) => value;
     const pixels = length / (along(high) - along(low));
@@ -122,7 +125,7 @@ export class Ticks {
       finer = ticks;
       if (ticks.length > MOST_TICKS + 1 && !this.names.size) continue;
       const size = (label) =>
-        this.isAcross ? widthOf(label, this.fontSize) + height : 1.5 * height;
+        this.isHorizontal ? widthOf(label, this.fontSize) + height : 1.5 * height;
       const sizes = this.labels(ticks).map(size);
       const isClear = (tick, at) =>
         at === 0 ||
