@@ -38,18 +38,18 @@ def canvas(width: int, height: int) -> Image.Image:
 
 
 def text_picture(text: str, width: int) -> Image.Image:
-    """Small print, in as many lines as it takes."""
+    """Draw `text` in small type, wrapped to `width` pixels."""
     # Pillow's own font has no Greek.
     font = ImageFont.truetype(Path(get_data_path(), "fonts", "ttf", "DejaVuSansMono.ttf"), 11)
     lines = textwrap.wrap(text, int((width - 8) // math.ceil(font.getlength("m"))))
     picture = canvas(width, 14 * len(lines) + 4)
     for row, line in enumerate(lines):
-        ImageDraw.Draw(picture).text((4, 14 * row), line, INK, font)
+        ImageDraw.Draw(picture).text((4, 14 * row), line, fill=INK, font=font)
     return picture
 
 
 def state_picture(model: Model, values: Array, top: float, width: int) -> Image.Image:
-    """One variable, from 0 to `top`: a heatmap, a chain's bars or a network's nodes."""
+    """Draw one variable as a heatmap, bars or a network's nodes, with colours from 0 to `top`."""
     shares = np.clip(values / top, 0, 1)
     levels = np.rint(shares * (_LEVELS - 1)).astype(np.uint8)
     sides = values.shape[::-1]
@@ -72,8 +72,9 @@ def state_picture(model: Model, values: Array, top: float, width: int) -> Image.
         places = (space.positions * [0.42, -0.42] + 0.5) * width
         for ends in places[space.edges]:
             pen.line(ends.reshape(-1).tolist(), INK)
+        radius = width * min(0.07, 0.25 / np.sqrt(space.size))
         for (x, y), level in zip(places, levels, strict=True):
-            pen.circle((x, y), width * min(0.07, 0.25 / np.sqrt(space.size)), int(level), INK)
+            pen.circle((x, y), radius, fill=int(level), outline=INK)
         return picture
     step = width / len(values)
     for patch in range(0, len(values), max(1, len(values) // width)):
@@ -86,7 +87,7 @@ def state_picture(model: Model, values: Array, top: float, width: int) -> Image.
 
 
 def thumbnail(model: Model, state: Array) -> str:
-    """A data address for an image element."""
+    """Return a small picture of the first variable of `state`, as a `data:` URL."""
     top = max(model.colour_scale(0)[1], state[0].max())
     buffer = io.BytesIO()
     state_picture(model, state[0], top, width=240).save(buffer, "PNG", transparency=BACKGROUND)

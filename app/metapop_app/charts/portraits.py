@@ -17,12 +17,13 @@ HEIGHT = 200
 # The run is shown as it is after so many seconds of play, unless that takes too long to compute.
 _SECONDS_OF_PLAY = 5
 _SECONDS_OF_WORK = 1.0
-_FEWEST_FOR_A_PLAN = 8
+# With fewer patches, a time series says more than a picture of the state.
+_FEWEST_FOR_A_MAP = 8
 _LINE_LEVELS = (70, 200, 135, 30, 230, 100, 170)
 
 
 def _stretched(values: Array, seen: Array) -> Array:
-    """From 0 to 1 over the range `seen`. Differences of mere rounding stay flat."""
+    """Scale `values` so that `seen` spans 0 to 1, unless `seen` varies only by rounding errors."""
     spread = np.ptp(seen)
     if spread <= 1e-6 * np.abs(seen).max():
         return np.full_like(values, 0.5 if seen.any() else 0)
@@ -36,12 +37,14 @@ def _lines(series: Array) -> Image.Image:
     across = np.linspace(8, WIDTH - 8, len(series))
     heights = (HEIGHT - 16) - (HEIGHT - 32) * _stretched(series, series)
     for line, level in zip(heights.T, _LINE_LEVELS, strict=False):
-        pen.line(np.column_stack([across, line]).reshape(-1).tolist(), level, 3, "curve")
+        pen.line(
+            np.column_stack([across, line]).reshape(-1).tolist(), fill=level, width=3, joint="curve"
+        )
     return picture
 
 
 def _past(series: Array) -> Image.Image:
-    """Patches across and time up, as in the explorer."""
+    """Draw a space-time picture: patches from left to right, and the present at the top."""
     levels = np.rint(252 * _stretched(series, series)[::-1]).astype(np.uint8)
     picture = Image.fromarray(levels).resize((WIDTH, HEIGHT), Image.Resampling.NEAREST)
     picture.putpalette(canvas(1, 1).getpalette() or [])
@@ -52,25 +55,25 @@ def _picture(simulation: Simulation) -> Image.Image:
     model = simulation.model
     run = simulation.observe()
     values = run.state[0]
-    if model.patch_count < _FEWEST_FOR_A_PLAN:
+    if model.patch_count < _FEWEST_FOR_A_MAP:
         series = run.values[:, 0]
         recent = series[-80:] if model.continuous else series[-20:]
         slopes = np.sign(np.diff(recent[:, 0]))
         turns = np.count_nonzero(slopes[1:] != slopes[:-1])
         swings = turns > 2 and np.ptp(recent[:, 0]) > 1e-3 * values.max()
-        # Of a run that is coming to rest, the way there tells more.
+        # A run that is coming to rest is shown from its start, since its last steps are flat.
         return _lines(recent if swings else series)
     is_chain = values.ndim == 1 and not isinstance(model.space, Network)
     if is_chain and model.patch_count > 24 and len(run.watched) == model.patch_count:
         return _past(run.values[-100:, 0])
     if is_chain:
-        return state_picture(model, values, values.max() or 1, WIDTH)
-    # A few outbreaks would leave the rest in the dark.
+        return state_picture(model, values, top=values.max() or 1, width=WIDTH)
+    # The colours end at the 99th percentile, or a few outbreaks would leave all else dark.
     shares = _stretched(values, np.quantile(model.space.on_land(values), [0, 0.99]))
     if values.ndim == 2:
-        return state_picture(model, shares, 1, WIDTH)
+        return state_picture(model, shares, top=1, width=WIDTH)
     picture = canvas(WIDTH, HEIGHT)
-    picture.paste(state_picture(model, shares, 1, HEIGHT), ((WIDTH - HEIGHT) // 2, 0))
+    picture.paste(state_picture(model, shares, top=1, width=HEIGHT), ((WIDTH - HEIGHT) // 2, 0))
     return picture
 
 

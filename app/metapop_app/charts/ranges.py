@@ -1,4 +1,4 @@
-"""The range of values that a picture of the patches spans, and how it follows a run calmly."""
+"""The range of a heatmap's colours or of a chain's bars, and how it follows a run steadily."""
 
 import math
 from collections import deque
@@ -12,20 +12,20 @@ from metapop_core.numerics.jit import Array
 
 Mode: TypeAlias = Literal["usual", "fixed", "auto", "log", "departure"]
 
-# Shares of the fixed range. The gap between the two keeps a picture from going to and fro.
+# A pattern is faint when it spans less than the first share of the fixed range, and stays so until
+# it spans more than the second. This hysteresis keeps the range from switching back and forth.
 _FAINT = 0.1
 _PLAIN = 0.25
-# A range widens at once, but narrows only to what has held for this many seconds.
+# A range widens at once, but narrows only to the extremes of the last so many seconds.
 _HOLD = 2.0
-# A picture must have been faint for this many.
+# The seconds for which a pattern must be faint before the range narrows to it.
 _PATIENCE = 1.0
-# While the fixed range serves, a look this often is enough.
+# The seconds between checks for a faint pattern, while the fixed range is in use.
 _LOOK_EVERY = 0.2
-# Shares of the largest value. Differences below the first are taken for rounding; below the
-# second, labels would need over seven digits; below the third, they read better as departures.
-_ROUNDING = 1e-9
-_NARROWEST = 1e-5
-_AWKWARD = 1e-3
+# Differences between patches, as shares of the largest value:
+_ROUNDING = 1e-9  # smaller ones are rounding errors
+_NARROWEST = 1e-5  # smaller ones would need tick labels of over seven digits
+_AWKWARD = 1e-3  # smaller ones are easier to read as departures from the mean
 _SMALLEST = 1e-100
 _MOST_DECADES = 12
 
@@ -41,14 +41,14 @@ class Scale:
     remark: str = ""  # for the title
 
 
-def _marks(chart: Chart) -> int:
-    """Which layer shows the patches. A network's edges lie under them."""
+def _patch_layer(chart: Chart) -> int:
+    """Return the index of the layer of patches, which in a network follows that of the edges."""
     return int(chart.layers[0].kind == "segments")
 
 
 def has_range(chart: Chart) -> bool:
     """Whether a chart of the patches shows their values by colour or by height."""
-    return chart.layers[_marks(chart)].kind in ("image", "nodes", "bars")
+    return chart.layers[_patch_layer(chart)].kind in ("image", "nodes", "bars")
 
 
 def _extremes(values: Array) -> Range:
@@ -71,7 +71,7 @@ class Ranging:
         self._looked_at = -math.inf
 
     def is_due(self, now: float | None, expects_pattern: bool) -> bool:
-        """Whether `follow` has anything to do."""
+        """Whether this frame must be passed to `follow`. With the fixed range, most need not."""
         if self.mode != "usual" or self.scale is not None:
             return self.mode != "fixed"
         return expects_pattern and (now is None or now - self._looked_at >= _LOOK_EVERY)
@@ -79,10 +79,12 @@ class Ranging:
     def follow(
         self, values: Array, fixed: Range, now: float | None, expects_pattern: bool, means: Array
     ) -> None:
-        """Take in a frame.
+        """Update `scale` for a new frame.
 
-        `values` has a row for each moment shown and a column for each patch. `now` is in seconds,
-        or None if no more frames may come. `means` are those of the recent steps.
+        `values` has a row for each moment shown and a column for each patch. `fixed` is the range
+        that the model's parameters give. `now` is in seconds, or None if the run is paused or at
+        rest, when the range adapts at once. `expects_pattern` says whether the verdict finds or
+        predicts differences between patches. `means` holds the mean of each recent step.
         """
         low, high = _extremes(values)
         size = max(abs(low), abs(high), _SMALLEST)
@@ -93,7 +95,9 @@ class Ranging:
         elif self.mode == "auto":
             # With the recent means inside it, the range need not chase a slow cycle.
             low, high = _extremes(np.append(means, (low, high)))
-            self.scale = Scale(self._held(low, high, _NARROWEST * size, now, floor=min(low, 0)))
+            self.scale = Scale(
+                self._steady_range(low, high, least=_NARROWEST * size, now=now, floor=min(low, 0))
+            )
         elif not (expects_pattern and self._is_faint(low, high, fixed, now)):
             self.scale = None
             self._recent.clear()
@@ -106,12 +110,12 @@ class Ranging:
             if from_mean or (self.scale and self.scale.from_mean):
                 scale = self._about_mean(values, size, now)
             else:
-                scale = Scale(self._held(low, high, 0, now, floor=min(low, 0)))
+                scale = Scale(self._steady_range(low, high, least=0, now=now, floor=min(low, 0)))
             is_inside = high > fixed[0] and low < fixed[1]
             self.scale = replace(scale, remark="range narrowed" if is_inside else "range moved")
 
     def _is_faint(self, low: float, high: float, fixed: Range, now: float | None) -> bool:
-        """Whether the fixed range has shown next to nothing for a while."""
+        """Whether the values have spanned too little of the fixed range, for long enough."""
         self._looked_at = -math.inf if now is None else now
         shown = (min(high, fixed[1]) - max(low, fixed[0])) / max(fixed[1] - fixed[0], _SMALLEST)
         is_alike = high - low <= _ROUNDING * max(abs(high), _SMALLEST)
@@ -126,7 +130,9 @@ class Ranging:
 
     def _about_mean(self, values: Array, size: float, now: float | None) -> Scale:
         reach = float(np.fmax.reduce(np.abs(_departures(values)), axis=None))
-        return Scale(self._held(-reach, reach, 2 * _ROUNDING * size, now), from_mean=True)
+        return Scale(
+            self._steady_range(-reach, reach, least=2 * _ROUNDING * size, now=now), from_mean=True
+        )
 
     def _logarithmic(self, values: Array, fixed: Range, now: float | None) -> Scale:
         positive = values[values > _SMALLEST]
@@ -137,15 +143,16 @@ class Ranging:
         if (values <= _SMALLEST).any():
             # Empty patches take the lowest colour, which no others should then share.
             low -= max(0.3, 0.1 * (high - low))
-        low, high = self._held(low, high, _NARROWEST, now)
+        low, high = self._steady_range(low, high, least=_NARROWEST, now=now)
         return Scale((10**low, 10**high), log=True)
 
-    def _held(
+    def _steady_range(
         self, low: float, high: float, least: float, now: float | None, floor: float = -math.inf
     ) -> Range:
-        """The present range while it holds the values and they fill enough of it; else a new one.
+        """Return a range for the recent values, which changes as seldom as it can.
 
-        It is at least `least` wide, and does not reach below `floor`.
+        The present range stays while it contains them and they fill 40% of it. A new one is at
+        least `least` wide, and does not reach below `floor`.
         """
         recent = self._recent
         while recent and (now is None or recent[0][0] < now - _HOLD):
@@ -202,10 +209,13 @@ def _recoloured(layer: Layer, scale: Scale, mean: float | None) -> Layer:
 
 
 def rescaled(chart: Chart, scale: Scale, mean: float | None) -> Chart:
-    """A chart of the patches on another scale. Without a `mean`, each row has its own."""
+    """Return a chart of the patches redrawn on `scale`.
+
+    Departures are taken from `mean` or, if that is None, from the mean of each row of the image.
+    """
     if scale.remark:
         chart = replace(chart, title=f"{chart.title} ({scale.remark})")
-    at = _marks(chart)
+    at = _patch_layer(chart)
     if chart.layers[at].kind == "bars":
         return _rescaled_bars(chart, scale, mean or 0.0)
     layers = list(chart.layers)

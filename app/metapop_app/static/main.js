@@ -3,12 +3,12 @@
 import { Board } from "./charts/board.js";
 import { showEquations } from "./controls/equations.js";
 import { Form } from "./controls/form.js";
-import { showAccount } from "./explore/about.js";
+import { showAbout } from "./explore/about.js";
 import { listenForPresenting } from "./explore/presenting.js";
 import { Lesson } from "./lessons/lesson.js";
-import { WayBack } from "./navigation/history.js";
+import { UndoHistory } from "./navigation/history.js";
 import { byId, notify, setText } from "./page/dom.js";
-import { adaptToSmallScreens } from "./page/mobile.js";
+import { adaptToMobile } from "./page/mobile.js";
 import { Stream } from "./stream/stream.js";
 import { listenForFiles } from "./transfers/files.js";
 
@@ -25,8 +25,8 @@ function send(message) {
   else unsent.push(message);
 }
 
-const wayBack = new WayBack(send);
-const act = (message) => wayBack.act(message);
+const undoHistory = new UndoHistory(send);
+const act = (message) => undoHistory.act(message);
 
 export const board = new Board({ act, onSight: (keys) => stream.reportSight(keys) });
 
@@ -38,7 +38,7 @@ const handlers = {
   options: (menus) => board.setMenus(menus),
   painting: (painting) => board.setPainting(painting),
   equations: (tex) => showEquations(byId("equations"), tex),
-  account: showAccount,
+  account: showAbout,
   editable(isEditable) {
     if (byId("edit-equations")) byId("edit-equations").hidden = !isEditable;
   },
@@ -55,7 +55,7 @@ const handlers = {
     setText(byId("play").querySelector("span"), playing ? "Pause" : "Play");
     byId("play").classList.toggle("paused", !playing);
   },
-  address: (address) => wayBack.receive(address),
+  address: (address) => undoHistory.receive(address),
   progress({ fraction, text }) {
     Object.assign(byId("progress"), { hidden: fraction === null, value: fraction ?? 0 });
     setText(byId("progress-text"), text);
@@ -67,7 +67,9 @@ const handlers = {
 const LONGEST_DELAY = 2000;
 let overdue;
 
-/** Frames say which revision of each form and region there is, in case Panel loses the last. */
+/** Asks again for forms and regions that lag behind the revisions that frames have announced.
+ * Panel can lose an update, and nothing else would repair that.
+ */
 function expectRevisions(tries = 3) {
   clearTimeout(overdue);
   overdue = setTimeout(() => {
@@ -119,7 +121,7 @@ export function mountForm(model) {
   const set = (name, value) => act({ action, name, value });
   if (!forms.has(target)) forms.set(target, new Form(byId(target), set));
   const show = () => {
-    // Values alone come with frames, which may overtake the fields that they are for.
+    // Frames bring new values and Panel brings new fields, so values may arrive before their fields.
     const newer = latest[`values ${target}`];
     if (newer?.revision > model.revision) return;
     const { values } = newer?.revision === model.revision ? newer : model;
@@ -141,11 +143,11 @@ export function mountRegion(model) {
   };
   model.on("html", () => {
     show();
-    // What has just appeared is where a reader, or a keyboard, goes on from.
+    // Focus moves to the new content, so that keyboards and screen readers continue from there.
     const next = root.querySelector("[data-draws-focus]");
     if (!next) return;
     if (document.activeElement.tagName !== "SELECT") next.focus({ preventScroll: true });
-    // The controls that come with it are still on their way.
+    // Scroll after a moment, since the controls that belong to the new content arrive separately.
     const scroll = () => (byId(next.dataset.drawsFocus) ?? next).scrollIntoView({ block: "start" });
     setTimeout(() => next.isConnected && scroll(), 150);
   });
@@ -166,7 +168,7 @@ document.addEventListener("click", ({ target }) => {
 
 listenForFiles();
 listenForPresenting();
-adaptToSmallScreens();
+adaptToMobile();
 
 byId("theme").onclick = () => {
   const { dataset } = document.documentElement;
@@ -175,6 +177,7 @@ byId("theme").onclick = () => {
   board.repaint();
 };
 
+// Replay the clicks that the page recorded before this script had loaded.
 const { earlyPresses } = window;
 delete window.earlyPresses;
 for (const button of earlyPresses) button?.click();

@@ -3,7 +3,7 @@
 import { byId } from "../page/dom.js";
 import { bokehHasCaughtUp, Card } from "./card.js";
 
-/** All the cards of a page, by their charts' keys. */
+/** All the cards of a page, by their charts' keys. `onSight` is told which are out of sight. */
 export class Board {
   constructor({ act, onSight }) {
     this.act = act;
@@ -22,6 +22,7 @@ export class Board {
     });
   }
 
+  /** Creates, moves and removes cards, so that each element named in `areas` holds its charts. */
   arrange({ areas, picks }) {
     const wanted = Object.values(areas).flat();
     for (const [key, card] of this.cards) {

@@ -6,7 +6,7 @@ const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowD
 const MOUSE_SLIP = 4;
 const FINGER_SLIP = 12;
 
-/** The centres that the keyboard cursor visits along one axis: cells if there are any. */
+/** Where the keyboard cursor can stop along one axis: at each cell or bar, or else at even steps. */
 function stops(card, axis) {
   const layer = card.chart.layers[0];
   const data = card.data[0];
@@ -28,7 +28,7 @@ function stops(card, axis) {
   return start > end ? centres.reverse() : centres;
 }
 
-/** The disc after number `from`, in their order from left to right or from bottom to top. */
+/** The index of the disc that an arrow key reaches from disc `from`, or at first from the middle. */
 function nextDisc({ x, y }, from, [right, up]) {
   const along = (up ? y : x).values;
   const order = [...along.keys()].sort((a, b) => along[a] - along[b]);
@@ -36,6 +36,7 @@ function nextDisc({ x, y }, from, [right, up]) {
   return order[Math.max(0, Math.min(rank + right + up, order.length - 1))];
 }
 
+/** Sends the server each point that the visitor clicks, paints or chooses by keyboard on `card`. */
 export function listenForPicks(card) {
   const plot = card.part(".plot");
   const cursor = card.part(".cursor");

@@ -54,7 +54,7 @@ function pictureOf(card) {
   return { title: card.chart.title, source: canvas.toDataURL("image/png") };
 }
 
-/** The theme is back before the browser can paint the page. */
+/** Runs `work` in the light theme, and restores the visitor's theme before the browser paints. */
 function inLight(work) {
   const { dataset } = document.documentElement;
   const { theme } = dataset;
@@ -66,14 +66,14 @@ function inLight(work) {
   }
 }
 
-/** Call it between two frames, so that all the pictures are of one moment. */
+/** A PNG of each chart on the stage. Call it between two frames, so that all show one moment. */
 export async function picturesOf(board) {
   const cards = [...document.querySelectorAll("#stage > .card")]
     .map((node) => board.cards.get(node.dataset.chart))
     .filter((card) => card.chart);
   for (const card of cards) await card.draw({ evenIfUnseen: true });
   await painted();
-  // A report is for white paper.
+  // Reports are printed on white paper, so their pictures use the light theme.
   inLight(() => board.repaint());
   await bokehHasCaughtUp();
   const pictures = inLight(() => cards.filter((card) => card.figure).map(pictureOf));

@@ -1,4 +1,4 @@
-// The editor of typed equations: a text area over a copy of its text, which carries the mark.
+// The editor of equations: a text area over a copy of its text, which highlights a mistake.
 import { element, throttled } from "../page/dom.js";
 import { typesetInto } from "./equations.js";
 
@@ -20,7 +20,7 @@ function help() {
   return element("dl", { className: "syntax", ariaLabel: "What you can write" }, ...rows);
 }
 
-/** The server counts columns in code points. */
+/** Splits a line around its mistake, which is marked. The server counts columns in code points. */
 function marked(text, { column, length }) {
   const letters = [...text];
   const end = column - 1 + Math.max(length, 1);
@@ -74,7 +74,7 @@ export function editor(_field, id, send) {
 
   area.setAttribute("aria-errormessage", message.id);
   const sheet = element("div", { className: "sheet" }, element("div", {}, copy, area));
-  // A lesson says what to type, and needs the room.
+  // The help starts closed in a lesson, which says what to type and needs the room.
   const open = !document.querySelector(".lesson");
   const more = element("details", { open }, element("summary", {}, "How to write"), help());
   return { inputs: [area], parts: [sheet, message, typeset, more], show };

@@ -1,8 +1,8 @@
-// Says what the system on screen is, and offers the others as pictures.
+// The About dialog, the caption over the picture, and the gallery of systems.
 import { byId, element, setText } from "../page/dom.js";
 import { LOST } from "../transfers/uploads.js";
 
-// A browser has six connections to a server, and pictures may take a while to compute.
+// A browser opens only six connections to a server, and slow pictures must not hold them all.
 const PICTURES_AT_ONCE = 2;
 let system = null;
 let galleryOf = null;
@@ -30,19 +30,20 @@ const experiments = (titles) => [
 const part = (heading, items, show) =>
   items.length ? [element("h3", {}, heading), ...[show(items)].flat()] : [];
 
-export function showAccount(account) {
-  system = account.system;
-  setText(byId("caption"), account.caption);
-  setText(byId("account-dialog-title"), account.title);
-  byId("symbols").replaceChildren(glossary(account.symbols));
+/** Fills the caption and the About dialog with what pages/explore/about.py sent. */
+export function showAbout(about) {
+  system = about.system;
+  setText(byId("caption"), about.caption);
+  setText(byId("account-dialog-title"), about.title);
+  byId("symbols").replaceChildren(glossary(about.symbols));
   const told = [
-    ...paragraphs(account.story.length ? account.story : [account.caption]),
-    ...part("Things to try", account.experiments, experiments),
-    ...part(account.sources.length > 1 ? "Sources" : "Source", account.sources, paragraphs),
+    ...paragraphs(about.story.length ? about.story : [about.caption]),
+    ...part("Things to try", about.experiments, experiments),
+    ...part(about.sources.length > 1 ? "Sources" : "Source", about.sources, paragraphs),
   ];
   const defined = [
-    ...part("Symbols in the equations", account.symbols, glossary),
-    ...part("Parameters", account.parameters, glossary),
+    ...part("Symbols in the equations", about.symbols, glossary),
+    ...part("Parameters", about.parameters, glossary),
   ];
   byId("account").replaceChildren(element("div", {}, ...told), element("div", {}, ...defined));
   if (byId("gallery-dialog").open) fillGallery();
@@ -72,7 +73,7 @@ async function fillGallery() {
 }
 
 document.addEventListener("click", ({ target }) => {
-  // After the click has opened the dialog.
+  // The timeout lets the click open the dialog first.
   if (target.closest("[data-opens=gallery-dialog]")) setTimeout(fillGallery);
   const choice = target.closest("#account [data-action], #systems [data-action]");
   choice?.closest("dialog").close();

@@ -1,4 +1,4 @@
-// Presenting. It only marks what presenting.css is to show, so the run goes on undisturbed.
+// Presentation mode. It only sets classes for presenting.css, so the run goes on undisturbed.
 import { byId, element, setText } from "../page/dom.js";
 
 const SLIDERS_AT_FIRST = 2;
@@ -27,7 +27,7 @@ class Selection {
   }
 
   start() {
-    // The browser shows nothing of a closed fold, whatever the style.
+    // CSS cannot show the contents of a closed <details>, so `mark` opens them until `stop`.
     this.closed = all("#controls > details:not([open])");
     for (const id of ["controls", "stage", "beside", "below"])
       this.changes.observe(byId(id), { childList: true });
@@ -101,7 +101,7 @@ export function listenForPresenting() {
   addEventListener("keydown", ({ key }) => {
     if (key === "Escape" && !document.querySelector("dialog[open]")) present(false);
   });
-  // On the full screen the browser keeps Esc to itself.
+  // In full screen the browser handles Esc itself, and the page gets no keydown.
   document.addEventListener("fullscreenchange", () => {
     if (!document.fullscreenElement) present(false);
   });

@@ -1,8 +1,8 @@
-// The browser's half of pages/lesson/page.py: it keeps the student's work, and hands it back.
+// The browser's half of pages/lesson/page.py: stores a student's work, and resumes from it.
 
 import { picturesOf } from "../charts/snapshot.js";
 import { byId, element } from "../page/dom.js";
-import { changeWork, keepSnapshot, snapshotOf, work } from "./lesson_storage.js";
+import { loadSnapshot, loadWork, storeSnapshot, updateWork } from "./lesson_storage.js";
 import { downloadReport } from "./report.js";
 
 /** The student's notebook and report, on the page of lessons. */
@@ -10,16 +10,16 @@ export class Lesson {
   constructor({ act, board }) {
     this.board = board;
     this.step = null;
-    const { answers, place, name } = work();
+    const { answers, place, name } = loadWork();
     act({ action: "resume", answers, place });
     byId("student").value = name;
     byId("student").oninput = ({ target }) =>
-      changeWork((kept) => {
-        kept.name = target.value;
+      updateWork((work) => {
+        work.name = target.value;
       });
     byId("sentence").oninput = ({ target }) =>
-      changeWork((kept) => {
-        kept.sentences[this.step] = target.value;
+      updateWork((work) => {
+        work.sentences[this.step] = target.value;
       });
     byId("download-report").onclick = downloadReport;
     byId("start-afresh").onclick = () => {
@@ -29,7 +29,7 @@ export class Lesson {
     };
   }
 
-  /** `values` are those of the frame whose charts have just been drawn. */
+  /** Acts on a frame's values once its charts are drawn, so that a snapshot shows that frame. */
   async afterFrame({ forget, progress_in_lesson, snapshot }) {
     if (forget) await this.forget(forget);
     if (progress_in_lesson) await this.showProgress(progress_in_lesson);
@@ -37,33 +37,33 @@ export class Lesson {
     const line = byId("verdict");
     const verdict = line.classList.contains("outdated") ? "" : line.firstElementChild.textContent;
     const pictures = await picturesOf(this.board);
-    await keepSnapshot(snapshot.step, { ...snapshot, verdict, pictures });
+    await storeSnapshot(snapshot.step, { ...snapshot, verdict, pictures });
     await this.showSnapshot();
   }
 
   async forget(steps) {
-    changeWork((kept) => {
-      kept.name = "";
+    updateWork((work) => {
+      work.name = "";
       for (const step of steps) {
-        delete kept.answers[step];
-        delete kept.sentences[step];
+        delete work.answers[step];
+        delete work.sentences[step];
       }
     });
-    for (const step of steps) await keepSnapshot(step, null);
+    for (const step of steps) await storeSnapshot(step, null);
     byId("student").value = "";
     this.step = null;
   }
 
   async showProgress({ place, step, answer, is_resumed }) {
     if (is_resumed)
-      changeWork((kept) => {
-        kept.place = place;
-        if (answer) kept.answers[step] = answer;
+      updateWork((work) => {
+        work.place = place;
+        if (answer) work.answers[step] = answer;
       });
     const isNewStep = step !== this.step;
     this.step = step;
     if (isNewStep) {
-      byId("sentence").value = work().sentences[step] ?? "";
+      byId("sentence").value = loadWork().sentences[step] ?? "";
       byId("stage").scrollLeft = 0;
     }
     byId("notebook").hidden = !answer;
@@ -71,7 +71,7 @@ export class Lesson {
   }
 
   async showSnapshot() {
-    const pictures = (await snapshotOf(this.step))?.pictures ?? [];
+    const pictures = (await loadSnapshot(this.step))?.pictures ?? [];
     const thumbnail = ({ title, source }) => element("img", { src: source, alt: `Kept: ${title}` });
     byId("kept").replaceChildren(...pictures.map(thumbnail));
     byId("keep").textContent = pictures.length ? "Replace the snapshot" : "Keep a snapshot";

@@ -1,4 +1,4 @@
-// What a student's browser keeps of lessons. None of the text or the pictures reaches the server.
+// Stores a student's work in the browser. Names, sentences and pictures never reach the server.
 import { notify } from "../page/dom.js";
 
 const KEY = "metapop-lessons-1";
@@ -10,27 +10,27 @@ function warn() {
   hasWarned = true;
 }
 
-// What stands in for the storage when that is full or forbidden.
+// Holds the work in memory while localStorage is full or forbidden.
 let unsaved = null;
 
-/** The place, the name, and by step the answers and the sentences. */
-export function work() {
-  let kept = null;
+/** The student's place in the lessons, their name, and their answer and sentence for each step. */
+export function loadWork() {
+  let stored = null;
   try {
-    kept = unsaved ?? JSON.parse(localStorage.getItem(KEY));
+    stored = unsaved ?? JSON.parse(localStorage.getItem(KEY));
   } catch {}
   const table = (value) => (value && typeof value === "object" ? value : {});
   return {
-    place: kept?.place ?? null,
-    name: String(kept?.name ?? ""),
-    answers: table(kept?.answers),
-    sentences: table(kept?.sentences),
+    place: stored?.place ?? null,
+    name: String(stored?.name ?? ""),
+    answers: table(stored?.answers),
+    sentences: table(stored?.sentences),
   };
 }
 
-/** It reads afresh each time, so that two tabs do not undo each other's work. */
-export function changeWork(change) {
-  const changed = work();
+/** Applies `change` to the stored work. It reloads first, so two tabs do not overwrite each other. */
+export function updateWork(change) {
+  const changed = loadWork();
   change(changed);
   try {
     localStorage.setItem(KEY, JSON.stringify(changed));
@@ -41,7 +41,7 @@ export function changeWork(change) {
   }
 }
 
-// Pictures would soon fill localStorage.
+// Snapshots go in IndexedDB, as pictures would soon fill localStorage. This map is the fallback.
 const unsavedSnapshots = new Map();
 let opening;
 
@@ -60,15 +60,15 @@ async function snapshots(mode) {
   return (await opening).transaction("snapshots", mode).objectStore("snapshots");
 }
 
-export async function snapshotOf(step) {
+export async function loadSnapshot(step) {
   if (unsavedSnapshots.has(step)) return unsavedSnapshots.get(step);
   return snapshots("readonly")
     .then((store) => outcomeOf(store.get(step)))
     .catch(() => null);
 }
 
-/** With null, it erases the step's snapshot. */
-export async function keepSnapshot(step, snapshot) {
+/** Stores the snapshot of a step, or erases it if `snapshot` is null. */
+export async function storeSnapshot(step, snapshot) {
   try {
     const store = await snapshots("readwrite");
     await outcomeOf(snapshot ? store.put(snapshot, step) : store.delete(step));

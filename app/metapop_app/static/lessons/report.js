@@ -1,6 +1,6 @@
-// Fills the server's outline of a report with what only this browser has, and saves it.
+// Fills the server's report template with the student's name, sentences and snapshots, and saves it.
 import { element, notify, saveAs } from "../page/dom.js";
-import { snapshotOf, work } from "./lesson_storage.js";
+import { loadSnapshot, loadWork } from "./lesson_storage.js";
 
 const absolute = (path) => new URL(path, location.href).href;
 
@@ -21,7 +21,7 @@ async function fillStep(section, sentences) {
   const { step } = section.dataset;
   const part = (name) => section.querySelector(`[data-fill=${name}]`);
   const sentence = String(sentences[step] ?? "").trim();
-  const snapshot = await snapshotOf(step);
+  const snapshot = await loadSnapshot(step);
   if (sentence) part("sentence")?.append(sentence);
   else part("sentence")?.remove();
   if (snapshot) part("snapshot")?.append(...snapshotParts(snapshot));
@@ -34,7 +34,7 @@ export async function downloadReport() {
   const response = await fetch(url).catch(() => null);
   if (!response?.ok) return notify("The server did not answer. Your work is kept; try again.");
   const report = new DOMParser().parseFromString(await response.text(), "text/html");
-  const { name, sentences } = work();
+  const { name, sentences } = loadWork();
   const byline = report.querySelector("[data-fill=byline]");
   const today = new Date().toLocaleDateString("en-GB", { dateStyle: "long" });
   byline.textContent = [name.trim(), today, "Metapop Lab"].filter(Boolean).join(" · ");

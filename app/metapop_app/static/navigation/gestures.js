@@ -10,27 +10,27 @@ export class Gestures {
     this.source = null;
     this.byPointer = false;
     this.actedAt = 0;
-    const cut = () => {
+    const begin = () => {
       this.control = null;
       onStart();
     };
     const listen = (type, listener) => addEventListener(type, listener, { capture: true });
     listen("pointerdown", () => {
       this.byPointer = true;
-      cut();
+      begin();
     });
     listen("keydown", ({ key, target }) => {
       this.byPointer = false;
-      if (key === "Enter" && !target.matches("textarea")) cut();
+      if (key === "Enter" && !target.matches("textarea")) begin();
     });
     for (const type of ["input", "change"])
       listen(type, ({ target }) => {
-        if (target !== this.source || !target.matches("textarea, [type=range]")) cut();
+        if (target !== this.source || !target.matches("textarea, [type=range]")) begin();
         if (target.matches("textarea")) this.byPointer = false;
         this.source = target;
       });
-    listen("click", ({ target }) => target.closest("button") && cut());
-    for (const type of ["drop", "popstate"]) listen(type, cut);
+    listen("click", ({ target }) => target.closest("button") && begin());
+    for (const type of ["drop", "popstate"]) listen(type, begin);
   }
 
   /** The number of the gesture that `message` belongs to. */
@@ -44,7 +44,7 @@ export class Gestures {
     return this.number;
   }
 
-  /** The next action begins a gesture, whatever it is. */
+  /** Ends the present gesture, so that the next action begins a new one. */
   end() {
     this.control = null;
   }

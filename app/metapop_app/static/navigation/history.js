@@ -2,14 +2,14 @@
 
 import { byId } from "../page/dom.js";
 import { Gestures } from "./gestures.js";
-import { carry } from "./nav_links.js";
+import { updateNavLinks } from "./nav_links.js";
 
 const isView = (entry) => entry.startsWith("view.");
 const entriesOf = (query) => query.replace(/^\?/, "").split("&").filter(Boolean);
-/** How the charts are drawn is carried along, but is no step. */
-const essence = (query) => String(entriesOf(query).filter((entry) => !isView(entry)));
+/** A query without its chart options, since a change of those is not a step to undo. */
+const withoutViews = (query) => String(entriesOf(query).filter((entry) => !isView(entry)));
 
-/** The steps of this page, as entries of the browser's history. */
+/** Undo steps that are entries of the browser's history. */
 class Addresses {
   get canUndo() {
     return !!history.state?.hasPrevious;
@@ -20,7 +20,7 @@ class Addresses {
   }
 
   holds({ query }) {
-    return essence(query) === essence(location.search);
+    return withoutViews(query) === withoutViews(location.search);
   }
 
   add({ query }) {
@@ -37,7 +37,9 @@ class Addresses {
   }
 }
 
-/** The scenarios tried within one step of a lesson, where Back is for the steps themselves. */
+/** Undo steps within one step of a lesson. They are kept apart from the browser's history, since
+ * there Back moves between the lesson's steps.
+ */
 class Trials {
   constructor(revisit) {
     this.revisit = revisit;
@@ -76,8 +78,8 @@ class Trials {
   }
 }
 
-/** Sends the visitor's actions, and keeps the way back from each. */
-export class WayBack {
+/** Sends the visitor's actions, and records the addresses that they lead to for undo and redo. */
+export class UndoHistory {
   constructor(send) {
     this.send = send;
     this.oldNotices = [];
@@ -88,10 +90,10 @@ export class WayBack {
     this.trials = byId("notebook") && new Trials((message) => this.revisit(message));
     this.undoable = this.trials ?? this.addresses;
     this.isUntouched = !location.search;
-    this.step = null; // the latest that the server has told of
+    this.step = null; // the latest step that the server has reported
     this.added = null; // the number of the step that made the present entry
-    this.returnedIn = 0; // the gesture of the latest undo; news from before it is stale
-    this.waiting = []; // undos and redos, as -1 and 1
+    this.returnedIn = 0; // the gesture of the latest undo; reports of earlier ones are stale
+    this.waiting = []; // undos (-1) and redos (1) that wait for the server's answer
     addEventListener("popstate", () => this.onTravel());
     addEventListener("keydown", (event) => this.onKey(event));
     addEventListener("beforeinput", ({ target }) => {
@@ -100,13 +102,13 @@ export class WayBack {
     addEventListener("click", (event) => {
       const { target } = event;
       if (target.closest("a.skip")) {
-        // Its fragment would be an entry of the history with nothing to undo.
+        // Following the skip link would add an entry to the history with nothing to undo.
         event.preventDefault();
         byId("main").focus();
       }
       const button = target.closest("[data-travels]");
       if (button) this.travel(Number(button.dataset.travels));
-      // Another page takes the place of the steps ahead.
+      // Leaving for another page discards the browser's forward history, and with it any redo.
       if (target.closest("nav a")) history.replaceState({ ...history.state, hasNext: false }, "");
     });
   }
@@ -152,24 +154,24 @@ export class WayBack {
     } else this.travel(by);
   }
 
-  /** The server first ends the step under way, so that this undoes the very latest change. */
+  /** Undoes (-1) or redoes (1). The server first ends its open step, so the latest change counts. */
   travel(by) {
     this.waiting.push(by);
     this.gestures.end();
     this.sendInGesture({ action: "end_step" });
   }
 
-  /** `address` is the board's value of that name. */
+  /** Takes a frame's "address": the server's latest step, and those that ended just `earlier`. */
   receive({ earlier, ...latest }) {
     for (const step of [...earlier, latest]) {
       const isStale = step.number < this.step?.number || step.gesture < this.returnedIn;
       if (step.query && !isStale) this.record(step);
     }
-    if (this.step) carry(this.step, this.isUntouched);
+    if (this.step) updateNavLinks(this.step, this.isUntouched);
     while (this.waiting.length && !this.isAhead) {
       const by = this.waiting.shift();
       if (!(by < 0 ? this.undoable.canUndo : this.undoable.canRedo)) continue;
-      // The answer to this one brings on the next.
+      // One at a time: the server's answer calls `receive` again for the next.
       this.undoable.go(by);
       break;
     }
@@ -193,7 +195,7 @@ export class WayBack {
     this.step = step;
   }
 
-  /** They keep the focus when there is nothing more to undo, which `disabled` would take. */
+  /** Greys out Undo and Redo with `ariaDisabled`, since `disabled` would take their focus away. */
   showButtons() {
     if (!byId("undo")) return;
     byId("undo").ariaDisabled = String(!this.undoable.canUndo);

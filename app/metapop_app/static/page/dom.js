@@ -1,3 +1,5 @@
+// Small helpers for the DOM, shared by all scripts.
+
 export const byId = (id) => document.getElementById(id);
 
 export const fromTemplate = (id) => byId(id).content.firstElementChild.cloneNode(true);
@@ -9,7 +11,7 @@ export function element(tag, properties = {}, ...children) {
   return node;
 }
 
-/** Writing only on a change spares the browser a layout and a screen reader a repeat. */
+/** Sets a node's text only if it differs, which avoids a layout and a screen reader's repeat. */
 export function setText(node, text) {
   if (node && node.textContent !== text) node.textContent = text;
 }
@@ -38,6 +40,7 @@ export function throttled(action, interval) {
   return call;
 }
 
+/** Shows a notice for 20 seconds in place of any with the same text, and returns its element. */
 export function notify(text) {
   const list = byId("notices");
   for (const old of [...list.children])

@@ -1,19 +1,19 @@
-// What mobile.css cannot do alone.
+// The parts of the layout for small screens that need a script. The rest is in mobile.css.
 import { byId } from "./dom.js";
 
 // The same screens as in mobile.css.
-const small = matchMedia("(max-width: 900px), (max-height: 500px)");
+const mobile = matchMedia("(max-width: 900px), (max-height: 500px)");
 // With less height than this above a keyboard, only the picture and the controls stay.
 const ROOM_TO_TYPE = 620;
 
-/** On a small screen a part of the explorer joins the controls, which leaves the picture more room. */
+/** On a small screen, moves an element "before" or "after" the controls to give the picture room. */
 function joinControls(selector, where) {
   const part = document.querySelector(selector);
   if (!part) return;
   const home = document.createComment("");
   part.before(home);
-  const place = () => (small.matches ? byId("controls")[where](part) : home.after(part));
-  small.addEventListener("change", place);
+  const place = () => (mobile.matches ? byId("controls")[where](part) : home.after(part));
+  mobile.addEventListener("change", place);
   place();
 }
 
@@ -23,7 +23,7 @@ function makeRoomForKeyboard() {
   const { height, offsetTop, scale } = visualViewport;
   const field = document.activeElement;
   const isTyping =
-    small.matches &&
+    mobile.matches &&
     matchMedia("(pointer: coarse)").matches &&
     field.matches("aside :is(textarea, input[type=text])") &&
     scale < 1.01 &&
@@ -35,13 +35,13 @@ function makeRoomForKeyboard() {
   if (begins) field.scrollIntoView({ block: "nearest" });
 }
 
-export function adaptToSmallScreens() {
+export function adaptToMobile() {
   joinControls(".fold > .caption", "before");
   joinControls(".toolbar > #tools", "after");
   visualViewport.addEventListener("resize", makeRoomForKeyboard);
   visualViewport.addEventListener("scroll", makeRoomForKeyboard);
   document.addEventListener("click", ({ target }) => {
-    if (!small.matches) return;
+    if (!mobile.matches) return;
     if (target.closest("#to-index")) {
       byId("index").parentElement.scrollIntoView();
       byId("index").querySelector("[aria-pressed=true]")?.focus({ preventScroll: true });

@@ -1,4 +1,4 @@
-// Shows how far a newly started server has come, until it is ready.
+// A progress bar for a newly started server that is still compiling its kernels.
 import { byId, setText } from "./dom.js";
 
 const banner = byId("preparation");
@@ -15,5 +15,5 @@ async function ask() {
   setTimeout(ask, state.has_first_view ? 2000 : 400);
 }
 
-// Kernels that are on disk load in less time than this.
+// Cached kernels load within this delay, so the bar appears only if they must be compiled.
 setTimeout(ask, 1000);

@@ -1,4 +1,4 @@
-// Reads what visits/frames.py writes.
+// Decodes the frames of visits/frames.py: a JSON header, followed by packed arrays.
 const TYPES = { B: Uint8Array, H: Uint16Array, f: Float32Array, d: Float64Array };
 
 export function readFrame(buffer) {

@@ -1,4 +1,4 @@
-// The socket that brings frames. It comes back by itself after a drop.
+// The WebSocket that brings frames. It reconnects by itself after a drop.
 import { readFrame } from "./frames.js";
 
 const VISIT_OVER = 4404;

@@ -2,7 +2,7 @@
 import { byId, notify, saveAs, setText } from "../page/dom.js";
 import { LOST, listenForUploads } from "./uploads.js";
 
-/** Fetched first, so that a refusal is shown as a notice and not saved as a file. */
+/** Fetches a link and then saves it, so that a refusal is shown as a notice and not saved. */
 async function download(link) {
   link.ariaBusy = "true";
   const response = await fetch(link.href).catch(() => null);

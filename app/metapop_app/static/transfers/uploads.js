@@ -14,7 +14,7 @@ function showReview(html) {
   // The visitor may have gone on to the next box while the server was reading.
   if (typed && byId(focused)?.dataset.keyword === typed.dataset.keyword && typed.value)
     byId(focused).value = typed.value;
-  // An answer whose picker has gone, as after a change of sheet, could never be taken back.
+  // Drop answers whose control has gone, as after a change of sheet: nobody could change them.
   const offered = [...root.querySelectorAll("[data-keyword]")].map((each) => each.dataset.keyword);
   for (const keyword of Object.keys(html && pending.answers))
     if (offered.length && !offered.includes(keyword)) delete pending.answers[keyword];
@@ -23,7 +23,8 @@ function showReview(html) {
   (next ?? byId("review-kind"))?.focus();
 }
 
-function tellOf(text, upload, hasChoices) {
+/** Shows a notice of what was read, with a button to revise any choices that were made. */
+function announce(text, upload, hasChoices) {
   const notice = notify(text);
   if (!hasChoices) return;
   const change = element("button", {}, "Change…");
@@ -56,7 +57,7 @@ async function send(review) {
   const reply = JSON.parse(text);
   if (reply.review) return showReview(reply.review);
   byId("open-dialog").close();
-  tellOf(reply.taken, upload, reply.has_choices);
+  announce(reply.taken, upload, reply.has_choices);
 }
 
 function choose(input) {
@@ -72,8 +73,8 @@ function choose(input) {
   send("if-unsure");
 }
 
-/** An answer in several parts, such as the classes of a map, is given whole. */
-function note({ dataset }) {
+/** Records a control's answer. The classes of a map are one answer, so all are recorded together. */
+function recordAnswer({ dataset }) {
   const isAlike = (keyword) =>
     keyword === dataset.keyword ||
     [keyword, dataset.keyword].every((each) => /^classes\./.test(each));
@@ -97,22 +98,22 @@ export function listenForUploads() {
   dialog.onchange = ({ target }) => {
     if (target.dataset.uploads) choose(target);
     else if (target.dataset.keyword) {
-      note(target);
+      recordAnswer(target);
       send("always");
     } else if (target.id === "review-kind") {
       pending = { file: pending.file, kind: target.value, answers: {} };
       send("always");
     }
   };
-  // A number that is being typed may be the missing answer, and a click must not be lost on it.
+  // Typing may supply the missing answer, so enable the button now, or its first click would be lost.
   dialog.oninput = ({ target }) => {
     if (!target.matches("input[data-keyword]")) return;
-    note(target);
+    recordAnswer(target);
     byId("review-use").disabled = false;
   };
   dialog.onclick = ({ target }) => {
     if (target.id === "review-use") {
-      dialog.querySelectorAll("[data-needed] > [data-keyword]").forEach(note);
+      dialog.querySelectorAll("[data-needed] > [data-keyword]").forEach(recordAnswer);
       send(target.dataset.review);
     }
     if (target.id === "review-back") startOver();
