@@ -30,11 +30,6 @@ def _change_marks(times: tuple[float, ...]) -> Layer:
     return charts.rules(times, "change")
 
 
-def is_predator_prey(model: Model) -> bool:
-    """See `Display.variables_together`."""
-    return model.display.variables_together
-
-
 def _one_variable(model: Model, traces: Traces, variable: int) -> list[Layer]:
     times = traces.generations * model.step_time
     layers = list(_NO_LINES)

@@ -5,7 +5,7 @@ from metapop_core.display.presets import varied
 from metapop_core.models.continuous_stages.presets import PRESETS
 from metapop_core.models.stages.about import FORAGING_SYMBOLS
 
-ACCOUNT = About(
+ABOUT = About(
     gist="adults forage next door too, their young only at home, all year round",
     story=(
         "Adults feed partly next door, and juveniles only at home, on the same food. There are no "

@@ -20,7 +20,7 @@ class ContinuousStagesDisplay(Display[ContinuousStages], of=ContinuousStages):
     """Growth by wavenumber."""
 
     topic = STAGES
-    _account = about.ACCOUNT
+    _account = about.ABOUT
     presets = PRESETS
     sweep_axes = ("foraging", "juvenile_sensitivity")
 

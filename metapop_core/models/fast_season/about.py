@@ -5,7 +5,7 @@ from metapop_core.display.presets import varied
 from metapop_core.models.fast_season.presets import PRESETS
 from metapop_core.models.stages.about import FORAGING_SYMBOLS
 
-ACCOUNT = About(
+ABOUT = About(
     gist="they forage next door too, and their young only at home",
     story=(
         "Adults feed partly next door, and juveniles only at home. Births and deaths within a "

@@ -21,7 +21,7 @@ class FastSeasonDisplay(Display[FastSeason], of=FastSeason):
     """The invasion test, and the reduction to quasi-local competition."""
 
     topic = STAGES
-    _account = about.ACCOUNT
+    _account = about.ABOUT
     presets = PRESETS
     sweep_axes = ("foraging",)
 

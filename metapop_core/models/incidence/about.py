@@ -4,7 +4,7 @@ from metapop_core.display.about import About
 from metapop_core.display.presets import varied
 from metapop_core.models.incidence.presets import INCIDENCE
 
-ACCOUNT = About(
+ABOUT = About(
     gist="small patches lose the species, and near ones bring it back",
     story=(
         "A species, such as a butterfly of meadows, lives in patches of different sizes. Each "

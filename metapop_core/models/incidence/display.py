@@ -28,7 +28,7 @@ class IncidenceDisplay(Display[IncidenceFunction], of=IncidenceFunction):
     """The patches on a map, their shares of the capacity, and the fate of many runs."""
 
     topic = EXTINCTION
-    _account = about.ACCOUNT
+    _account = about.ABOUT
     presets = presets.INCIDENCE
     sweep_axes = ("distance", "e")
     sweep_measure = "mean"

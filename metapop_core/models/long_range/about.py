@@ -15,7 +15,7 @@ GROWTH_SYMBOLS = {
     "i": "the patch in question",
 }
 
-ACCOUNT = About(
+ABOUT = About(
     gist="one species, whose offspring scatter over many patches",
     story=(
         "In each generation a population breeds, and its offspring then scatter, most of them "

@@ -29,7 +29,7 @@ class LongRangeDisplay(Display[LongRange], of=LongRange):
     """The habitat, the wave, a lone patch's map, the kernel and the eigenvalues."""
 
     topic = COMPETITION
-    _account = about.ACCOUNT
+    _account = about.ABOUT
     presets = PRESETS
     sweep_axes = ("sigma", "growth")
     sweep_measure = "lyapunov"

@@ -6,7 +6,7 @@ from metapop_core.models.quasi_local.presets import PRESETS
 
 _OPENING = PRESETS[0]
 
-ACCOUNT = About(
+ABOUT = About(
     gist="one species, competing at home and next door",
     story=(
         "Each patch holds a population of the same species. Its members breed less when they are "

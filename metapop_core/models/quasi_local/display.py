@@ -28,7 +28,7 @@ class QuasiLocalDisplay(Display[QuasiLocal], of=QuasiLocal):
     """The threshold α*(d), growth by wavenumber and the spatial spectrum."""
 
     topic = COMPETITION
-    _account = about.ACCOUNT
+    _account = about.ABOUT
     presets = PRESETS
     sweep_axes = ("dispersal", "alpha")
 

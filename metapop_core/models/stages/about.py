@@ -12,7 +12,7 @@ FORAGING_SYMBOLS = {
     "i": "the patch in question; i − 1 and i + 1 are its neighbours",
 }
 
-ACCOUNT = About(
+ABOUT = About(
     gist="adults forage next door too, their young only at home",
     story=(
         "Adults and juveniles eat the same food. Adults spend the share p of their time feeding "

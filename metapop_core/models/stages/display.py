@@ -26,7 +26,7 @@ class StageStructuredDisplay(Display[StageStructured], of=StageStructured):
     """The map of what is stable, and the course of one season."""
 
     topic = STAGES
-    _account = about.ACCOUNT
+    _account = about.ABOUT
     presets = PRESETS
     sweep_axes = ("foraging", "juvenile_sensitivity")
 

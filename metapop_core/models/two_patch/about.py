@@ -5,7 +5,7 @@ from metapop_core.display.presets import varied
 from metapop_core.models.long_range.about import GROWTH_SYMBOLS
 from metapop_core.models.two_patch.presets import PRESETS
 
-ACCOUNT = About(
+ABOUT = About(
     gist="one species, whose populations swap a share of their offspring",
     story=(
         "Two populations breed, and then swap the share μ of their offspring. Crowding can be so "

@@ -17,7 +17,7 @@ class TwoPatchDisplay(Display[TwoPatch], of=TwoPatch):
     """A lone patch's map, and one patch against the other."""
 
     topic = COMPETITION
-    _account = about.ACCOUNT
+    _account = about.ABOUT
     presets = PRESETS
     sweep_axes = ("migration", "slope")
     sweep_measure = "lyapunov"

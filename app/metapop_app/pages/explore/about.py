@@ -28,7 +28,7 @@ def _parameters(model: Model) -> list[tuple[str, str]]:
     return found
 
 
-def account_values(model: Model, variable: int) -> dict[str, Any]:
+def about_values(model: Model, variable: int) -> dict[str, Any]:
     """Return the About panel's content as plain text. `variable` is the index of the one shown."""
     display = model.display
     about = display.account()

@@ -72,7 +72,7 @@ class ChartOptions:
 
     @staticmethod
     def _default(name: str, model: Model) -> str:
-        if name == "view.variables" and time_charts.is_predator_prey(model):
+        if name == "view.variables" and model.display.variables_together:
             return "all"
         return next(iter(OPTIONS[name].choices))
 

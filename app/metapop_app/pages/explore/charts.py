@@ -152,7 +152,7 @@ class ExplorerCharts:
             self.views["phase"] = View("phase", time_charts.phase_chart, follows_run=True)
             areas["below"].insert(0, "phase")
             if (
-                time_charts.is_predator_prey(model)
+                model.display.variables_together
                 and not self.focus
                 and "spectrum" in areas["beside"]
             ):

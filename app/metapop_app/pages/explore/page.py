@@ -59,7 +59,7 @@ class ExplorePage(Page):
     title = "Explore"
     uploads = tuple(KINDS)
     can_edit = True  # whether a built-in system offers "Edit these equations"
-    has_account = True  # whether the page shows the About text of the system
+    has_about = True  # whether the page shows the About text of the system
 
     def __init__(self, visit: Visit, services: Services) -> None:
         super().__init__(visit, services)
@@ -364,8 +364,8 @@ class ExplorePage(Page):
         self.controls.offer(self.origin.offered_in(self.control_fields(scenario)))
         self.board.set("editable", self.can_edit and transcription(self.model) is not None)
         self.show_address(self.addresses.query_for(scenario))
-        if self.has_account:
-            self.board.set("account", about.account_values(self.model, self.run.variable))
+        if self.has_about:
+            self.board.set("account", about.about_values(self.model, self.run.variable))
         if self._tools_due:
             self._show_tools()
 

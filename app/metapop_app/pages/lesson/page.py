@@ -52,7 +52,7 @@ class LessonPage(ExplorePage):
     title = "Lessons"
     uploads = ()
     can_edit = False
-    has_account = False
+    has_about = False
 
     def __init__(self, visit: Visit, services: Services) -> None:
         super().__init__(visit, services)
