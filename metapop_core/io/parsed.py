@@ -33,6 +33,7 @@ class Picker:
     options: Mapping[str, str] = field(default_factory=dict)  # each answer, and its label
     is_needed: bool = False  # whether the file cannot be read until this is answered
     help: str = ""
+    is_alternative: bool = False  # whether answering it can take the place of the needed answers
 
 
 @dataclass(frozen=True)
@@ -123,19 +124,22 @@ class Question(InputError):
 
     def worded(self, as_flags: bool) -> str:
         """The question, and how to answer it in Python or on the command line."""
-        needed = (each for each in self.pickers if each.is_needed)
-        return " ".join([self.question, *(_how_to_answer(each, as_flags) for each in needed)])
+        needed = [f"Give {_answer_to(each, as_flags)}" for each in self.pickers if each.is_needed]
+        others = [
+            f"Or give {_answer_to(each, as_flags)}" for each in self.pickers if each.is_alternative
+        ]
+        return " ".join([self.question, *needed, *others])
 
 
-def _how_to_answer(picker: Picker, as_flags: bool) -> str:
+def _answer_to(picker: Picker, as_flags: bool) -> str:
     keyword, _, part = picker.keyword.partition(".")
     if as_flags:
         how = f"--{keyword} {part}=..." if part else f"--{keyword}"
     else:
         how = f"{keyword}={{{part!r}: ...}}" if part else f"{keyword}="
     if picker.kind == "number":
-        return f"Give {how} a number. {picker.help}".strip()
+        return f"{how} a number. {picker.help}".strip()
     options = ", ".join(repr(each[:60]) for each in list(picker.options)[:_MOST_LISTED])
     if len(picker.options) > _MOST_LISTED:
         options += f" and {len(picker.options) - _MOST_LISTED:,} more"
-    return f"Give {how} one of {options}."
+    return f"{how} one of {options}."

@@ -14,7 +14,7 @@ from metapop_core.modelling.model import Model
 IN_PARTS = ("where", "classes", "columns")
 KEYWORDS = (
     *("sheet", "column", "meaning", "units", "rate", "distance", "directed", "scale"),
-    *("band", "coarsen", "encoding", *IN_PARTS),
+    *("band", "coarsen", "encoding", "time", "combine", "missing", "sources", *IN_PARTS),
 )
 # Joins the values of a flag that is given several times. No argument can hold it.
 REPEATED = "\0"
@@ -83,7 +83,7 @@ class FileFlags:
         except Question as question:
             text = question.worded(as_flags=True)
             for keyword in set(KEYWORDS) & set(self._parameters):
-                text = text.replace(f"Give --{keyword} ", f"Give --{source}-{keyword} ")
+                text = text.replace(f" --{keyword} ", f" --{source}-{keyword} ")
             raise InputError(f"{path}: {text}") from None
         for line in filter(None, [reading.understood, str(reading.columns)]):
             print(f"{path}: {line}", file=sys.stderr)

@@ -70,6 +70,12 @@ def link_ends(table: Table) -> tuple[int, int] | None:
     return None
 
 
+def heads_targets(corner: str) -> bool:
+    """Whether a matrix's corner, such as "to/from" or "destination", calls its rows the targets."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", corner[:60]).casefold())
+    return next((word in _ENDS for word in words if word in _STARTS + _ENDS), False)
+
+
 def has_usual_ends(table: Table) -> bool:
     """Whether the headings are those of an edge list, whatever the table's shape."""
     words = {word_of(each) for each in table.headings}

@@ -95,7 +95,7 @@ def _scaled(counts: Array, names: Sequence[str], choices: Choices) -> Array:
         f"The row of {_name(names, totals.argmax())} sums to {totals.max():,.4g}, which is more "
         "than 1, so these look like counts and not shares of offspring."
     )
-    if counts.sum(axis=0).max() <= MOST_SHARES:
+    if counts.sum(axis=0).max() <= MOST_SHARES and not choices.is_turned:
         options["transpose"] = "They are shares from column to row"
         question += " No column sums past 1, so the columns may be the sources."
     scale = choices.choose(

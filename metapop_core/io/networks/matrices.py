@@ -8,17 +8,18 @@ import numpy as np
 
 from metapop_core.errors import InputError, quoted
 from metapop_core.io.networks import link_values as values
-from metapop_core.io.networks.edge_lists import plain_name
+from metapop_core.io.networks.edge_lists import heads_targets, plain_name
 from metapop_core.io.networks.questions import Choices
 from metapop_core.io.parsed import Answers, Parsed
 from metapop_core.io.tables.numerals import is_missing, is_number
 from metapop_core.io.tables.sheet import counted
 from metapop_core.io.tables.table import Table
 from metapop_core.numerics.jit import Array
-from metapop_core.space.network.network import Network, check_size
+from metapop_core.space.network.network import MOST_SHARES, Network, check_size
 from metapop_core.space.patches.distances import arranged
 
-_DIRECTIONS = {"true": "From row to column", "false": "Two-way: one triangle will do"}
+_SOURCES = {"rows": "From row to column", "columns": "From column to row"}
+_DIRECTIONS = {"true": "One way", "false": "Two-way: one triangle will do"}
 # No rate of migration is typically this large, between every pair of patches.
 _FAR = 100
 
@@ -153,6 +154,28 @@ def _two_way(matrix: Array, place: Callable[[int, int], str]) -> Array:
     return np.fmax(matrix, matrix.T)
 
 
+def _sources_are_columns(matrix: Array, meaning: str, choices: Choices) -> bool:
+    """Whether the matrix must be transposed, by the answer "sources" or the table's corner cell."""
+    table = choices.table
+    has_corner = table is not None and bool(table.headings) and table.width > len(table)
+    corner = table.headings[0] if table is not None and has_corner else ""
+    plain = "columns" if heads_targets(corner) else "rows"
+    if choices.answer("scale").lower() == "transpose":
+        is_scaled_so = meaning == values.SHARES and matrix.sum(axis=0).max() <= MOST_SHARES
+        if is_scaled_so and not choices.answer("sources"):
+            return False  # `of_shares` turns it, as one of its ways to scale.
+        choices.answers = {**choices.answers, "scale": ""}
+        plain = "columns"
+    elif plain == "columns" and not choices.answer("sources"):
+        choices.remarks.append(
+            f"The corner says {quoted(corner)}, so the entries were read from column to row. "
+            "If they run from row to column, say that the rows are the sources."
+        )
+    question = "Are the sources the rows or the columns?"
+    choice = choices.choose("sources", "Entries run", _SOURCES, plain=plain, question=question)
+    return choice == "columns"
+
+
 def _network(
     matrix: Array, names: list[str], choices: Choices, place: Callable[[int, int], str]
 ) -> Network:
@@ -178,11 +201,17 @@ def _network(
         matrix = _two_way(matrix, place)
         choices.details.append("a two-way matrix")
     else:
-        choices.details.append("a matrix from row to column")
+        choices.is_turned = _sources_are_columns(matrix, meaning, choices)
+        choices.details.append(
+            "a matrix from column to row" if choices.is_turned else "a matrix from row to column"
+        )
+    if meaning != values.DISTANCES:
+        for row, column in np.argwhere(np.isnan(matrix))[:1]:
+            raise InputError(f"{place(row, column)} is empty or missing. Write 0 for no link.")
+    if choices.is_turned:
+        matrix = matrix.T.copy()
     if meaning == values.DISTANCES:
         return _of_distances(matrix, names, choices)
-    for row, column in np.argwhere(np.isnan(matrix))[:1]:
-        raise InputError(f"{place(row, column)} is empty or missing. Write 0 for no link.")
     make = values.of_shares if meaning == values.SHARES else values.of_rates
     return make(matrix, names, choices)
 

@@ -10,7 +10,7 @@ from metapop_core.io.tables.numerals import is_number
 from metapop_core.io.tables.table import Table
 from metapop_core.space.network.network import Network
 
-_KEYWORDS = ("rate", "distance", "directed", "meaning", "scale")
+_KEYWORDS = ("rate", "distance", "directed", "meaning", "scale", "sources")
 
 
 def positive_number(answer: str) -> float | None:
@@ -32,6 +32,7 @@ class Choices:
     pickers: list[Picker] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     details: list[str] = field(default_factory=list)  # phrases on what was understood
+    is_turned: bool = False  # whether a matrix's columns were taken as the sources
 
     def answer(self, keyword: str) -> str:
         """The user's answer for `keyword`, or "" if there is none."""

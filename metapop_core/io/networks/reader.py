@@ -204,6 +204,7 @@ def read_network(
     where: Mapping[str, object] | None = None,
     meaning: str | None = None,
     scale: str | None = None,
+    sources: str | None = None,
     columns: Mapping[str, str | None] | None = None,
     units: str | None = None,
     encoding: str | None = None,
@@ -234,6 +235,9 @@ def read_network(
     scale : {"largest", "rows", "percent", "transpose"}, optional
         How to make shares of rows that sum past 1: divide all by the largest sum, each by its own
         sum, or all by 100; or take the columns as the sources.
+    sources : {"rows", "columns"}, optional
+        Where a matrix has the patches that migrants leave. By default in its rows, unless the
+        corner cell says otherwise, as "to/from" does.
     columns, units : optional
         For a table of places, as in `read_patches`.
     encoding : str, optional
@@ -273,6 +277,7 @@ def read_network(
         "sheet": sheet,
         "meaning": meaning,
         "scale": scale,
+        "sources": sources,
         "units": units,
         "encoding": encoding,
     }

@@ -73,6 +73,12 @@ class Selection:
         self.pickers[column] = Picker(f"where.{name}", name, label, options=options)
         self.rows = kept
 
+    def take_all_unchosen(self) -> None:
+        """Answer every open picker with all rows, since those are to be combined."""
+        if not self.fault:
+            for column in [at for at, each in self.pickers.items() if each.is_needed]:
+                self.offer(column, is_needed=False, or_all=True)
+
     def question(self) -> str:
         """The question that the user must still answer, or "" if there is none."""
         needed = [each.label for each in self.pickers.values() if each.is_needed]

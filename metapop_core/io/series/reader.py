@@ -10,10 +10,12 @@ from metapop_core.errors import InputError, quoted
 from metapop_core.files import PathLike
 from metapop_core.io.decoding import read_bytes
 from metapop_core.io.parsed import Answers, Parsed, Question
-from metapop_core.io.series.even_steps import Observations, on_even_steps
+from metapop_core.io.series.even_steps import Observations
+from metapop_core.io.series.finishing import finished
+from metapop_core.io.series.time_column import clock_of
 from metapop_core.io.series.times import are_years, is_regular, rough_numbers
 from metapop_core.io.series.times_across import series_across, times_across
-from metapop_core.io.series.times_down import clock_of, series_down
+from metapop_core.io.series.times_down import series_down
 from metapop_core.io.tables.headings import word_of
 from metapop_core.io.tables.numerals import is_missing, is_number, is_text
 from metapop_core.io.tables.numpy_files import is_numpy, parse_array
@@ -92,13 +94,14 @@ def _one_row(table: Table, answers: Answers) -> Parsed[Array]:
         raise InputError("No row of numbers was found in the file.")
     columns = range(is_text(table.cells[0, 0]), table.width)
     seen = Observations(table.numbers(columns)[0], place=lambda at: table.place(0, columns[at]))
-    values = on_even_steps(seen)
+    values, pickers = finished(seen, answers)
+    summary = f"{len(values):,} values"
     used = range(table.width)
-    return table.parsed(values, f"{len(values):,} values", remarks=seen.remarks, used=used)
+    return table.parsed(values, summary, remarks=seen.remarks, pickers=pickers, used=used)
 
 
 def _from_table(table: Table, answers: Answers) -> Parsed[Array]:
-    if clock := times_across(table):
+    if not answers.get("time") and (clock := times_across(table)):
         return series_across(table, clock, answers)
     if len(table) == 1:
         return _one_row(table, answers)
@@ -141,14 +144,16 @@ def _from_array(content: bytes, answers: Answers) -> Parsed[Array]:
     if np.isinf(array).any():
         raise InputError(f"Value {np.isinf(array).argmax() + 1} is not a finite number.")
     seen = Observations(array.reshape(-1), place=lambda at: f"Value {at + 1}")
-    values = on_even_steps(seen)
-    return Parsed(values, f"{len(values):,} values, NumPy array", tuple(seen.remarks))
+    values, pickers = finished(seen, answers)
+    return Parsed(
+        values, f"{len(values):,} values, NumPy array", tuple(seen.remarks), tuple(pickers)
+    )
 
 
 def parse_series(content: bytes, answers: Answers | None = None) -> Parsed[Array]:
     """Parse a file as a series with a value for each even step of time.
 
-    The `answers` that apply are "sheet", "encoding", "column" and "where.<heading>".
+    The `answers` that apply are `read_series`'s keywords, with "where.<heading>" for `where`.
     """
     answers = answers or {}
     if is_numpy(content):
@@ -159,12 +164,15 @@ def parse_series(content: bytes, answers: Answers | None = None) -> Parsed[Array
             _ask_for_sheet(content, table)
         with table.offering_sheets():
             parsed = _from_table(table, answers)
-    if np.ptp(np.diff(parsed.content)) == 0 and not answers.get("column"):
+    if np.ptp(np.diff(parsed.content)) == 0 and not (
+        answers.get("column") or answers.get("combine")
+    ):
         text = "These numbers go on in even steps, so they are times and no observations."
-        if any(each.keyword != "encoding" for each in parsed.pickers):
-            again = tuple(
-                replace(each, is_needed=each.keyword != "encoding") for each in parsed.pickers
-            )
+        again = tuple(
+            replace(each, is_needed=each.keyword.startswith(("sheet", "column", "where.")))
+            for each in parsed.pickers
+        )
+        if any(each.is_needed for each in again):
             raise Question(text, again, parsed.preview)
         raise InputError(text)
     return parsed
@@ -176,6 +184,9 @@ def read_series(
     where: Mapping[str, object] | None = None,
     sheet: str | None = None,
     *,
+    time: str | None = None,
+    combine: str | None = None,
+    missing: float | None = None,
     encoding: str | None = None,
 ) -> Array:
     """Read an observed time series, such as `power_spectrum` takes.
@@ -189,11 +200,19 @@ def read_series(
         CSV, TSV, plain text, .xlsx or .npy. The times may run down a column or across the top.
     column : str, optional
         The heading of the observations, or such as "column 3" where there is none. By default,
-        the first column of numbers that holds neither times nor labels.
+        the first column of numbers that holds neither times nor labels. "Jan:Dec" reads those
+        columns row by row, as for a table of years by months, and "*" reads all in that way.
     where : mapping, optional
         The rows to take from a table of several series, such as ``{"site": "north"}``.
     sheet : str, optional
         A workbook's sheet. By default, the visible one with most numbers.
+    time : str, optional
+        The heading of the times, or "none" to take each row as one step. By default they are
+        recognised.
+    combine : {"sum", "mean"}, optional
+        Makes one value of all those that share a time, such as sites or replicates.
+    missing : float, optional
+        A number that marks a gap, such as 999.99.
     encoding : str, optional
         The encoding of a text file, such as "cp1251". By default Unicode is recognised, and
         anything else is read as Windows-1252 with a warning.
@@ -222,7 +241,14 @@ def read_series(
     """
     if not isinstance(where, Mapping | None):
         raise InputError("where must name a column and its value, as in {'site': 'north'}.")
-    asked = {"column": column, "sheet": sheet, "encoding": encoding}
+    asked = {
+        "column": column,
+        "sheet": sheet,
+        "time": time,
+        "combine": combine,
+        "missing": missing,
+        "encoding": encoding,
+    }
     answers = {keyword: str(each) for keyword, each in asked.items() if each is not None}
     answers |= {f"where.{heading}": str(each) for heading, each in (where or {}).items()}
     return parse_series(read_bytes(path), answers).with_warnings()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metapop_core.io.series.headings import (
     DAY_WORDS,
@@ -21,7 +22,7 @@ from metapop_core.numerics.jit import Array
 # A step may differ from the usual one by this share, as months and rounded times do.
 SLACK = 0.2
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE_FORMATS = (
     *(
         f"{day}{clock}"
@@ -43,6 +44,7 @@ class Clock:
     """The time of each observation, and the table's columns that the times came from.
 
     Dates are in days from the first. Labels, such as "2001/02", are numbered as they first appear.
+    A missing time is NaN.
     """
 
     values: Array
@@ -167,6 +169,28 @@ def filled_down(cells: Texts) -> Texts:
     return cells[np.maximum.accumulate(np.where(cells != "", np.arange(len(cells)), 0))]
 
 
+def _is_given(cells: Texts) -> NDArray[np.bool_]:
+    """Which cells are not marked as missing. An empty cell may be part of a merged one."""
+    return np.array([not (cell and is_missing(cell)) for cell in cells], bool)
+
+
+def _with_holes(values: Array, is_given: NDArray[np.bool_]) -> Array:
+    whole = np.full(len(is_given), np.nan)
+    whole[is_given] = values
+    return whole
+
+
+def dates_in(table: Table, column: int) -> Clock | None:
+    """The dates in a column, of which up to half may be marked as missing; or None."""
+    if not any(re.search("[0-9]{2}", cell) for cell in table.cells[:_SAMPLED_DATES, column]):
+        return None
+    is_given = _is_given(table.cells[:, column])
+    days = days_of(table.cells[is_given, column]) if is_given.mean() > 0.5 else None
+    if days is None or not days.any():
+        return None
+    return Clock(_with_holes(days, is_given), "dates", (column,))
+
+
 def _calendar(table: Table, named: list[int]) -> Clock | None:
     """Dates from columns for the year, the month and perhaps the day."""
     import pandas
@@ -177,7 +201,12 @@ def _calendar(table: Table, named: list[int]) -> Clock | None:
     )
     if year is None or month is None:
         return None
-    numbered = {name: str(number) for number, name in enumerate(_MONTHS, 1)}
+    columns = (year, month) if day is None else (year, month, day)
+    is_given = np.all([_is_given(table.cells[:, at]) for at in columns], axis=0)
+    if is_given.mean() <= 0.5:
+        return None
+    table = table.take(is_given)
+    numbered = {name: str(number) for number, name in enumerate(MONTHS, 1)}
     months = [numbered.get(cell[:3].lower(), cell) for cell in table.cells[:, month]]
     parts = {
         "year": rough_numbers(filled_down(table.cells[:, year])),
@@ -190,7 +219,7 @@ def _calendar(table: Table, named: list[int]) -> Clock | None:
     if dates.hasnans:
         return None
     days = np.asarray((dates - dates[0]) / pandas.Timedelta(days=1), float)
-    return Clock(days, "dates", (year, month) if day is None else (year, month, day))
+    return Clock(_with_holes(days, is_given), "dates", columns)
 
 
 def _could_be_times(values: Array) -> bool:
@@ -211,9 +240,8 @@ def find_clock(table: Table, unlikely: Collection[int]) -> Clock | None:
     """
     columns = [at for at in range(min(table.width, _SEARCHED_COLUMNS)) if at not in unlikely]
     for at in columns:
-        days = days_of(table.cells[:, at])
-        if days is not None and days.any():
-            return Clock(days, "dates", (at,))
+        if dates := dates_in(table, at):
+            return dates
     named = [at for at in columns if is_called(table, at, TIME_WORDS)]
     if calendar := _calendar(table, named):
         return calendar

@@ -7,9 +7,11 @@ import numpy as np
 
 from metapop_core.errors import quoted
 from metapop_core.io.parsed import Answers, Parsed
-from metapop_core.io.series.even_steps import FEWEST_VALUES, Observations, on_even_steps
-from metapop_core.io.series.groups import Selection, labels_of, select
+from metapop_core.io.series.even_steps import FEWEST_VALUES, Observations
+from metapop_core.io.series.finishing import finished
+from metapop_core.io.series.groups import EVERY_ROW, Selection, labels_of, select
 from metapop_core.io.series.headings import GROUP_WORDS, TIME_WORDS, is_called
+from metapop_core.io.series.shared_times import combine_picker, way_to_combine
 from metapop_core.io.series.times import (
     Clock,
     are_years,
@@ -84,7 +86,7 @@ def _ask_for_one_row(selection: Selection, labels: list[int]) -> None:
     for column in labels:
         finer = codes_of(labels_of(selection.table, column)[selection.rows], within=told)
         if finer.max() > told.max():
-            selection.offer(column, is_needed=True)
+            selection.offer(column, is_needed=True, or_all=True)
             told = finer
 
 
@@ -95,22 +97,34 @@ def series_across(table: Table, clock: Clock, answers: Answers) -> Parsed[Array]
     selection = select(labelled, answers, site=labels[0])
     if column := answers.get("column"):
         selection.fault = f"The times run across this table, so {quoted(column)} is no series."
-    _ask_for_one_row(selection, labels)
+    way = way_to_combine(answers)
+    takes_all = any(each.value == EVERY_ROW for each in selection.pickers.values())
+    if not takes_all:
+        _ask_for_one_row(selection, labels)
+    if way:
+        selection.take_all_unchosen()
     pickers = list(selection.pickers.values())
     if question := selection.question():
-        raise table.question(question, *pickers)
-    row = table.take(selection.rows)
+        instead = [] if selection.fault else [replace(combine_picker(None), is_alternative=True)]
+        raise table.question(question, *pickers, *instead)
+    rows = table.take(selection.rows)
+    count = len(rows)
+    parts = list(labelled.cells[selection.rows, labels[0]]) if count > 1 else None
     with table.offering(*pickers):
         seen = Observations(
-            row.numbers(clock.columns)[0],
-            place=lambda at: row.place(0, clock.columns[at]),
-            times=clock.values,
-            time_place=lambda at: f"Column {clock.columns[at] + table.first_column}",
-            time_text=lambda at: table.headings[clock.columns[at]],
+            rows.numbers(clock.columns).T.ravel(),
+            place=lambda at: rows.place(at % count, clock.columns[at // count]),
+            times=np.repeat(clock.values, count),
+            time_place=lambda at: f"Column {clock.columns[at // count] + table.first_column}",
+            time_text=lambda at: table.headings[clock.columns[at // count]],
             are_dates=clock.kind == "dates",
         )
-        values = on_even_steps(seen)
-    summary = ", ".join([f"{len(values):,} values", *selection.understood(), "times across"])
+        values, more = finished(seen, answers, parts)
+    said = [f"{len(values):,} values", *selection.understood(), "times across"]
+    if parts:
+        said.append(f"the {way} of {count:,} rows" if way else f"{count:,} rows to each time")
     # The first label names the row even where there is no other row to choose.
     used = [at for at in {labels[0], *selection.deciding(), *clock.columns} if at < table.width]
-    return row.parsed(values, summary, remarks=seen.remarks, pickers=pickers, used=sorted(used))
+    return rows.parsed(
+        values, ", ".join(said), remarks=seen.remarks, pickers=[*pickers, *more], used=sorted(used)
+    )

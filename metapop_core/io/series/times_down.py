@@ -1,245 +1,110 @@
 """A series down a column, in a table with a row for each observation."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from metapop_core.errors import InputError, listed, quoted
+from metapop_core.errors import InputError, quoted
 from metapop_core.io.parsed import Answers, Parsed, Picker
-from metapop_core.io.series.even_steps import FEWEST_VALUES, Observations, on_even_steps
-from metapop_core.io.series.groups import Selection, labels_of, select
+from metapop_core.io.series.columns import (
+    EVERY_COLUMN,
+    SEARCHED_COLUMNS,
+    choose_column,
+    numeric_columns,
+    repeats,
+    span_of,
+)
+from metapop_core.io.series.even_steps import Observations, UnevenError
+from metapop_core.io.series.finishing import finished, has_shared_times
+from metapop_core.io.series.group_columns import ask_for_one_group
+from metapop_core.io.series.groups import Selection, select
 from metapop_core.io.series.headings import (
-    COUNT_WORDS,
-    GROUP_WORDS,
     PART_WORDS,
-    ROW_WORDS,
     TIME_WORDS,
     is_called,
+)
+from metapop_core.io.series.shared_times import combine_picker, way_to_combine
+from metapop_core.io.series.time_column import (
+    NO_TIMES,
+    clock_of,
+    columns_of,
+    dated_rows,
+    is_measured_duration,
+    named_clock,
+    remarks_on_skipped_numbers,
+    time_picker,
 )
 from metapop_core.io.series.times import (
     Clock,
     are_years,
-    codes_of,
-    filled_down,
-    find_clock,
-    is_in_order,
-    is_regular,
-    rough_numbers,
-    step_like_times,
 )
-from metapop_core.io.tables.table import Indices, Table
+from metapop_core.io.tables.table import Table
 from metapop_core.numerics.jit import Array
 
-# Searching a column costs a pass over its rows. Later columns can still be asked for by name.
-_SEARCHED_COLUMNS = 200
+# With fewer columns than this, they are hardly the months or quarters of a year.
+_FEWEST_PARTS = 4
 
 
-def _is_count(table: Table, column: int) -> bool:
-    return is_called(table, column, COUNT_WORDS) and not is_called(table, column, TIME_WORDS)
+def _remarks_without_times(table: Table, column: int, clock: Clock | None) -> list[str]:
+    if clock:
+        return [
+            f"Not all of {quoted(table.names[clock.columns[0]])} could be read as times, so "
+            "each row was taken as one even step."
+        ]
+    steps = np.diff(table.lines)
+    if table.width == 1 and len(set(steps)) > 1:
+        return [
+            f"Nothing stands above {table.place(int(steps.argmax()) + 1, column).lower()}. "
+            "Empty lines were skipped; write NA for a missing value."
+        ]
+    return []
 
 
-def _numeric_columns(table: Table) -> list[int]:
-    return [at for at in range(min(table.width, _SEARCHED_COLUMNS)) if table.is_numeric(at)]
-
-
-def _rough(table: Table, column: int) -> Array:
-    return rough_numbers(table.cells[:, column])
-
-
-def _is_even(table: Table, column: int) -> bool:
-    steps = np.diff(_rough(table, column))
-    return bool(steps.all() and np.allclose(steps, steps[:1], rtol=1e-6, atol=0))
-
-
-def _columns_of(clock: Clock | None) -> tuple[int, ...]:
-    return clock.columns if clock else ()
-
-
-def _repeats(table: Table, column: int) -> bool:
-    return len(set(table.cells[:, column])) < len(table)
-
-
-def clock_of(table: Table, column: int | None = None) -> Clock | None:
-    """Find the table's times, or return None. `column`, if known, holds the observations."""
-    numeric = _numeric_columns(table)
-    unlikely = {at for at in numeric if at == column or _is_count(table, at) or len(numeric) == 1}
-    numbering = {at for at in numeric if is_called(table, at, ROW_WORDS | GROUP_WORDS)}
-    if table.headings and not table.headings[0]:
-        numbering.add(0)
-    irregular = [at for at in numeric if at not in numbering and not is_regular(_rough(table, at))]
-    # Whatever its heading, the only irregular column holds the observations.
-    if column is None and irregular == numeric[-1:] and not unlikely:
-        unlikely.update(irregular)
-    # A last column with uneven steps holds them too, if all columns before it are exactly even.
-    if column is None and numeric and all(_is_even(table, at) for at in numeric[:-1]):
-        unlikely.update(at for at in numeric[-1:] if not _is_even(table, at))
-    clock = find_clock(table, unlikely | numbering) or find_clock(table, unlikely)
-    # Rows that were filtered out leave holes in the row numbers, but none in time.
-    if clock and clock.kind == "numbers" and clock.columns[0] in numbering:
-        return clock if clock.values[0] > len(table) and not table.headings[0] else None
-    return clock
-
-
-def _possible_labels(table: Table, taken: set[int], column: int | None) -> list[int]:
-    """The columns that could name a site or the like, the likeliest first."""
-    numeric = set(_numeric_columns(table)) - taken
-    observed = {at for at in numeric if _is_count(table, at)}
-    if column is not None:
-        observed = {column, *(at for at in observed if not is_called(table, at, GROUP_WORDS))}
-    elif len(plausible := _plausible(table, sorted(numeric))) == 1:
-        observed = set(plausible)
-    elif len(observed) > 1:
-        observed = {at for at in observed if not is_called(table, at, GROUP_WORDS)}
-    columns = [
-        at
-        for at in range(min(table.width, _SEARCHED_COLUMNS))
-        if at not in taken and at not in observed and not is_called(table, at, PART_WORDS)
-    ]
-    return sorted(columns, key=lambda at: (not is_called(table, at, GROUP_WORDS), at in numeric))
-
-
-def _is_patterned(codes: Indices) -> bool:
-    """Whether codes mostly stay the same or repeat in a cycle, as labels do and counts do not."""
-    return any((codes[lag:] == codes[:-lag]).mean() >= 0.8 for lag in (1, codes.max() + 1))
-
-
-def _is_arranged(codes: Indices, is_numeric: bool) -> bool:
-    """Whether labels come in blocks or by turns, with enough rows each for a series."""
-    kinds = codes.max() + 1
-    is_in_blocks = np.count_nonzero(np.diff(codes)) == kinds - 1
-    is_by_turns = not is_numeric and (codes == np.arange(len(codes)) % kinds).all()
-    return bool((is_in_blocks or is_by_turns) and kinds <= len(codes) / FEWEST_VALUES)
-
-
-def _ask_for_one_group(selection: Selection, clock: Clock | None, column: int | None) -> list[str]:
-    """Add a picker to `selection` for each column that tells several series apart.
-
-    Returns remarks on columns that might do so, but whose rows were read as one series.
-    """
-    table = selection.table
-    rows = selection.rows
-    # Rows with the same code cannot be told apart so far.
-    told = codes_of(clock.values[rows]) if clock else np.arange(len(rows))
-    follow_on = clock is not None and is_in_order(clock.values[rows])
-    remarks = []
-    is_split = False
-    for at in _possible_labels(table, {*selection.pickers, *_columns_of(clock)}, column):
-        is_named = is_called(table, at, GROUP_WORDS)
-        if not is_named and told.max() + 1 == len(rows):
-            continue
-        is_numeric = table.is_numeric(at)
-        codes = codes_of(labels_of(table, at)[rows])
-        kinds = codes.max() + 1
-        if kinds == 1 or (kinds > len(rows) / 4 and (is_numeric or not is_named)):
-            continue
-        if is_numeric and not is_named and not _is_patterned(codes):
-            continue
-        finer = codes_of(codes, within=told)
-        # Any column tells a few rows apart by chance.
-        splits_times = finer.max() + 1 > (1 if is_named else 1.5) * (told.max() + 1)
-        is_arranged = is_named and not is_split and _is_arranged(codes, is_numeric=is_numeric)
-        if splits_times or (is_arranged and not follow_on):
-            selection.offer(at, is_needed=True, or_all=not is_named or clock is None)
-            told = finer
-            is_split = True
-        elif is_arranged:
-            selection.offer(at, is_needed=False, or_all=True)
-            remarks.append(
-                f"Rows that differ in {quoted(table.names[at])} were read as one series, since "
-                "their times follow each other."
-            )
-    return remarks
-
-
-def _plausible(table: Table, numeric: list[int]) -> list[int]:
-    """Of these columns, those that are no constants, row numbers, times or stray notes."""
-
-    def is_bookkeeping(at: int) -> bool:
-        if _is_count(table, at):
-            return False
-        values = _rough(table, at)
-        is_aside = bool(table.headings) and not table.headings[at] and np.isnan(values).mean() > 0.5
-        steps = np.diff(values)
-        is_unnamed = at == 0 and bool(table.headings) and not table.headings[0]
-        is_row_number = is_unnamed and (steps > 0).all()
-        is_time = is_called(table, at, TIME_WORDS) and step_like_times(values)
-        if is_aside or is_row_number or is_time or is_called(table, at, ROW_WORDS):
-            return True
-        # Rounded times rise in nearly even steps; a count that falls so is still a count.
-        slack = 0.01 if (steps > 0).all() else 1e-6
-        return bool(np.allclose(steps, steps[:1], rtol=slack, atol=0))
-
-    return [at for at in numeric if not is_bookkeeping(at)] if len(numeric) > 1 else numeric
-
-
-def _choose_column(
-    table: Table, numeric: list[int], is_simple: bool
-) -> tuple[int | None, list[str]]:
-    """Return the column of observations, or None if the user must be asked, and remarks.
-
-    `is_simple` means that no site or the like has to be chosen; the first plausible column of
-    `numeric` is then preferred.
-    """
-    plausible = _plausible(table, numeric) or numeric[-1:]
-    counts = [at for at in plausible if _is_count(table, at)]
-    # A column of days may be what was measured, unless something else plainly is.
-    if counts or not is_simple:
-        plausible = [at for at in plausible if not is_called(table, at, TIME_WORDS)] or plausible
-    if len(plausible) == 1:
-        return plausible[0], []
-    first = _rough(table, plausible[0])
-    # Rising numbers may be a growing population or the times, and a site's number is neither.
-    is_site = is_called(table, plausible[0], GROUP_WORDS - {"area"})
-    is_doubtful = is_site or (np.diff(first) > 0).all() or step_like_times(first)
-    if is_simple and (plausible[0] in counts or not is_doubtful):
-        column = plausible[0]
-    elif len(counts) == 1:
-        column = counts[0]
+def _observations(
+    table: Table, columns: list[int], clock: Clock | None, is_combined: bool
+) -> Observations:
+    """The values in `columns`, row after row, each with the time of its row."""
+    values = table.numbers(columns)
+    rows = np.arange(len(table))
+    times = None
+    has_parts = False
+    if clock is None or (clock.kind == "labels" and not is_combined):
+        remarks = _remarks_without_times(table, columns[0], clock)
     else:
-        return None, []
-    others = listed([table.names[at] for at in plausible if at != column])
-    remark = f"{quoted(table.names[column])} was read. Another column can be chosen: {others}."
-    return column, [remark]
+        has_parts = any(
+            is_called(table, at, PART_WORDS) and len(set(table.cells[:, at])) > 1
+            for at in range(min(table.width, SEARCHED_COLUMNS))
+            if at not in (*columns, *clock.columns)
+        ) and repeats(table, clock.columns[0])
+        rows, times, remarks = dated_rows(table, clock, values, has_parts)
+    width = len(columns)
+    at_time = list(columns_of(clock)) or columns
+    return Observations(
+        values[rows].ravel(),
+        place=lambda at: table.place(rows[at // width], columns[at % width]),
+        times=None if times is None else np.repeat(times, width),
+        time_place=lambda at: table.place(rows[at // width], at_time[0]),
+        time_text=lambda at: " ".join(table.cells[rows[at // width], at_time]),
+        are_dates=clock is not None and clock.kind == "dates",
+        has_parts=has_parts,
+        remarks=remarks,
+    )
 
 
-def _observations(table: Table, column: int, clock: Clock | None) -> Observations:
-    seen = Observations(table.numbers(column), place=lambda at: table.place(at, column))
-    if clock is None or clock.kind == "labels":
-        steps = np.diff(table.lines)
-        if table.width == 1 and len(set(steps)) > 1:
-            seen.remarks.append(
-                f"Nothing stands above {table.place(int(steps.argmax()) + 1, column).lower()}. "
-                "Empty lines were skipped; write NA for a missing value."
-            )
-        if clock:
-            seen.remarks.append(
-                f"Not all of {quoted(table.names[clock.columns[0]])} could be read as times, so "
-                "each row was taken as one even step."
-            )
-        return seen
+def _doubts_on_times(table: Table, clock: Clock | None, columns: list[int]) -> list[str]:
+    """Remarks on times that the user did not choose, where another choice is plausible."""
+    if clock is None:
+        return remarks_on_skipped_numbers(table, columns[0]) if len(columns) == 1 else []
     at_time = clock.columns[0]
-    seen.are_dates = clock.kind == "dates"
-    seen.has_parts = any(
-        is_called(table, at, PART_WORDS) and len(set(table.cells[:, at])) > 1
-        for at in range(min(table.width, _SEARCHED_COLUMNS))
-        if at not in (column, *clock.columns)
-    ) and _repeats(table, at_time)
-    seen.times = clock.values
-    is_plain = seen.are_dates or is_called(table, at_time, TIME_WORDS) or are_years(clock.values)
-    steps = np.diff(clock.values)
-    if not is_plain and not np.allclose(steps, steps[:1], rtol=0.01, atol=0):
-        seen.remarks.append(
-            f"{quoted(table.names[at_time])} was taken for the times, since it goes on in nearly "
-            "even steps. If it holds the observations, choose it as the column."
-        )
-    if clock.kind == "numbers" and np.isnan(clock.values).any():
-        cells = table.cells[:, [at_time]]
-        cells = filled_down(cells[:, 0])[:, None] if seen.has_parts else cells
-        alone = replace(table, cells=cells, first_column=table.first_column + at_time)
-        seen.times = alone.numbers(0, gaps=False)
-    seen.time_place = lambda at: table.place(at, at_time)
-    seen.time_text = lambda at: " ".join(table.cells[at, list(clock.columns)])
-    return seen
+    values = clock.values[~np.isnan(clock.values)]
+    steps = np.diff(values)
+    is_plain = clock.kind != "numbers" or is_called(table, at_time, TIME_WORDS) or are_years(values)
+    if is_plain or np.allclose(steps, steps[:1], rtol=0.01, atol=0):
+        return []
+    return [
+        f"{quoted(table.names[at_time])} was taken for the times, since it goes on in nearly "
+        "even steps. If it holds the observations, choose it as the column."
+    ]
 
 
 def _overflow(table: Table, column: int) -> list[str]:
@@ -255,47 +120,141 @@ def _overflow(table: Table, column: int) -> list[str]:
     ][:1]
 
 
-def series_down(table: Table, answers: Answers) -> Parsed[Array]:
-    """Read the series in the column and rows that `answers` choose, or else the evident ones."""
+def _clock_for(table: Table, answers: Answers, column: int | None) -> Clock | None:
+    """The times that the answer "time" names, or else the evident ones."""
+    asked = answers.get("time")
+    if not asked:
+        return clock_of(table, column)
+    if (at := table.find(asked)) is not None:
+        return named_clock(table, at)
+    if asked.lower() == NO_TIMES:
+        return None
+    picker = replace(time_picker(table, None), value=None, is_needed=True)
+    raise table.question(f"No column is called {quoted(asked)}.", picker)
+
+
+def _column_picker(table: Table, numeric: list[int], value: str | None, can_span: bool) -> Picker:
+    options = {table.names[at]: table.names[at] for at in numeric}
+    if can_span:
+        options.setdefault(EVERY_COLUMN, "All, row by row, as for months")
+    if value is not None:
+        options.setdefault(value, value)
+    return Picker("column", "Column", value, options=options, is_needed=value is None)
+
+
+def _summary(table: Table, count: int, selection: Selection, columns: list[int]) -> list[str]:
+    """Phrases on how many values were read, and from where."""
+    said = [f"{count:,} values", *selection.understood()]
+    first, last = (table.names[at] for at in (columns[0], columns[-1]))
+    if len(columns) > 1:
+        said.append(f"columns {quoted(first)} to {quoted(last)}")
+    elif table.width > 1:
+        is_headed = bool(table.headings and table.headings[columns[0]])
+        said.append(f"column {quoted(first)}" if is_headed else first)
+    return said
+
+
+@dataclass
+class _Layout:
+    """Where a table's series stands: its rows, times and columns, and how those were chosen."""
+
+    selection: Selection
+    clock: Clock | None
+    columns: list[int]
+    pickers: list[Picker]
+    remarks: list[str]
+    is_clock_doubtful: bool
+
+
+def _layout(table: Table, answers: Answers) -> _Layout:
+    """Choose the rows, times and columns. Raises a `Question` if the user must."""
     asked = answers.get("column")
+    way = way_to_combine(answers)
     column = table.find(asked) if asked else None
     selection = select(table, answers)
-    clock = clock_of(table, column)
-    remarks = _ask_for_one_group(selection, clock, column)
+    clock = _clock_for(table, answers, column)
+    remarks = ask_for_one_group(selection, clock, column)
+    is_chosen = bool(asked or way or answers.get("time") or selection.pickers)
+    if is_duration := bool(clock and not is_chosen and is_measured_duration(table, clock)):
+        column = columns_of(clock)[0]
+        clock = None
+        remarks.append(
+            f"{quoted(table.names[column])} was read as the observations, since it does not go on "
+            "in even steps. If it holds the times, choose it as the time."
+        )
+    if way:
+        selection.take_all_unchosen()
     chosen = table.take(selection.rows)
-    taken = {*selection.pickers, *_columns_of(clock)}
-    numeric = [at for at in _numeric_columns(table) if at not in taken]
+    taken = {*selection.pickers, *columns_of(clock)}
+    numeric = [at for at in numeric_columns(table) if at not in taken]
     if not numeric and column is None:
         raise InputError("No column of numbers was found, other than times and labels.")
+    can_span = clock is not None and len(numeric) > 1
     question = selection.question()
-    if asked and column is None:
+    span = span_of(chosen, asked, numeric) if asked and column is None else None
+    if asked and column is None and not span:
         question = f"No column is called {quoted(asked)}."
-    elif column is None:
+    elif column is None and not span:
         is_one_series = not question and not selection.understood()
-        is_calendar = len(_columns_of(clock)) > 1 and _repeats(table, _columns_of(clock)[0])
-        is_simple = is_one_series and not is_calendar
-        column, on_others = _choose_column(chosen, numeric, is_simple=is_simple)
+        is_calendar = len(columns_of(clock)) > 1 and repeats(table, columns_of(clock)[0])
+        column, on_others = choose_column(chosen, numeric, is_one_series and not is_calendar)
+        if on_others and can_span and len(numeric) >= _FEWEST_PARTS:
+            on_others[-1] += " If they are parts of each time, such as months, '*' reads them all."
         remarks += on_others
-    names = [table.names[at] for at in sorted({*numeric, *([] if column is None else [column])})]
+    columns = span or ([] if column is None else [column])
     pickers = list(selection.pickers.values())
-    if len(names) > 1 or column is None:
-        value = None if column is None else table.names[column]
-        options = {name: name for name in names}
-        pickers.insert(
-            0, Picker("column", "Column", value, options=options, is_needed=column is None)
-        )
-    if question or column is None:
+    if len({*numeric, *columns}) > 1 or not columns:
+        value = asked if span else None if column is None else table.names[column]
+        pickers.insert(0, _column_picker(table, sorted({*numeric, *columns}), value, can_span))
+    if question or not columns:
+        if clock and question and question == selection.question() and not selection.fault:
+            pickers.append(replace(combine_picker(None), is_alternative=True))
+        elif way:
+            pickers.append(combine_picker(way))
+        if answers.get("time"):
+            pickers.append(time_picker(table, clock))
         question = question or "Several columns could hold the observations."
-        raise table.question(question, *pickers, used=[] if column is None else [column])
+        raise table.question(question, *pickers, used=columns)
     if clock:
         clock = replace(clock, values=clock.values[selection.rows])
-    with table.offering(*pickers):
-        seen = _observations(chosen, column, clock)
-        values = on_even_steps(seen)
-    said = [f"{len(values):,} values", *selection.understood()]
-    if table.width > 1:
-        is_headed = bool(table.headings and table.headings[column])
-        said.append(f"column {quoted(table.names[column])}" if is_headed else table.names[column])
-    remarks += [*seen.remarks, *_overflow(chosen, column)]
-    used = [column, *selection.deciding(), *_columns_of(clock)]
-    return chosen.parsed(values, ", ".join(said), remarks=remarks, pickers=pickers, used=used)
+    doubts = [] if is_duration or answers.get("time") else _doubts_on_times(chosen, clock, columns)
+    return _Layout(
+        selection,
+        clock,
+        columns,
+        pickers=pickers,
+        remarks=[*remarks, *doubts],
+        is_clock_doubtful=is_duration or bool(doubts),
+    )
+
+
+def series_down(table: Table, answers: Answers) -> Parsed[Array]:
+    """Read the series in the column and rows that `answers` choose, or else the evident ones."""
+    layout = _layout(table, answers)
+    columns = layout.columns
+    chosen = table.take(layout.selection.rows)
+    way = way_to_combine(answers)
+    times = time_picker(table, layout.clock)
+    parts = [table.names[at] for at in columns] if len(columns) > 1 else None
+    with table.offering(*layout.pickers):
+        seen = _observations(chosen, columns, layout.clock, is_combined=bool(way))
+        try:
+            values, pickers = finished(seen, answers, parts)
+        except UnevenError as error:
+            others = [replace(times, is_needed=True)]
+            if way or has_shared_times(seen):
+                others.append(replace(combine_picker(way), is_alternative=not way))
+            text = f"{error} Mend that, or choose otherwise."
+            raise table.question(text, *layout.pickers, *others, used=columns) from None
+    if layout.is_clock_doubtful or answers.get("time") or (table.width > 2 and times.value):
+        pickers.insert(0, times)
+    said = _summary(table, len(values), layout.selection, columns)
+    if way:
+        said.append(f"the {way} at each time")
+    return chosen.parsed(
+        values,
+        ", ".join(said),
+        remarks=[*layout.remarks, *seen.remarks, *_overflow(chosen, columns[-1])],
+        pickers=[*layout.pickers, *pickers],
+        used=[*columns, *layout.selection.deciding(), *columns_of(layout.clock)],
+    )

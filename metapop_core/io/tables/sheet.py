@@ -74,6 +74,28 @@ def _likelihood(lines: list[str], separator: str) -> float:
     return score
 
 
+def _separator_of_headings(lines: list[str], likeliest: str) -> str | None:
+    """Another separator, if the `likeliest` one only divides lists within cells, as in "0.5;0.1".
+
+    The other one must split a row of headings, and every line under it, into as many cells.
+    """
+    for other in ("\t", ";", "|", ","):
+        if other == likeliest or other not in lines[-1]:
+            continue
+        rows = [_split(line, other) for line in lines]
+        top = len(rows) - 1
+        while top and len(rows[top - 1]) == len(rows[-1]):
+            top -= 1
+        if top == len(rows) - 1 or likeliest in lines[top] or not is_text(rows[top][-1]):
+            continue
+        # With the right separator, commas that remain in a cell are those of a number or of prose.
+        cells = (cell for line in lines[top + 1 :] for cell in _split(line, likeliest))
+        joined = (cell for cell in cells if is_text(cell) or cell.count(other) > 1)
+        if any(any(map(is_number, cell.split(other))) for cell in joined):
+            return other
+    return None
+
+
 def _whole_rows(lines: list[Row], separator: str) -> Iterator[tuple[int, str]]:
     """Each row's first line number and text. A quoted cell may go on over several lines."""
     opening = re.compile(rf'(^|{re.escape(separator)})"')
@@ -116,6 +138,9 @@ def _text_sheet(content: bytes, most: int, answers: Answers) -> Sheet:
     else:
         sample = [row.cells[0][:2000] for row in kept[-60:]]
         separator = max(_SEPARATORS, key=lambda each: _likelihood(sample, each))
+        if kept and separator != " ":
+            first = [row.cells[0][:2000] for row in kept[:60]]
+            separator = _separator_of_headings(first, separator) or separator
     rows = []
     room = 2 * most + 1000
     for number, line in _whole_rows(kept, separator):

@@ -137,3 +137,18 @@ def test_a_mark_that_may_be_for_thousands_gets_a_remark():
     (remark,) = parse_series(f"{rows}2013\t5.000\n".encode()).remarks
     assert "'5.000' is read as a decimal" in remark
     assert parse_series(f"{rows}2013\t5.25\n".encode()).remarks == ()
+
+
+@pytest.mark.parametrize(
+    ("separator", "inner"), [(",", "0.5;0.1"), (",", "1;2;3;4;5;6"), (",", "3|4"), ("\t", "1;2;3")]
+)
+@pytest.mark.parametrize("title", ["", "Ponds\n"])
+def test_a_list_within_a_cell_does_not_decide_the_separator(separator, inner, title):
+    rows = [["id", "x", "y", "mix"], *([str(at), "100", "200", inner] for at in range(3))]
+    table = read(title + "\n".join(map(separator.join, rows)))
+    assert table.headings == ("id", "x", "y", "mix")
+    assert table.cells.tolist() == rows[1:]
+
+
+def test_commas_in_a_title_do_not_decide_the_separator():
+    assert read("Ponds, north, wet\nA;1,5;2,5\nB;3,5;4,5").numbers(1).tolist() == [1.5, 3.5]
