@@ -3,7 +3,6 @@
 import csv
 import datetime
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from metapop_core.io.decoding import parse_text
 from metapop_core.io.parsed import Answers, Picker, Question
 from metapop_core.io.tables.numerals import is_number, is_text, spelt
 from metapop_core.io.tables.workbooks import UNCALCULATED, Workbook
+from metapop_core.io.zip_files import ZIP_MARK
 
 LARGEST_UNPACKED = 400_000_000
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -211,8 +211,7 @@ def _workbook_sheet(content: bytes, most: int, asked: str | None) -> Sheet:
     # A cell takes well under 200 bytes of XML.
     allowed = min(LARGEST_UNPACKED, 200 * most + 10**6)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            return _chosen_sheet(Workbook(content, allowed), most, asked)
+        return _chosen_sheet(Workbook(content, allowed), most, asked)
     except InputError:
         raise
     except Exception as error:  # The reader fails in many ways on a damaged file.
@@ -240,7 +239,7 @@ def read_sheet(content: bytes, most: int, answers: Answers) -> Sheet:
     title = answers.get("sheet") or None
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old .xls or a locked workbook. Save it as .xlsx or CSV.")
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(ZIP_MARK):
         sheet = _workbook_sheet(content, most, title)
     else:
         sheet = _text_sheet(content, most, answers)
