@@ -21,7 +21,7 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """A file was read, but in a way that its owner might not expect. The message says how.
+    """A file or a text was read in a way that its owner might not expect. The message says how.
 
     It is a `UserWarning`.
 

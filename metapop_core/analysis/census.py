@@ -15,7 +15,7 @@ from metapop_core.files import PathLike
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import described_key
 from metapop_core.numerics.jit import Array
-from metapop_core.parameters.checking import densities, whole_number
+from metapop_core.parameters.checking import whole_number
 from metapop_core.running.checkpoint import Checkpoint
 from metapop_core.running.fingerprint import fingerprint
 from metapop_core.running.jobs import CHUNK_SECONDS, Job, run_job
@@ -48,7 +48,7 @@ class CensusJob(Job[Census]):
         self.chunk_count = -(-self.trials // self._chunk_size)
 
     def _checked_starts(self, initial: Any) -> Array:
-        given = densities("initial", initial)
+        given = self.model._allowed("initial", initial)
         size = len(self.model.variables) * self.model.patch_count
         if given.size == size and given.ndim <= 1 + len(self.model.shape):
             state = self.model.as_state(given)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metapop_core.errors import DivergedError
-from metapop_core.modelling.model import Model
+from metapop_core.modelling.model import Model, signed_variables
 from metapop_core.modelling.values import StepRequest
 from metapop_core.numerics.jit import NEGLIGIBLE, Array, Indices
 
@@ -35,7 +35,7 @@ def _sample_of_patches(count: int) -> Indices:
 
 def check_bounded(model: Model, state: Array) -> None:
     """Raise `DivergedError` if a run cannot go on from `state`."""
-    peak = state.max()
+    peak = np.abs(state).max() if signed_variables(model) else state.max()
     if math.isnan(peak):
         raise DivergedError("The population changes too fast to follow, or grows without bound")
     if peak > model.largest_value:

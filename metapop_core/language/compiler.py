@@ -1,7 +1,7 @@
 """Turns a program into machine code: a few passes over the patches, called by `kernels`.
 
-Each `around` or `diffuse` of a computed value needs that value in all patches, and so begins a new
-pass. Parameters and numbers are arguments, so changing their values compiles nothing.
+A term of space or a Poisson draw needs its argument in all patches first, and so begins a new pass.
+Parameters and numbers are arguments, so changing their values compiles nothing.
 """
 
 import functools
@@ -17,8 +17,9 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from metapop_core.language import kernels
 from metapop_core.language.kernels import Code
-from metapop_core.language.memory_layout import SPATIAL, CodeShape, Layout
-from metapop_core.language.program import Operation, Program
+from metapop_core.language.memory_layout import BETWEEN_PASSES, CodeShape, Layout
+from metapop_core.language.operations import NEXT_ROW, Calculation, Operation
+from metapop_core.language.program import Program
 from metapop_core.language.vector_math import (
     DOUBLE,
     LANES,
@@ -36,7 +37,14 @@ _PASS = ir.FunctionType(
     ir.VoidType(),
     [DOUBLE.as_pointer(), WORD.as_pointer(), DOUBLE.as_pointer(), DOUBLE.as_pointer(), *[WORD] * 3],
 )
-_METHODS = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "^": "power"}
+_METHODS = {
+    "+": "add",
+    "-": "subtract",
+    "drift": "subtract",
+    "*": "multiply",
+    "/": "quotient",
+    "^": "power",
+}
 
 
 class _PassWriter:
@@ -67,7 +75,7 @@ class _PassWriter:
 
     def _is_uniform(self, operation: Operation) -> bool:
         """Whether it is the same in all patches, and so is computed before the loops."""
-        if operation.kind in ("variable", "normal", "habitat", *SPATIAL):
+        if operation.kind in ("variable", "normal", "habitat", "x", "y", *BETWEEN_PASSES):
             return False
         if operation.kind == "k":
             return self.shape.neighbours > 0
@@ -99,7 +107,8 @@ class _PassWriter:
         needed = {wanted}
         for place in range(wanted, -1, -1):
             operation = self.shape.operations[place]
-            is_given = place in self.values or self._is_stored(place) or operation.kind in SPATIAL
+            is_read = self._is_stored(place) or operation.kind in BETWEEN_PASSES
+            is_given = place in self.values or is_read
             if place in needed and not is_given:
                 needed.update(operation.inputs)
         for place in sorted(needed - self.values.keys()):
@@ -114,6 +123,7 @@ class _PassWriter:
         kind, inputs, index = shape.operations[place]
         first_parameter = len(self.controls)
         scalars = {
+            "t": kernels.TIME,
             "parameter": first_parameter,
             "number": first_parameter + shape.parameters,
             "regional": first_parameter + shape.parameters + shape.numbers,
@@ -128,19 +138,29 @@ class _PassWriter:
             return self.load(self.layout.first_normal + index)
         if kind == "k" and shape.neighbours:
             return vector(shape.neighbours)
-        if kind in ("k", "habitat"):
+        if kind in ("k", "habitat", "x", "y"):
             return self._fixed(kind)
-        if kind in SPATIAL:
-            return self._spatial(kind, inputs[0])
+        if kind in ("around", "diffuse"):
+            return self._spatial(kind, place)
+        if kind == "shift" and shape.neighbours:
+            step = self.pitch if index >= NEXT_ROW else WORD(1)
+            shift = self.builder.neg(step) if index % 2 else step
+            return self.load(self.layout.prepared[place], shift)
+        if kind in BETWEEN_PASSES:
+            return self.load(self.layout.prepared[place])
         arguments = [self.values[each] for each in inputs]
         if kind == "whole_power":
             return self.math.whole_power(arguments[0], index)
+        if kind in ("<", "<=", "=="):
+            return self.math.choose(arguments[0], kind, arguments[1], 1, 0)
+        if kind == "if":
+            return self.math.choose(arguments[0], "==", 0, arguments[2], arguments[1])
         return getattr(self.math, _METHODS.get(kind, kind))(*arguments)
 
-    def _spatial(self, kind: str, source: int) -> Any:
+    def _spatial(self, kind: str, place: int) -> Any:
         neighbours = self.shape.neighbours
-        slot = self.layout.stored[source]
-        around = self._sum_around(slot) if neighbours else self.load(self.layout.gathered[source])
+        slot = self.layout.stored[self.shape.operations[place].inputs[0]]
+        around = self._sum_around(slot) if neighbours else self.load(self.layout.prepared[place])
         if kind == "around":
             return around
         if k := neighbours or self.shape.map_neighbours:
@@ -184,11 +204,11 @@ class _PassWriter:
         builder.position_at_end(after)
         return values
 
-    def write(self, body: Callable[["_PassWriter"], list[Any]], sums: int, join: Any) -> None:
+    def write(self, body: Callable[["_PassWriter"], list[Any]], joins: list[Any]) -> None:
         """Emit the loops that run `body` on every patch.
 
-        `body` returns `sums` vectors. Each is accumulated over the patches by `join`, which is
-        `_sum` or `_greatest`.
+        `body` returns a vector for each of the `joins`, `_sum` or `_greatest`, which accumulates it
+        over the patches.
         """
         builder = self.builder
         whole = builder.and_(self.columns, WORD(-LANES))
@@ -202,7 +222,7 @@ class _PassWriter:
             parts = body(self)
             if is_last:  # Beyond the end of a row the lanes hold anything.
                 parts = [builder.select(is_patch, each, vector(0)) for each in parts]
-            return [join(self, *pair) for pair in zip(totals, parts, strict=True)]
+            return [join(self, *pair) for join, *pair in zip(joins, totals, parts, strict=True)]
 
         def row(start: Any, totals: list[Any]) -> list[Any]:
             totals = self._loop(
@@ -216,7 +236,9 @@ class _PassWriter:
                 left_over, WORD(LANES), totals, lambda _, so_far: patches(end, so_far, is_last=True)
             )
 
-        totals = self._loop(builder.mul(self.rows, self.pitch), self.pitch, [vector(0)] * sums, row)
+        totals = self._loop(
+            builder.mul(self.rows, self.pitch), self.pitch, [vector(0)] * len(joins), row
+        )
         for index, total in enumerate(totals):
             address = builder.gep(self.sums, [WORD(index * LANES)])
             builder.store(total, builder.bitcast(address, VECTOR.as_pointer()), align=8)
@@ -243,56 +265,80 @@ def _stored_values(writer: _PassWriter) -> list[Any]:
     return []
 
 
+def _held(writer: _PassWriter, variable: int, value: Any) -> Any:
+    """Return a new `value` of a variable, held at 0 unless that is signed."""
+    math = writer.math
+    if writer.shape.signed[variable]:
+        return math.choose(math.abs(value), "<", NEGLIGIBLE, 0, value)
+    return math.at_least(value, NEGLIGIBLE)
+
+
 def _next_values(writer: _PassWriter) -> list[Any]:
-    results = [
-        writer.math.at_least(writer.value(each), NEGLIGIBLE) for each in writer.shape.results
-    ]
+    """Emit a map's step. It returns the new values, then what holding them at 0 has added."""
+    values = [writer.value(each) for each in writer.shape.results]
+    results = [_held(writer, variable, value) for variable, value in enumerate(values)]
     for variable, result in enumerate(results):
         writer.store(kernels.TARGET * len(results) + variable, result)
-    return results
+    return [*results, *map(writer.math.subtract, results, values)]
+
+
+def _per_density(writer: _PassWriter, variable: int, base: Any) -> Any:
+    """Return the factor that makes an error relative to the value `base`."""
+    math = writer.math
+    size = math.abs(base) if writer.shape.signed[variable] else base
+    return math.divide(1, math.add(size, writer.controls[kernels.CONTROLS + variable]))
 
 
 def _runge_kutta_stage(writer: _PassWriter, is_first: bool) -> list[Any]:
     """Emit a Runge-Kutta stage: base + reach · rate. See `kernels._flow`.
 
-    The first stage also returns an error estimate, and the fastest decline per head.
+    The first stage also returns an error estimate and the fastest decline per head, and then for
+    each variable the rate of decline that is ignored where it is 0 already.
     """
     math = writer.math
     count = len(writer.shape.results)
-    reach, *floors = writer.controls
     error = speed = vector(0)
+    ignored = [vector(0)] * count
     for variable, rate in enumerate([writer.value(each) for each in writer.shape.results]):
         base = writer.load(kernels.BASE * count + variable)
         if is_first:
-            per_density = math.divide(1, math.add(base, floors[variable]))
+            per_density = _per_density(writer, variable, base)
             gap = math.subtract(rate, writer.load(kernels.LAST_RATE * count + variable))
             error = _greatest(writer, error, math.multiply(gap, per_density))
-            falling = math.choose(rate, ">", 0, math.subtract(rate, rate), rate)
-            falling = math.choose(base, ">", 0, falling, math.subtract(rate, rate))
+            # This is 0, but NaN for a rate that is not finite.
+            falling = nothing = math.subtract(rate, rate)
+            if not writer.shape.signed[variable]:
+                decline = math.choose(rate, ">", 0, nothing, rate)
+                falling = math.choose(base, ">", 0, decline, nothing)
+                ignored[variable] = math.subtract(falling, decline)
             speed = _greatest(writer, speed, math.multiply(falling, per_density))
-        stage = math.at_least(math.fma(reach, rate, base), NEGLIGIBLE)
+        stage = _held(writer, variable, math.fma(writer.controls[kernels.REACH], rate, base))
         writer.store(kernels.TARGET * count + variable, stage)
-    return [error, speed] if is_first else []
+    return [error, speed, *ignored] if is_first else []
 
 
-def _last_stage(writer: _PassWriter) -> list[Any]:
+def _last_stage(writer: _PassWriter, is_forced: bool) -> list[Any]:
     """Emit the last Runge-Kutta stage, which completes the step from the state y.
 
     With the earlier stages a, b and c, the change is ((a - y) + 2(b - y) + (c - y)) / 3 + reach ·
-    rate.
+    rate. If the rates depend on time, it returns how far that is from the midpoint rule's change.
     """
     math = writer.math
     count = len(writer.shape.results)
     roles = (kernels.BASE, kernels.SUM, kernels.LAST_RATE, kernels.SOURCE)
+    bend = vector(0)
     for variable, rate in enumerate([writer.value(each) for each in writer.shape.results]):
         base, *stages = (writer.load(role * count + variable) for role in roles)
         first, second, third = (math.subtract(each, base) for each in stages)
         moves = math.fma(2, second, math.add(first, third))
-        step = math.fma(writer.controls[0], rate, math.multiply(moves, 1 / 3))
-        after = math.at_least(math.add(base, step), NEGLIGIBLE)
+        step = math.fma(writer.controls[kernels.REACH], rate, math.multiply(moves, 1 / 3))
+        after = _held(writer, variable, math.add(base, step))
         writer.store(kernels.SUM * count + variable, after)
         writer.store(kernels.LAST_RATE * count + variable, rate)
-    return []
+        if is_forced:
+            gap = math.subtract(math.subtract(after, base), math.fma(0.5, third, second))
+            bend = _greatest(writer, bend, math.multiply(gap, _per_density(writer, variable, base)))
+    return [bend] if is_forced else []
 
 
 def _last_stiff_stage(writer: _PassWriter) -> list[Any]:
@@ -303,15 +349,17 @@ def _last_stiff_stage(writer: _PassWriter) -> list[Any]:
     """
     math = writer.math
     count = len(writer.shape.results)
-    length = writer.controls[0]
+    length = writer.controls[kernels.REACH]
     per_first_reach = math.divide(1 / kernels.STIFF_SHARES[0], length)
     for variable, rate in enumerate([writer.value(each) for each in writer.shape.results]):
         base = writer.load(kernels.BASE * count + variable)
         first_move = math.subtract(writer.load(kernels.SUM * count + variable), base)
         first_rate = math.multiply(first_move, per_first_reach)
-        after = math.at_least(math.fma(length, rate, base), NEGLIGIBLE)
-        # A density that is held at zero has no rate, whatever its line says.
-        implied = math.choose(after, ">", 0, math.fma(2, rate, math.negative(first_rate)), rate)
+        after = _held(writer, variable, math.fma(length, rate, base))
+        implied = math.fma(2, rate, math.negative(first_rate))
+        if not writer.shape.signed[variable]:
+            # A density that is held at zero has no rate, whatever its line says.
+            implied = math.choose(after, ">", 0, implied, rate)
         writer.store(kernels.SUM * count + variable, after)
         writer.store(kernels.LAST_RATE * count + variable, implied)
     return []
@@ -338,14 +386,21 @@ class Compiled:
 
     def __init__(self, shape: CodeShape) -> None:
         self.layout = layout = Layout(shape)
-        bodies: list[tuple[Any, int, Any]] = [(_stored_values, 0, _sum)] * (layout.passes - 1)
+        bodies: list[tuple[Any, list[Any]]] = [(_stored_values, [])] * (layout.passes - 1)
+        by_variable = [_sum] * layout.variables
+        is_forced = any(each.kind == "t" for each in shape.operations)
         if shape.is_flow:
-            bodies.append((functools.partial(_runge_kutta_stage, is_first=False), 0, _greatest))
-            bodies.append((functools.partial(_runge_kutta_stage, is_first=True), 2, _greatest))
-            bodies.append((_last_stage, 0, _greatest))
-            bodies.append((_last_stiff_stage, 0, _greatest))
+            bodies += [
+                (functools.partial(_runge_kutta_stage, is_first=False), []),
+                (
+                    functools.partial(_runge_kutta_stage, is_first=True),
+                    [_greatest] * 2 + by_variable,
+                ),
+                (functools.partial(_last_stage, is_forced=is_forced), [_greatest] * is_forced),
+                (_last_stiff_stage, []),
+            ]
         else:
-            bodies.append((_next_values, layout.variables, _sum))
+            bodies.append((_next_values, 2 * by_variable))
         module = ir.Module(context=ir.Context())
         module.triple = llvm.get_process_triple()
         for index, body in enumerate(bodies):
@@ -359,17 +414,14 @@ class Compiled:
         engine.finalize_object()
         weakref.finalize(self, _free, engine, context).atexit = False
         addresses = [engine.get_function_address(f"pass{index}") for index in range(len(bodies))]
-        refreshes = [
-            (layout.readable_from(place), slot, layout.gathered.get(place, slot))
-            for place, slot in layout.stored.items()
-        ]
         self.code = Code(
             addresses=np.array(addresses, np.int64),
             passes=layout.passes,
-            refreshes=np.array(refreshes, np.int64).reshape(-1, 3),
+            tasks=np.array(layout.tasks, np.int64).reshape(-1, len(kernels.Task._fields)),
             slots=layout.slots,
             normals=layout.normals,
             regionals=layout.regionals,
+            is_forced=is_forced,
         )
 
 
@@ -381,17 +433,20 @@ def _free(engine: Any, context: Any) -> None:
 _IN_USE: "weakref.WeakValueDictionary[CodeShape, Compiled]" = weakref.WeakValueDictionary()
 
 
-def compiled(program: Program, neighbours: int, on_map: bool = False) -> Compiled:
-    """Return the machine code of `program`, compiling it unless it is already in use.
+def compiled(
+    program: Program, step: Calculation, neighbours: int, on_map: bool = False
+) -> Compiled:
+    """Return the machine code of the discretised `step` of `program`, compiled unless it is in use.
 
     `neighbours` is the number per patch on a lattice or a map, and 0 for a network.
     """
     shape = CodeShape(
-        operations=program.operations,
-        results=program.results,
+        operations=step.operations,
+        results=step.results,
+        signed=program.signed,
         is_flow=program.is_flow,
         parameters=len(program.parameters),
-        numbers=len(program.numbers),
+        numbers=len(step.numbers),
         neighbours=0 if on_map else neighbours,
         map_neighbours=neighbours if on_map else 0,
     )

@@ -1,21 +1,39 @@
-"""Evaluates a program with NumPy, and its derivatives by forward-mode differentiation."""
+"""Evaluates a calculation with NumPy, and its derivatives by forward-mode differentiation."""
 
+import functools
+import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from metapop_core import budget
-from metapop_core.language.program import Operation, Program
+from metapop_core.language.domains import Domain
+from metapop_core.language.memory_layout import COUNT_KINDS
+from metapop_core.language.operations import SPATIAL, Calculation, Operation
+from metapop_core.language.vocabulary import DRAWS
+from metapop_core.numerics import counts
+from metapop_core.numerics.draws import NOISE, Draws
 from metapop_core.numerics.jit import Array
 
-# Each function, and its derivative by each input, given the inputs and then its own value.
-_RULES: dict[str, tuple[Callable[..., Any], Callable[..., tuple[Any, ...]]]] = {
+# Gives the value of a draw from its operation and its inputs.
+Drawing: TypeAlias = Callable[[Operation, list[Array]], Any]
+
+# Each function, and its derivative by each input, given the inputs and then its own value. One
+# without a derivative is constant between its jumps.
+_RULES: dict[str, tuple[Callable[..., Any], Callable[..., tuple[Any, ...]] | None]] = {
     "+": (np.add, lambda a, b, _: (1.0, 1.0)),
     "-": (np.subtract, lambda a, b, _: (1.0, -1.0)),
+    "drift": (np.subtract, lambda a, b, _: (1.0, -1.0)),
     "*": (np.multiply, lambda a, b, _: (b, a)),
-    "/": (np.divide, lambda a, b, value: (1 / b, -value / b)),
+    "times_log": (
+        lambda a, b: np.where((a == 0) & ~np.isfinite(b), 0, a * b),
+        lambda a, b, _: (b, a),
+    ),
+    "/": (
+        lambda a, b: np.where((a == 0) & (b == 0), 0, a / b),
+        lambda a, b, value: (1 / b, -value / b),
+    ),
     "^": (
         np.power,
         lambda a, b, value: (
@@ -30,122 +48,83 @@ _RULES: dict[str, tuple[Callable[..., Any], Callable[..., tuple[Any, ...]]]] = {
     # Densities can only rise from 0, so that is the side to take.
     "abs": (np.abs, lambda a, _: (np.where(a < 0, -1.0, 1.0),)),
     "tanh": (np.tanh, lambda a, value: (1 - value**2,)),
+    "sin": (np.sin, lambda a, _: (np.cos(a),)),
+    "cos": (np.cos, lambda a, _: (-np.sin(a),)),
     "min": (np.minimum, lambda a, b, _: (1.0 * (a <= b), 1.0 * (a > b))),
     "max": (np.maximum, lambda a, b, _: (1.0 * (a >= b), 1.0 * (a < b))),
+    "floor": (np.floor, None),
+    "<": (np.less, None),
+    "<=": (np.less_equal, None),
+    "==": (np.equal, None),
+    "if": (lambda condition, a, b: np.where(condition != 0, a, b), None),
+    # In the theory a draw is its mean.
+    "normal": (lambda: 0.0, None),
+    "regional": (lambda: 0.0, None),
+    "uniform": (lambda: 0.5, None),
+    "poisson": (lambda mean: mean, lambda mean, _: (1.0,)),
+    "binomial": (np.multiply, lambda a, b, _: (b, a)),
 }
 
 
-class Domain(Protocol):
-    """The space in which a program is evaluated, and how derivatives are represented there."""
-
-    def given(self, name: str) -> Any:
-        """Return the value of the built-in name "k" or "habitat"."""
-
-    def spread(self, kind: str, values: Any) -> Any:
-        """Apply the spatial operator `kind`, "around" or "diffuse", to `values`."""
-
-    def spread_slope(self, kind: str, slope: Any) -> Any:
-        """Apply the spatial operator `kind` to a derivative."""
-
-    def own_slope(self, variable: int) -> Any:
-        """Return the derivative of the numbered `variable` with respect to all the variables."""
-
-    def scaled(self, factor: Any, slope: Any) -> Any:
-        """Multiply the derivative `slope` by the value `factor`, for the chain rule."""
+def mean_of_draw(operation: Operation, inputs: list[Array]) -> Any:
+    """The `Drawing` of the theory."""
+    return _RULES[operation.kind][0](*inputs)
 
 
-@dataclass(frozen=True)
-class OnWaves:
-    """The domain of uniform states that are disturbed by spatial waves.
+def seeded_draws(calculation: Calculation, patches: int, seed: int, step: int) -> Drawing:
+    """Return the `Drawing` that gives what the kernel draws at the numbered `step` of a run."""
+    by_patch = calculation.count("normal") * patches
+    count = by_patch + calculation.count("regional")
+    normals = Draws(seed, NOISE).normal((count,), step)[0] if count else np.empty(0)
 
-    Derivatives have a last axis for the variables. The other axes broadcast, so that many states,
-    parameter values and waves can be evaluated at once.
-    """
+    def drawn(draw: Operation, inputs: list[Array]) -> Any:
+        if draw.kind == "regional":
+            return normals[by_patch + draw.index]
+        if draw.kind == "normal":
+            return normals[draw.index * patches : (draw.index + 1) * patches]
+        arguments = np.zeros((2, patches))
+        for row, values in zip(arguments, inputs, strict=False):
+            row[:] = values
+        address = counts.Address(seed, COUNT_KINDS[draw.kind], draw.index, step * patches)
+        return counts.draw_counts(arguments, address)
 
-    variables: int
-    neighbours: float  # around(1)
-    around: Any  # the factor by which `around` multiplies each wave
-    diffuse: Any
-
-    def given(self, name: str) -> Any:
-        return np.float64(self.neighbours if name == "k" else 1)
-
-    def spread(self, kind: str, values: Any) -> Any:
-        return self.neighbours * values if kind == "around" else np.float64(0)
-
-    def spread_slope(self, kind: str, slope: Any) -> Any:
-        return np.asarray(getattr(self, kind))[..., None] * slope
-
-    def own_slope(self, variable: int) -> Any:
-        return np.eye(self.variables)[variable]
-
-    def scaled(self, factor: Any, slope: Any) -> Any:
-        # An infinite slope by one variable, as of a root at 0, must not spoil the others.
-        return np.where(slope == 0, 0.0, np.asarray(factor)[..., None] * slope)
-
-
-@dataclass(frozen=True)
-class OnPatches:
-    """The domain of arbitrary states, with a value per patch. Derivatives are sparse matrices."""
-
-    variables: int
-    k: Array
-    habitat: Array
-    around: Any  # a sparse matrix
-    diffuse: Any
-
-    def given(self, name: str) -> Any:
-        return getattr(self, name)
-
-    def spread(self, kind: str, values: Any) -> Any:
-        return getattr(self, kind) @ np.broadcast_to(values, self.k.shape)
-
-    def spread_slope(self, kind: str, slope: Any) -> Any:
-        return getattr(self, kind) @ slope
-
-    def own_slope(self, variable: int) -> Any:
-        from scipy import sparse
-
-        size = len(self.k)
-        return sparse.eye_array(size, size * self.variables, k=variable * size, format="csr")
-
-    def scaled(self, factor: Any, slope: Any) -> Any:
-        scaled = slope.tocsr(copy=True)
-        scaled.data *= np.repeat(np.broadcast_to(factor, self.k.shape), np.diff(scaled.indptr))
-        return scaled
+    return drawn
 
 
 class Evaluation:
-    """The value of every operation of a program at a `state`, which has a row per variable.
-
-    `draws` supplies the value of each normal() or regional() operation; by default 0.
-    """
+    """The value of every operation of a calculation at a `state`, which has a row per variable."""
 
     def __init__(
         self,
-        program: Program,
+        calculation: Calculation,
         domain: Domain,
         parameters: Sequence[Any],
         state: Sequence[Any],
-        draws: Callable[[Operation], Any] = lambda _: 0.0,
+        draws: Drawing = mean_of_draw,
+        time: float = 0.0,
     ) -> None:
         budget.check()
-        self._program = program
+        self._calculation = calculation
         self._domain = domain
-        leaves = {"variable": state, "parameter": parameters, "number": program.numbers}
+        leaves = {
+            "variable": state,
+            "parameter": parameters,
+            "number": calculation.numbers,
+            "t": (time,),
+        }
         self.values: list[Any] = []
         with np.errstate(all="ignore"):
-            for operation in program.operations:
+            for operation in calculation.operations:
                 kind = operation.kind
                 inputs = [self.values[each] for each in operation.inputs]
                 if kind in leaves:
                     value = leaves[kind][operation.index]
-                elif kind in ("normal", "regional"):
-                    value = draws(operation)
-                elif kind in ("k", "habitat"):
+                elif kind in DRAWS:
+                    value = draws(operation, inputs)
+                elif kind in ("k", "habitat", "x", "y"):
                     value = domain.given(kind)
-                elif kind in ("around", "diffuse"):
-                    value = domain.spread(kind, inputs[0])
+                elif kind in SPATIAL:
+                    value = domain.spread(operation, *inputs)
                 elif kind == "whole_power":
                     value = inputs[0] ** operation.index
                 else:
@@ -153,47 +132,65 @@ class Evaluation:
                 self.values.append(np.asarray(value, dtype=float))
 
     def results(self) -> list[Array]:
-        """Each variable's next value, or its rate."""
-        return [self.values[place] for place in self._program.results]
+        """Return each variable's next value, or its rate."""
+        return [self.values[place] for place in self._calculation.results]
 
     def slopes(self) -> list[Any]:
-        """The derivative of each result by all the variables; None where it depends on none."""
+        """Return the derivative of each result by all the variables; None if it depends on none."""
         slopes: list[Any] = []
         with np.errstate(all="ignore"):
-            for operation, value in zip(self._program.operations, self.values, strict=True):
+            for operation, value in zip(self._calculation.operations, self.values, strict=True):
                 slopes.append(self._slope(operation, value, slopes))
-        return [slopes[place] for place in self._program.results]
+        return [slopes[place] for place in self._calculation.results]
 
     def _slope(self, operation: Operation, value: Array, earlier: list[Any]) -> Any:
         domain = self._domain
-        if operation.kind == "variable":
+        kind = operation.kind
+        if kind == "variable":
             return domain.own_slope(operation.index)
         slopes = [earlier[each] for each in operation.inputs]
         if all(each is None for each in slopes):
             return None
-        if operation.kind in ("around", "diffuse"):
-            return domain.spread_slope(operation.kind, slopes[0])
         inputs = [self.values[each] for each in operation.inputs]
-        if operation.kind == "whole_power":
+        if kind in SPATIAL:
+            return domain.spread_slope(operation, slopes[0], *inputs[1:])
+        weigh: Callable[[Any, Any], Any] = domain.scaled
+        factors: tuple[Any, ...]
+        if kind == "if":
+            weigh = domain.only_where
+            factors, slopes = (inputs[0] != 0, inputs[0] == 0), slopes[1:]
+        elif kind == "whole_power":
             exponent = operation.index
             factors = (exponent * inputs[0] ** (exponent - 1) if exponent else 0.0,)
+        elif derivatives := _RULES[kind][1]:
+            factors = derivatives(*inputs, value)
         else:
-            factors = _RULES[operation.kind][1](*inputs, value)
-        terms = [
-            domain.scaled(factor, slope)
-            for factor, slope in zip(factors, slopes, strict=True)
-            if slope is not None
-        ]
-        return terms[0] if len(terms) == 1 else terms[0] + terms[1]
+            return None
+        pairs = zip(factors, slopes, strict=True)
+        terms = [weigh(factor, slope) for factor, slope in pairs if slope is not None]
+        return functools.reduce(operator.add, terms) if terms else None
 
     def first_failure(self) -> tuple[int, str] | None:
-        """The line on which a result first stops being finite, and the operation there."""
-        program = self._program
-        failed = [place for place in program.results if not np.isfinite(self.values[place]).all()]
+        """Return the line on which a result first stops being finite, and the operation there."""
+        calculation = self._calculation
+        failed = self._failed(calculation.results, matters=np.True_)
         while failed:
-            place = failed[0]
-            inputs = program.operations[place].inputs
-            failed = [each for each in inputs if not np.isfinite(self.values[each]).all()]
+            place, where = failed
+            kind, inputs, _ = calculation.operations[place]
+            if kind == "if":  # Only the branch that is chosen can fail.
+                is_chosen = self.values[inputs[0]] != 0
+                failed = self._failed(inputs[1:2], where & is_chosen) or self._failed(
+                    inputs[2:], where & ~is_chosen
+                )
+            else:
+                failed = self._failed(inputs, np.True_ if kind in SPATIAL else where)
             if not failed:
-                return program.lines[place], program.operations[place].kind
+                return calculation.lines[place], kind
+        return None
+
+    def _failed(self, places: Sequence[int], matters: Any) -> tuple[int, Any] | None:
+        """Return the first of `places` that is not finite where it `matters`, and where that is."""
+        for place in places:
+            if (where := ~np.isfinite(self.values[place]) & matters).any():
+                return place, where
         return None

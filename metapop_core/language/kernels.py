@@ -1,7 +1,7 @@
 """Runs the passes that `compiler` makes. This part is the same for all equations, and is cached.
 
 All values lie in one block of memory, as padded grids. A table says where each slot's grid is. The
-first slots are the variables, once for each role; what `layout.Layout` adds comes after them.
+first slots are the variables, once for each role; what `Layout` adds comes after them.
 """
 
 from typing import Any, NamedTuple
@@ -11,11 +11,13 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
+from metapop_core.numerics.counts import ROWS, Address, fill_counts, row_length
 from metapop_core.numerics.draws import GROUP, NOISE, fill_normal
 from metapop_core.numerics.elementary import round_up
 from metapop_core.numerics.jit import (
     Array,
     Indices,
+    any_int,
     inline,
     is_raised,
     keep_alive,
@@ -28,8 +30,11 @@ from metapop_core.space.lattice.halo import ABSORBING, PERIODIC
 # What a pass reads, what it writes, and for a flow the step's start, its sum and the last rates.
 SOURCE, TARGET, BASE, SUM, LAST_RATE = range(5)
 ROLES = 5
-# The numbers begin with the time by which a stage multiplies its rates.
-CONTROLS = 1
+# The numbers begin with the time by which a stage multiplies its rates, and the value of t.
+REACH, TIME = range(2)
+CONTROLS = 2
+# What can be done between two passes. The kinds of draw in counts.py are added to DRAW.
+FILL_EDGES, GATHER, AVERAGE, CONVOLVE, DRAW = range(5)
 # A flow's last pass comes in these forms, in this order. A map's has only the first.
 PLAIN, FIRST_STAGE, LAST_STAGE, LAST_STIFF_STAGE = range(4)
 _LANES = 8
@@ -37,6 +42,9 @@ _LANES = 8
 # The error of a step may be this share of a density, or of a thousandth of the typical one.
 _TOLERANCE = 1e-6
 SMALL_SHARE = 1e-3
+# Where rates depend on time, a step may differ from the midpoint rule's by this share. The usual
+# estimate compares two rates at the same time, and so cannot see how they change with it.
+_FORCED_TOLERANCE = 1e-5
 _MOST_ATTEMPTS = 200_000
 
 # The stiff method's stages each go this share of a step from its start, at the last one's rates.
@@ -46,19 +54,34 @@ STIFF_SHARES = (0.04772, 0.1601, 0.5, 1.0)
 _STIFF_PAUSE = 32
 
 
+class Task(NamedTuple):
+    """Something to do before a pass: an `action` on the slots `source` that fills `target`."""
+
+    before_pass: int
+    action: int
+    index: int  # type: ignore[assignment]  # which matrix of links, convolution or draw
+    source: int
+    second_source: int
+    target: int
+
+
 class Code(NamedTuple):
     """The machine code of some equations, and the slots that it needs."""
 
     addresses: Indices  # of each pass; a flow has three more, for the forms of its last
     passes: int
-    refreshes: Indices  # rows of: a pass, a slot whose neighbours it reads, a slot for their sum
+    tasks: Indices  # a row for each `Task`
     slots: int
     normals: int
     regionals: int
+    is_forced: bool  # whether t appears
 
 
 class KernelSpace(NamedTuple):
-    """A lattice, or with no `neighbours` a network whose links are sorted by their target."""
+    """A lattice, or with no `neighbours` a network.
+
+    Its links are those of one or more sparse matrices, one below the other, with a row per target.
+    """
 
     rows: int
     columns: int
@@ -91,8 +114,8 @@ class _Memory(NamedTuple):
     sums: Pointer
     addresses: Pointer
     passes: int
-    refreshes: Pointer
-    refresh_count: int
+    tasks: Pointer
+    task_count: int
     variables: int
     rows: int
     columns: int
@@ -104,6 +127,12 @@ class _Memory(NamedTuple):
     starts: Pointer
     sources: Pointer
     rates: Pointer
+    convolve: int  # the address of a function of: which convolution, source, target, pitch
+    counts: Pointer  # room for `fill_counts`
+    seed: int
+    is_noisy: bool
+    is_forced: bool
+    added: Pointer  # by variable, the most that holding it at 0 has added in a step
 
 
 @intrinsic
@@ -121,6 +150,11 @@ def _call(_: Any, address: Any, arguments: Any) -> Any:
 @inline
 def _grid(memory: _Memory, number: int) -> Pointer:
     return shifted(memory.cells, memory.first + number * memory.size)
+
+
+@inline
+def _slot(memory: _Memory, slot: int) -> Pointer:
+    return shifted(memory.cells, memory.table[slot])
 
 
 @inline
@@ -156,26 +190,62 @@ def _fill_edges(grid: Pointer, memory: _Memory) -> None:
 
 
 @inline
-def _gather(values: Pointer, sums: Pointer, memory: _Memory) -> None:
+def _gather(values: Pointer, sums: Pointer, matrix: int, memory: _Memory) -> None:
+    starts = shifted(memory.starts, matrix * memory.columns)
     for patch in range(memory.columns):
         total = 0.0
-        for link in range(memory.starts[patch], memory.starts[patch + 1]):
+        for link in range(starts[patch], starts[patch + 1]):
             total += memory.rates[link] * values[memory.sources[link]]
         sums[patch] = total
 
 
+@inline
+def _total(grid: Pointer, memory: _Memory) -> float:
+    total = 0.0
+    for row in range(memory.rows):
+        for column in range(memory.columns):
+            total += grid[row * memory.pitch + column]
+    return total
+
+
+@inline
+def _average(values: Pointer, means: Pointer, memory: _Memory) -> None:
+    mean = _total(values, memory) / (memory.rows * memory.columns)
+    for place in range((memory.rows - 1) * memory.pitch + memory.columns):
+        means[place] = mean
+
+
 @routine
-def _evaluate(memory: _Memory, form: np.int64) -> None:
-    """Run all the passes, each once its neighbours are in place."""
+def _draw_counts(task: Pointer, step: int, memory: _Memory) -> None:
+    patches = memory.rows * memory.columns
+    for argument in range(2):
+        row = shifted(memory.counts, argument * row_length(patches))
+        _copy(_slot(memory, task[3 + argument]), memory.pitch, row, memory.columns, memory)
+    address = Address(memory.seed, task[1] - DRAW, task[2], step * patches)
+    drawn = fill_counts(memory.counts, patches, address, memory.is_noisy)
+    _copy(drawn, memory.columns, _slot(memory, task[5]), memory.pitch, memory)
+
+
+@routine
+def _evaluate(memory: _Memory, form: np.int64, step: int) -> None:
+    """Run all the passes, each after its tasks. A map's draws are those of the numbered `step`."""
     for number in range(memory.passes):
-        for at in range(0, 3 * memory.refresh_count, 3):
-            if memory.refreshes[at] == number:
-                grid = shifted(memory.cells, memory.table[memory.refreshes[at + 1]])
-                if memory.neighbours:
-                    _fill_edges(grid, memory)
-                else:
-                    sums = shifted(memory.cells, memory.table[memory.refreshes[at + 2]])
-                    _gather(grid, sums, memory)
+        for row in range(memory.task_count):
+            task = shifted(memory.tasks, 6 * row)
+            if task[0] != number:
+                continue
+            action, index = task[1], task[2]
+            source, target = _slot(memory, task[3]), _slot(memory, task[5])
+            if action == FILL_EDGES:
+                _fill_edges(source, memory)
+            elif action == GATHER:
+                _gather(source, target, index, memory)
+            elif action == AVERAGE:
+                _average(source, target, memory)
+            elif action == CONVOLVE:
+                _call(memory.convolve, (index, source, target, memory.pitch))
+            else:
+                _draw_counts(task, step, memory)
         address = memory.addresses[number + form * (number == memory.passes - 1)]
         places = (memory.cells, memory.table, memory.numbers, memory.sums)
         _call(address, places + (memory.rows, memory.columns, memory.pitch))  # noqa: RUF005
@@ -191,12 +261,23 @@ def _copy(source: Pointer, source_pitch: int, target: Pointer, pitch: int, memor
 
 
 @inline
-def _stage(memory: _Memory, source: int, target: int, reach: float, form: np.int64) -> None:
-    """A stage, which writes base + reach · rates, unless it is the last."""
+def _stage(
+    memory: _Memory, source: int, target: int, reach: float, time: float, form: np.int64
+) -> None:
+    """Take the rates at a `time`, and write base + reach · rates unless it is the last stage."""
     _assign(memory, SOURCE, source)
     _assign(memory, TARGET, target)
-    memory.numbers[0] = reach
-    _evaluate(memory, form)
+    memory.numbers[REACH] = reach
+    memory.numbers[TIME] = time
+    _evaluate(memory, form, any_int(0))
+
+
+@inline
+def _summed(memory: _Memory, index: int) -> float:
+    total = 0.0
+    for lane in range(index * _LANES, (index + 1) * _LANES):
+        total += memory.sums[lane]
+    return total
 
 
 @inline
@@ -208,8 +289,10 @@ def _greatest(memory: _Memory, index: int) -> float:
 
 
 @routine
-def _flow(memory: _Memory, now: int, timing: Timing, stop: Indices) -> int:
-    """Integrate over one span from copy `now`. Returns the copy of the result, or -1 on failure.
+def _flow(memory: _Memory, now: int, end: float, timing: Timing, stop: Indices) -> int:
+    """Integrate over the span up to the time `end`, from copy `now`.
+
+    Returns the copy that holds the result, or -1 on failure.
 
     A step is classical Runge-Kutta or, if too long for that to be stable, a stiff method of second
     order with as many stages. The next step's first rates estimate its error, so a step is only
@@ -221,6 +304,7 @@ def _flow(memory: _Memory, now: int, timing: Timing, stop: Indices) -> int:
     remaining = timing.span
     wanted = timing.longest
     unchecked = 0.0  # the length of the last step, until it is accepted
+    bend = 0.0  # how far that step was from the midpoint rule's
     was_stiff = False
     pause = 0
     _assign(memory, LAST_RATE, 4)
@@ -234,10 +318,12 @@ def _flow(memory: _Memory, now: int, timing: Timing, stop: Indices) -> int:
         _assign(memory, BASE, now)
         _assign(memory, SUM, summed)
         first_share = STIFF_SHARES[0] if is_stiff else 0.5
-        _stage(memory, now, summed, length * first_share, np.int64(FIRST_STAGE))
+        time = end - remaining
+        _stage(memory, now, summed, length * first_share, time, np.int64(FIRST_STAGE))
         speed = _greatest(memory, 1)
         if unchecked:
             error = unchecked / (2 if was_stiff else 6) * _greatest(memory, 0) / _TOLERANCE
+            error = max(error, bend / _FORCED_TOLERANCE)
             root = np.cbrt(error) if was_stiff else np.sqrt(np.sqrt(error))
             wanted = unchecked * min(max(0.85 / root, 0.2), 3.0)
             if was_stiff and wanted <= timing.longest:
@@ -251,35 +337,30 @@ def _flow(memory: _Memory, now: int, timing: Timing, stop: Indices) -> int:
                 unchecked = 0.0
                 continue
             unchecked = 0.0
+        for variable in range(memory.variables):
+            added = _summed(memory, 2 + variable) * timing.span
+            memory.added[variable] = max(memory.added[variable], added)
         if remaining == 0:
             return now
         if length * speed > 1:
             # The step would carry a density below zero, where its error cannot be seen.
             wanted = 0.8 / speed
             continue
-        if is_stiff:
-            _stage(memory, summed, 4, length * STIFF_SHARES[1], np.int64(PLAIN))
-            _stage(memory, 4, 3, length * STIFF_SHARES[2], np.int64(PLAIN))
-            _stage(memory, 3, 4, length, np.int64(LAST_STIFF_STAGE))
+        if is_stiff:  # That method is never used where the time matters.
+            _stage(memory, summed, 4, length * STIFF_SHARES[1], time, np.int64(PLAIN))
+            _stage(memory, 4, 3, length * STIFF_SHARES[2], time, np.int64(PLAIN))
+            _stage(memory, 3, 4, length, time, np.int64(LAST_STIFF_STAGE))
         else:
-            _stage(memory, summed, 4, length / 2, np.int64(PLAIN))
-            _stage(memory, 4, 3, length, np.int64(PLAIN))
-            _stage(memory, 3, 4, length / 6, np.int64(LAST_STAGE))
+            _stage(memory, summed, 4, length / 2, time + length / 2, np.int64(PLAIN))
+            _stage(memory, 4, 3, length, time + length / 2, np.int64(PLAIN))
+            _stage(memory, 3, 4, length / 6, time + length, np.int64(LAST_STAGE))
+            bend = _greatest(memory, 0) if memory.is_forced else 0.0
         before = now
         now = summed
         unchecked = length
         was_stiff = is_stiff
         remaining = remaining - length if pieces > 1 else 0.0
     return -1
-
-
-@inline
-def _total(grid: Pointer, memory: _Memory) -> float:
-    total = 0.0
-    for row in range(memory.rows):
-        for column in range(memory.columns):
-            total += grid[row * memory.pitch + column]
-    return total
 
 
 @routine
@@ -302,13 +383,17 @@ def run_equations(
     given_numbers: Array,
     states: Array,
     timing: Timing,
+    convolve: int,
     watched: Indices,
     record: Array,
+    added: Array,
     stop: Indices,
 ) -> None:
     """Advance `states`, shaped (replicates, variables, patches), in place.
 
-    A replicate that reaches a value which is not finite becomes NaN.
+    A replicate that reaches a value which is not finite becomes NaN. `convolve` is the address
+    of the function for that task. `added` gets, for each variable, the most that holding it at 0
+    has added to all the patches in one step.
     """
     replicates, variables, patches = states.shape
     columns = space.columns
@@ -320,7 +405,11 @@ def run_equations(
     first = -np.int64(cells.ctypes.data // 8) % _LANES + _LANES + margin
     table = first + size * (np.arange(code.slots) - ROLES * variables + state_grids)
     numbers = given_numbers.copy()
-    sums = np.zeros(_LANES * max(variables, 2))
+    sums = np.zeros(_LANES * (2 * variables + 1))
+    has_counts = False
+    for task in code.tasks:
+        has_counts |= task[1] >= DRAW
+    counts = np.zeros(has_counts * ROWS * row_length(patches))
     draws = np.empty(timing.is_noisy * code.normals * patches + code.regionals + 2 * GROUP)
     memory = _Memory(
         cells=pointer(cells),
@@ -329,8 +418,8 @@ def run_equations(
         sums=pointer(sums),
         addresses=pointer(code.addresses),
         passes=code.passes,
-        refreshes=pointer(code.refreshes),
-        refresh_count=len(code.refreshes),
+        tasks=pointer(code.tasks),
+        task_count=len(code.tasks),
         variables=variables,
         rows=space.rows,
         columns=columns,
@@ -342,6 +431,12 @@ def run_equations(
         starts=pointer(space.starts),
         sources=pointer(space.sources),
         rates=pointer(space.rates),
+        convolve=convolve,
+        counts=pointer(counts),
+        seed=timing.seed,
+        is_noisy=timing.is_noisy,
+        is_forced=code.is_forced,
+        added=pointer(added),
     )
     for index in range(len(space.fixed)):
         _copy(
@@ -359,24 +454,29 @@ def run_equations(
             )
         now = 0
         for step in range(timing.steps):
+            generation = timing.generation + step
             if timing.span:
-                now = _flow(memory, now, timing, stop)
+                now = _flow(memory, now, (generation + 1) * timing.span, timing, stop)
             else:
                 if timing.is_noisy:
                     first_normal = state_grids + len(space.fixed)
-                    _draw(memory, code, first_normal, draws, timing.seed, timing.generation + step)
+                    _draw(memory, code, first_normal, draws, timing.seed, generation)
                     for index in range(code.regionals):
                         numbers[len(numbers) - code.regionals + index] = draws[index]
                 _assign(memory, SOURCE, now)
                 now = 1 - now
                 _assign(memory, TARGET, now)
-                _evaluate(memory, np.int64(PLAIN))
+                numbers[TIME] = generation
+                _evaluate(memory, np.int64(PLAIN), generation)
+                for variable in range(variables):
+                    added[variable] = max(added[variable], _summed(memory, variables + variable))
             for variable in range(variables if now >= 0 else 0):
                 grid = _grid(memory, now * variables + variable)
-                total = _total(grid, memory) if timing.span and len(record) else 0.0
-                for lane in range(0 if timing.span else _LANES):
-                    total += sums[variable * _LANES + lane]
-                if not total < np.inf:
+                if timing.span:
+                    total = _total(grid, memory) if len(record) else 0.0
+                else:
+                    total = _summed(memory, variable)
+                if not abs(total) < np.inf:
                     now = -1
                     break
                 if len(record):
@@ -390,4 +490,4 @@ def run_equations(
             _copy(grid, pitch, pointer(states[replicate, variable]), columns, memory)
         if now < 0:
             states[replicate] = np.nan
-    keep_alive((cells, table, numbers, sums, draws, code, space))
+    keep_alive((cells, table, numbers, sums, draws, counts, added, code, space))

@@ -2,12 +2,12 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from metapop_core.language.evaluation import Evaluation, OnPatches, OnWaves
+from metapop_core.language.domains import OnPatches, OnWaves
+from metapop_core.language.evaluation import Evaluation
 from metapop_core.language.program import Program
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.newton import Equations
@@ -31,7 +31,7 @@ def linearised(
     `state` and the results are shaped (..., variables), and the Jacobians (..., variables,
     variables).
     """
-    evaluation = Evaluation(program, waves, parameters, list(np.moveaxis(state, -1, 0)))
+    evaluation = Evaluation(program.step, waves, parameters, list(np.moveaxis(state, -1, 0)))
     shape = np.broadcast_shapes(state.shape[:-1], *map(np.shape, [*parameters, waves.around]))
     results = _stacked(evaluation.results(), shape, axis=-1)
     return results, _stacked(evaluation.slopes(), (*shape, waves.variables), axis=-2)
@@ -54,18 +54,15 @@ def growth_of(program: Program, eigenvalues: np.ndarray) -> Array:
     return (eigenvalues.real if program.is_flow else np.abs(eigenvalues) - 1).max(axis=-1)
 
 
-def _flat(waves: OnWaves) -> OnWaves:
-    """The wave that is the same in all patches."""
-    return replace(waves, around=waves.neighbours, diffuse=0.0)
-
-
 def _roots(program: Program, waves: OnWaves, parameters: list[Array], guesses: Array) -> Array:
     """Find equilibria by Newton's method from each row of `guesses`; NaN where it fails.
 
     Variables that start at zero stay zero. The others are solved for zero growth per head, in
-    logarithms, so that the search cannot converge to the empty state.
+    logarithms, so that the search cannot converge to the empty state. Signed variables are solved
+    for directly, in units of their typical values.
     """
     identity = np.eye(waves.variables)
+    is_signed = np.array(program.signed)
     points = guesses.copy()
     found = np.full_like(guesses, np.nan)
     active = np.arange(len(guesses))
@@ -76,19 +73,23 @@ def _roots(program: Program, waves: OnWaves, parameters: list[Array], guesses: A
         )
         change = results if program.is_flow else results - point
         slopes = jacobians if program.is_flow else jacobians - identity
-        present = point > 0
-        size = np.where(present, point, 1)
+        by_head = (point > 0) & ~is_signed
+        present = by_head | is_signed
+        size = np.where(is_signed, np.abs(point) + program.typical, np.where(by_head, point, 1))
         growth = np.where(present, change / size, 0)
         both = present[:, :, None] & present[:, None, :]
-        matrices = slopes * size[:, None, :] / size[:, :, None] - growth[:, :, None] * identity
+        matrices = slopes * size[:, None, :] / size[:, :, None]
+        matrices = matrices - np.where(by_head, growth, 0)[:, :, None] * identity
         matrices = np.where(both, matrices, identity)
         steepness = np.abs(matrices).max(axis=-1)
         is_usable = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(growth).all(axis=1)
         # The tolerance is relative to the slope: growth that only levels off near zero is no root.
         is_root = is_usable & (np.abs(growth) <= 1e-13 * steepness).all(axis=1)
         stays_absent = np.where(present, True, change <= 0).all(axis=1)
-        found[active[is_root & stays_absent]] = point[is_root & stays_absent]
-        is_near = (np.abs(np.log(size / np.where(present, guesses[active], 1))) < 25).all(axis=1)
+        tidy = np.where(np.abs(point) < 1e-12 * is_signed * size, 0, point)
+        found[active[is_root & stays_absent]] = tidy[is_root & stays_absent]
+        origin = np.where(is_signed, program.typical, np.where(by_head, guesses[active], 1))
+        is_near = (np.abs(np.log(size / origin)) < 25).all(axis=1)
         found[active[~is_near]] = np.nan
         going = is_usable & is_near & ~is_root
         if not going.any():
@@ -98,7 +99,8 @@ def _roots(program: Program, waves: OnWaves, parameters: list[Array], guesses: A
         steps = _solved(matrices[going] - hair, growth[going])
         steps /= np.maximum(np.abs(steps).max(axis=1, keepdims=True) / 1.5, 1)
         active = active[going]
-        points[active] = point[going] * np.exp(-steps)
+        moved = point[going] - steps * size[going]
+        points[active] = np.where(is_signed, moved, point[going] * np.exp(-steps))
     return found
 
 
@@ -111,16 +113,21 @@ def _solved(matrices: Array, right: Array) -> Array:
 
 def _guesses(program: Program, absent: int) -> Array:
     """Return starting points in which `absent` of the variables are zero, the likeliest first."""
-    count = len(program.variables)
+    count = len(program.equations)
+    densities = [row for row in range(count) if not program.signed[row]]
     factors = np.multiply.outer(_SCALES, np.ones(count))
     if count > 1:
         wobble = np.sin(np.arange(1.0, _MIXED_GUESSES * count + 1) ** 2).reshape(-1, count)
         factors = np.vstack([factors[:5], np.exp(2.5 * wobble), factors[5:]])
+    if len(densities) < count:
+        signs = np.where(program.signed[:count], [[1], [0], [-1]], 1)
+        factors = (factors[:, None] * signs).reshape(-1, count)
     masks = np.ones((0, count))
-    for missing in itertools.combinations(range(count), absent):
+    for missing in itertools.combinations(densities, absent):
         masks = np.vstack([masks, ~np.isin(np.arange(count), missing)])
     kept = factors[: max(2, 40 // len(masks))] if absent < count else factors[:1]
-    return (masks[:, None] * kept * program.typical).reshape(-1, count)
+    # At rest, a variable's earlier values are its present one.
+    return (masks[:, None] * kept).reshape(-1, count)[:, program.sources] * program.typical
 
 
 def _best_roots(
@@ -152,14 +159,18 @@ def uniform_equilibria(program: Program, waves: OnWaves, parameters: Sequence[An
     columns = [np.broadcast_to(each, shape).reshape(-1) for each in parameters]
     found = np.full((int(np.prod(shape)), waves.variables), np.nan)
     with np.errstate(all="ignore"):
-        for absent in range(waves.variables + 1):
+        for absent in range(program.signed[: len(program.equations)].count(False) + 1):
             open_ = np.flatnonzero(np.isnan(found[:, 0]))
             guesses = _guesses(program, absent)
             for block in np.array_split(open_, 1 + len(open_) * len(guesses) // 4000):
                 if len(block):
                     chosen = [each[block] for each in columns]
                     found[block] = _best_roots(
-                        program, _flat(waves), parameters=chosen, guesses=guesses, points=len(block)
+                        program,
+                        waves.uniform(),
+                        parameters=chosen,
+                        guesses=guesses,
+                        points=len(block),
                     )
     return found.reshape(*shape, -1)
 
@@ -185,7 +196,7 @@ class Growth(NamedTuple):
 def leading_growth(program: Program, waves: OnWaves, parameters: Sequence[Any]) -> Growth:
     """Return the `Growth` for `parameters` that broadcast, and `waves` that lie along one axis."""
     states = uniform_equilibria(program, waves, parameters)
-    alone = growth_of(program, wave_eigenvalues(program, _flat(waves), parameters, states))
+    alone = growth_of(program, wave_eigenvalues(program, waves.uniform(), parameters, states))
     widened = [np.asarray(each)[..., None] for each in parameters]
     by_wave = growth_of(program, wave_eigenvalues(program, waves, widened, states[..., None, :]))
     return Growth(states, alone, by_wave.max(axis=-1))
@@ -198,11 +209,11 @@ def patch_equations(program: Program, patches: OnPatches, parameters: Sequence[f
     """
     from scipy import sparse
 
-    size = len(patches.k)
+    size = patches.geometry.size
     whole = size * patches.variables
 
     def change_and_jacobian(point: Array) -> tuple[Array, Any]:
-        evaluation = Evaluation(program, patches, parameters, list(point.reshape(-1, size)))
+        evaluation = Evaluation(program.step, patches, parameters, list(point.reshape(-1, size)))
         change = _stacked(evaluation.results(), (size,), axis=0).reshape(-1)
         nothing = sparse.csr_array((size, whole))
         jacobian = sparse.vstack(

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 
 from metapop_core.language import kernels
-from metapop_core.language.program import Operation
+from metapop_core.language.operations import SPATIAL, Operation
+from metapop_core.numerics import counts
 
-SPATIAL = ("around", "diffuse")
+COUNT_KINDS = {"uniform": counts.UNIFORM, "poisson": counts.POISSON, "binomial": counts.BINOMIAL}
+# These are prepared between two passes, from inputs that the earlier ones have stored.
+BETWEEN_PASSES = (*SPATIAL, *COUNT_KINDS)
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,7 @@ class CodeShape:
 
     operations: tuple[Operation, ...]
     results: tuple[int, ...]
+    signed: tuple[bool, ...]
     is_flow: bool
     parameters: int
     numbers: int
@@ -32,12 +36,13 @@ class Layout:
     """
 
     def __init__(self, shape: CodeShape) -> None:
+        self._shape = shape
         operations = shape.operations
         self.variables = len(shape.results)
         kinds = {each.kind for each in operations}
         # The values that differ by patch but never change.
         wanted = {
-            "habitat": "habitat" in kinds,
+            **{name: name in kinds for name in ("habitat", "x", "y")},
             "k": "k" in kinds and not shape.neighbours,
             "leaving": "diffuse" in kinds and not (shape.neighbours or shape.map_neighbours),
         }
@@ -47,24 +52,57 @@ class Layout:
         self.normals = sum(each.kind == "normal" for each in operations)
         self.regionals = sum(each.kind == "regional" for each in operations)
         self.slots = self.first_normal + self.normals
-        self.stored: dict[int, int] = {}  # the slot of each operation whose neighbours are read
-        self.gathered: dict[int, int] = {}  # on a network, the slot of its sum over neighbours
+        self.stored: dict[int, int] = {}  # the slot of each operation that is read between passes
+        self.prepared: dict[int, int] = {}  # the slot of each one that is written between them
+        self.matrices: list[Operation] = []  # on a network or a map, those that its links hold
+        self.convolutions: list[int] = []  # the places of those operations
         self.ready_in: list[int] = []  # the first pass that can use each operation
-        for operation in operations:
-            ready = max((self.ready_in[each] for each in operation.inputs), default=0)
-            if operation.kind in SPATIAL:
-                source = operation.inputs[0]
-                ready += operations[source].kind != "variable"
-                self._store(source, operations[source], on_network=not shape.neighbours)
-            self.ready_in.append(ready)
+        self._tasks: dict[kernels.Task, int] = {}  # each with the slot that it fills
+        for place, operation in enumerate(operations):
+            if operation.kind in BETWEEN_PASSES:
+                self.ready_in.append(self._prepare(place, operation))
+            else:
+                self.ready_in.append(max((self.ready_in[at] for at in operation.inputs), default=0))
         self.passes = 1 + max(self.ready_in[each] for each in shape.results)
 
-    def _store(self, place: int, operation: Operation, on_network: bool) -> None:
+    @property
+    def tasks(self) -> list[kernels.Task]:
+        """What the kernel does before each pass."""
+        return [task._replace(target=slot) for task, slot in self._tasks.items()]
+
+    def _prepare(self, place: int, operation: Operation) -> int:
+        """Note the task that an operation needs, and return the pass that it comes before."""
+        kind, inputs, index = operation
+        sources = inputs if kind in COUNT_KINDS else inputs[:1]
+        slots = [self._store(each) for each in sources]
+        ready = max(map(self.readable_from, sources), default=0)
+        if kind in COUNT_KINDS:
+            action = kernels.DRAW + COUNT_KINDS[kind]
+        elif kind == "mean":
+            action = kernels.AVERAGE
+        elif kind == "convolve":
+            action, index = kernels.CONVOLVE, len(self.convolutions)
+            self.convolutions.append(place)
+        elif self._shape.neighbours:
+            action, index = kernels.FILL_EDGES, 0
+        else:
+            matrix = Operation("shift" if kind == "shift" else "around", index=index)
+            if matrix not in self.matrices:
+                self.matrices.append(matrix)
+            action, index = kernels.GATHER, self.matrices.index(matrix)
+        first, second = [*slots, 0, 0][:2]
+        task = kernels.Task(ready, action, index, source=first, second_source=second, target=0)
+        if task not in self._tasks:
+            self._tasks[task] = first if action == kernels.FILL_EDGES else self._new_slot()
+        self.prepared[place] = self._tasks[task]
+        return ready
+
+    def _store(self, place: int) -> int:
         if place not in self.stored:
+            operation = self._shape.operations[place]
             is_variable = operation.kind == "variable"
             self.stored[place] = operation.index if is_variable else self._new_slot()
-            if on_network:
-                self.gathered[place] = self._new_slot()
+        return self.stored[place]
 
     def _new_slot(self) -> int:
         self.slots += 1

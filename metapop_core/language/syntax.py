@@ -1,86 +1,64 @@
-"""The grammar of typed equations, and the tree that it makes of each line.
+"""The grammar of typed equations, and the tree that it makes of each statement.
 
-The text is untrusted, so it is parsed by this grammar alone and never evaluated as Python.
+The text comes from strangers. It meets this grammar alone, and never Python's.
 """
 
 import functools
-import math
-import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from metapop_core.errors import InputError, quoted
+from metapop_core.errors import quoted
+from metapop_core.language.heads import Head, read_heads
+from metapop_core.language.mistakes import Edit, EquationError, Mend, Span
+from metapop_core.language.notation import OPERAND_ENDS, Notation
+from metapop_core.language.tokens import Token
+from metapop_core.language.vocabulary import FUNCTIONS
 
-MOST_CHARACTERS = 10_000
-MOST_LINES = 200
 # How deep operations may lie within each other. A sum of n terms is n deep.
 MOST_DEPTH = 120
-_LONGEST_NAME = 30
 
-_GRAMMAR = r"""
-?line: NAME "=" sum range?                   -> definition
-     | NAME PRIME "=" sum                    -> next_value
-     | NAME OVER NAME "=" sum                -> rate
-     | NAME "(" NUMBER ")" "=" sum           -> typical
-range: "in" signed ".." signed
-signed: (PLUS | MINUS)? NUMBER
-?sum: product | sum (PLUS | MINUS) product   -> binary
-?product: factor | product (TIMES | OVER) factor -> binary
-?factor: power | (PLUS | MINUS) factor       -> sign
-?power: atom | atom POWER factor             -> binary
-?atom: NUMBER                                -> number
-     | NAME                                  -> name
-     | NAME "(" (sum ("," sum)*)? ")"        -> call
-     | "(" sum ")"
-
-PRIME: /['′’]/
-PLUS: "+"
-MINUS: /[-−–]/
-POWER.2: "^" | "**"
-TIMES: /[*×·⋅∗]/
-OVER: /[\/÷]/
-NUMBER: /([0-9]+\.(?!\.)[0-9]*|\.[0-9]+|[0-9]+)([eE][-+−]?[0-9]+)?/
-NAME: /[A-Za-zΑ-Ωα-ωµϕϵϑ][A-Za-zΑ-Ωα-ωµϕϵϑ0-9_]*/
-%ignore /[ \t\u00a0\u2009]+/
+_GRAMMAR = """
+?expression: either
+    | IF expression THEN expression ELSE expression -> choice
+    | either IF either ELSE expression              -> choice_after
+?either: both | either OR both                      -> binary
+?both: comparison | both AND comparison             -> binary
+?comparison: sum | sum (COMPARE sum)+               -> chain
+?sum: product | sum (PLUS | MINUS) product          -> binary
+?product: factor | product (TIMES | OVER) factor    -> binary
+?factor: adjacent | (PLUS | MINUS) factor           -> sign
+?adjacent: applied | adjacent applied               -> side_by_side
+?applied: power | PREFIX applied                    -> prefixed
+?power: atom | atom POWER exponent                  -> binary
+?exponent: power | (PLUS | MINUS) exponent          -> sign
+?atom: (NUMBER | NAME | GIVEN | LAGGED | START)     -> leaf
+    | (FUNCTION | OWN_FUNCTION) OPEN (expression (COMMA expression)*)? CLOSE -> call
+    | FUNCTION POWER atom OPEN expression CLOSE     -> raised_call
+    | OPEN expression CLOSE                         -> group
+%declare IF THEN ELSE OR AND COMPARE PLUS MINUS TIMES OVER PREFIX POWER NUMBER NAME GIVEN
+%declare LAGGED START FUNCTION OWN_FUNCTION OPEN CLOSE COMMA
 """
-_OPERATORS = {"PLUS": "+", "MINUS": "-", "TIMES": "*", "OVER": "/", "POWER": "^"}
-_ADVICE_BY_CHARACTER = {
-    "²": "Write powers with ^, as in N^2.",
-    "³": "Write powers with ^, as in N^3.",
-    "√": "Write sqrt(N).",
-    ";": "Give each equation a line of its own.",
-    "%": "Write a share, such as 0.05.",
-    "<": "There are no comparisons, but there are min and max.",
-    ">": "There are no comparisons, but there are min and max.",
-    **dict.fromkeys("[]{}", "Use round brackets."),
-}
-_LINE_FORMS = "A line looks like r = 2, N(0) = 1, N' = r*N or dN/dt = r*N."
-
-
-class EquationError(InputError):
-    """A mistake in typed equations, at a `line` and `column` counted from 1."""
-
-    def __init__(self, problem: str, line: int = 1, column: int = 1, length: int = 1) -> None:
-        super().__init__(problem, line, column, length)
-        self.problem = problem
-        self.line = line
-        self.column = column
-        self.length = length
-
-    def __str__(self) -> str:
-        return f"Line {self.line}, column {self.column}: {self.problem}"
 
 
 @dataclass(frozen=True)
 class Term:
-    """A node in the syntax tree of an expression. Its operands or arguments are its `parts`."""
+    """A part of an expression.
 
-    kind: Literal["number", "name", "call", "operator", "negative"]
-    text: str  # the name, the function, or one of + - * / ^
-    column: int
+    A "name" is one that the text defines, and "given" one that the language does. "lagged" is a
+    variable `value` steps ago, where -1 is its next value. "start" is its value at the start.
+    """
+
+    kind: Literal[
+        "number", "name", "given", "lagged", "start", "call", "own_call", "operator", "negative"
+    ]
+    text: str  # the name, the function or the operator
+    span: Span
     parts: tuple["Term", ...] = ()
     value: float = 0.0
     depth: int = 1
+    # How it was written: "bracketed", "side by side" for 2N, or "bare" for sin x.
+    form: str = ""
 
     @property
     def constant(self) -> float | None:
@@ -89,177 +67,250 @@ class Term:
             return -self.parts[0].value
         return self.value if self.kind == "number" else None
 
+    def walk(self) -> Iterator["Term"]:
+        """Yield this term and all within it."""
+        yield self
+        for part in self.parts:
+            yield from part.walk()
+
 
 @dataclass(frozen=True)
 class Statement:
-    """One parsed line: a definition, an equation (next value or rate) or a typical value."""
+    """A left-hand side with the tree of its right-hand side. `signed E` has none."""
 
-    kind: Literal["definition", "next_value", "rate", "typical"]
-    name: str
-    column: int
-    expression: Term
-    range: tuple[float, float] | None = None
-    line: int = 0
-    comment: str = ""
-
-    def error(self, problem: str, at: Term | None = None) -> EquationError:
-        """An error at a part of this line, or by default at its name."""
-        if at is None:
-            return EquationError(problem, self.line, self.column, len(self.name))
-        return EquationError(problem, self.line, at.column, max(len(at.text), 1))
+    head: Head
+    expression: Term | None
 
 
-def _name(token: Any) -> str:
-    if len(token) > _LONGEST_NAME:
-        problem = f"A name may have {_LONGEST_NAME} characters at most."
-        raise EquationError(problem, column=token.column, length=len(token))
-    # Normalise as Python does its identifiers, so that the micro sign and the Greek μ are one name.
-    return unicodedata.normalize("NFKC", str(token))
-
-
-def _value(token: Any) -> float:
-    value = float(token.replace("−", "-"))
-    if not math.isfinite(value) or value > 1e100:
-        raise EquationError("This number is too large.", column=token.column, length=len(token))
-    return value
-
-
-def _joined(kind: Any, text: str, column: int, parts: list[Term]) -> Term:
+def _joined(kind: Any, text: str, span: Span, *parts: Term, form: str = "") -> Term:
     depth = 1 + max((each.depth for each in parts), default=0)
     if depth > MOST_DEPTH:
-        problem = "This expression is too long. Give parts of it names on earlier lines."
-        raise EquationError(problem, column=column)
-    return Term(kind, text, column, tuple(parts), depth=depth)
+        raise span.error("This expression is too long. Give parts of it names on other lines.")
+    return Term(kind, text, span, parts, depth=depth, form=form)
 
 
-class _Builder:
+def _operator(text: str, left: Term, right: Term, form: str = "") -> Term:
+    return _joined("operator", text, left.span.to(right.span), left, right, form=form)
+
+
+class _TwoReadingsError(Exception):
+    """A `span` that can be read in two ways, each of which some edits would spell out."""
+
+    def __init__(self, span: Span, *readings: tuple[Edit, ...]) -> None:
+        self.span = span
+        self.readings = readings
+
+    def explained(self, line: str) -> EquationError:
+        """Return the error that shows both readings of this `line`."""
+        mends = []
+        for edits in self.readings:
+            edited = Mend("", tuple(each._replace(line=1) for each in edits)).applied_to(line)
+            end = self.span.end - 1 + len(edited) - len(line)
+            mends.append(Mend(edited[self.span.column - 1 : end], edits))
+        written = quoted(line[self.span.column - 1 : self.span.end - 1])
+        either = " or ".join(each.label[:60] for each in mends)
+        return self.span.error(f"{written} can mean {either}. Write one of them.", *mends)
+
+
+def _check_divisor(dividend: Term, divisor: Term) -> None:
+    """Refuse a/bc."""
+    while divisor.kind == "negative" and not divisor.form:
+        divisor = divisor.parts[0]
+    first = divisor
+    while first.form == "side by side":
+        first = first.parts[0]
+    if first is not divisor:
+        span = dividend.span.to(divisor.span)
+        quotient = dividend.span.to(first.span)
+        raise _TwoReadingsError(span, divisor.span.bracketed(), quotient.bracketed())
+
+
+def _check_factors(left: Term, right: Term) -> None:
+    """Refuse e^rt and sin 2x, where the factor on the right may belong to the operand before it."""
+    last = left.parts[1] if left.form == "side by side" else left
+    touches = left.span.end == right.span.column
+    is_power = last.kind == "operator" and last.text == "^" and not last.form
+    if not (is_power or last.form == "bare") or last.parts[-1].form == "bracketed":
+        return
+    operand = last.parts[-1]
+    if last.form == "bare":
+        is_unclear = touches or last.text in ("sin", "cos", "tan", "exp", "log")
+    elif last.parts[0].kind == "given" and last.parts[0].text == "e":
+        is_unclear = touches or operand.kind == "negative"
+    else:
+        is_unclear = touches and operand.constant is None and right.form != "bracketed"
+    if is_unclear and not (right.form == "bare" and last.text == right.text):
+        span = last.span.to(right.span)
+        together = operand.span.to(right.span).bracketed()
+        raise _TwoReadingsError(span, together, operand.span.bracketed())
+
+
+class _TreeBuilder:
     """Makes the tree from the bottom up, as Lark reduces each rule of the grammar."""
 
-    def number(self, children: list[Any]) -> Term:
-        return Term("number", str(children[0]), children[0].column, value=_value(children[0]))
+    def leaf(self, children: list[Any]) -> Term:
+        token = children[0].value
+        return Term(token.kind.lower(), token.text, token.span, value=token.value)
 
-    def name(self, children: list[Any]) -> Term:
-        return Term("name", _name(children[0]), children[0].column)
+    def group(self, children: list[Any]) -> Term:
+        opening, term, closing = children
+        return replace(term, span=opening.value.span.to(closing.value.span), form="bracketed")
 
     def call(self, children: list[Any]) -> Term:
-        return _joined("call", _name(children[0]), children[0].column, children[1:])
+        name, last = children[0].value, children[-1].value
+        kind = "call" if name.kind == "FUNCTION" else "own_call"
+        return _joined(kind, name.text, name.span.to(last.span), *children[2:-1:2])
+
+    def raised_call(self, children: list[Any]) -> Term:
+        name, _, exponent, *bracket = children
+        call = self.call([name, *bracket])
+        if not (exponent.constant or 0) > 0:
+            raise call.span.error(f"Write the power last, as in {call.text}(x)^2.")
+        return _joined("operator", "^", call.span, call, replace(exponent, form="bracketed"))
+
+    def prefixed(self, children: list[Any]) -> Term:
+        name, operand = children[0].value, children[1]
+        return _joined("call", name.text, name.span.to(operand.span), operand, form="bare")
 
     def binary(self, children: list[Any]) -> Term:
         left, operator, right = children
-        return _joined("operator", _OPERATORS[operator.type], operator.column, [left, right])
+        if operator.type == "OVER":
+            _check_divisor(left, right)
+        return _operator(operator.value.text, left, right)
+
+    def side_by_side(self, children: list[Any]) -> Term:
+        left, right = children
+        first = right.parts[0] if right.text == "^" and not right.form else right
+        if first.kind == "number" and not first.form:
+            raise first.span.error(
+                f"An operator is missing before {first.text}. To multiply, write *."
+            )
+        _check_factors(left, right)
+        return _operator("*", left, right, form="side by side")
 
     def sign(self, children: list[Any]) -> Term:
-        sign, term = children
-        return term if sign.type == "PLUS" else _joined("negative", "-", sign.column, [term])
+        sign, term = children[0].value, children[1]
+        span = sign.span.to(term.span)
+        return (
+            replace(term, span=span)
+            if sign.kind == "PLUS"
+            else _joined("negative", "-", span, term)
+        )
 
-    def signed(self, children: list[Any]) -> float:
-        return -_value(children[1]) if children[0].type == "MINUS" else _value(children[-1])
+    def chain(self, children: list[Any]) -> Term:
+        """0 < x < 5 holds if both comparisons do."""
+        triples = zip(children[::2], children[1::2], children[2::2], strict=False)
+        comparisons = [_operator(sign.value.text, left, right) for left, sign, right in triples]
+        return functools.reduce(functools.partial(_operator, "and"), comparisons)
 
-    def range(self, children: list[Any]) -> tuple[float, ...]:
-        return tuple(children)
+    def choice(self, children: list[Any]) -> Term:
+        span = children[0].value.span.to(children[-1].span)
+        return _joined("call", "if", span, *children[1::2])
 
-    def definition(self, children: list[Any]) -> Statement:
-        return Statement("definition", _name(children[0]), children[0].column, *children[1:])
-
-    def next_value(self, children: list[Any]) -> Statement:
-        return Statement("next_value", _name(children[0]), children[0].column, children[-1])
-
-    def rate(self, children: list[Any]) -> Statement:
-        top, _, bottom, expression = children
-        if bottom != "dt" or top[0] != "d" or not top[1:2].isalpha():
-            length = bottom.end_column - top.column
-            raise EquationError("Write a rate as dN/dt = ...", column=top.column, length=length)
-        return Statement("rate", _name(top)[1:], top.column + 1, expression)
-
-    def typical(self, children: list[Any]) -> Statement:
-        name, time, expression = children
-        if _value(time) != 0:
-            problem = f"Write {name}(0) for a typical value, or {name}' for the next one."
-            raise EquationError(problem, column=time.column, length=len(time))
-        return Statement("typical", _name(name), name.column, expression)
+    def choice_after(self, children: list[Any]) -> Term:
+        then, condition, otherwise = children[::2]
+        return _joined("call", "if", then.span.to(otherwise.span), condition, then, otherwise)
 
 
 @functools.cache
 def _parser() -> Any:
-    from lark import Lark
+    import lark
 
-    return Lark(_GRAMMAR, start="line", parser="lalr", lexer="basic", transformer=_Builder())
+    class GivenTokens(lark.lexer.Lexer):
+        """Hands Lark the tokens that `Notation` has made."""
+
+        def __init__(self, _: Any) -> None:
+            pass
+
+        def lex(self, tokens: list[Token]) -> Iterator[Any]:  # type: ignore[override]
+            return (lark.Token(each.kind, each) for each in tokens)
+
+    options = {"parser": "lalr", "lexer": GivenTokens, "transformer": _TreeBuilder()}
+    return lark.Lark(_GRAMMAR, start="expression", **options)
 
 
-def _unclosed_bracket(code: str) -> int | None:
-    """The column of the last ( that is never closed."""
-    open_at = []
-    for column, character in enumerate(code, 1):
-        if character == "(":
-            open_at.append(column)
-        elif character == ")" and open_at:
-            open_at.pop()
-    return open_at[-1] if open_at else None
+def _unclosed_bracket(tokens: list[Token]) -> Token | None:
+    opened = []
+    for token in tokens:
+        if token.kind == "OPEN":
+            opened.append(token)
+        elif token.kind == "CLOSE" and opened:
+            opened.pop()
+    return opened[-1] if opened else None
 
 
-def _unexpected(code: str, token: Any, expected: set[str]) -> EquationError:
-    """What to say about a `token` that cannot stand where it does."""
-    at_end = token.type == "$END"
-    column = len(code.rstrip()) + 1 if at_end else token.column
-    before = code[: column - 1].rstrip()
-    if "=" not in before:
-        problem = _LINE_FORMS
-    elif " in " in f"{before} " and not before.endswith("= in"):
-        problem = "Write a range as in 0..1, with two numbers."
-    elif at_end and "NUMBER" in expected:
-        problem = f"The line ends after {quoted(before[-1])}, where a number or a name should be."
-    elif at_end and (bracket := _unclosed_bracket(code)):
-        return EquationError("This bracket is never closed. Add a ).", column=bracket)
-    elif token.type in ("NAME", "NUMBER", "LPAR"):
-        problem = f"An operator is missing before {quoted(token)}. To multiply, write *."
-    elif token.type == "RPAR" and _unclosed_bracket(before) is None:
+def _unexpected(tokens: list[Token], token: Token | None) -> EquationError:
+    """Return what to say of a `token` that cannot stand where it does, or of the line's end."""
+    before = tokens if token is None else tokens[: tokens.index(token)]
+    span = (token or tokens[-1]).span
+    last = before[-1] if before else None
+    follows_operand = last is not None and last.kind in OPERAND_ENDS
+    if last and last.kind == "PREFIX" and last.text in FUNCTIONS:
+        example = FUNCTIONS[last.text].examples[0]
+        return last.span.error(f"{last.text} is a function. Write {last.text}({example}).")
+    if token is None and not follows_operand:
+        problem = (
+            f"The line ends after {quoted(tokens[-1].text)}, where a number or name should be."
+        )
+    elif token is None and (bracket := _unclosed_bracket(tokens)):
+        return bracket.span.error("This bracket is never closed. Add a ).")
+    elif token is None or token.kind in ("IF", "THEN", "ELSE"):
+        problem = (
+            "Write a choice as: if N > 1 then 0.5 else 0. Within a sum, put brackets round it."
+        )
+    elif token.kind == "CLOSE" and _unclosed_bracket(before) is None:
         problem = "This bracket closes nothing. Remove it, or add a ( before it."
-    elif token.type == "COMMA" and "NUMBER" not in expected:
+    elif token.kind == "COMMA" and follows_operand:
         problem = "A comma only parts a function's arguments. Write decimals with a point: 0.5."
-    elif token.type == "EQUAL":
-        problem = "A line has one =. Give each equation a line of its own."
-    elif token.type == "PRIME":
-        problem = "Right-hand sides see the old state. To use a new value, give it a name first."
-    elif token.type == "IN":
-        problem = "Only a parameter has a range, as in r = 2 in 1..5."
+    elif token.kind == "EQUAL":
+        problem = "A statement has one =. To compare, write ==."
+    elif token.kind in ("PRIME", "OFFSET"):
+        problem = "Only a variable has other values in time. Give it an equation."
+    elif token.kind == "SIGN":
+        problem = "Write a derivative as du/dx, ∂u/∂x or ∂²u/∂x²."
+    elif token.kind == "DOTS":
+        problem = "Write a range as r = 2 in 1..5."
     else:
-        problem = f"A number or a name should come before {quoted(token)}."
-    return EquationError(problem, column=column, length=1 if at_end else len(token))
+        problem = f"A number or a name should come before {quoted(token.text)}."
+    return span.error(problem)
 
 
-def _statement(code: str) -> Statement:
-    from lark import UnexpectedCharacters, UnexpectedToken
+def _tree(tokens: list[Token], line: str) -> Term:
+    from lark import UnexpectedToken
 
     try:
-        return _parser().parse(code)
-    except UnexpectedCharacters as error:
-        character = code[error.column - 1]
-        shown = quoted(character) if character.isprintable() else f"U+{ord(character):04X}"
-        advice = _ADVICE_BY_CHARACTER.get(character, "Remove it, or put # before a comment.")
-        raise EquationError(f"{shown} has no meaning here. {advice}", column=error.column) from None
+        return _parser().parse(tokens)
     except UnexpectedToken as error:
-        raise _unexpected(code, error.token, set(error.expected)) from None
+        token = None if error.token.type == "$END" else error.token.value
+        raise _unexpected(tokens, token) from None
+    except _TwoReadingsError as error:
+        raise error.explained(line) from None
 
 
-def tidied(text: str) -> str:
-    """Return `text` with Unix line endings and without a byte order mark."""
-    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+def _check_for_units(head: Head, unknown: list[Token]) -> None:
+    """Refuse r = 2 per year, which would otherwise ask for two sliders."""
+    number, *rest = head.body
+    words = [each for each in rest if each.kind == "WORD"]
+    is_apart = number.kind == "NUMBER" and rest and not number.touches(rest[0])
+    if is_apart and words and all(each in unknown and len(each.text) > 2 for each in words):
+        span = rest[0].span.to(rest[-1].span)
+        mend = Mend("Make it a comment", (span._replace(end=span.column).replaced_by("# "),))
+        raise span.error("Put # before units and other comments.", mend)
 
 
 def parse(text: str) -> list[Statement]:
-    """The statements of `text`, or an `EquationError`."""
-    if len(text) > MOST_CHARACTERS:
-        raise EquationError(f"Equations may have {MOST_CHARACTERS:,} characters at most.")
-    statements = []
-    for number, line in enumerate(tidied(text).split("\n"), 1):
-        if number > MOST_LINES and line.strip():
-            raise EquationError(f"Equations may have {MOST_LINES} lines at most.", number)
-        code, _, comment = line.partition("#")
-        if not code.strip():
-            continue
-        try:
-            statement = _statement(code)
-        except EquationError as error:
-            raise EquationError(error.problem, number, error.column, error.length) from None
-        statements.append(replace(statement, line=number, comment=comment.strip()))
-    return statements
+    """Return the statements of a `text` with Unix line ends, or raise `EquationError`."""
+    heads = read_heads(text)
+    notation = Notation(heads)
+    lines = text.split("\n")
+    bodies = [notation.tokens_for(head) for head in heads]
+    # First, since an unknown function can also upset the grammar.
+    if notation.unknown and any(each.is_equation for each in heads):
+        for head in heads:
+            if head.kind == "definition":
+                _check_for_units(head, [each for each, _ in notation.unknown])
+        raise notation.names.unknown_error(notation.unknown)
+    return [
+        Statement(head, _tree(tokens, lines[head.span.line - 1]) if tokens else None)
+        for head, tokens in zip(heads, bodies, strict=True)
+    ]

@@ -20,6 +20,9 @@ WORDS = ir.VectorType(WORD, LANES)
 _EXP = [1 / math.factorial(n) for n in range(13)]
 _ATANH = [2 / (2 * n + 1) for n in range(10)]
 _TANH = [1, -1 / 3, 2 / 15, -17 / 315, 62 / 2835, -1382 / 155925, 21844 / 6081075]
+_SINE = [(-1) ** n / math.factorial(2 * n + 1) for n in range(11)]
+# π in three parts, which together hold about 160 bits of it.
+_PI_PARTS = (math.pi, 1.2246467991473532e-16, -2.9947698097183397e-33)
 # ln 2 in two parts, of which the first times a whole number is exact.
 _LN2_HIGH = 0.693147180369123816490
 _LN2_LOW = 1.90821492927058770002e-10
@@ -80,6 +83,16 @@ class VectorMath:
     def divide(self, a: Any, b: Any) -> Any:
         return self.builder.fdiv(vector(a), vector(b))
 
+    def quotient(self, a: Any, b: Any) -> Any:
+        """Return a / b, where 0 / 0 is 0: a share of nobody is nobody."""
+        either = self._number(self.builder.or_(self.bits(a), self.bits(b)))
+        return self.choose(either, "==", 0, 0, self.divide(a, b))
+
+    def times_log(self, a: Any, logarithm: Any) -> Any:
+        """Return a · logarithm, which is 0 for a = 0 whatever the logarithm."""
+        product = self.multiply(a, logarithm)
+        return self.choose(product, "==", product, product, self.choose(a, "==", 0, 0, product))
+
     def fma(self, a: Any, b: Any, c: Any) -> Any:
         """Return a · b + c, rounded once."""
         return self._intrinsic("fma", a, b, c)
@@ -100,6 +113,9 @@ class VectorMath:
         """
         holds = self.builder.fcmp_ordered(relation, vector(a), vector(b))
         return self.builder.select(holds, vector(then), vector(otherwise))
+
+    def floor(self, a: Any) -> Any:
+        return self._intrinsic("floor", a)
 
     def min(self, a: Any, b: Any) -> Any:
         return self.choose(a, "==", a, self.choose(a, "<", b, a, b), a)
@@ -158,6 +174,23 @@ class VectorMath:
         value = self.choose(x, "<", math.inf, self.fma(power, math.log(2), series), x)
         return self.choose(x, ">", 0, value, self.choose(x, "==", 0, -math.inf, math.nan))
 
+    def _sine_past(self, x: Any, offset: float) -> Any:
+        """Return sin(x + offset · π), by way of the nearest multiple of π."""
+        turns = self.floor(self.fma(x, 1 / math.pi, offset + 0.5))
+        for part in _PI_PARTS:
+            x = self.fma(self.subtract(turns, offset), -part, x)
+        sine = self.multiply(x, self._polynomial(self.multiply(x, x), _SINE))
+        half = self.multiply(turns, 0.5)
+        signed = self.choose(self.floor(half), "==", half, sine, self.negative(sine))
+        # Past 10¹⁵ the multiple is no longer exact, and the series would leave its range.
+        return self.max(self.min(signed, 1), -1)
+
+    def sin(self, x: Any) -> Any:
+        return self._sine_past(x, 0.0)
+
+    def cos(self, x: Any) -> Any:
+        return self._sine_past(x, 0.5)
+
     def tanh(self, x: Any) -> Any:
         small = self.multiply(x, self._polynomial(self.multiply(x, x), _TANH))
         large = self.subtract(1, self.divide(2, self.add(self.exp(self.add(x, x)), 1)))
@@ -167,8 +200,8 @@ class VectorMath:
         size = self.exp(self.multiply(exponent, self.log(self.abs(base))))
         # A negative number has whole powers only, and their sign alternates.
         half = self.multiply(exponent, 0.5)
-        sign = self.choose(self._intrinsic("floor", half), "==", half, 1, -1)
-        sign = self.choose(self._intrinsic("floor", exponent), "==", exponent, sign, math.nan)
+        sign = self.choose(self.floor(half), "==", half, 1, -1)
+        sign = self.choose(self.floor(exponent), "==", exponent, sign, math.nan)
         value = self.choose(base, "<", 0, self.multiply(sign, size), size)
         return self.choose(exponent, "==", 0, 1, self.choose(base, "==", 1, 1, value))
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from metapop_core import budget
 from metapop_core.errors import DivergedError, InputError
+from metapop_core.language.mistakes import Remark
 from metapop_core.modelling.displayed import Displayed
-from metapop_core.modelling.values import StepRequest
+from metapop_core.modelling.values import Observed, StepRequest
 from metapop_core.numerics.draws import Draws
 from metapop_core.numerics.jit import Array
 from metapop_core.parameters.checking import densities
@@ -77,6 +78,11 @@ class Model(Declarative, Displayed):
     }
     # Parameter values that switch the noise off; None if chance is the model's very rule.
     without_noise: ClassVar[Mapping[str, Any] | None] = {}
+
+    # The places of the variables that may be negative.
+    _signed: ClassVar[tuple[int, ...]] = ()
+    # Values that let a saved scenario run as it did, though a new one like it is refused.
+    _released_values: ClassVar[Mapping[str, Any]] = {}
 
     shape: tuple[int, ...] = (1,)
 
@@ -267,7 +273,11 @@ class Model(Declarative, Displayed):
         """
         if habitat := self.space.habitat:
             values = _start_on(habitat, values)
-        return self._shaped("The start", densities("The start", values)).copy()
+        return self._shaped("The start", self._allowed("The start", values)).copy()
+
+    def _allowed(self, what: str, values: Any) -> Array:
+        """Return a user's `values` as an array, or raise `InputError`; densities, by default."""
+        return densities(what, values)
 
     def everywhere(self, values: Any) -> Array:
         """The state with the same `values`, one for each variable, in every patch."""
@@ -279,6 +289,10 @@ class Model(Declarative, Displayed):
         request.note(step, state)
         if len(request.record) and self.space.habitat:
             request.record[step, :, 0] = self.space.on_land(state).mean(axis=1)
+
+    def _remarks(self, run: Observed | None) -> list[Remark]:
+        """Return the remarks on a `run`, or with None on the model itself."""
+        return []
 
     @classmethod
     def _kernel_cases(cls) -> list[dict[str, Any]]:
@@ -331,6 +345,16 @@ class Model(Declarative, Displayed):
         # An author's own `typical` says at what scale to look.
         scale = None if type(self).typical is Model.typical else self.typical()
         return equilibria.flat_equilibrium(self._trial_model(), scale)
+
+
+def remarks_on(model: Model, run: Observed) -> list[Remark]:
+    """Return what a user should know of `model` and of its `run`."""
+    return [*model._remarks(None), *model._remarks(run)]
+
+
+def signed_variables(model: Model) -> tuple[int, ...]:
+    """Return the places of the variables that may be negative. All others are densities."""
+    return model._signed
 
 
 def _start_on(habitat: Habitat, values: Any) -> Any:

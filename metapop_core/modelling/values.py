@@ -20,6 +20,8 @@ class StepRequest:
     seed: int = 0
     watched: Indices = field(default_factory=lambda: np.empty(0, np.int64))
     record: Array = field(default_factory=lambda: np.empty((0, 1, 1)))
+    # The model adds each variable, by its place, that it has had to keep from falling below 0.
+    held_at_zero: set[int] = field(default_factory=set)
 
     def note(self, step: int, state: Array) -> None:
         """Record `state` as the outcome of the numbered `step`."""
@@ -42,6 +44,7 @@ class Observed:
     steady_for: int  # how many of the recent generations ran since the last change from outside
     variable: int = 0  # the one on show
     seed: int = 0
+    held_at_zero: frozenset[int] = frozenset()  # as in `StepRequest`, since the last change
 
     @property
     def generations(self) -> Array:

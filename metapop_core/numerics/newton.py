@@ -13,10 +13,12 @@ from metapop_core.numerics.spectral import solve
 Equations = Callable[[Array], tuple[Array, Any]]
 
 
-def newton(equations: Equations, guess: Array, attempts: int = 12) -> Array | None:
-    """A root with no negative entry near `guess`, or None."""
+def newton(
+    equations: Equations, guess: Array, attempts: int = 12, least: Array | float = 0
+) -> Array | None:
+    """Return a root near `guess` with no entry below `least`, or None."""
     point = guess
-    scale = float(guess.max()) or 1.0
+    scale = float(np.abs(guess).max()) or 1.0
     with np.errstate(all="ignore"):
         for _ in range(attempts):
             budget.check()
@@ -29,7 +31,7 @@ def newton(equations: Equations, guess: Array, attempts: int = 12) -> Array | No
                 change = solve(jacobian, residual)
             except np.linalg.LinAlgError:
                 return None
-            point = np.maximum(point - change, 0)
+            point = np.maximum(point - change, least)
             if np.abs(change).max() <= 1e-11 * scale:
                 return point
     return None

@@ -350,6 +350,10 @@ class Text(Declared, param.String):
         """Return the names of the parameters that the text of `model` defines."""
         raise NotImplementedError
 
+    def stated_start(self, model: Any) -> list[str]:
+        """Return the lines of the text that say where a run starts, in a form to compare."""
+        raise NotImplementedError
+
     def means_the_same(self, text: str, other: str) -> bool:
         """Whether two texts are ways of writing the same model."""
         raise NotImplementedError

@@ -1,5 +1,6 @@
 """The unit of sharing: a model, its parameters, a start and a seed."""
 
+import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -135,17 +136,22 @@ def to_entries(scenario: Scenario, defaults: bool = True) -> dict[str, Any]:
                 entries[name] = plain
     if isinstance(scenario.initial, np.ndarray):
         entries["initial"] = scenario.initial.tolist()
-    elif defaults or scenario.initial != next(iter(model.starts)):
+    elif defaults or {scenario.initial} != {
+        next(iter(each.starts)) for each in (model, MODELS[scenario.model])
+    }:
         entries["initial"] = scenario.initial
     return {**entries, "seed": scenario.seed}
 
 
 def from_entries(
-    entries: Mapping[str, Any], check_model: Callable[[Model], None] = lambda _: None
+    entries: Mapping[str, Any],
+    check_model: Callable[[Model], None] = lambda _: None,
+    was_saved: bool = False,
 ) -> tuple[Scenario, dict[str, str]]:
     """The scenario made of every usable entry, and what is wrong with each of the others.
 
-    `check_model` may refuse a model, as a server refuses a lattice that is too large.
+    `check_model` may refuse a model, as a server refuses a lattice that is too large. What
+    `was_saved` in a file or a link still opens if a release accepted it.
     """
     problems: dict[str, str] = {}
 
@@ -170,6 +176,12 @@ def from_entries(
         check_model(model)
         return model
 
+    if was_saved and kind._released_values:
+        try:
+            built(values)
+        except InputError:
+            with contextlib.suppress(InputError):
+                values = built({**kind._released_values, **values}).values()
     try:
         model = built(values)
     except InputError:

@@ -1,5 +1,6 @@
 """A model, a state, a seed and a bounded history."""
 
+import math
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -9,11 +10,12 @@ import numpy as np
 from metapop_core.behaviour.trajectories import check_bounded
 from metapop_core.display.notebook_repr import Pictured
 from metapop_core.errors import DivergedError, InputError, InputWarning, unknown
+from metapop_core.language.mistakes import RemarkWarning
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed, StepRequest
 from metapop_core.numerics.draws import LARGEST_SEED, START, Draws
 from metapop_core.numerics.jit import Array, Indices
-from metapop_core.parameters.checking import densities, same, whole_number
+from metapop_core.parameters.checking import same, whole_number
 from metapop_core.running.history import History
 from metapop_core.running.journal import Change, Journal, Ripple, Stroke
 from metapop_core.space.habitat.habitat import Habitat
@@ -101,6 +103,8 @@ class Simulation(Pictured):
         self._probes: tuple[int, ...] = ()
         self._state: Array = np.empty(0)
         self._habitat: Habitat | None = None
+        self._remarks_due = 0.0  # the generation at which the run is next looked at for remarks
+        self._remarks_given: set[str] = set()
         self.reset()
 
     @property
@@ -182,6 +186,17 @@ class Simulation(Pictured):
             finally:
                 self._restart_history()
         self._run(steps - unrecorded, recorded=True)
+        if self._generation >= self._remarks_due:
+            self._warn_of_remarks()
+
+    def _warn_of_remarks(self) -> None:
+        """Give each remark once. The run is looked at ever less often, so that it costs little."""
+        run = self.observe()
+        self._remarks_due = self._generation + max(run.steady_for // 2, 1)
+        for remark in self._model._remarks(run):
+            if remark.text not in self._remarks_given:
+                self._remarks_given.add(remark.text)
+                warnings.warn(remark.text, RemarkWarning, stacklevel=3)
 
     def paint(self, patches: Iterable[int], value: float, variable: int = 0) -> None:
         """Set some patches by hand.
@@ -203,7 +218,7 @@ class Simulation(Pictured):
         state = self.state.copy()
         variable = whole_number("variable", variable, 0, len(state) - 1)
         places = [whole_number("A patch", each, 0, state[0].size - 1) for each in patches]
-        state[variable].flat[places] = densities("The painted value", value)
+        state[variable].flat[places] = self._model._allowed("The painted value", value)
         self._state = self._model.as_state(state)
         self.journal.note(Stroke(self._generation, variable, tuple(places), float(value)))
 
@@ -244,6 +259,7 @@ class Simulation(Pictured):
             steady_for=steady_for,
             variable=variable,
             seed=self._seed,
+            held_at_zero=self._held_at_zero,
         )
 
     def restore(
@@ -325,6 +341,9 @@ class Simulation(Pictured):
             self._state = state
             self._generation += steps
             history.commit(len(record))
+            if not request.held_at_zero <= self._held_at_zero:
+                self._held_at_zero |= request.held_at_zero
+                self._remarks_due = 0
             return
         # Halving finds the last step that can be taken.
         self._run(steps // 2, recorded)
@@ -333,6 +352,9 @@ class Simulation(Pictured):
     def _remember(self, values: dict[str, Any]) -> None:
         self._values = values
         self._noted = _detached(values)
+        self._held_at_zero: frozenset[int] = frozenset()
+        has_remarks = type(self._model)._remarks is not Model._remarks
+        self._remarks_due = 0 if has_remarks else math.inf
         self._editable_in_place = any(type(each) in (list, dict) for each in values.values())
 
     def _follow_model(self) -> None:

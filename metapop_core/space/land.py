@@ -39,6 +39,12 @@ class LandAndSea:
             return values.reshape(*values.shape[: values.ndim - len(self.shape)], -1)
         return self.habitat.packed(values)
 
+    def from_land(self, values: Array) -> Array:
+        """Return the reverse of `on_land`, with 0 in the sea."""
+        if self.habitat is None:
+            return values.reshape(*values.shape[:-1], *self.shape)
+        return self.habitat.unpacked(values)
+
     def without_sea(self, values: Array, sea: float = 0.0) -> Array:
         """Return `values`, shaped (..., *shape), with the value `sea` in every cell of sea."""
         return values if self.habitat is None else np.where(self.habitat.land, values, sea)

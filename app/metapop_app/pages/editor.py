@@ -6,7 +6,7 @@ from typing import Any
 from metapop_app.pages import fields
 from metapop_app.visits.editing import EDITOR
 from metapop_core import InputError
-from metapop_core.language.syntax import EquationError
+from metapop_core.language.mistakes import EquationError
 from metapop_core.modelling.model import Model
 from metapop_core.parameters.declarative import editable_text
 

@@ -3,22 +3,42 @@
 import numpy as np
 
 from metapop_core import Simulation
-from metapop_core.modelling.model import Model
+from metapop_core.modelling.model import Model, signed_variables
 from metapop_core.numerics.jit import Array
 from metapop_core.parameters.declarative import editable_text
 from metapop_core.running.journal import Change, Journal
 
 
-def fitting_start(initial: str | Array | None, model: Model) -> str | Array | None:
-    """`initial`, or None for the default if `model` cannot start from it."""
+def _states_new_start(old: Model, new: Model) -> bool:
+    """Whether the text of `new` states a start, and another than that of `old`."""
+    before, after = (
+        text.stated_start(each) if (text := editable_text(each)) else None for each in (old, new)
+    )
+    return before is not None and bool(after) and after != before
+
+
+def fitting_start(initial: str | Array | None, old: Model, new: Model) -> str | Array | None:
+    """Return the start `initial` for the `new` model, or None for its default.
+
+    It is the default if `new` cannot start from `initial`, or if its text states a new start.
+    """
+    if _states_new_start(old, new):
+        return None
     if isinstance(initial, np.ndarray):
-        return initial if initial.shape == (len(model.variables), *model.shape) else None
-    return initial if initial in model.starts else None
+        return initial if _can_hold(new, initial) else None
+    return initial if initial in new.starts else None
+
+
+def _can_hold(model: Model, state: Array) -> bool:
+    if state.shape != (len(model.variables), *model.shape):
+        return False
+    return bool((np.delete(state, signed_variables(model), axis=0) >= 0).all())
 
 
 def restarted(old: Simulation, model: Model) -> Simulation:
-    """Return a new run of `model` with the seed of `old`, and its start if that still fits."""
-    return Simulation(model, old.seed, fitting_start(old.initial, model), old.history_length)
+    """Return a new run of `model`, from the start that `old` had if that still fits."""
+    start = fitting_start(old.initial, old.model, model)
+    return Simulation(model, old.seed, start, old.history_length)
 
 
 def continued(old: Simulation, model: Model, order: list[int]) -> Simulation:
@@ -45,11 +65,15 @@ def continued(old: Simulation, model: Model, order: list[int]) -> Simulation:
 
 
 def rewritten(old: Simulation, model: Model) -> Simulation:
-    """Return the run after its equations were edited into those of `model`.
+    """Return the run after an edit of its text. It goes on where it is, if that makes sense.
 
-    It continues if the variables are the same and something is alive; otherwise it restarts.
+    It starts again if the edit changes the variables, the kind of time or the stated start, or if
+    nothing is left alive.
     """
     names = old.model.variables
-    if sorted(names) != sorted(model.variables) or not old.generation or not old.state.any():
-        return restarted(old, model)
-    return continued(old, model, [names.index(name) for name in model.variables])
+    is_alike = sorted(names) == sorted(model.variables) and old.model.continuous == model.continuous
+    if is_alike and old.generation and old.state.any() and not _states_new_start(old.model, model):
+        order = [names.index(name) for name in model.variables]
+        if _can_hold(model, old.state[order]):
+            return continued(old, model, order)
+    return restarted(old, model)

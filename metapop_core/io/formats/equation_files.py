@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from metapop_core.language.syntax import tidied
+from metapop_core.language.heads import tidied
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import model_class
 from metapop_core.models.equations.model import Equations

@@ -5,11 +5,14 @@ import contextlib
 import json
 import zlib
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 from urllib.parse import parse_qsl, quote_plus, urlencode
 
+from metapop_core.display.about import is_built_in
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import MODELS
+from metapop_core.models.equations.starts import AS_WRITTEN
 from metapop_core.parameters.declared import Choice, Real
 from metapop_core.parameters.spatial import PerPatch
 from metapop_core.running.scenario import DEFAULT_MODEL, Scenario, from_entries, to_entries
@@ -83,7 +86,16 @@ def from_query(
                 entries[name] = json.loads(content)
         except (ValueError, zlib.error, RecursionError):
             damaged.append(f"{name} is damaged; the link may have been cut short.")
-    scenario, problems = from_entries(entries, check_model)
+    # Released links leave out the start near_uniform, also beside a text that states its own. They
+    # all have a seed, so only a text in a link that somebody typed starts as written.
+    is_typed = "text" in texts or not is_built_in(kind)
+    scenario, problems = from_entries(entries, check_model, was_saved=True)
+    if (
+        scenario.initial == AS_WRITTEN
+        and "initial" not in texts
+        and ("seed" in texts or not is_typed)
+    ):
+        scenario = replace(scenario, initial="near_uniform")
     return scenario, [*damaged, *problems.values()]
 
 

@@ -100,7 +100,7 @@ def from_toml(
     check_version(entries.pop("format_version", 1), FORMAT_VERSION, "scenario file")
     if not entries:
         raise InputError("The scenario file names no model and no parameter.")
-    scenario, problems = from_entries(entries, check_model)
+    scenario, problems = from_entries(entries, check_model, was_saved=True)
     # With the model or its text unreadable, complaints about its parameters would only mislead.
     names = [name for name in ("model", "text") if name in problems][:1] or list(problems)[:5]
     if names:

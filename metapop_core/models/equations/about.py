@@ -1,28 +1,21 @@
 """The About text of typed equations, put together from the comments in them."""
 
 import itertools
-from collections.abc import Iterator
 from dataclasses import replace
 
 from metapop_core.display.about import About, gist_of, own_words
 from metapop_core.display.references import cited_in
-from metapop_core.language.syntax import Term
+from metapop_core.language.vocabulary import FUNCTIONS, GIVEN
 from metapop_core.models.equations.classics import CLASSICS
 from metapop_core.models.equations.model import Equations
 
-_GIVEN = {
-    "around": "the sum of a quantity over a patch's neighbours",
-    "diffuse": "what a patch gains of a quantity by exchange with its neighbours, less its loss",
-    "disperse": "what a patch holds once the given share has moved to the neighbours",
-    "normal": "a standard normal random number, drawn for each patch and step",
-    "regional": "a standard normal random number, drawn each step for all patches together",
-    "k": "the number of neighbours",
-    "habitat": "the quality of a patch: the map's value over its mean on land",
-}
+_MEANINGS = {**GIVEN, **{name: each.meaning for name, each in FUNCTIONS.items() if each.meaning}}
+_SIGNS = {"laplacian": "∇²", "grad": "∇", "div": "∇·", "pi": "π"}
 _KINDS = {
     "next_value": "a variable, with a value in each patch",
     "rate": "a variable, with a value in each patch",
     "definition": "a shorthand, defined in the equations",
+    "function": "a function, defined in the equations",
 }
 _HOW_TO = (
     "The model is the text in the editor, and runs as you type. Comments at the top of the text "
@@ -36,30 +29,25 @@ def _opening_comments(text: str) -> list[str]:
     return [words for line in comments if (words := line.lstrip("#").strip())]
 
 
-def _names_in(term: Term) -> Iterator[str]:
-    if term.kind in ("name", "call"):
-        yield term.text
-    for part in term.parts:
-        yield from _names_in(part)
-
-
 def _symbols(model: Equations, classic: About) -> dict[str, str]:
     """Return the meaning of each name in the typeset equations, except the parameters."""
     program = model.program
     parameters = {each.name for each in program.parameters}
-    lines = [each for each in program.statements if each.name not in parameters]
+    heads = [each.head for each in program.statements if each.head.name not in parameters]
     told = {**classic.names, **classic.symbols}
-    told.update({each.name: each.comment for each in lines if each.comment})
+    told.update({each.name: each.comment for each in heads if each.comment and each.kind in _KINDS})
     symbols = {
-        each.name: told.get(each.name, _KINDS[each.kind]) for each in lines if each.kind in _KINDS
+        each.name: told.get(each.name, _KINDS[each.kind]) for each in heads if each.kind in _KINDS
     }
-    used = {name for each in lines for name in _names_in(each.expression)} - parameters
-    for name, meaning in _GIVEN.items():
+    used = {term.text for term in program.terms() if term.kind in ("given", "call")}
+    for name, meaning in _MEANINGS.items():
         if name in used:
-            symbols.setdefault(name, meaning)
+            symbols.setdefault(_SIGNS.get(name, name), meaning)
+    if any(name.startswith("d/d") and name != "d/dt" for name in used):
+        symbols["∂/∂x"] = "the slope along an axis; ∂² is the slope of that slope"
     if program.is_flow:
         return {**symbols, "d/dt": "the rate of change in time"}
-    return {**symbols, "′": "the value in the next generation"}
+    return {**symbols, "t": "the generation; t + 1 is the next one"}
 
 
 def account_of(model: Equations) -> About:

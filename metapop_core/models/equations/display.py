@@ -17,6 +17,8 @@ from metapop_core.display.network import MODES_AXIS, MODES_NOTE
 from metapop_core.display.presets import Preset
 from metapop_core.display.verdicts import Prediction, stability_prediction
 from metapop_core.errors import DivergedError, InputError
+from metapop_core.language.domains import OnWaves
+from metapop_core.language.operations import DERIVATIVES
 from metapop_core.language.system import System
 from metapop_core.language.typesetting import typeset
 from metapop_core.modelling.values import Observed
@@ -58,6 +60,7 @@ class EquationsDisplay(Display[Equations], of=Equations):
 
     def prediction(self, run: Observed) -> Prediction:
         model = self.model
+        model.system().check_autonomous()
         unknowns = len(model.variables) * model.space.land_count
         if model.system().treats_patches_alike or unknowns <= DENSE_LIMIT:
             return _stability_prediction(model)
@@ -82,12 +85,12 @@ def _default_axes(model: Equations) -> tuple[str, ...]:
     program = model.program
     # A parameter that multiplies `around` or `diffuse`.
     moving = [
-        program.operations[factor].index
-        for operation in program.operations
+        program.step.operations[factor].index
+        for operation in program.step.operations
         if operation.kind == "*"
         for factor, other in (operation.inputs, operation.inputs[::-1])
-        if program.operations[factor].kind == "parameter"
-        and program.operations[other].kind in ("around", "diffuse")
+        if program.step.operations[factor].kind == "parameter"
+        and program.step.operations[other].kind in ("around", "diffuse", *DERIVATIVES)
     ]
     order = dict.fromkeys([*moving[::-1][:2], *range(len(program.parameters))])
     return tuple(program.parameters[index].name for index in order)[:2]
@@ -131,9 +134,25 @@ def _stability_prediction(model: Equations) -> Prediction:
     return stability_prediction(model, where=_equilibrium_words(model), by_wave=by_wave)
 
 
-def _growth(system: System, factors: np.ndarray) -> Array:
-    values = system.wave_eigenvalues(factors)
+def _growth(system: System, waves: OnWaves) -> Array:
+    values = system.wave_eigenvalues(waves)
     return (values.real if system.program.is_flow else np.abs(values)).max(axis=-1)
+
+
+def _by_wavenumber(system: System, waves: OnWaves, is_own: bool = False) -> tuple[Array, Array]:
+    """Return wavenumbers and growth. Of waves that differ only in direction, it is the fastest.
+
+    Unless they are the lattice's own, waves of nearly the same length count as one.
+    """
+    assert isinstance(system.space, Lattice)
+    wavenumbers = system.space.wavenumber_of(waves.around)
+    growth = _growth(system, waves)
+    if waves.wavenumbers is None or system.space.is_chain:
+        return wavenumbers, growth
+    groups = np.round(wavenumbers / (1e-6 if is_own else np.pi / 64))
+    order = np.lexsort((-growth, groups))
+    fastest = order[np.unique(groups[order], return_index=True)[1]]
+    return wavenumbers[fastest], growth[fastest]
 
 
 def _growth_label(model: Equations) -> str:
@@ -148,17 +167,17 @@ def _growth_chart(model: Equations, _: Observed) -> Chart:
 def _wave_chart(model: Equations) -> Chart:
     system = model.system()
     space = model.space
-    nothing = (np.empty(0), np.empty(0))
+    nothing: tuple[Array, Array] = (np.empty(0), np.empty(0))
     try:
         if not isinstance(space, Lattice):
             return _mode_chart(model)
-        waves = np.linspace(0, np.pi, 97)
-        curve = (waves, _growth(system, space.sums_at(waves)))
+        curve = _by_wavenumber(system, system.waves.evenly_spaced(97))
         if not system.treats_patches_alike:
             note = "For an endless, even lattice. Ripples above the dashed line grow."
             return wave_chart(curve, nothing, model.continuous, note)
-        sums = space.distinct_sums if len(space.distinct_sums) <= MOST_DOTS else np.empty(0)
-        own = (space.wavenumber_of(sums), _growth(system, sums))
+        own = nothing
+        if len(space.distinct_sums) <= MOST_DOTS:
+            own = _by_wavenumber(system, system.waves.sample(most=20 * MOST_DOTS), is_own=True)
         return wave_chart(curve, own, model.continuous)
     except InputError as error:
         return wave_chart(nothing, nothing, model.continuous, note=str(error))
@@ -172,8 +191,12 @@ def _mode_chart(model: Equations) -> Chart:
     axis = np.linspace(min(-2.0, own.real.min()), 0, 81)
     layers = [
         charts.line(axis[[0, -1]], 0 if model.continuous else 1, "neutral", "grey", dashed=True),
-        charts.line(axis, _growth(system, axis), "any real mode", "orange"),
-        charts.dots(own.real, _growth(system, own), "this network", "orange", size=7),
+        charts.line(
+            axis, _growth(system, system.waves.with_eigenvalues(axis)), "any real mode", "orange"
+        ),
+        charts.dots(
+            own.real, _growth(system, system.waves.own()), "this network", "orange", size=7
+        ),
     ]
     return Chart(_GROWTH_TITLE, MODES_AXIS, _growth_label(model), layers, MODES_NOTE)
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 import weakref
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,27 +10,30 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from metapop_core import budget
 from metapop_core.errors import DivergedError, InputError
-from metapop_core.language import geometry, kernels
-from metapop_core.language.compiler import Compiled, compiled
-from metapop_core.language.program import Parameter, Program, read_program
-from metapop_core.language.syntax import tidied
-from metapop_core.language.system import System
+from metapop_core.language import checks
+from metapop_core.language.declarations import Parameter
+from metapop_core.language.heads import tidied
+from metapop_core.language.mistakes import EquationError, Remark, RemarkWarning
+from metapop_core.language.program import read_program
+from metapop_core.language.remarks import text_remarks
+from metapop_core.language.tokens import spelling
 from metapop_core.language.typesetting import typeset_statements
+from metapop_core.language.vocabulary import DRAWS
 from metapop_core.modelling.compiled import BatchedModel
-from metapop_core.modelling.land_runs import run_on_land
-from metapop_core.modelling.mapped import Boundary, Mapped
+from metapop_core.modelling.mapped import Boundary
 from metapop_core.modelling.registry import register
-from metapop_core.modelling.values import StepRequest
-from metapop_core.numerics.draws import NOISE, Draws
+from metapop_core.modelling.values import Observed, StepRequest
+from metapop_core.models.equations.dynamics import TypedDynamics
+from metapop_core.models.equations.remarks import run_remarks
+from metapop_core.models.equations.starts import AS_WRITTEN
 from metapop_core.numerics.jit import Array
 from metapop_core.parameters.declarative import derived
 from metapop_core.parameters.declared import Choice, Real, Shape, Text
 from metapop_core.parameters.spatial import HabitatMap, NetworkRates
-from metapop_core.space import Lattice, Network, Space
+from metapop_core.space import Network, Space
 from metapop_core.space.habitat.habitat import Habitat
-from metapop_core.space.lattice.map_lattice import MapLattice, lattice_on
+from metapop_core.space.lattice.map_lattice import lattice_on
 from metapop_core.space.network.network import LARGEST_NETWORK, LAYOUTS, laid_out
 from metapop_core.theory.equilibria import equilibrium_near
 from metapop_core.theory.stability import Stability
@@ -62,7 +66,7 @@ def _is_lattice(model: "Equations") -> bool:
     return model.layout == "lattice" and model.network is None
 
 
-def _declaration(parameter: Parameter) -> Real:
+def _declaration(parameter: Parameter, restarts: bool) -> Real:
     """Without a range a parameter takes any value, and its slider reaches twice the given one."""
     reach = 2 * parameter.default or 1.0
     low, high = parameter.range or (min(reach, 0), max(reach, 0))
@@ -73,6 +77,7 @@ def _declaration(parameter: Parameter) -> Real:
         bounds=parameter.range or (-1e100, 1e100),
         slider=(low, high),
         step=10.0 ** math.floor(math.log10(max(high - low, 1e-200) / 200)),
+        restarts=restarts,
     )
 
 
@@ -100,6 +105,10 @@ class _EquationText(Text):
     def parameters_in(self, model: "Equations") -> list[str]:
         return [each.name for each in model.program.parameters]
 
+    def stated_start(self, model: "Equations") -> list[str]:
+        heads = (each.head for each in model.program.stated_starts.values())
+        return sorted(f"{head.name} = {spelling(list(head.body))}" for head in heads)
+
     def means_the_same(self, text: str, other: str) -> bool:
         ours, theirs = _trial_step(text), _trial_step(other)
         if not ours or ours.keys() != theirs.keys():
@@ -117,36 +126,51 @@ def _variant(base: type["Equations"], text: str) -> type["Equations"]:
     if known := _VARIANTS.get((base, text)):
         return known
     program = read_program(text, reserved={*_TAKEN, *dir(base)})
-    has_draws = program.count("normal") + program.count("regional") > 0
+    in_step, in_start = (
+        {each.index for each in calculation.operations if each.kind == "parameter"}
+        for calculation in (program.step, program.start)
+    )
+    starts = {AS_WRITTEN: "As written", **base.starts} if program.stated_starts else base.starts
     members = {
         "__module__": base.__module__,
         "__qualname__": base.__qualname__,
         "__doc__": f"These equations:\n\n{text}",
         "_base": base,
         "_text": text,
-        "_machine_code": {},
+        "_signed": tuple(row for row, is_signed in enumerate(program.signed) if is_signed),
+        "starts": starts,
         "program": program,
         "variables": program.variables,
-        "without_noise": {"draws": "off"} if has_draws else {},
-        **{each.name: _declaration(each) for each in program.parameters},
+        "without_noise": {"draws": "off"} if program.count(*DRAWS) else {},
+        # A parameter of the start alone has no effect until the run starts again.
+        **{
+            each.name: _declaration(each, restarts=index in in_start - in_step)
+            for index, each in enumerate(program.parameters)
+        },
     }
     return _VARIANTS.setdefault((base, text), type(base.__name__, (base,), members))
 
 
 @register
-class Equations(Mapped, BatchedModel):
+class Equations(TypedDynamics):
     """A model typed as text, on any lattice or network, with its theory worked out from the text.
 
-    Each line is one of these, and `#` begins a comment:
+    Write it as a textbook does. `#` begins a comment:
 
-        r = 2 in 1..5       a parameter, which becomes a keyword; the range may be left out
-        crowd = N + P       a shorthand for later lines
-        N' = ...            a variable's next value; or, for all variables, dN/dt = ...
-        N(0) = 1.4          a typical value: the scale of starts, and a guess of the equilibrium
+        dN/dt = r N (1 - N/K) + D ∇²N   a variable's rate; or, for all variables, N[t+1] = ...
+        r = 0.5 in 0..2                 a parameter, which becomes a keyword; the range is optional
+        crowd = N + P                   a shorthand; f(N) = ... makes a function
+        N(0) = 2                        where the run starts
+        signed E                        E may be negative; other variables are held at 0
 
-    Expressions have + - * / ^, exp, log, sqrt, abs, min, max and tanh; around(u), diffuse(u),
-    disperse(u, share), k and habitat for space; and in maps normal() and regional() for chance. A
-    state is shaped (variables, *shape). A mistake raises an `InputError` with its line and column.
+    Expressions have the usual functions, comparisons, `if c then a else b`, and t, x and y. For
+    space there are ∇², ∂u/∂x, div(a grad(c)), mean(u), convolve(u, gaussian(s)), around(u),
+    disperse(u, share) and habitat; for chance, in maps, poisson(m), binomial(n, p), uniform() and
+    normal(). The manual's page on typed equations has them all.
+
+    A state is shaped (variables, *shape), and a lag such as N[t-1] is a variable of it. A mistake
+    raises an `InputError` with its line and column. Where a text may not mean what it seems to,
+    an `InputWarning` says so.
 
     Examples
     --------
@@ -165,10 +189,9 @@ class Equations(Mapped, BatchedModel):
     title = "Your own equations"
     starts: ClassVar = {**BatchedModel.starts, "left_part": "The left tenth"}
 
-    program: ClassVar[Program]
     _base: ClassVar[type["Equations"]]
     _text: ClassVar[str]
-    _machine_code: ClassVar[dict[tuple[int, bool], Compiled]]
+    _released_values: ClassVar = {"excess_migration": "allowed"}
 
     text = _EquationText(
         HOST_PARASITOID, "Equations", "The model itself; `changed` takes a new one."
@@ -207,11 +230,18 @@ class Equations(Mapped, BatchedModel):
         when=lambda model: model.continuous,
     )
     draws = Choice(
-        {"on": "Random", "off": "Always 0"},
+        {"on": "Random", "off": "Their means"},
         "Random draws",
-        "What normal() and regional() give.",
+        "What normal(), poisson() and the other draws give.",
         advanced=True,
         when=lambda model: bool(model.without_noise),
+    )
+    excess_migration = Choice(
+        {"refused": "Refused", "allowed": "Allowed, as in older files"},
+        "Excess migration",
+        "Whether disperse may take more from a network's patch than it holds.",
+        advanced=True,
+        when=lambda model: model.excess_migration == "allowed",
     )
 
     @classmethod
@@ -230,12 +260,18 @@ class Equations(Mapped, BatchedModel):
 
     def __init__(self, text: str | None = None, **values: Any) -> None:
         values["text"] = self._text
+        is_copy = values.pop("_is_copy", False)
         if values.get("network") is not None:
             values["network"] = self.declaration("network").coerce(values["network"])
             values["shape"] = values["network"].shape
         elif values.get("layout", "lattice") != "lattice" and values.get("habitat") is None:
             values.setdefault("shape", _PATCHES_OF_A_LAYOUT)
         super().__init__(**values)
+        for remark in [] if is_copy else self._remarks(None):
+            warnings.warn(remark.text, RemarkWarning, stacklevel=2)
+
+    def _arguments_for_copy(self) -> dict[str, Any]:
+        return {**super()._arguments_for_copy(), "_is_copy": True}
 
     def changed(self, **values: Any) -> Self:
         """A copy with other values, or with a new `text`.
@@ -256,6 +292,7 @@ class Equations(Mapped, BatchedModel):
             if not (is_kept and new.limits[0] <= arguments[parameter.name] <= new.limits[1]):  # type: ignore[union-attr]
                 del arguments[parameter.name]
                 arguments.get("_limits", {}).pop(parameter.name, None)
+        arguments["_is_copy"] = kind is type(self)
         if "layout" in values or "shape" in values:
             arguments["network"] = None
         if values.get("layout", "lattice") != "lattice" and len(self.shape) == 2:
@@ -281,6 +318,34 @@ class Equations(Mapped, BatchedModel):
         super().check()
         if not _is_lattice(self) and self.habitat is not None and self.habitat.has_sea:
             raise InputError("A network has no sea: its habitat must be above 0 in every patch.")
+        checks.check_lengths(self.program, self._geometry(), self._parameters)
+        if self.excess_migration == "refused" and (excess := self._excess_migration()):
+            raise EquationError(*excess)
+
+    def _excess_migration(self) -> tuple[str, int] | None:
+        """Return what is wrong, and on which line, if more would leave a patch than it holds."""
+        if not isinstance(self.space, Network):
+            return None
+        share, line = checks.greatest_share(self.program, self._geometry(), self._parameters)
+        leaving = -share * float(self.space.connectivity.diagonal().min())
+        if not leaving > 1 + 1e-12:
+            return None
+        return (
+            f"In discrete time a patch cannot lose more than it has, but migration takes "
+            f"{leaving:.0%} of one. Here the share may be {share / leaving:.3g} at most.",
+            line,
+        )
+
+    def _remarks(self, run: Observed | None) -> list[Remark]:
+        if run is not None:
+            return run_remarks(self, run)
+        remarks = text_remarks(self.program, self._geometry().cells)
+        if self.excess_migration == "allowed" and (excess := self._excess_migration()):
+            problem, line = excess
+            remarks.append(
+                Remark(f"Line {line}: {problem} This run makes individuals from nothing.")
+            )
+        return remarks
 
     @property
     def space(self) -> Space:
@@ -295,148 +360,7 @@ class Equations(Mapped, BatchedModel):
             network if network.habitat is self.habitat else replace(network, habitat=self.habitat)
         )
 
-    @property
-    def continuous(self) -> bool:
-        return self.program.is_flow
-
-    @property
-    def step_time(self) -> float:
-        return self.sampling if self.continuous else 1.0
-
-    @property
-    def noisy(self) -> bool:
-        return super().noisy and self.system().feels_its_draws
-
-    def absorbed(self, state: Array) -> bool:
-        if state.any():
-            return False
-        # Equations can bring immigrants, also by chance.
-        after = self.advance(state, StepRequest(8)) if self.noisy else self.step(state)
-        return not after.any()
-
-    @derived
-    def typical(self) -> Array:
-        """The values given as N(0), shaped (variables,)."""
-        return np.array(self.program.typical)
-
-    def random_starts(self, draws: Draws, first: int, count: int) -> Array:
-        # With the typical value as their mean, the patches do not all set off on one great swing.
-        return 2 * super().random_starts(draws, first, count)
-
-    def start(self, name: str, draws: Draws) -> Array:
-        if name != "left_part":
-            return super().start(name, draws)
-        span = slice(0, self.shape[-1]) if self.habitat is None else self.habitat.window[-1]
-        end = span.start + math.ceil((span.stop - span.start) / 10)
-        return self.everywhere(self.typical()) * (np.arange(self.shape[-1]) < end)
-
-    @derived
-    def system(self) -> System:
-        """The program with its space and its values, as the theory takes them."""
-        space = self.space
-        habitat = None
-        if self.habitat is not None:
-            habitat = self.habitat.quality
-        elif isinstance(space, Network) and self.program.count("habitat"):
-            habitat = space.areas
-        values = tuple(getattr(self, each.name) for each in self.program.parameters)
-        return System(
-            self.program, space, np.ones(space.size) if habitat is None else habitat, values
-        )
-
-    # Running
-
-    def _compiled(self) -> Compiled:
-        space = self.space
-        neighbours = space.neighbours if isinstance(space, Lattice) else 0
-        key = (neighbours, isinstance(space, MapLattice))
-        if key not in self._machine_code:
-            self._machine_code[key] = compiled(self.program, *key)
-        return self._machine_code[key]
-
-    @derived
-    def _kernel_arguments(self) -> tuple[kernels.Code, kernels.KernelSpace, Array]:
-        machine = self._compiled()
-        space = geometry.kernel_space(self.space, self.system().habitat, machine.layout.fixed)
-        numbers: list[Any] = [
-            np.zeros(kernels.CONTROLS),
-            kernels.SMALL_SHARE * self.typical(),
-            self.system().parameters,
-            self.program.numbers,
-            np.zeros(machine.code.regionals),
-        ]
-        return machine.code, space, np.concatenate(numbers)
-
-    @property
-    def _longest_step(self) -> float:
-        return min(self.sampling, self.system().longest_step)
-
-    @property
-    def _longest_stiff_step(self) -> float:
-        """Each sampling interval finds its step afresh, which only pays in a long one."""
-        if self.sampling < 8 * self._longest_step:
-            return self._longest_step
-        return max(self.system().longest_stiff_step, self._longest_step)
-
-    def run_batch(self, states: Array, request: StepRequest, quiet: bool) -> None:
-        if self.habitat is None:
-            self._run(states, request, quiet)
-        else:
-            run_on_land(self.habitat, states, request, functools.partial(self._run, quiet=quiet))
-
-    def _run(self, states: Array, request: StepRequest, quiet: bool) -> None:
-        timing = kernels.Timing(
-            steps=request.steps,
-            generation=request.generation,
-            seed=request.seed,
-            is_noisy=not quiet and self.noisy,
-            span=self.sampling if self.continuous else 0.0,
-            longest=self._longest_step if self.continuous else 0.0,
-            longest_stiff=self._longest_stiff_step if self.continuous else 0.0,
-        )
-        code, space, numbers = self._kernel_arguments()
-        kernels.run_equations(
-            code,
-            space,
-            numbers,
-            states,
-            timing,
-            request.watched,
-            request.record,
-            budget.stop_flag(),
-        )
-
-    def run_kernel(self, state: Array, request: StepRequest) -> Array:
-        after = super().run_kernel(state, request)
-        budget.check()
-        if after.max() <= self.largest_value:
-            return after
-        if request.steps > 1:  # A simulation halves its steps until it has the one that fails.
-            raise DivergedError("The equations reach a value that is not finite")
-        count = self.program.count("normal") * self.space.land_count + self.program.count(
-            "regional"
-        )
-        drawn = np.zeros(count)
-        if self.noisy:
-            drawn = Draws(request.seed, NOISE).normal((count,), request.generation)[0]
-        raise DivergedError(self.system().cause_of_failure(state, drawn))
-
-    def step_cost(self) -> float:
-        space = self.space
-        links = len(space.entries[0]) if isinstance(space, Network) else 0
-        if isinstance(space, MapLattice):
-            links = space.neighbours * self.space.land_count
-        spatial = self.program.count("around") + self.program.count("diffuse")
-        patches = self.space.land_count + 8 * (1, *self.shape)[-2]
-        once = 1e-7 + patches * (5e-10 + 5e-11 * self.program.cost) + 1.5e-9 * links * spatial
-        if self.continuous:
-            return 4 * once * max(self.sampling / self._longest_step, 8 * self.sampling, 2)
-        return once + 3e-9 * patches * self.program.count("normal")
-
     # Theory
-
-    def _flat_equilibrium(self) -> Array | None:
-        return self.system().flat_equilibrium
 
     @derived
     def stability(self) -> Stability:
@@ -461,7 +385,8 @@ class Equations(Mapped, BatchedModel):
         Returns
         -------
         float
-            Of several, the one nearest the present value. NaN if there is none.
+            Of several, the one nearest the present value; but one at which a variable dies out only
+            if there is no other. NaN if there is none.
 
         Examples
         --------
@@ -470,6 +395,7 @@ class Equations(Mapped, BatchedModel):
         2.0
         """
         declared = self.declaration(name)
+        self.system().check_homogeneous()
         if not self.system().treats_patches_alike:
             raise InputError("A threshold needs a uniform state, which these patches do not have.")
         ends = declared.slider if isinstance(declared, Real) else (0, 1)
@@ -477,7 +403,7 @@ class Equations(Mapped, BatchedModel):
 
     def boundary_curve(self, x: str, y: str, xs: Array) -> Array | None:
         typed = {each.name for each in self.program.parameters}
-        if not (self.system().treats_patches_alike and {x, y} <= typed):
+        if self.program.count("t") or not (self.system().treats_patches_alike and {x, y} <= typed):
             return None
         curve = np.array([self.changed(**{x: value}).threshold(y) for value in xs.tolist()])
         return curve if np.isfinite(curve).any() else None

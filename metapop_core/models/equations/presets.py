@@ -82,8 +82,8 @@ PRESETS = (
         {"text": HOST_PARASITOID, "shape": (100, 100), "neighbourhood": "moore"},
         "random",
     ),
-    Preset("Quasi-local competition", {"text": QUASI_LOCAL}),
-    Preset("Dryland vegetation", {"text": VEGETATION, "shape": (48, 48)}),
+    Preset("Quasi-local competition", {"text": QUASI_LOCAL}, "near_uniform"),
+    Preset("Dryland vegetation", {"text": VEGETATION, "shape": (48, 48)}, "near_uniform"),
     Preset(
         "Rock, paper, scissors",
         {"text": ROCK_PAPER_SCISSORS, "shape": (100, 100)},

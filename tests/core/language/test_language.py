@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from metapop_core import DivergedError, Equations, InputError, Simulation, language
 from metapop_core.models import equations
-from metapop_core.models.equations import model as model_module
+from metapop_core.models.equations import dynamics
 from metapop_core.models.equations.model import HOST_PARASITOID
 
 LOGISTIC = "r = 2 in 0..4\nN' = r*N*(1 - N)"
@@ -41,18 +41,18 @@ def test_expressions_mean_what_they_do_on_paper(expression, value):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("r = 2\nN' = rN", r"Line 2, column 6: .*r\*N"),
+        ("N' = rN", "Line 1, column 6: r is not defined"),
         ("growth = 2\nN' = grwoth*N", "Line 2, column 6: .*growth"),
-        ("N' = 2N", r"Line 1, column 7: An operator is missing"),
+        ("N' = N 2", r"Line 1, column 8: An operator is missing"),
         ("N' = exp(N", "Line 1, column 9: This bracket is never closed"),
-        ("N' = N²", r"column 7: .*N\^2"),
-        ("N' = ln(N)", "Write log"),
-        ("N' = disperse(N)", r"two arguments, as in disperse\(N, 0.1\)"),
+        ("N' = N %", "column 8: '%' has no meaning"),
+        ("N' = pow(N, 2)", r"Write a\^b"),
+        ("N' = disperse(N)", r"Write disperse\(N, 0.1\)"),
         ("N' = P\ndP/dt = N", "Line 2, .*not both"),
         ("dN/dt = normal()", "needs next values"),
         ("shape = 2\nN' = N", "shape is a setting"),
         ("r = 9 in 0..1\nN' = N", "outside the range"),
-        ("N' = a\na = 2*N", "Move that line up"),
+        ("N' = a\na = b\nb = 2*a", "Lines 2 and 3 each need the other"),
         ("# nothing", "no equation yet"),
         ("N' = __import__('os')", "Line 1, column 6"),
         ("\n".join(f"x{each}' = 1" for each in range(9)), "8 variables at most"),
@@ -125,7 +125,7 @@ def test_an_edit_keeps_the_values_whose_lines_it_leaves():
 def test_a_slider_never_compiles(monkeypatch):
     sim = Simulation(Equations(LOGISTIC, shape=1), initial=[0.5])
     sim.advance()
-    monkeypatch.delattr(model_module, "compiled")
+    monkeypatch.delattr(dynamics, "compiled")
     sim.model.r = 3
     sim.advance()
     assert sim.state.item() == sim.model.changed(r=3.0).step(np.array([[0.5]])).item() == 0.75

@@ -192,7 +192,7 @@ class AnalysePage(Page):
 
     def _rewrite(self, model: Model) -> None:
         old = self._scenario
-        start = fitting_start(old.initial, model)
+        start = fitting_start(old.initial, old.build(), model)
         self.load(Scenario(old.model, model.values(), start, old.seed), afresh=False)
 
     def on_start(self) -> None:
