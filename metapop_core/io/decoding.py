@@ -104,6 +104,10 @@ def _has_heaped_accents(text: str) -> bool:
     return bool(accents and re.search(f"[{accents}]{{64}}", text))
 
 
+class NotText(InputError):
+    """The file is binary, or damaged beyond any encoding."""
+
+
 class _EncodingError(InputError):
     """The bytes are not text in the encoding that was tried, but may be in another."""
 
@@ -147,20 +151,20 @@ def _decoded(content: bytes, encoding: str | None) -> tuple[str, str, str]:
                 raise _EncodingError(
                     f"Line {_line_of(error)} has a byte that is not UTF-8, though the rest is."
                 ) from None
-    raise InputError(_NOT_TEXT)
+    raise NotText(_NOT_TEXT)
 
 
 def _tidied(text: str) -> str:
     """Normalise the letters and line ends. Text that is empty or binary is refused."""
     if _has_heaped_accents(text):
-        raise InputError(_NOT_TEXT)
+        raise NotText(_NOT_TEXT)
     text = unicodedata.normalize("NFC", text).replace("\u00a0", " ")
     # The lookbehind starts a match only at the first of many carriage returns, which keeps the
     # time linear.
     text = re.sub(r"\r(?<!\r\r)\r*+\n", "\n", text).replace("\r", "\n")
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if re.search(r"[\x00-\x08]", text):
-        raise InputError(_NOT_TEXT)
+        raise NotText(_NOT_TEXT)
     if not text.strip():
         raise InputError("The file is empty.")
     return text

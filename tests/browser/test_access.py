@@ -32,7 +32,8 @@ def explorer(tab):
         tab.shows("dialog[open]", text)
         yield
         tab.page.keyboard.press("Escape")
-    tab.upload("network", SAMPLES / "meadows.csv")
+    tab.open_file(SAMPLES / "meadows.csv")
+    tab.press("Change…")
     tab.shows("#upload-review", "first rows")
     yield
     tab.page.keyboard.press("Escape")

@@ -65,7 +65,7 @@ def test_patch_names_stay_text(visit, tmp_path):
     (file := tmp_path / "<i>net.csv").write_text("from,to\n=1+1,<b>x</b>\n<b>x</b>,$a^$\n")
     tab = visit("?view.colours=fixed")
     tab.upload("network", file)
-    tab.shows("#notices", "'<i>net.csv': 3 patches")
+    tab.shows("#notices", "'<i>net.csv' as a network: 3 patches")
     tab.shows("[data-chart=series]", "<b>x</b>")
     tab.pause()
     place = [tab.column("state", 1, axis)[1] for axis in "xy"]

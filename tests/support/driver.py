@@ -124,10 +124,20 @@ class Tab:
         self.page.mouse.move(*end, steps=8)
         self.page.mouse.up()
 
-    def upload(self, kind, path):
+    def open_file(self, path):
         self.until(lambda: self.generation >= 0)
         self.press("Open")
-        self.page.locator(f"#upload-{kind}").set_input_files(path)
+        self.page.locator("#upload-file").set_input_files(path)
+
+    def upload(self, kind, path):
+        """Open a file, and answer with its `kind` if the page did not take it for that."""
+        self.open_file(path)
+        picker = self.page.locator("#open-dialog[open] #review-kind")
+        self.until(lambda: picker.count() or not self.page.locator("#open-dialog[open]").count())
+        if picker.count() and picker.input_value() != kind:
+            with self.page.expect_response(re.compile(f"/upload/.*/{kind}")):
+                picker.select_option(kind)
+            self.page.locator(f"#review-kind [value={kind}][selected]").wait_for(state="attached")
 
     def download(self, name, folder):
         link = self.page.locator(f"a[href$='/{name}']")

@@ -13,7 +13,7 @@ from tornado.iostream import StreamClosedError
 from tornado.web import RequestHandler, stream_request_body
 
 from metapop_app.server.host import Host
-from metapop_app.transfers.uploads import parse_parts, review_html
+from metapop_app.transfers.uploads import ANY, Opened, notice_of, open_upload, review_html
 from metapop_app.visits.visit import Visit
 from metapop_core import InputError
 from metapop_core.errors import quoted
@@ -143,6 +143,7 @@ class Upload(Transfer):
     """Takes a file, has a worker parse it, and gives the content to the visit's page.
 
     The reply is plain text. With `review` in the query it is JSON, and may hold a preview instead.
+    For the kind "any", the file's content decides what it is.
     """
 
     def prepare(self) -> None:
@@ -170,26 +171,30 @@ class Upload(Transfer):
     async def _receive(self, kind: str, name: str) -> None:
         visit = self.visit
         review = self.get_query_argument("review", "")
+        offered = visit.page.uploads
         parse = functools.partial(
-            parse_parts,
+            open_upload,
             kind,
             self.parts,
+            name=self.get_query_argument("name", ""),
+            offered=offered,
             answers=_answers_in(self.get_query_argument("answers", "{}")),
             present=await visit.ask(lambda: visit.page.scenario),
             limits=self.host.limits,
         )
-        preview = functools.partial(review_html, name, kind, visit.page.uploads)
         try:
-            parsed = await visit.work.file(parse, "Reading it")
-        except InputError as error:
+            opened = await visit.work.file(parse, "Reading it")
+        except InputError as error:  # The worker ran out of time or memory.
+            opened = Opened(None if kind == ANY else kind, error)
+        parsed = opened.outcome
+        if isinstance(parsed, InputError):
             if not review:
-                raise
-            self.write({"review": preview(error)})
+                raise parsed
+        elif review != "always" and not (
+            review == "if-unsure" and parsed.remarks and parsed.pickers
+        ):
+            await visit.ask(lambda: visit.page.take_upload(parsed.content))
+            taken = notice_of(name, opened.kind if review or kind == ANY else None, parsed)
+            self.write({"taken": taken, "has_choices": bool(parsed.pickers)} if review else taken)
             return
-        is_unsure = parsed.remarks and parsed.pickers
-        if review == "always" or (review == "if-unsure" and is_unsure):
-            self.write({"review": preview(parsed)})
-            return
-        await visit.ask(lambda: visit.page.take_upload(parsed.content))
-        taken = " ".join([f"Read {name}: {parsed.description}", *parsed.remarks])
-        self.write({"taken": taken, "has_choices": bool(parsed.pickers)} if review else taken)
+        self.write({"review": review_html(name, opened, offered)})

@@ -1,12 +1,15 @@
-"""Turns a file of typed equations into a model class, so that it is listed as a system."""
+"""Turns a file of typed equations into a scenario, or into a model class listed as a system."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
+from metapop_core.errors import InputError
 from metapop_core.language.heads import tidied
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import model_class
 from metapop_core.models.equations.model import Equations
+from metapop_core.running.scenario import Scenario, from_entries
 
 
 class _FromText(Equations):
@@ -31,6 +34,14 @@ def equations_from_file(name: str, text: str, module: str) -> type[Equations]:
     kind: Any = type(f"Equations_{key}", (_FromText,), members)
     kind.class_for({})
     return kind
+
+
+def scenario_of_equations(text: str, check_model: Callable[[Model], None]) -> Scenario:
+    """The scenario that runs the typed equations `text`. `check_model` may refuse its model."""
+    scenario, problems = from_entries({"model": Equations.key, "text": text}, check_model)
+    if problems:
+        raise InputError(" ".join(problems.values()))
+    return scenario
 
 
 def class_to_call(kind: type[Model]) -> type[Model]:

@@ -19,7 +19,7 @@ _MEANINGS = {
     DISTANCES: "Distances",
 }
 # At this rate a patch empties ten times while its population turns over once.
-_SUSPECT_RATE = 10
+SUSPECT_RATE = 10
 _MOST_NAMED = 5
 _NO_LOSS = 1e-9
 
@@ -74,7 +74,7 @@ def of_rates(matrix: Array, names: Sequence[str], choices: Choices) -> Network:
             f"{_name(names, staying[0])}, since those who stay do not migrate. Read the numbers "
             "as shares if those who settle nowhere are to be lost."
         )
-    if matrix.max() > _SUSPECT_RATE and not choices.answer("meaning"):
+    if matrix.max() > SUSPECT_RATE and not choices.answer("meaning"):
         choices.remarks.append(
             f"Rates as large as {matrix.max():,.6g} look like distances or counts. If they are "
             "distances, give a dispersal distance to read them as such."

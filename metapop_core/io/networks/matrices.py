@@ -11,7 +11,7 @@ from metapop_core.io.networks import link_values as values
 from metapop_core.io.networks.edge_lists import heads_targets, plain_name
 from metapop_core.io.networks.questions import Choices
 from metapop_core.io.parsed import Answers, Parsed
-from metapop_core.io.tables.numerals import is_missing, is_number
+from metapop_core.io.tables.numerals import is_infinite, is_missing, is_number
 from metapop_core.io.tables.sheet import counted
 from metapop_core.io.tables.table import Table
 from metapop_core.numerics.jit import Array
@@ -107,7 +107,13 @@ def parse_matrix(table: Table, answers: Answers) -> Parsed[Network]:
     choices = Choices(answers, table)
     names, columns = _names_and_columns(table, choices)
     choices.used = list(range(table.width))
-    has_gaps = any(map(is_missing, set(table.cells[:, columns].ravel().tolist())))
+    spellings = set(table.cells[:, columns].ravel().tolist())
+    infinite = [cell for cell in spellings if is_infinite(cell)]
+    if infinite and choices.answer("meaning") in ("", values.DISTANCES):
+        # Only a distance can be infinite, and an empty cell means no link too.
+        choices.answers = {**answers, "meaning": values.DISTANCES}
+        table = replace(table, cells=np.where(np.isin(table.cells, infinite), "", table.cells))
+    has_gaps = bool(infinite) or any(map(is_missing, spellings))
     matrix = np.array(table.numbers(columns, gaps=has_gaps))
     network = _network(matrix, names, choices, lambda row, at: table.place(row, columns[at]))
     return choices.parsed(network)
@@ -129,7 +135,7 @@ def parse_array(matrix: Array, answers: Answers) -> Parsed[Network]:
     return choices.parsed(network)
 
 
-def _looks_like_distances(matrix: Array) -> bool:
+def looks_like_distances(matrix: Array) -> bool:
     """Whether the entries are large, varied, symmetric and given for nearly all pairs."""
     given = np.nan_to_num(matrix)
     there = given[np.triu_indices(len(matrix), 1)]
@@ -188,7 +194,7 @@ def _network(
     for row, column in np.argwhere((matrix < 0) & is_between)[:1]:
         raise InputError(f"{place(row, column)}: {matrix[row, column]:g} must not be negative.")
     plain = values.SHARES if (matrix.diagonal() > 0).any() else values.RATES
-    if _looks_like_distances(matrix):
+    if looks_like_distances(matrix):
         plain = values.DISTANCES
     meaning = values.choose_meaning(choices, plain)
     is_half = meaning == values.DISTANCES and _is_triangle(matrix)

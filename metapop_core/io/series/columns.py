@@ -96,7 +96,7 @@ def choose_column(
 
 
 def span_of(table: Table, answer: str, numeric: list[int]) -> list[int] | None:
-    """The neighbouring columns that an answer such as "Jan:Dec" or "*" names, or None.
+    """The columns that an answer such as "Jan:Dec" or "*" names, or None.
 
     "*" means the twelve months if they head columns, or else all of the `numeric` ones that hold
     observations, except a last one that is the sum or mean of the others.
@@ -107,8 +107,8 @@ def span_of(table: Table, answer: str, numeric: list[int]) -> list[int] | None:
             return None
         return list(range(first, last + 1))
     starts = tuple(each[:3].lower() for each in table.headings[:SEARCHED_COLUMNS])
-    if MONTHS[0] in starts and starts[(january := starts.index(MONTHS[0])) :][:12] == MONTHS:
-        return list(range(january, january + 12))
+    if all(starts.count(month) == 1 for month in MONTHS):
+        return [starts.index(month) for month in MONTHS]
     plausible = plausible_columns(table, numeric)
     if len(plausible) < 2:
         return None

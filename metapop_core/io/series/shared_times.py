@@ -7,6 +7,7 @@ import numpy as np
 from metapop_core.errors import InputError, quoted
 from metapop_core.io.parsed import Answers, Picker, Question
 from metapop_core.io.series.even_steps import Observations
+from metapop_core.io.series.times import MONTHS
 from metapop_core.io.tables.sheet import counted
 
 _WAYS = {"sum": "Their sum", "mean": "Their mean"}
@@ -61,6 +62,12 @@ def subdivided(seen: Observations, parts: list[str]) -> Observations:
     """
     if seen.times is None:
         return seen
+    months = tuple(each[:3].lower() for each in parts)
+    if set(months) <= set(MONTHS) and months != MONTHS:
+        seen.remarks.append(
+            f"The {len(parts)} months were taken as even steps in the file's order, though they "
+            "are not January to December."
+        )
     order = np.arange(len(seen.values)).reshape(-1, len(parts))
     steps = np.diff(seen.times[order[:, 0]])
     if len(steps) and (steps < 0).all():

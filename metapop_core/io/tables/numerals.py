@@ -43,6 +43,11 @@ def is_fault(cell: str) -> bool:
     return cell[:5].lower() in ("inf", "-inf") or (cell[:1] == "#" and cell[-1] in "!?")
 
 
+def is_infinite(cell: str) -> bool:
+    """Whether a cell is positive infinity, as R and Python write the distance across no link."""
+    return cell[:10].lower() in ("inf", "+inf", "infinity", "∞")
+
+
 def is_text(cell: str) -> bool:
     """Whether a cell neither is a number nor stands in for one."""
     return not (is_number(cell) or is_missing(cell) or is_fault(cell))

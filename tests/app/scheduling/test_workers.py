@@ -12,7 +12,7 @@ import pytest
 from metapop_app.scheduling.priority import run_urgently
 from metapop_app.scheduling.processes import Processes
 from metapop_app.scheduling.workers import LocalPool, PackedWork
-from metapop_app.transfers.uploads import parse_parts
+from metapop_app.transfers.uploads import open_upload
 
 
 def test_cancelled_work_leaves_its_starting_worker_to_the_next():
@@ -54,5 +54,5 @@ def test_urgent_work_keeps_the_usual_priority_unless_it_lasts():
 
 
 def test_a_worker_reads_an_upload_without_loading_the_plotting_libraries():
-    script = f"import sys, {parse_parts.__module__}; sys.exit('bokeh' in sys.modules)"
+    script = f"import sys, {open_upload.__module__}; sys.exit('bokeh' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -46,7 +46,7 @@ class AnalysePage(Page):
 
     template = "analyse.html"
     title = "Analyse"
-    uploads = ("run", "habitat", "patches", "network", "initial")
+    uploads = ("run", "equations", "habitat", "patches", "network", "initial")
 
     def __init__(self, visit: Visit, services: Services) -> None:
         super().__init__(visit, services)

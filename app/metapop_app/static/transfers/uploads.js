@@ -20,13 +20,12 @@ function showReview(html) {
     if (offered.length && !offered.includes(keyword)) delete pending.answers[keyword];
   byId("upload-choices").hidden = !!html;
   const next = byId(focused) ?? root.querySelector(".open :is(select, input), #review-use:enabled");
-  (next ?? byId("review-kind"))?.focus();
+  (next ?? byId(html ? "review-kind" : "upload-choose")).focus();
 }
 
 /** Shows a notice of what was read, with a button to revise any choices that were made. */
-function announce(text, upload, hasChoices) {
+function announce(text, upload) {
   const notice = notify(text);
-  if (!hasChoices) return;
   const change = element("button", {}, "Change…");
   change.onclick = () => {
     notice.remove();
@@ -57,20 +56,42 @@ async function send(review) {
   const reply = JSON.parse(text);
   if (reply.review) return showReview(reply.review);
   byId("open-dialog").close();
-  announce(reply.taken, upload, reply.has_choices);
+  announce(reply.taken, upload);
 }
 
-function choose(input) {
-  const [file] = input.files;
-  const megabytes = Number(input.parentElement.dataset.megabytes);
-  input.value = "";
+function choose(files) {
+  const [file] = files;
+  const megabytes = Number(byId("upload-file").dataset.megabytes);
   if (!file) return;
+  startOver();
+  if (files.length > 1) {
+    const advice = "Open one file at a time. Zip the parts of a shapefile together.";
+    return setText(byId("upload-status"), advice);
+  }
   if (file.size > megabytes * 1e6) {
     const refusal = `${file.name} is larger than this server's limit of ${megabytes} MB.`;
     return setText(byId("upload-status"), refusal);
   }
-  pending = { file, kind: input.dataset.uploads, answers: {} };
+  pending = { file, kind: "any", answers: {} };
   send("if-unsure");
+}
+
+/** A file can be dropped anywhere on the page. Otherwise the browser would leave to show it. */
+function listenForDrops(dialog) {
+  const hasFiles = (event) => event.dataTransfer?.types.includes("Files");
+  document.addEventListener("dragover", (event) => {
+    if (!hasFiles(event)) return;
+    event.preventDefault();
+    dialog.classList.add("dragged-over");
+  });
+  document.addEventListener("dragleave", () => dialog.classList.remove("dragged-over"));
+  document.addEventListener("drop", (event) => {
+    if (!hasFiles(event)) return;
+    event.preventDefault();
+    dialog.classList.remove("dragged-over");
+    if (!dialog.open) dialog.showModal();
+    choose([...event.dataTransfer.files]);
+  });
 }
 
 /** Records a control's answer. The classes of a map are one answer, so all are recorded together. */
@@ -95,13 +116,18 @@ function startOver() {
 export function listenForUploads() {
   const dialog = byId("open-dialog");
   if (!dialog) return;
+  listenForDrops(dialog);
   dialog.onchange = ({ target }) => {
-    if (target.dataset.uploads) choose(target);
-    else if (target.dataset.keyword) {
+    if (target.id === "upload-file") {
+      choose([...target.files]);
+      target.value = "";
+    } else if (target.dataset.keyword) {
       recordAnswer(target);
       send("always");
     } else if (target.id === "review-kind") {
-      pending = { file: pending.file, kind: target.value, answers: {} };
+      // The sheet and the encoding belong to the file, whatever it holds.
+      const { sheet, encoding } = pending.answers;
+      pending = { file: pending.file, kind: target.value, answers: { sheet, encoding } };
       send("always");
     }
   };
@@ -117,6 +143,7 @@ export function listenForUploads() {
       send(target.dataset.review);
     }
     if (target.id === "review-back") startOver();
+    if (target.id === "upload-choose") byId("upload-file").click();
   };
   dialog.onclose = startOver;
 }

@@ -46,3 +46,12 @@ def test_a_keyword_turns_the_matrix_once(corner, keywords, tmp_path):
 def test_a_turned_matrix_is_not_offered_a_second_turn():
     with pytest.raises(Question, match=r"scale= one of 'largest', 'rows', 'percent'\.$"):
         read("to\\from,a,b\na,0.9,0.1\nb,0.6,0.4\n")
+
+
+def test_an_infinite_distance_is_no_link():
+    text = ",a,b,c\na,0,5,Inf\nb,5,0,10\nc,Inf,10,0\n"
+    with pytest.raises(Question, match="look like distances"):
+        read(text)
+    assert read(text, distance="5").content.connectivity[0].tolist() == (
+        [-np.exp(-1), np.exp(-1), 0]
+    )

@@ -186,6 +186,15 @@ def test_months_can_be_a_range_be_summed_or_run_down():
     assert read(down, where_name="*")[0] == MONTHLY.ravel().tolist()
 
 
+def test_months_are_put_in_order_and_a_part_of_the_year_is_remarked():
+    order = np.argsort(MONTHS)
+    content = table(",".join(["year", *sorted(MONTHS)]), YEARS[:9], *MONTHLY.T[order])
+    assert read(content, column="*") == (MONTHLY.ravel().tolist(), "")
+    values, remarks = read(BY_MONTH["named"], column="Apr:Sep")
+    assert values == MONTHLY[:, 3:9].ravel().tolist()
+    assert "The 6 months were taken as even steps" in remarks
+
+
 def test_a_missing_year_leaves_twelve_months_to_interpolate():
     kept = [0, 1, 2, 4, 5, 6, 7, 8]
     content = table(",".join(["year", *MONTHS]), np.take(YEARS, kept), *MONTHLY[kept].T)
