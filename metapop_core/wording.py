@@ -1,4 +1,4 @@
-"""Numbers as they appear in verdicts and equations."""
+"""Numbers and names as they appear in verdicts and equations."""
 
 
 def tex(value: float) -> str:
@@ -17,3 +17,9 @@ def counted(count: float, noun: str, plural: str = "") -> str:
     """Return `count` with its noun in the singular or plural, as in "1 run" or "1,200 runs"."""
     number = f"{count:,.0f}"
     return f"{number} {noun if number == '1' else plural or noun + 's'}"
+
+
+def capitalised(name: str) -> str:
+    """Return `name` for the start of a title. A symbol, such as n or mu_N, keeps its case."""
+    is_symbol = len(name) <= 2 or not name.partition(" ")[0].islower()
+    return name if is_symbol else name[0].upper() + name[1:]

@@ -11,12 +11,14 @@ from metapop_core.display import about, verdicts
 from metapop_core.display.about import About
 from metapop_core.display.axis_kinds import parameter_kind
 from metapop_core.display.charts import AxisKind, Chart, Range
+from metapop_core.display.notebook_repr import as_markdown, code_span
 from metapop_core.display.patch_map import PatchMap
 from metapop_core.display.presets import Preset
 from metapop_core.display.verdicts import Prediction, Verdict
 from metapop_core.errors import InputError
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
+from metapop_core.wording import capitalised
 
 Shown = TypeVar("Shown", bound=Model)
 
@@ -149,11 +151,7 @@ class Display(Generic[Shown]):
         """A sentence on what a picture of the numbered `variable` shows."""
         account = self.account()
         name = self.model.variables[variable]
-        shown = account.names.get(name, name)
-        # Typed equations tell n from N.
-        if len(shown) > 2:
-            shown = shown[0].upper() + shown[1:]
-        opening = f"{shown} {self.place()}"
+        opening = f"{capitalised(account.names.get(name, name))} {self.place()}"
         return f"{opening}: {account.gist.removesuffix('.')}." if account.gist else f"{opening}."
 
     def verdict(self, run: Observed) -> Verdict:
@@ -264,9 +262,11 @@ class Display(Generic[Shown]):
     def markdown(self) -> str:
         """The model's title, values and equations, for a notebook."""
         model = self.model
-        heading = f"**{model.title}** ({model.paper})" if model.paper else f"**{model.title}**"
+        heading = f"**{as_markdown(model.title)}**"
+        if model.paper:
+            heading += f" ({as_markdown(model.paper)})"
         equations = [f"$${each}$$" for each in model.equations()]
-        return "\n\n".join([heading, f"`{model!r}`", *equations])
+        return "\n\n".join([heading, code_span(repr(model)), *equations])
 
 
 def _is_uneven(reading: Behaviour) -> bool:

@@ -9,6 +9,7 @@ from metapop_core.errors import InputError
 from metapop_core.modelling.network_model import NetworkModel
 from metapop_core.modelling.values import Observed
 from metapop_core.theory.stability import Stability
+from metapop_core.wording import capitalised
 
 # All variables of all patches are examined together, which takes seconds beyond this many.
 _MOST_DENSITIES = 1000
@@ -63,7 +64,7 @@ def equilibrium_chart(model: NetworkModel, run: Observed) -> Chart:
     patches = charts.nodes(
         space.positions, values, name, (0, values.max() or 1), names=names, areas=space.sizes
     )
-    title = f"{name.capitalize()} at equilibrium"
+    title = f"{capitalised(name)} at equilibrium"
     return charts.graph(
         title, space.positions[space.edges], [patches], note, to_scale=space.is_mapped
     )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from metapop_core.behaviour.trajectories import check_bounded
-from metapop_core.display.notebook_repr import Pictured
+from metapop_core.display.notebook_repr import Pictured, as_table_cell, code_span
 from metapop_core.errors import DivergedError, InputError, InputWarning, unknown
 from metapop_core.language.mistakes import RemarkWarning
 from metapop_core.modelling.model import Model
@@ -377,7 +377,8 @@ class Simulation(Pictured):
         patches = self._model.space.on_land(self.state)
         rows = (
             f"| {name} | {values.min():.4g} | {values.mean():.4g} | {values.max():.4g} |"
-            for name, values in zip(self._model.variables, patches, strict=True)
+            for name, values in zip(map(as_table_cell, self._model.variables), patches, strict=True)
         )
-        heading = f"`{self._model!r}`, seed {self._seed}, after **{self.generation:,}** steps\n"
+        model = code_span(repr(self._model))
+        heading = f"{model}, seed {self._seed}, after **{self.generation:,}** steps\n"
         return "\n".join([heading, "| | least | mean | greatest |", "|---|---|---|---|", *rows])

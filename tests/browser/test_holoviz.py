@@ -24,6 +24,17 @@ def lower(_):
 
 pn.widgets.Button(label="From Python", on_click=lower).servable()
 """
+ONE_FOR_ALL = """
+import sys
+import panel as pn
+from metapop_app import Explorer
+from metapop_core import QuasiLocal
+
+explorer = Explorer(QuasiLocal(shape=(6, 6), noise_variance=0.01), playing=False, speed=300)
+explorer.step(150)
+place = {"address": "127.0.0.1", "port": int(sys.argv[1])}
+pn.serve({"one": explorer}, **place, websocket_origin=f"127.0.0.1:{sys.argv[1]}", show=False)
+"""
 MODELS = """() => (window.Bokeh?.documents ?? []).flatMap(each => [...each.all_models])"""
 LATTICE = f"""() => {{
     const card = ({MODELS})().find(each => each.name == "state")
@@ -170,6 +181,33 @@ def test_panel_serve(served, visit):
 
     tab.page.set_viewport_size({"width": 390, "height": 844})
     tab.until(lambda: tab.page.evaluate("document.documentElement.scrollWidth") <= 390)
+
+
+def test_one_explorer_in_two_tabs(visit, tmp_path):
+    (tmp_path / "shared.py").write_text(ONE_FOR_ALL)
+    port = free_port()
+    with serving(tmp_path, port, "shared", str(port)) as url:
+        tabs = [visit(f"{url}/one") for _ in range(2)]
+        spectra = [tab.page.locator(".spectrum canvas").first for tab in tabs]
+        for tab, spectrum in zip(tabs, spectra, strict=True):
+            expect(spectrum).to_be_visible()
+            assert contrast(tab) > 1
+        # A run that has just begun has no spectrum, so its figure is hidden, and later shown again.
+        tabs[0].press("Reset")
+        for tab, spectrum in zip(tabs, spectra, strict=True):
+            expect(tab.page.get_by_text("Generation 0", exact=True)).to_be_visible()
+            expect(spectrum).to_be_hidden()
+            tab.until(lambda tab=tab: contrast(tab) < 0.1)
+        tabs[1].press("Play")
+        for spectrum in spectra:
+            expect(spectrum).to_be_visible()
+        tabs[0].press("Pause")
+        expect(tabs[1].page.get_by_role("button", name="Play")).to_be_visible()
+        tabs[0].until(lambda: tabs[0].page.evaluate(LATTICE) == tabs[1].page.evaluate(LATTICE))
+        assert contrast(tabs[0]) > 1
+        assert "RuntimeError" not in (tmp_path / "log").read_text()
+        for tab in tabs:
+            tab.page.goto("about:blank")
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """The translation of a chart's layers to HoloViews elements, for `plot`, `Explorer` and pages."""
 
+from collections.abc import Callable
 from typing import Any
 
 import holoviews as hv
@@ -183,11 +184,11 @@ def bokeh_whole_ticks(kinds: tuple[AxisKind, AxisKind], plot: Any, _element: Any
                 axis.ticker.min_interval = 1
 
 
-def axis_options(chart: Chart) -> dict[str, Any]:
-    """The options of the axes, which both backends understand."""
+def axis_options(chart: Chart, escape: Callable[[str], str]) -> dict[str, Any]:
+    """Return the options of the axes for either backend, given its way to `escape` text."""
     options = {
-        "xlabel": chart.x_label,
-        "ylabel": chart.y_label,
+        "xlabel": escape(chart.x_label),
+        "ylabel": escape(chart.y_label),
         "logx": bool(chart.log_x),
         "logy": bool(chart.log_y),
         "invert_xaxis": _is_reversed(chart.x_range),
@@ -201,7 +202,7 @@ def axis_options(chart: Chart) -> dict[str, Any]:
     if y_kind == "coordinate":
         options.update(yformatter="%.10g", yticks=4)
     if chart.x_ticks:
-        options["xticks"] = thinned_ticks(chart, 8)
+        options["xticks"] = [(place, escape(name)) for place, name in thinned_ticks(chart, 8)]
     if not chart.axes:
         options.update(xaxis=None, yaxis=None)
     return options

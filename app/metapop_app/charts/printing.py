@@ -17,6 +17,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import AutoLocator, MaxNLocator
 
 from metapop_app.charts.colours import CLASSES, PALETTES, SERIES
+from metapop_app.charts.escaping import as_matplotlib_label
 from metapop_app.charts.styles import marker_area, matplotlib_keywords
 from metapop_core.display.axis_kinds import axis_kinds
 from metapop_core.display.charts import AxisKind, Chart, Layer, thinned_ticks
@@ -43,11 +44,6 @@ _MOST_VECTOR_POINTS = 3000
 _LONGEST_LEVEL_LABEL = 4
 # Matplotlib's own level for lines. Dots and nodes share it, and so are stacked in the given order.
 _LINE_ZORDER = 2
-
-
-def _text(label: str) -> str:
-    """Escape dollar signs, between which Matplotlib would read mathematics."""
-    return label.replace("$", r"\$")
 
 
 def _draw_mapped(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
@@ -82,11 +78,13 @@ def _draw_mapped(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
     if is_classes:
         present = set(np.unique(data["value"]))
         return [
-            Patch(color=CLASSES[at], label=_text(name))
+            Patch(color=CLASSES[at], label=as_matplotlib_label(name))
             for at, name in enumerate(layer.names)
             if at in present
         ]
-    axes.figure.colorbar(drawn, ax=axes, label=_text(layer.label), fraction=0.05, pad=0.03)
+    axes.figure.colorbar(
+        drawn, ax=axes, label=as_matplotlib_label(layer.label), fraction=0.05, pad=0.03
+    )
     return [Patch(color=SERIES["sea"][0], label="sea")] if layer.sea else []
 
 
@@ -125,7 +123,7 @@ def _draw_layer(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
             drawn = _draw_discs(axes, layer, style)
         case "labels":
             for x, y, name in zip(data["x"], data["y"], layer.names, strict=True):
-                axes.text(x, y, _text(name), horizontalalignment="center", **style)
+                axes.text(x, y, as_matplotlib_label(name), horizontalalignment="center", **style)
             return []
         case "area":
             drawn = axes.fill_between(data["x"], data["y1"], data["y2"], **style)
@@ -139,7 +137,7 @@ def _draw_layer(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
         case "segments":
             ends = np.transpose([[data["x0"], data["x1"]], [data["y0"], data["y1"]]])
             drawn = axes.add_collection(LineCollection(list(ends), zorder=1, **style))
-    drawn.set_label(_text(layer.label))
+    drawn.set_label(as_matplotlib_label(layer.label))
     return [drawn] if layer.label else []
 
 
@@ -165,7 +163,7 @@ def _set_ticks(axes: Any, chart: Chart) -> None:
             axes.tick_params("x", labelrotation=30, labelrotation_mode="xtick")
     if chart.x_ticks:
         places, names = zip(*thinned_ticks(chart, 20), strict=True)
-        axes.set_xticks(places, map(_text, names))
+        axes.set_xticks(places, map(as_matplotlib_label, names))
         if sum(map(len, names)) > 30:
             axes.tick_params("x", labelrotation=45, labelrotation_mode="xtick")
 
@@ -179,12 +177,12 @@ def _draw_chart(axes: Any, chart: Chart, letter: str) -> list[Any]:
     entries = [entry for layer in chart.layers for entry in _draw_layer(axes, layer, chart)]
     axes.autoscale_view()
     axes.set(
-        xlabel=_text(chart.x_label),
-        ylabel=_text(chart.y_label),
+        xlabel=as_matplotlib_label(chart.x_label),
+        ylabel=as_matplotlib_label(chart.y_label),
         xlim=chart.x_range,
         ylim=chart.y_range,
     )
-    axes.set_title(textwrap.fill(_text(letter + chart.title), 44), loc="left")
+    axes.set_title(textwrap.fill(as_matplotlib_label(letter + chart.title), 44), loc="left")
     _set_ticks(axes, chart)
     if not chart.axes:
         axes.set_axis_off()
@@ -218,7 +216,9 @@ def pictures(
             grid = sheet.add_gridspec(2, 1, height_ratios=[height - strip, strip])
             figure = sheet.add_subfigure(grid[0])
             foot = sheet.add_subfigure(grid[1])
-            foot.text(0.015, 0.95, _text("\n".join(lines)), va="top", size=6.5, color="0.3")
+            foot.text(
+                0.015, 0.95, as_matplotlib_label("\n".join(lines)), va="top", size=6.5, color="0.3"
+            )
         shared = {}
         for index, chart in enumerate(charts):
             letter = f"({string.ascii_lowercase[index]}) " if len(charts) > 1 else ""

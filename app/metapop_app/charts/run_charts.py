@@ -15,6 +15,7 @@ from metapop_core.display.patch_map import short_name
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
 from metapop_core.space import Network
+from metapop_core.wording import capitalised
 
 MOST_PROBES = 3
 SERIES_LENGTH = 400
@@ -73,7 +74,7 @@ def state_chart(model: Model, run: Observed) -> Chart:
     if patch_map := model.display.patch_map():
         return patch_map.chart(values)
     scale = model.colour_scale(run.variable)
-    title = f"{name.capitalize()} by patch"
+    title = f"{capitalised(name)} by patch"
     space = model.space
     if values.ndim == 2:
         marks = _grid_marks(*cell_places(model, run.probes))

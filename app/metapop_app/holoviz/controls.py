@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from metapop_app.holoviz.escaping import as_html, as_tooltip
+from metapop_app.charts.escaping import as_html, as_tooltip
 from metapop_core import Model
 from metapop_core.io.formats.links import to_text
 from metapop_core.parameters.declared import Choice, Declared, Real, Shape, Whole

@@ -11,8 +11,8 @@ import panel as pn
 import param
 
 from metapop_app.charts import run_charts, time_charts
+from metapop_app.charts.escaping import as_html
 from metapop_app.holoviz.controls import WIDE, Controls
-from metapop_app.holoviz.escaping import as_html
 from metapop_app.holoviz.extension import load_extension
 from metapop_app.holoviz.internals import Watched
 from metapop_app.holoviz.live_chart import LiveChart

@@ -1,5 +1,6 @@
 """The two places where `Explorer` extends Panel's private methods, for want of public ones."""
 
+import contextvars
 from collections.abc import Callable
 from typing import Any
 
@@ -45,6 +46,19 @@ class OfflineHoloViews(pn.pane.HoloViews):
     """
 
     priority = 0.0  # so that `pn.panel` never picks this pane for the user's own objects
+
+    def send(self, pipe: Any, data: Any) -> None:
+        """Send `data` down the `pipe` of this pane's `DynamicMap`, to every session that shows it.
+
+        HoloViews redraws another session's figure in a callback. That would inherit this session
+        as Panel's current one, and so put itself off again without end.
+        """
+        if all(plot.document is pn.state.curdoc for plot, _ in self._plots.values()):
+            pipe.send(data)
+            return
+        context = contextvars.copy_context()
+        context.run(setattr, pn.state, "curdoc", None)
+        context.run(pipe.send, data)
 
     def _update_object(self, ref: str, doc: Any, root: Any, parent: Any, comm: Any) -> None:
         super()._update_object(ref, doc, root, parent, comm)

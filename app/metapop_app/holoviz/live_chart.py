@@ -1,7 +1,6 @@
 """A chart that is redrawn in place: a `DynamicMap` under its title and legend."""
 
 import functools
-import html
 from typing import Any
 
 import holoviews as hv
@@ -10,6 +9,7 @@ from bokeh.models import DataRange1d, Range1d
 
 from metapop_app.charts import elements
 from metapop_app.charts.colours import CLASSES, SERIES
+from metapop_app.charts.escaping import as_bokeh_label, as_html
 from metapop_app.holoviz.internals import OfflineHoloViews
 from metapop_core.display.axis_kinds import axis_kinds
 from metapop_core.display.charts import Chart, Layer
@@ -42,12 +42,12 @@ def _form(chart: Chart) -> tuple[Any, ...]:
         for each in chart.layers
     ]
     frame = _square_frame(chart) if chart.square else None
-    return (layers, elements.axis_options(chart), axis_kinds(chart), frame)
+    return (layers, elements.axis_options(chart, as_bokeh_label), axis_kinds(chart), frame)
 
 
 def _key(colour: str, mark: str, label: str) -> str:
     sign = f'<b style="color: {colour}">{mark}</b>'
-    return f'<span style="white-space: nowrap">{sign} {html.escape(label)}</span>'
+    return f'<span style="white-space: nowrap">{sign} {as_html(label)}</span>'
 
 
 def _legend(layer: Layer, dark: bool) -> list[str]:
@@ -94,13 +94,15 @@ class LiveChart:
             margin=(0, 8), min_height=40, sizing_mode="stretch_width"
         )
         self._figure = OfflineHoloViews(backend="bokeh", linked_axes=False, margin=0)
+        # Hiding the pane itself would write to every session's figure without that session's lock.
+        self._frame = pn.Column(self._figure, sizing_mode="stretch_width")
         self._note = pn.widgets.StaticText(margin=(0, 8), styles=_NOTE, sizing_mode="stretch_width")
         self._blank = pn.widgets.StaticText(
             margin=(0, 8), styles=_NOTE_ALONE, sizing_mode="stretch_width"
         )
         self.view = pn.Column(
             self._heading,
-            self._figure,
+            self._frame,
             self._note,
             self._blank,
             name=name,
@@ -113,15 +115,15 @@ class LiveChart:
         """Move the data of `chart` into the figure, or make a new figure if it does not fit."""
         marked = list(filter(elements.has_marks, chart.layers))
         keys = [key for layer in marked for key in _legend(layer, self._dark)]
-        title = f'<b style="font-size: 14px">{html.escape(chart.title)}</b>'
+        title = f'<b style="font-size: 14px">{as_html(chart.title)}</b>'
         self._heading.value = f"{title}<br>{' &ensp;'.join(keys)}"
-        self._note.param.update(value=html.escape(chart.note), visible=bool(marked))
-        self._blank.param.update(value=html.escape(chart.note), visible=not marked)
-        self._figure.visible = bool(marked)
+        self._note.param.update(value=as_html(chart.note), visible=bool(marked))
+        self._blank.param.update(value=as_html(chart.note), visible=not marked)
+        self._frame.visible = bool(marked)
         if not marked:
             return
         if _form(chart) == self._form:
-            self._pipe.send(chart)
+            self._figure.send(self._pipe, chart)
         else:
             self._form = _form(chart)
             self._pipe = hv.streams.Pipe(data=chart)
@@ -137,7 +139,8 @@ class LiveChart:
             marks = elements.element(layer, x, y)
             style = elements.bokeh_options(layer, marks, self._dark)
             if "value" in layer.data:
-                style.update(tools=["hover"], colorbar_opts={"width": 12})
+                title = as_bokeh_label(layer.label or "value")
+                style.update(tools=["hover"], clabel=title, colorbar_opts={"width": 12})
             parts.append(
                 marks.opts(
                     backend="bokeh", framewise=True, default_tools=[], apply_ranges=False, **style
@@ -154,6 +157,6 @@ class LiveChart:
             active_tools=[],
             apply_ranges=False,
             hooks=[functools.partial(_finish, data)],
-            **elements.axis_options(data),
+            **elements.axis_options(data, as_bokeh_label),
             **size,
         )

@@ -9,6 +9,7 @@ import xarray
 
 from metapop_app.charts import elements
 from metapop_app.charts.catalogue import Catalogue
+from metapop_app.charts.escaping import as_matplotlib_label
 from metapop_app.holoviz.drawing import drawn, overlaid, styled
 from metapop_core import InputError
 from metapop_core.analysis import diagrams
@@ -42,6 +43,16 @@ def _labelled(marks: Any, x: np.ndarray, y: np.ndarray, words: np.ndarray) -> An
     return marks * labels.opts(backend="bokeh", text_color="grey", text_font_size="9pt")
 
 
+def _with_names_as_typed(marks: Any) -> Any:
+    """Escape the names along the axes of `marks`, if Matplotlib would read them as markup."""
+    for option, dimension in zip(("xticks", "yticks"), marks.kdims, strict=False):
+        names = list(marks.dimension_values(dimension, expanded=False))
+        escaped = [as_matplotlib_label(name) for name in names]
+        if escaped != names:
+            marks = marks.opts(backend="matplotlib", **{option: list(enumerate(escaped))})
+    return marks
+
+
 def _over_names(chart: Chart, axis: xarray.DataArray, words: np.ndarray) -> Any:
     """Draw a sweep over names as dots alone: a line between two names would mean nothing."""
     (dots,) = (layer for layer in chart.layers if layer.kind == "dots" and not layer.label)
@@ -50,7 +61,7 @@ def _over_names(chart: Chart, axis: xarray.DataArray, words: np.ndarray) -> Any:
     x, y = elements.dimensions(chart)
     marks = styled(hv.Scatter((names, dots.data["y"]), [x], [y]), dots._replace(size=7), chart)
     middle = np.array(np.mean(chart.y_range or marks.range(y)))
-    return _labelled(marks, axis.values.astype(str), middle, words)
+    return _labelled(_with_names_as_typed(marks), axis.values.astype(str), middle, words)
 
 
 def _plane(chart: Chart, across: xarray.DataArray, up: xarray.DataArray, words: np.ndarray) -> Any:
@@ -65,7 +76,7 @@ def _plane(chart: Chart, across: xarray.DataArray, up: xarray.DataArray, words: 
     if not has_scales:
         columns = (across.values.astype(str), up.values.astype(str), values)
         table = styled(hv.HeatMap(columns, [x, y], [cells.label]), cells, chart)
-        return _labelled(table, columns[0][:, None], columns[1], words)
+        return _labelled(_with_names_as_typed(table), columns[0][:, None], columns[1], words)
     mesh = hv.QuadMesh((across.values, up.values, values), [x, y], [cells.label])
     chart = replace(chart, x_range=mesh.range(x), y_range=mesh.range(y))
     x, y = elements.dimensions(chart)

@@ -123,4 +123,5 @@ class Provenance:
             spelt_out(each) + self.entries[each] for each in self.telling if each in self.entries
         ]
         parts = [name] if name.startswith(self.key) else [self.key, name]
-        return "-".join(map(_slug, [*parts, *told])) + f".{suffix}"
+        # A name in a script other than Latin leaves no slug.
+        return "-".join(filter(None, map(_slug, [*parts, *told]))) + f".{suffix}"

@@ -74,7 +74,9 @@ def _parse_run(content: bytes, answers: Answers, limits: Limits) -> Parsed[Uploa
     if not content.startswith((b"CDF", b"\x89HDF")):
         text = parse_text(content, answers)
         scenario = from_toml(text.content, check)
-        title = MODELS[scenario.model].title.lower()
+        title = MODELS[scenario.model].title
+        # A title with more capitals than its first, such as "SIR model", keeps them all.
+        title = title.lower() if title[1:].islower() else title
         return Parsed(scenario, f"a scenario for {title}", text.remarks, text.pickers)
     simulation = from_netcdf(content, check, limits.history)
     # Each probe has a history, which grows as the run goes on.

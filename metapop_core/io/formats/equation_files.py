@@ -10,6 +10,7 @@ from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import model_class
 from metapop_core.models.equations.model import Equations
 from metapop_core.running.scenario import Scenario, from_entries
+from metapop_core.wording import capitalised
 
 
 class _FromText(Equations):
@@ -29,7 +30,7 @@ def equations_from_file(name: str, text: str, module: str) -> type[Equations]:
     Its key and title are derived from `name`, and `module` becomes its `__module__`.
     """
     key = re.sub(r"\W+", "_", name).strip("_").lower() or "unnamed"
-    title = name.replace("_", " ").capitalize()
+    title = capitalised(name.replace("_", " "))
     members = {"__module__": module, "key": key, "title": title, "text": tidied(text)}
     kind: Any = type(f"Equations_{key}", (_FromText,), members)
     kind.class_for({})

@@ -45,8 +45,9 @@ def to_toml(scenario: Scenario) -> str:
     check_storable(scenario.build())
     entries = {"format_version": FORMAT_VERSION, **to_entries(scenario)}
     head = {name: entries.pop(name) for name in _HEAD}
-    text = tomli_w.dumps({**head, "parameters": entries}, indent=1, multiline_strings=True)
-    if any(isinstance(each, str) and "\n" in each for each in entries.values()):
+    has_lines = any(isinstance(each, str) and "\n" in each for each in entries.values())
+    text = tomli_w.dumps({**head, "parameters": entries}, indent=1, multiline_strings=has_lines)
+    if has_lines:
         return text
     # Matrices read better a row to a line than a number to a line.
     return re.sub(

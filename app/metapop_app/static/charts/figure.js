@@ -1,6 +1,6 @@
 // One Bokeh figure, embedded from a blueprint and filled from frames.
 import { Axes } from "./axes.js";
-import { magnification, sizeText, widened } from "./lettering.js";
+import { asTyped, magnification, sizeText, widened } from "./lettering.js";
 
 const colourOf = (name) =>
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
@@ -109,8 +109,8 @@ export class Figure {
     this.chart = chart;
     const xAxis = this.plot.below[0];
     const yAxis = this.plot.left[0];
-    xAxis.axis_label = chart.x_label;
-    yAxis.axis_label = chart.y_label;
+    xAxis.axis_label = asTyped(chart.x_label);
+    yAxis.axis_label = asTyped(chart.y_label);
     for (const name of ["x_range", "y_range"]) {
       // Only a new range is applied, so that the visitor's zoom survives.
       if (!chart[name] || equal(chart[name], this.ranges[name])) continue;
@@ -160,7 +160,7 @@ export class Figure {
     const nan_color = layer.sea ? colourOf("sea") : "rgba(0, 0, 0, 0)";
     mapper.setv({ low: layer.scale[0], high: layer.scale[1], nan_color });
     this.plot.right[0]?.setv({
-      title: layer.label,
+      title: asTyped(layer.label),
       title_text_color: text,
       major_label_text_color: text,
     });

@@ -1,9 +1,12 @@
-// Makes the text in a Bokeh figure follow the page's font size.
+// Makes the text in a Bokeh figure appear as typed, and follow the page's font size.
 
 // A blueprint's labels are 11 px, beside the page's usual 13 px.
 const USUAL_PAGE = 13;
 const USUAL_LABEL = 11;
 const USUAL_LEFT_BORDER = 52;
+
+/** Bokeh would typeset TeX after $$, \( or \[ in a label. An invisible character splits these. */
+export const asTyped = (label) => label.replace(/\$(?=\$)|\\(?=[([])/g, "$&\u2060");
 
 /** How many times larger than usual the page's type is. */
 export const magnification = () =>
