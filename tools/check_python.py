@@ -5,7 +5,8 @@ import sys
 
 OLDEST = (3, 11)
 NEWEST = (3, 14)
-# Numba decides these. rasterio has wheels for them all, but needs a recent system.
+# Numba decides these. rasterio has wheels for them all, but needs a recent system. Shapely has
+# them too. pyogrio has none for Windows on ARM64, where pyproject.toml leaves it out.
 PLATFORMS = {
     "Linux": ("x86_64", "aarch64"),
     "Darwin": ("arm64",),

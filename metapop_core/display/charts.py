@@ -27,12 +27,25 @@ __all__ = ["Chart", "area", "bars", "dots", "heatmap", "image", "line", "rules"]
 Range: TypeAlias = tuple[float, float]
 Extent: TypeAlias = tuple[float, float, float, float]  # left, right, bottom, top
 Kind: TypeAlias = Literal[
-    "line", "dots", "area", "bars", "rules", "segments", "image", "nodes", "discs", "labels"
+    "line",
+    "dots",
+    "area",
+    "bars",
+    "rules",
+    "segments",
+    "image",
+    "nodes",
+    "discs",
+    "polygons",
+    "labels",
 ]
 Colour: TypeAlias = Literal["blue", "orange", "green", "pink", "sky", "red", "grey", "ink", "sea"]
 AxisKind: TypeAlias = Literal["real", "whole", "coordinate"]
 Palette: TypeAlias = Literal["density", "habitat", "signed", "classes"]
 
+# What the first vertex of a ring starts, in a layer of `polygons`. figure.js knows these too.
+STARTS_HOLE = 1
+STARTS_POLYGON = 2
 SERIES_COLOURS: tuple[Colour, ...] = ("blue", "orange", "green", "pink", "sky", "red")
 _AXIS_KINDS = get_args(AxisKind)
 
@@ -51,7 +64,7 @@ class Layer(NamedTuple):
     palette: Palette = "density"
     scale: Range = (0.0, 1.0)
     extent: Extent = (0.0, 1.0, 0.0, 1.0)
-    names: tuple[str, ...] = ()  # of each node, disc or label, or of each class of an image
+    names: tuple[str, ...] = ()  # of each node, disc, polygon or label, or an image's classes
     sea: bool = False  # whether an image's NaN is sea, and not a gap
     log: bool = False  # whether the colours follow the logarithm
     name: str = ""  # in a table, if it has no label in the legend
@@ -371,6 +384,34 @@ def discs(
     """Circles at `places`, shaped (count, 2), with `radii` in the unit of the axes."""
     columns = _columns(x=places[:, 0], y=places[:, 1], radius=radii)
     return Layer("discs", columns, label, colour, hollow=hollow, names=names)
+
+
+def polygons(
+    vertices: Array,
+    starts: ArrayLike,
+    colour: Colour,
+    *,
+    hollow: bool = False,
+    names: tuple[str, ...] = (),
+) -> Layer:
+    """Polygons with holes, whose closed rings follow each other in `vertices`, shaped (count, 2).
+
+    `starts` is `STARTS_POLYGON` or `STARTS_HOLE` at a ring's first vertex, and 0 at the others.
+    """
+    columns = _columns(x=vertices[:, 0], y=vertices[:, 1], starts=starts)
+    return Layer("polygons", columns, colour=colour, hollow=hollow, names=names)
+
+
+def rings_of(layer: Layer) -> list[list[Array]]:
+    """For each polygon of a layer of `polygons`, its outer ring and then its holes."""
+    firsts = np.flatnonzero(layer.data["starts"])
+    vertices = np.column_stack([layer.data["x"], layer.data["y"]])
+    found: list[list[Array]] = []
+    for first, ring in zip(firsts, np.split(vertices, firsts)[1:], strict=True):
+        if layer.data["starts"][first] == STARTS_POLYGON:
+            found.append([])
+        found[-1].append(ring)
+    return found
 
 
 def labels(x: ArrayLike, y: ArrayLike, names: tuple[str, ...]) -> Layer:

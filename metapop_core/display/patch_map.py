@@ -4,6 +4,7 @@ import numpy as np
 
 from metapop_core.display import charts
 from metapop_core.display.charts import Chart, Layer, Range
+from metapop_core.display.drawn_outlines import DrawnOutlines
 from metapop_core.numerics.jit import Array
 from metapop_core.space.patches.patches import AREA_UNITS, DEGREES, LENGTH_UNITS, Patches
 
@@ -14,6 +15,7 @@ _LONGEST_NAME = 14
 _MOST_LETTERS = 72
 # As shares of the map's longer side.
 _VISIBLE_RADIUS = 0.004
+_CIRCLE_RADIUS = 0.006
 _LARGEST_RADIUS = 0.06
 _MARGIN = 0.06
 _CLICK_SLACK = 0.04
@@ -46,6 +48,11 @@ def _radii(patches: Patches, side: float) -> tuple[Array, str]:
     return radii, "Areas are in proportion, but not to scale."
 
 
+def _outline_note(outlines: DrawnOutlines, is_circled: np.ndarray) -> str:
+    note = "Outlines are simplified." if outlines.is_simplified else "Outlines are to scale."
+    return f"{note} Patches too small to see are circled." if is_circled.any() else note
+
+
 class PatchMap:
     """Draws `patches`, of which those that are not `kept` are crossed out.
 
@@ -56,8 +63,27 @@ class PatchMap:
         self._patches = patches
         self._kept = kept
         self._places = patches.places
-        self._side = float(np.ptp(self._places, axis=0).max()) or 1.0
-        self._radii, self._note = _radii(patches, self._side)
+        self._outlines = None
+        self._extremes = self._places
+        if patches.outlines is not None:
+            points = patches.on_map(patches.outlines.vertices)
+            self._outlines = DrawnOutlines(patches.outlines, points)
+            self._extremes = np.vstack([self._places, points.min(axis=0), points.max(axis=0)])
+        self._side = float(np.ptp(self._extremes, axis=0).max()) or 1.0
+        if self._outlines is None:
+            self._radii, self._note = _radii(patches, self._side)
+            self._tops = self._places[:, 1] + self._radii
+        else:
+            # Every patch has a disc, for the keyboard to visit, but most have one of no size.
+            is_circled = self._outlines.reach(self._places) < _CIRCLE_RADIUS * self._side
+            self._radii = is_circled * _CIRCLE_RADIUS * self._side
+            self._note = _outline_note(self._outlines, is_circled)
+            self._tops = np.maximum(self._places[:, 1] + self._radii, self._outlines.tops())
+            # A circle shows its patch's name under the pointer, so the outline within must not.
+            self._edges = [
+                self._outlines.edges(is_circled),
+                self._outlines.edges(~is_circled, patches.names),
+            ]
         if patches.positions is None:
             self._note = f"Places are only a sketch, from the distances. {self._note}"
         # What does not change with the run is made once, and so is sent to a browser once.
@@ -78,7 +104,7 @@ class PatchMap:
         count = _MOST_NAMED if self._patches.size <= _MOST_NAMED else _NAMED_IN_A_CROWD
         candidates = np.argsort(-importance, kind="stable")[:count]
         names = [short_name(self._patches.names[patch]) for patch in candidates]
-        y = self._places[candidates, 1] + self._radii[candidates]
+        y = self._tops[candidates]
         halves = np.array([len(name) for name in names]) * _LETTER_WIDTH * self._side / 2
         left, right = self._ranges[0]
         x = np.clip(self._places[candidates, 0], left + halves, right - halves)
@@ -92,8 +118,9 @@ class PatchMap:
         return charts.labels(x[shown], y[shown], tuple(names[at] for at in shown))
 
     def _range(self, axis: int) -> Range:
-        low = float((self._places[:, axis] - self._radii).min())
-        high = float((self._places[:, axis] + self._radii).max())
+        centres = self._places[:, axis]
+        reached = np.hstack([centres - self._radii, centres + self._radii, self._extremes[:, axis]])
+        low, high = float(reached.min()), float(reached.max())
         margin = max(_MARGIN * self._side, (_NARROWEST * self._side - (high - low)) / 2)
         return (low - margin, high + margin)
 
@@ -109,12 +136,15 @@ class PatchMap:
         """The map, with the patches filled in where `occupied` is not 0."""
         filled = (occupied > 0) & self._kept
         discs = charts.discs(self._places[filled], self._radii[filled], "occupied", "blue")
+        layers = [self._rings, discs]
+        if self._outlines is not None:
+            layers += [self._outlines.filled(filled, "blue"), *self._edges]
         x_label, y_label = self._axis_labels()
         return Chart(
             "Patches",
             x_label,
             y_label,
-            [self._rings, discs, *self._marks],
+            [*layers, *self._marks],
             note=self._note,
             x_range=self._ranges[0],
             y_range=self._ranges[1],
@@ -126,10 +156,16 @@ class PatchMap:
     def name_at(self, x: float, y: float) -> str | None:
         """The name of the patch at a point of the map, or close to it; else None."""
         apart = np.hypot(*(self._places - (x, y)).T)
-        inside = apart <= self._radii
-        # Where discs overlap, a small one must not be hidden by a large one.
+        outside = apart - self._radii
+        if self._outlines is not None:
+            # The keyboard picks a centre, which may lie outside its outline, or within another.
+            if apart.min() <= _VISIBLE_RADIUS * self._side:
+                return self._patches.names[apart.argmin()]
+            outside = np.minimum(outside, self._outlines.distances_to(x, y))
+        inside = outside <= 0
+        # Where patches overlap, a small one must not be hidden by a large one.
         patch = np.where(inside, apart, np.inf).argmin()
         if not inside.any():
-            patch = (apart - self._radii).argmin()
-        is_near = apart[patch] <= self._radii[patch] + _CLICK_SLACK * self._side
+            patch = outside.argmin()
+        is_near = outside[patch] <= _CLICK_SLACK * self._side
         return self._patches.names[patch] if is_near else None

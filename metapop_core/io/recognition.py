@@ -14,8 +14,9 @@ from metapop_core.io.networks import edge_lists, matrices
 from metapop_core.io.networks.graphml import is_graphml
 from metapop_core.io.networks.link_values import SUSPECT_RATE
 from metapop_core.io.parsed import Answers, Parsed
+from metapop_core.io.patches.columns import has_places
 from metapop_core.io.patches.headings import KNOWN, columns_for
-from metapop_core.io.patches.table import has_places
+from metapop_core.io.patches.reader import has_disguised_places
 from metapop_core.io.patches.vector_files import is_vector_file
 from metapop_core.io.series.columns import is_count
 from metapop_core.io.series.even_steps import FEWEST_VALUES
@@ -146,6 +147,8 @@ def _is_world_file(values: Array) -> bool:
 
 
 def _of_table(table: Table) -> Kinds:
+    if has_disguised_places(table):
+        return (PATCHES,)
     if not any(map(table.is_numeric, range(min(table.width, _SAMPLED_COLUMNS)))):
         return _of_words(table)
     if not matrices.is_labelled_alike(table):

@@ -1,9 +1,14 @@
 import re
+from pathlib import Path
 
+import numpy as np
 import pytest
+import shapely
 
-from metapop_core import IncidenceFunction, metapopulation_capacity
+from metapop_core import IncidenceFunction, metapopulation_capacity, read_patches
+from support import vectors
 
+FENS = Path(__file__).parents[2] / "assets" / "samples" / "fens.geojson"
 CAPACITY = "[data-chart=capacity] h2"
 
 
@@ -41,3 +46,52 @@ def test_removing_the_best_patch_lowers_the_capacity(visit):
     tab.holds("removed", "")
     tab.until(lambda: capacity_on(tab) == 7.038)
     assert tab.generation == year
+
+
+def polygons_on(tab, layer):
+    """The polygons that Bokeh is drawing."""
+    marks = f"figure.named('layer{layer}')"
+    tab.until(lambda: tab.figure("state", f"!!{marks}"))
+    xs, ys = (
+        tab.figure("state", f"{marks}.data_source.data[{marks}.glyph.{axis}.field]")
+        for axis in ("xs", "ys")
+    )
+    rings = [
+        [np.column_stack(pair) for pair in zip(x, y, strict=True)]
+        for (x,), (y,) in zip(xs, ys, strict=True)
+    ]
+    return shapely.MultiPolygon([(outer, holes) for outer, *holes in rings])
+
+
+def test_a_zipped_shapefile_is_drawn_and_goes_back_as_a_geopackage(visit, tmp_path):
+    _, shapes, fields = vectors.read(FENS)
+    shapes = vectors.moved(shapes, "EPSG:4326", "EPSG:3067")
+    (file := tmp_path / "fens.zip").write_bytes(vectors.content("zip", shapes, "EPSG:3067", fields))
+    tab = visit()
+    tab.upload("patches", file)
+    tab.shows("#notices", "12 patches in")
+    tab.press("Change…")
+    tab.page.locator("[data-keyword=between]").select_option("edges")
+    tab.shows("#upload-review", "distances between edges")
+    tab.press("Use this")
+    tab.shows("#notices", "distances between edges")
+    tab.set("distance", 400)
+    patches = read_patches(file, between="edges")
+    tab.shows(CAPACITY, f"Capacity {patches.capacity(400).value:.4g} m⁴")
+    # A frame has single precision, which is half a metre here.
+    assert polygons_on(tab, 4).hausdorff_distance(shapely.union_all(shapes)) < 1
+
+    # The second of a patch's two parts, far from its centre.
+    elk = fields["name"].index("Elk")
+    tab.click("state", *shapes[elk].geoms[1].centroid.coords[0])
+    tab.holds("removed", "Elk")
+    tab.shows(CAPACITY, "is left")
+    tab.run_for(3)
+    tab.pause()
+    filled = polygons_on(tab, 2)
+    tab.press("Share")
+    crs, written, results = vectors.read(tab.download("run.gpkg", tmp_path))
+    assert crs == "EPSG:3067" and shapely.equals(written, shapes).all()
+    assert (results["name"], np.flatnonzero(results["removed"])) == (fields["name"], [elk])
+    assert results["share"] == pytest.approx(patches.capacity(400, ["Elk"]).shares)
+    assert results["occupied"] == shapely.intersects(filled, shapes).tolist()

@@ -13,17 +13,19 @@ import numpy as np
 import openpyxl
 import xarray
 
-from fuzzing import mutating
+from fuzzing import layers, mutating
 from metapop_app.lessons.parser import BUILT_IN, read_lessons
 from metapop_app.scheduling import allow_seconds
 from metapop_app.settings import Limits
 from metapop_app.transfers.exports import RUN_FILES
 from metapop_app.transfers.model_limits import check_model
 from metapop_app.transfers.uploads import parse_upload
-from metapop_core import Scenario, Simulation
+from metapop_core import Scenario, Simulation, read_patches
 from metapop_core.budget import OverBudget
+from metapop_core.display.patch_map import PatchMap
 from metapop_core.io.formats.links import from_query
 from metapop_core.io.formats.results import netcdf_bytes
+from metapop_core.io.formats.scenario_files import from_toml, to_toml
 from metapop_core.io.maps.reader import parse_map
 from metapop_core.modelling.registry import MODELS
 from support import rasters
@@ -108,7 +110,7 @@ def _use(content, download):
 
 def _upload(chance, kind, content):
     model = chance.choice(["long_range", "lotka_volterra", "occupancy", "stage_structured"])
-    download = chance.choices(list(RUN_FILES.values()), weights=[5, 5, 5, 1, 2])[0]
+    download = chance.choices(list(RUN_FILES.values()), weights=[5, 5, 5, 1, 2, 1])[0]
     return lambda: _use(parse_upload(kind, content, {}, Scenario(model), LIMITS).content, download)
 
 
@@ -167,6 +169,31 @@ def grid(chance):
     is_table = chance.random() < 0.8
     content = _table(chance, ["island.asc", "landscape.csv"]) if is_table else _map_file(chance)
     return _upload(chance, chance.choice(["capacity", "initial", "habitat", "patches"]), content)
+
+
+def _use_patches(scenario):
+    """Patches that were accepted must be drawn, clicked on, saved and handed back to a GIS."""
+    simulation = scenario.simulation()
+    patch_map = PatchMap(simulation.model.patches, simulation.model.kept(), simulation.model.areas)
+    assert np.isfinite(patch_map.chart(simulation.state[0]).x_range).all()
+    patch_map.name_at(0, 0)
+    assert from_toml(to_toml(scenario)) == scenario
+    _use(simulation, RUN_FILES["run.gpkg"])
+
+
+def patches(chance):
+    content = layers.gis_file(chance) if chance.random() < 0.75 else layers.table(chance)
+    upload = functools.partial(parse_upload, "patches", content, layers.answers(chance))
+    return lambda: _use_patches(upload(Scenario("incidence"), LIMITS).content)
+
+
+def outlines(chance):
+    """A scenario file whose patches have outlines and surveys."""
+    plain = read_patches(SAMPLES / "fens.geojson").plain()
+    name = chance.choice(["outlines", "outlines", "surveys", "crs", "units", "positions"])
+    plain[name] = mutating.spoilt_value(chance, plain[name])
+    text = f'model = "incidence"\n[parameters]\n{_toml_lines({"patches": plain})}'
+    return lambda: _use_patches(from_toml(text.encode()))
 
 
 def network(chance):
@@ -262,5 +289,16 @@ def link(chance):
 
 CASES = {
     each.__name__: each
-    for each in (link, grid, habitat, network, series, scenario, saved_run, lesson)
+    for each in (
+        link,
+        grid,
+        habitat,
+        patches,
+        outlines,
+        network,
+        series,
+        scenario,
+        saved_run,
+        lesson,
+    )
 }

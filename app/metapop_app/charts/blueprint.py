@@ -72,6 +72,9 @@ def _sample(kind: Kind, palette: Palette, classes: int) -> Layer:
             return charts.nodes(points, two, label="", scale=(0, 1), **mapped)
         case "discs":
             return charts.discs(points, two, label="", colour="blue")
+        case "polygons":
+            ring = np.array([[1.0, 1], [2, 1], [1, 2], [1, 1]])
+            return charts.polygons(ring, starts=[charts.STARTS_POLYGON, 0, 0, 0], colour="blue")
         case "labels":
             return charts.labels(two, two, ("a", "b"))
         case "dots":
@@ -162,7 +165,9 @@ def _build(outline: Outline) -> str:
             hover_glyph=None,
         )
         kind = outline.layers[index][0]
-        if kind == "discs" and index == 0:
+        # On a map of patches, the first discs and the last polygons have names.
+        is_last = all(each[0] != kind for each in outline.layers[index + 1 :])
+        if (kind == "discs" and index == 0) or (kind == "polygons" and is_last):
             figure.add_tools(models.HoverTool(renderers=[marks], tooltips=[("name", "@name")]))
         if kind in ("image", "nodes"):
             figure.add_tools(models.HoverTool(renderers=[marks], name=f"hover{index}"))

@@ -10,7 +10,7 @@ from bokeh.models import BasicTicker
 from metapop_app.charts import styles
 from metapop_app.charts.colours import CLASSES, PALETTES, SERIES
 from metapop_core.display.axis_kinds import axis_kinds
-from metapop_core.display.charts import AxisKind, Chart, Layer, Range, thinned_ticks
+from metapop_core.display.charts import AxisKind, Chart, Layer, Range, rings_of, thinned_ticks
 from metapop_core.numerics.jit import Array
 
 # The columns of a layer that lie along each axis.
@@ -92,6 +92,16 @@ def _discs(layer: Layer, x: Any, y: Any, label: str) -> Any:
     return hv.Points(tuple(columns), [x, y], vdims, label=label)
 
 
+def _polygons(layer: Layer, x: Any, y: Any, label: str) -> Any:
+    shapes = [
+        {x.name: outer[:, 0], y.name: outer[:, 1], **({"holes": [holes]} if holes else {})}
+        for outer, *holes in rings_of(layer)
+    ]
+    for shape, name in zip(shapes, layer.names, strict=False):
+        shape["name"] = name
+    return hv.Polygons(shapes, [x, y], ["name"] if layer.names else [], label=label)
+
+
 def _bars(layer: Layer, x: Any, y: Any, label: str) -> Any:
     """Rectangles, in which the dimension `x` holds the middles and `y` the heights."""
     data = layer.data
@@ -112,6 +122,8 @@ def element(layer: Layer, x: Any, y: Any, label: str = "") -> Any:
             return _nodes(layer, x, y, label)
         case "discs":
             return _discs(layer, x, y, label)
+        case "polygons":
+            return _polygons(layer, x, y, label)
         case "labels":
             return hv.Labels((data["x"], data["y"], list(layer.names)), [x, y], ["name"])
         case "bars":
@@ -167,7 +179,9 @@ def matplotlib_options(layer: Layer, marks: Any) -> dict[str, Any]:
     if layer.kind == "discs":
         # Matplotlib sizes markers in points, and not in the units of the axes.
         low, high = marks.kdims[0].soft_range
-        options["s"] = np.square(2 * layer.data["radius"] * _FRAME_POINTS / (high - low))
+        diameters = 2 * layer.data["radius"] * _FRAME_POINTS / (high - low)
+        # The legend copies these sizes, and the discs of patches with outlines have none.
+        options["s"] = np.square(np.maximum(diameters, 2))
     return options
 
 

@@ -13,14 +13,15 @@ from matplotlib import colormaps, rc_context
 from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
 from matplotlib.ticker import AutoLocator, MaxNLocator
 
 from metapop_app.charts.colours import CLASSES, PALETTES, SERIES
 from metapop_app.charts.escaping import as_matplotlib_label
 from metapop_app.charts.styles import marker_area, matplotlib_keywords
 from metapop_core.display.axis_kinds import axis_kinds
-from metapop_core.display.charts import AxisKind, Chart, Layer, thinned_ticks
+from metapop_core.display.charts import AxisKind, Chart, Layer, rings_of, thinned_ticks
 
 _RC_PARAMS: Any = {
     "font.size": 8.5,
@@ -105,6 +106,17 @@ def _draw_discs(axes: Any, layer: Layer, style: dict[str, Any]) -> Any:
     return axes.scatter([], [], **style)
 
 
+def _polygons_path(layer: Layer) -> Path:
+    """One path of all rings. Matplotlib leaves a hole only where a ring runs the other way."""
+    paths = []
+    for rings in rings_of(layer):
+        for at, ring in enumerate(rings):
+            x, y = (ring - ring[0]).T
+            is_anticlockwise = x[:-1] @ y[1:] > x[1:] @ y[:-1]
+            paths.append(Path(ring if is_anticlockwise == (at == 0) else ring[::-1], closed=True))
+    return Path.make_compound_path(*paths)
+
+
 def _draw_layer(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
     """Draw `layer`, and return its entries for the legend."""
     data = layer.data
@@ -121,6 +133,8 @@ def _draw_layer(axes: Any, layer: Layer, chart: Chart) -> list[Any]:
             drawn.set_rasterized(data["x"].size > _MOST_VECTOR_POINTS)
         case "discs":
             drawn = _draw_discs(axes, layer, style)
+        case "polygons":
+            drawn = axes.add_artist(PathPatch(_polygons_path(layer), **style))
         case "labels":
             for x, y, name in zip(data["x"], data["y"], layer.names, strict=True):
                 axes.text(x, y, as_matplotlib_label(name), horizontalalignment="center", **style)

@@ -52,6 +52,10 @@ def style_of(layer: Layer) -> Style:
             return Style(fill_alpha=0.55 if size < _CLOUD_DOT else 1, size=size)
         case "discs":
             return Style(fill_alpha=0 if layer.hollow else 0.85, line_colour=colour, line_width=1.5)
+        case "polygons" if layer.hollow:
+            return Style(line_colour=colour, line_width=1.25)
+        case "polygons":
+            return Style(fill_alpha=0.85)
         case "nodes":
             return Style(fill_alpha=1, line_colour="grey", line_width=1, size=size)
         case "labels":
@@ -74,7 +78,7 @@ def bokeh_keywords(layer: Layer, dark: bool = False) -> dict[str, Any]:
     match layer.kind:
         case "line" | "rules" | "segments":
             return {**stroke, "color": colour, "line_dash": style.line_dash or "solid"}
-        case "area" | "bars" | "discs":
+        case "area" | "bars" | "discs" | "polygons":
             return {**shape, "fill_color": colour}
         case "dots":
             return {**shape, "fill_color": colour, "size": style.size}
@@ -113,6 +117,10 @@ def matplotlib_keywords(layer: Layer) -> dict[str, Any]:
             colours = {"color": colour, "facecolor": colour}
             return {**colours, "alpha": style.fill_alpha, "linewidth": width}
         case "bars":
+            return {"facecolor": colour, "alpha": style.fill_alpha, "linewidth": width}
+        case "polygons":
+            if layer.hollow:
+                return {"facecolor": "none", "edgecolor": colour, "linewidth": width}
             return {"facecolor": colour, "alpha": style.fill_alpha, "linewidth": width}
         case "dots" | "discs":
             fill = {"color": colour, "alpha": style.fill_alpha}

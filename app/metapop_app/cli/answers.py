@@ -8,12 +8,14 @@ from metapop_core import InputError
 from metapop_core.errors import quoted
 from metapop_core.io.decoding import is_utf8, parse_text, read_bytes
 from metapop_core.io.parsed import Answers, Parsed, Question
+from metapop_core.io.patches.vector_files import read_with_companions
 from metapop_core.modelling.model import Model
 
 # These take NAME=VALUE, and may be given several times.
 IN_PARTS = ("where", "classes", "columns")
 KEYWORDS = (
     *("sheet", "column", "meaning", "units", "rate", "distance", "directed", "scale"),
+    *("layer", "between", "present"),
     *("band", "coarsen", "encoding", "time", "combine", "missing", "sources", *IN_PARTS),
 )
 # Joins the values of a flag that is given several times. No argument can hold it.
@@ -79,7 +81,7 @@ class FileFlags:
     def read(self, source: str, path: str, parse: Callable[[bytes, Answers], Parsed[Any]]) -> Any:
         """What the file of the flag `source` holds. How it was read goes to standard error."""
         try:
-            reading = parse(read_bytes(path), self._answers_for(source))
+            reading = parse(read_with_companions(path), self._answers_for(source))
         except Question as question:
             text = question.worded(as_flags=True)
             for keyword in set(KEYWORDS) & set(self._parameters):

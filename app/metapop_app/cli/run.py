@@ -21,24 +21,29 @@ def run(
     ] = None,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", help="A .nc or .csv file, or .tif for the last state."),
+        typer.Option(
+            "--output", "-o", help="A .nc or .csv file; or for the last state, .tif or .gpkg."
+        ),
     ] = None,
     models: Models = None,
 ) -> None:
     """Run a scenario, or go on with a saved run (.nc)."""
     from metapop_app.cli.sources import ScenarioSource
     from metapop_core.files import write_whole
+    from metapop_core.io.formats.geopackage import check_geopackage
     from metapop_core.io.formats.geotiff import check_geotiff
     from metapop_core.io.formats.saved_runs import run_csv, save_run
     from metapop_core.wording import counted
 
-    prepare(output, models, (".nc", ".csv", ".tif", ".tiff"))
-    is_geotiff = output is not None and output.suffix.lower().startswith(".tif")
+    prepare(output, models, (".nc", ".csv", ".tif", ".tiff", ".gpkg"))
+    suffix = output.suffix.lower() if output else ""
     source = ScenarioSource(context.args)
     series = source.series(observed) if observed else None
     simulation = source.simulation(history or min(steps + 1, 100_000))
-    if is_geotiff:
+    if suffix in (".tif", ".tiff"):
         check_geotiff(simulation)
+    elif suffix == ".gpkg":
+        check_geopackage(simulation)
     model = simulation.model
     stride = max(1, int(0.2 / simulation.model.step_cost()))
     try:
@@ -48,7 +53,7 @@ def run(
                 show(min(done + stride, steps))
     finally:
         # After an interruption or unbounded growth, what was reached is still written.
-        if output is not None and output.suffix.lower() == ".csv":
+        if output is not None and suffix == ".csv":
             write_whole(output, run_csv(simulation))
         elif output is not None:
             save_run(simulation, output)

@@ -92,7 +92,7 @@ def styled(marks: Any, layer: Layer, chart: Chart) -> Any:
         options["matplotlib"]["clabel"] = as_matplotlib_label(layer.label or "value")
     _protect_names(options["matplotlib"], [layer.label, *layer.names])
     for chosen in options.values():
-        chosen["show_legend"] = layer.kind not in ("image", "nodes")
+        chosen["show_legend"] = layer.kind not in ("image", "nodes", "polygons")
     return _with_options(marks, options)
 
 

@@ -27,6 +27,7 @@ from metapop_core.budget import OverBudget
 from metapop_core.display.charts import Chart
 from metapop_core.io.formats.links import from_query, unpacks_to_more_than
 from metapop_core.space.habitat.habitat import Habitat
+from metapop_core.space.patches.patches import Patches
 
 # Keys that other sites and Bokeh add to an address.
 _FOREIGN_KEYS = ("utm_", "fbclid", "gclid", "bokeh-")
@@ -182,8 +183,8 @@ class Page:
         if "&held=" in link:
             link = ""
             warnings.append(
-                "A link cannot carry this scenario's map, network or start. Pass on the saved "
-                "run or the scenario file."
+                "A link cannot carry this scenario's map, network, patches or start. Pass on the "
+                "saved run or the scenario file."
             )
         elif self.simulation.journal.events:
             warnings.append(
@@ -199,6 +200,7 @@ class Page:
         code = ""
         if 0 < len(link.encode()) < 2900:
             code = segno.make_qr(link, error="l").png_data_uri(border=3)
+        values = self.scenario.parameters.values()
         self._share.fill(
             render(
                 "share.html",
@@ -206,8 +208,9 @@ class Page:
                 code=code,
                 warnings=warnings,
                 token=self.visit.token,
-                has_map=any(
-                    isinstance(each, Habitat) for each in self.scenario.parameters.values()
+                has_map=any(isinstance(each, Habitat) for each in values),
+                has_places=any(
+                    isinstance(each, Patches) and each.positions is not None for each in values
                 ),
             )
         )

@@ -23,6 +23,7 @@ _TYPES = {
     "csv": "text/csv; charset=utf-8",
     "toml": "application/toml",
     "tif": "image/tiff",
+    "gpkg": "application/geopackage+sqlite3",
     "nc": "application/x-netcdf",
 }
 _VISIT_OVER = "This page is no longer open on the server. Reload it."

@@ -12,6 +12,7 @@ from metapop_app.transfers.captions import Provenance
 from metapop_core import DivergedError, Scenario, Simulation
 from metapop_core.display.charts import Chart
 from metapop_core.figures.base import Outcome
+from metapop_core.io.formats.geopackage import geopackage_bytes
 from metapop_core.io.formats.geotiff import geotiff_bytes
 from metapop_core.io.formats.replays import replayed
 from metapop_core.io.formats.results import chart_csv, netcdf_bytes
@@ -123,4 +124,5 @@ RUN_FILES: dict[str, Callable[[Simulation], bytes]] = {
     "run.nc": saved_run,
     "run.gif": film,
     "run.tif": geotiff_bytes,
+    "run.gpkg": geopackage_bytes,
 }

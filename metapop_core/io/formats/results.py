@@ -180,7 +180,7 @@ def chart_csv(chart: Chart, source: str = "") -> bytes:
     rows = [
         (name, *point)
         for name, layer in zip(_series_names(chart), chart.layers, strict=True)
-        if layer.kind not in ("segments", "labels")
+        if layer.kind not in ("segments", "polygons", "labels")
         for point in _points(layer)
     ]
     header = ["series", chart.x_label or "x", chart.y_label or "y", "value", "name"]

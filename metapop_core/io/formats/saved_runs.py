@@ -12,6 +12,7 @@ from metapop_core.analysis.datasets import provenance
 from metapop_core.errors import InputError
 from metapop_core.files import PathLike, write_whole
 from metapop_core.io.decoding import read_bytes
+from metapop_core.io.formats.geopackage import geopackage_bytes
 from metapop_core.io.formats.geotiff import geotiff_bytes
 from metapop_core.io.formats.results import csv_bytes, netcdf_bytes
 from metapop_core.io.formats.scenario_files import check_version
@@ -155,7 +156,7 @@ def from_netcdf(
 
 
 def save_run(simulation: Simulation, path: PathLike) -> None:
-    """Write a run as NetCDF, or its present state as a GeoTIFF, whole or not at all.
+    """Write a run as NetCDF, or its present state for a GIS, whole or not at all.
 
     The file holds the scenario, the state, the recent history and the changes made on the way.
     `xarray.open_dataset` reads it too.
@@ -166,7 +167,9 @@ def save_run(simulation: Simulation, path: PathLike) -> None:
         The run, at any generation.
     path : str or path
         A file that is already there is replaced. A name that ends in .tif or .tiff gives a GeoTIFF
-        for a GIS: a band for each variable, on the cells of the habitat. No run continues from it.
+        for a GIS: a band for each variable, on the cells of the habitat. One that ends in .gpkg
+        gives a GeoPackage of the patches, with each one's share of the capacity and its occupancy.
+        No run continues from either.
 
     Raises
     ------
@@ -183,6 +186,8 @@ def save_run(simulation: Simulation, path: PathLike) -> None:
     """
     if Path(path).suffix.lower() in (".tif", ".tiff"):
         write_whole(path, geotiff_bytes(simulation))
+    elif Path(path).suffix.lower() == ".gpkg":
+        write_whole(path, geopackage_bytes(simulation))
     else:
         write_whole(path, netcdf_bytes(run_dataset(simulation)))
 

@@ -14,9 +14,9 @@ from metapop_core.io.networks.link_values import check_reach
 from metapop_core.io.networks.matrices import parse_array, parse_matrix
 from metapop_core.io.networks.questions import Choices
 from metapop_core.io.parsed import Answers, Parsed, Question
+from metapop_core.io.patches.columns import NONE, has_places
 from metapop_core.io.patches.headings import columns_for
 from metapop_core.io.patches.reader import patches_in
-from metapop_core.io.patches.table import NONE, has_places
 from metapop_core.io.tables import numpy_files
 from metapop_core.io.tables.numerals import is_missing, is_number, is_text
 from metapop_core.io.tables.table import Table, read_table

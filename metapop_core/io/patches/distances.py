@@ -15,6 +15,7 @@ from metapop_core.space.network.network import check_size
 
 # The distances there and back may differ by this share, as least-cost paths do.
 _MOST_LOPSIDED = 0.25
+_INFINITE = np.array(["Inf", "inf", "INF", "+Inf", "Infinity", "infinity", "∞"], object)
 
 
 @dataclass
@@ -28,6 +29,12 @@ class Distances:
     remarks: list[str] = field(default_factory=list)
     pickers: list[Picker] = field(default_factory=list)
     used: list[int] = field(default_factory=list)
+
+
+def _lengths(table: Table, columns: int | list[int]) -> Array:
+    """Read distances. An infinite one, which means no link, is NaN like an empty cell."""
+    cells = np.where(np.isin(table.cells, _INFINITE), "", table.cells)
+    return np.array(replace(table, cells=cells).numbers(columns, signed=False))
 
 
 def _both_ways(given: Array, names: list[str] | None) -> tuple[Array, list[str]]:
@@ -52,8 +59,8 @@ def _both_ways(given: Array, names: list[str] | None) -> tuple[Array, list[str]]
     pairs = values[np.triu_indices(len(values), 1)]
     if unknown := int(np.isinf(pairs).sum()):
         remarks.append(
-            f"No distance is given for {counted(unknown, 'pair')} of patches, so nothing "
-            "disperses between those."
+            f"No distance is given for {counted(unknown, 'pair')} of patches, or an infinite one, "
+            "so nothing disperses between those."
         )
     if touching := int((pairs == 0).sum()):
         remarks.append(
@@ -124,7 +131,7 @@ def matrix_distances(table: Table) -> Distances:
     check_size(len(table))
     names = table.texts(0) if table.width > len(table) else list(table.headings) or None
     columns = _matrix_columns(table)
-    given = np.array(table.numbers(columns, signed=False))
+    given = _lengths(table, columns)
     for half in (np.triu_indices(len(given), 1), np.tril_indices(len(given), -1)):
         if (given[half] == 0).all() and (given.T[half] > 0).any():
             given[half] = np.nan
@@ -175,7 +182,7 @@ def listed_distances(table: Table, answers: Answers) -> Distances:
         names.sort(key=int)
     number = {name: at for at, name in enumerate(names)}
     given = np.full((len(names), len(names)), np.nan)
-    lengths = table.numbers(column, signed=False).tolist()
+    lengths = _lengths(table, column).tolist()
     for row, ((start, end), length) in enumerate(zip(pairs, lengths, strict=True)):
         if not (start and end):
             raise InputError(f"{table.place(row, ends[bool(start)])} is empty: it needs a patch.")

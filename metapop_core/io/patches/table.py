@@ -1,225 +1,244 @@
-"""A table with a row for each patch: its place, and perhaps its name, area and occupancy."""
+"""The rows of a table of patches as their names, areas, occupancy and surveys."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from metapop_core.errors import InputError, quoted
-from metapop_core.io.parsed import Answers, Picker, Question
-from metapop_core.io.patches.headings import area_unit_in, columns_for, length_unit_in, words_of
-from metapop_core.io.tables.numerals import is_missing
+from metapop_core.io.parsed import Answers, Parsed, Question
+from metapop_core.io.patches.columns import AXES, NONE, PatchColumns
+from metapop_core.io.patches.headings import area_unit_in
+from metapop_core.io.patches.position_checks import strays
+from metapop_core.io.patches.surveys import RepeatedRows, abundances, presence_picker, years_in
 from metapop_core.io.tables.sheet import counted
-from metapop_core.io.tables.table import Table
+from metapop_core.io.tables.table import Indices, Table
 from metapop_core.numerics.jit import Array
-from metapop_core.space.patches.patches import DEGREES
+from metapop_core.space.network.network import LARGEST_NETWORK
+from metapop_core.space.patches.patches import Patches
+from metapop_core.space.patches.surveys import MOST_YEARS
 
-NONE = "none"
-UNKNOWN_UNITS = "other"
-ROLES = {
-    "x": "x or longitude",
-    "y": "y or latitude",
-    "area": "Area",
-    "name": "Name",
-    "occupied": "Occupied",
-}
-_IN_DEGREES = {"x": "longitude", "y": "latitude"}
-_UNITS = {"m": "Metres", "km": "Kilometres", DEGREES: "Degrees", UNKNOWN_UNITS: "Another length"}
-_OCCUPIED = ("yes", "y", "true", "t", "present", "occupied")
-_EMPTY = ("no", "n", "false", "f", "absent", "empty", "unoccupied", "vacant")
+ATTRIBUTES = ("area", "name", "occupied")
 
 
-def units_picker(answers: Answers, plain: str | None, *, allow_degrees: bool) -> Picker:
-    """The picker for the unit of length, set to the user's answer or else to `plain`.
+class PatchTable(PatchColumns):
+    """Reads a table of patches. It raises a `Question` if the column for a role is in doubt.
 
-    `plain` is the unit that the file suggests: "" if it names none, or None if the user must be
-    asked.
-    """
-    options = {key: label for key, label in _UNITS.items() if allow_degrees or key != DEGREES}
-    value = answers.get("units", UNKNOWN_UNITS if plain == "" else plain)
-    is_known = value in options
-    return Picker(
-        "units", "Unit", value if is_known else None, options=options, is_needed=not is_known
-    )
-
-
-def _position_columns(table: Table) -> dict[str, list[int]]:
-    """The columns that could be x and y. Projected coordinates are preferred to degrees."""
-    lengths = {role: columns_for(table, role) for role in _IN_DEGREES}
-    degrees = {role: columns_for(table, other) for role, other in _IN_DEGREES.items()}
-    if all(lengths.values()):
-        return lengths
-    return {role: degrees[role] or lengths[role] for role in _IN_DEGREES}
-
-
-def has_places(table: Table) -> bool:
-    """Whether the headings name both coordinates."""
-    return all(_position_columns(table).values())
-
-
-class PatchTable:
-    """Reads a table with a row for each patch, and gathers pickers and remarks on the way.
-
-    It first finds the column for each of `roles`, and raises a `Question` if one is in doubt.
+    If the table has a row for each patch and year, `table` becomes one with a row for each patch,
+    and `rows` says which those were. `places` are equal for rows of the same place, where that is
+    not in the table. `no_area` is the label of the choice of no column of areas.
     """
 
-    def __init__(self, table: Table, answers: Answers, roles: Sequence[str] = tuple(ROLES)) -> None:
-        self.table = table
-        self.answers = answers
-        self.remarks: list[str] = []
-        self.pickers: list[Picker] = []
-        self.columns: dict[str, int] = {}
-        self._numeric = [at for at in range(table.width) if table.is_numeric(at)]
+    def __init__(
+        self,
+        table: Table,
+        answers: Answers,
+        roles: Sequence[str] = (*AXES, *ATTRIBUTES),
+        *,
+        suggested: Mapping[str, list[int]] | None = None,
+        places: Sequence[Hashable] | None = None,
+        no_area: str = "None",
+    ) -> None:
+        super().__init__(table, answers, suggested or {})
+        self.rows: Indices = np.arange(len(table))
+        self._years: list[int] = []
+        self._found: Array | None = None  # (years, patches)
+        self._start: Array | None = None
+        self.choose_surveys(roles)
         for role in roles:
-            self._choose(role)
-        if needed := [each.label for each in self.pickers if each.is_needed]:
-            raise self.question(self._which(needed))
+            self.choose(role, none=no_area if role == "area" else "None")
+        self.check_settled()
+        if self.surveys or not self._gather_years(places):
+            self._read_occupancy()
 
-    def question(self, text: str) -> Question:
-        """A question with all the pickers so far."""
-        return self.table.question(text, *self.pickers, used=list(self.columns.values()))
+    def _abundances(self, columns: Sequence[int]) -> Array:
+        picker = presence_picker(self.table, columns, self.answers)
+        if picker is not None:
+            self.offer(picker)
+        try:
+            if picker is not None and picker.is_needed and "present" in self.answers:
+                raise InputError(f"No cell says {quoted(self.answers['present'])}.")
+            values = abundances(self.table, columns, picker.value if picker else None)
+        except InputError as error:
+            more = " Which value means occupied?" if picker is not None else ""
+            raise self.question(f"{error}{more}") from error
+        if not np.isin(values[~np.isnan(values)], (0, 1)).all():
+            first, last = (quoted(self.table.names[at]) for at in (columns[0], columns[-1]))
+            subject = f"{first} is" if len(columns) == 1 else f"{first} to {last} are"
+            self.remarks.append(f"{subject} not just 0 and 1. Above 0 counts as occupied.")
+        return np.sign(values)
 
-    def _which(self, needed: list[str]) -> str:
-        text = f"Which column is to be read as {', and which as '.join(needed).lower()}?"
-        if {ROLES["x"], ROLES["y"]} <= set(needed):
-            text += " If the table has no positions, add them, or give distances instead."
-        return text
-
-    def _likely(self, role: str) -> list[int]:
-        table = self.table
-        free = [at for at in range(table.width) if at not in self.columns.values()]
-        if role in _IN_DEGREES:
-            if table.headings or len(self._numeric) != 2:
-                return _position_columns(table)[role]
-            return [self._numeric[role == "y"]]
-        headed = [at for at in columns_for(table, role) if at in free]
-        if role == "area":
-            return [at for at in headed if at in self._numeric]
-        if role == "occupied":
-            return headed
-        others = self._numeric + columns_for(table, "occupied")
-        worded = [at for at in free if at not in others]
-        distinct = [at for at in headed + worded if len({"", *table.cells[:, at]}) > len(table)]
-        # Names that repeat are refused later: the rows may be years, and not patches.
-        return (distinct or headed)[:1]
-
-    def _choose(self, role: str) -> None:
-        table = self.table
-        keyword = f"columns.{role}"
-        is_optional = role not in _IN_DEGREES
-        offered = range(table.width) if role in ("name", "occupied") else self._numeric
-        options = {table.names[at]: table.names[at] for at in offered}
-        if keyword in self.answers:
-            found = table.find(self.answers[keyword])
-            likely = [at for at in offered if at == found and at not in self.columns.values()]
-            is_plain = bool(likely) or (is_optional and self.answers[keyword] == NONE)
+    def _read_occupancy(self) -> None:
+        columns = list(self.surveys.values())
+        if columns:
+            self._years = list(self.surveys)
+            self._found = self._abundances(columns).T
+        if (start := self.of.get("occupied")) is None:
+            self.remark_on_likely_occupancy()
+        elif self._found is not None and start in columns:
+            self._start = self._found[columns.index(start)]
         else:
-            likely = self._likely(role)
-            is_plain = len(likely) == 1 or (is_optional and not likely)
-            if role == "area" and not table.headings and len(self._numeric) > 2:
-                is_plain = False
-            if likely and {"log", "ln"} & set(words_of(table.names[likely[0]])):
-                is_plain = False
-        value = None
-        if is_plain and likely:
-            self.columns[role] = likely[0]
-            value = table.names[likely[0]]
-        elif is_plain:
-            value = NONE
-        if is_optional:
-            options[NONE] = "None"
-        self.pickers.append(
-            Picker(keyword, ROLES[role], value, options=options, is_needed=not is_plain)
-        )
+            self._start = self._abundances([start])[:, 0]
 
-    def heading(self, role: str) -> str:
-        """The name of the column that has `role`, or "" if none has."""
-        return self.table.names[self.columns[role]] if role in self.columns else ""
-
-    def _plain_units(self, positions: Array) -> str | None:
-        """The evident unit of the positions: "" if unnamed, or None if the user must say."""
+    def _repeated_rows(self, places: Sequence[Hashable] | None) -> tuple[RepeatedRows, bool] | None:
+        """The rows by patch, and whether their names showed that; None if no patch repeats."""
         table = self.table
-        fits = bool((np.abs(positions) <= (360, 90)).all())
-        if any(self.columns[role] in columns_for(table, it) for role, it in _IN_DEGREES.items()):
-            return DEGREES if fits else None
-        named = {length_unit_in(self.heading(role)) for role in _IN_DEGREES} - {""}
-        if named:
-            return named.pop() if len(named) == 1 else None
-        # Coordinates within a study plot begin near 0; longitudes and latitudes lie far from it.
-        is_far_out = np.abs(positions).min(axis=0).max() > 2 * np.ptp(positions, axis=0).max()
-        is_fine = (positions != positions.round(1)).any()
-        return None if fits and is_far_out and is_fine else ""
+        if "name" in self.of:
+            names = table.texts(self.of["name"])
+            if "" not in names and len(set(names)) < len(names):
+                return RepeatedRows(table, names), True
+        if places is None and "x" in self.of:
+            places = list(map(tuple, table.cells[:, [self.of["x"], self.of["y"]]].tolist()))
+        if places is None or len(set(places)) == len(places):
+            return None
+        return RepeatedRows(table, places), False
 
-    def positions(self) -> tuple[Array, str]:
-        """The patches' positions, shaped (patches, 2), and their unit ("" if it is unknown)."""
-        columns = [self.columns["x"], self.columns["y"]]
-        positions = np.array(self.table.numbers(columns, gaps=False))
-        for row, axis in np.argwhere(np.isin(positions, (-9999, -99999)))[:1]:
-            place = self.table.place(row, columns[axis])
-            raise InputError(f"{place} marks a missing value, but each patch needs a position.")
-        picker = units_picker(self.answers, self._plain_units(positions), allow_degrees=True)
-        self.pickers.append(picker)
-        if picker.is_needed:
-            raise self.question("Are the positions degrees of longitude and latitude, or lengths?")
-        if not self.table.headings and "columns.x" not in self.answers:
-            self.remarks.append("The table has no headings. Its numbers are taken as x, then y.")
-        for axis, (role, side) in enumerate((("x", "west"), ("y", "south"))):
-            is_reversed = {side, side[0]} & set(words_of(self.heading(role)))
-            if picker.value == DEGREES and is_reversed and (positions[:, axis] >= 0).all():
-                positions[:, axis] *= -1
-                self.table.understood.append(f"degrees {side}")
-        if shared := len(positions) - len(np.unique(positions, axis=0)):
-            self.remarks.append(f"Rows that repeat the position of an earlier patch: {shared:,}.")
-        return positions, "" if picker.value == UNKNOWN_UNITS else str(picker.value)
+    def _gather_years(self, places: Sequence[Hashable] | None) -> bool:
+        """Read a table with a row for each patch and year. Return whether it is one."""
+        repeated, by_name = self._repeated_rows(places) or (None, False)
+        is_answered = self.answers.get("columns.year", NONE) != NONE
+        if repeated is None and is_answered:
+            repeated = RepeatedRows(self.table, range(len(self.table)))
+        if repeated is None:
+            return False
+        likely = repeated.year_columns(self.free)
+        # Without occupancy, only a table that would be refused for its names is taken as such.
+        is_possible = "occupied" in self.of or (by_name and places is None)
+        if not (is_answered or (is_possible and (likely or by_name))):
+            return False
+        self.choose("year", likely)
+        self.check_settled()
+        if "year" not in self.of:
+            return False
+        years = years_in(self.table, self.of["year"], any_number=True)
+        if years is None:
+            raise self.question(f"{quoted(self.heading('year'))} needs a year in every row.")
+        if len(set(years)) > MOST_YEARS or repeated.count > LARGEST_NETWORK:
+            raise self.question(
+                f"There can be {LARGEST_NETWORK:,} patches and {MOST_YEARS} years at most."
+            )
+        self._surveys_by_row(repeated, years)
+        self._keep_latest_rows(repeated, years, by_name)
+        return True
+
+    def _which_occupancy(self) -> Question:
+        self.offer(replace(self.pickers["columns.occupied"], value=None, is_needed=True))
+        text = "If there is a row for each patch and year, which column holds the occupancy?"
+        for name, times in Counter(self.names()).most_common(1):
+            text = f"{times} patches are called {quoted(name)}. {text}" if times > 1 else text
+        return self.question(text)
+
+    def _surveys_by_row(self, repeated: RepeatedRows, years: list[int]) -> None:
+        if "occupied" not in self.of:
+            if "columns.occupied" not in self.answers:
+                raise self._which_occupancy()
+            return
+        values = self._abundances([self.of["occupied"]])[:, 0]
+        self._years, self._found, repeats = repeated.by_year(years, values)
+        surveyed = np.flatnonzero(~np.isnan(self._found).all(axis=1))
+        self._start = self._found[surveyed.max(initial=0)]
+        if repeats:
+            self.remarks.append(
+                f"Rows that repeat a patch and year: {repeats:,}. A patch counts as occupied if "
+                "any of its rows says so. If they are of other species, keep one species only."
+            )
+
+    def _keep_latest_rows(self, repeated: RepeatedRows, years: list[int], by_name: bool) -> None:
+        whole = self.table
+        for role in (*AXES, "area"):
+            if role in self.of and repeated.varies(whole.texts(self.of[role])):
+                self.remarks.append(
+                    f"{quoted(self.heading(role))} differs between the years of a patch. Its "
+                    "latest value is used."
+                )
+        self.table, self.rows = repeated.latest(years)
+        if not by_name:
+            self.of.pop("name", None)
+            names = [
+                at
+                for at in self.possible_names()
+                if not repeated.varies(whole.cells[:, at].tolist())
+                and len({"", *self.table.cells[:, at]}) > repeated.count
+            ]
+            self.choose("name", names[:1])
 
     def areas(self) -> tuple[Array | None, str]:
         """The patches' areas, or None if the table has none, and their unit ("" if unknown)."""
-        if "area" not in self.columns:
-            unused = set(self._numeric) - set(self.columns.values())
-            if unused and "columns.area" not in self.answers:
+        if "area" not in self.of:
+            if set(self.numeric) & set(self.free) and "columns.area" not in self.answers:
                 self.remarks.append("No column is headed as an area, so every patch has area 1.")
             return None, ""
-        areas = self.table.numbers(self.columns["area"], signed=False, gaps=False)
+        table = self.table
+        areas = table.numbers(self.of["area"], signed=False, gaps=False)
         for row in np.flatnonzero(areas <= 0)[:1]:
-            place = self.table.place(row, self.columns["area"])
-            raise InputError(f"{place}: a patch needs an area above 0.")
+            raise InputError(f"{table.place(row, self.of['area'])}: a patch needs an area above 0.")
         return areas, area_unit_in(self.heading("area"))
 
     def names(self) -> list[str] | None:
         """The patches' names, or None if the table has none."""
-        return self.table.texts(self.columns["name"]) if "name" in self.columns else None
+        return self.table.texts(self.of["name"]) if "name" in self.of else None
 
-    def _worded_occupancy(self, column: int) -> Array:
-        values = np.full(len(self.table), np.nan)
-        for row, cell in enumerate(self.table.texts(column)):
-            if cell.lower() in (*_OCCUPIED, *_EMPTY, "0", "1"):
-                values[row] = cell.lower() in (*_OCCUPIED, "1")
-            elif not is_missing(cell):
-                raise InputError(
-                    f"{self.table.place(row, column)}: {quoted(cell)} says neither occupied "
-                    "(1, yes, true) nor empty (0, no, false)."
-                )
-        return values
-
-    def occupied(self) -> Array | None:
-        """1 for each occupied patch and 0 for each empty one, or None if the table does not say."""
-        if "occupied" not in self.columns:
-            return None
-        column = self.columns["occupied"]
-        if column in self._numeric:
-            values = self.table.numbers(column, signed=False)
-        else:
-            values = self._worded_occupancy(column)
+    def _start_source(self) -> str:
         heading = quoted(self.heading("occupied"))
-        if np.isnan(values).all():
-            self.remarks.append(f"{heading} has no values, so it is left out.")
-            return None
-        if missing := int(np.isnan(values).sum()):
+        if "year" not in self.of or self._found is None:
+            return heading
+        surveyed = np.flatnonzero(~np.isnan(self._found).all(axis=1))
+        return f"{heading} of {self._years[surveyed.max(initial=0)]}"
+
+    def occupancy(self) -> dict[str, Any]:
+        """The arguments "occupied" and "surveys" of `Patches.of`, where the table gives them."""
+        if self._start is not None and np.isnan(self._start).all():
+            self.remarks.append(f"{self._start_source()} has no values, so it is left out.")
+            self._start = None
+        if self._found is not None and np.isnan(self._found).all():
+            self._found = None
+        found: dict[str, Any] = {}
+        if self._found is not None:
+            found["surveys"] = {"years": self._years, "occupied": self._found}
+        if self._start is None:
+            return found
+        source = self._start_source()
+        if missing := int(np.isnan(self._start).sum()):
             self.remarks.append(
-                f"{heading} is missing in {counted(missing, 'row')}. Those patches start empty."
+                f"{source} is missing in {counted(missing, 'row')}. Those patches start empty."
             )
-        values = np.nan_to_num(values)
-        if not np.isin(values, (0, 1)).all():
-            self.remarks.append(f"{heading} is not just 0 and 1. Above 0 counts as occupied.")
-        if not values.any():
-            self.remarks.append(f"By {heading}, no patch is occupied.")
-        return (values > 0).astype(float)
+        found["occupied"] = np.nan_to_num(self._start)
+        if not found["occupied"].any():
+            self.remarks.append(f"By {source}, no patch is occupied.")
+        return found
+
+    def _details(self) -> list[str]:
+        """Which columns gave the areas, the names and the occupancy."""
+        labels = {"area": "areas", "name": "names"}
+        details = [
+            f"{labels[it]} from {quoted(self.heading(it))}" for it in labels if it in self.of
+        ]
+        if self._found is not None and len(self._years) > 1:
+            details.append(f"{len(self._years)} surveys from {self._years[0]} to {self._years[-1]}")
+        if self._start is not None:
+            details.append(f"occupancy from {self._start_source()}")
+        return details
+
+    def _remark_on_strays(self, patches: Patches) -> None:
+        if not (far := strays(patches)):
+            return
+        assert patches.positions is not None
+        x, y = patches.positions[far[0]]
+        others = f", as {'does' if len(far) == 2 else 'do'} {len(far) - 1} more" if far[1:] else ""
+        self.remarks.append(
+            f"Patch {quoted(patches.names[far[0]])}, at {x:.10g}, {y:.10g}, lies far from the "
+            f"rest{others}. If that is a placeholder or a slip, mend or delete that row."
+        )
+
+    def parsed(self, patches: Patches, summary: str) -> Parsed[Patches]:
+        """Wrap the `patches` made of this table. Its details are added to `summary`."""
+        self._remark_on_strays(patches)
+        return self.table.parsed(
+            patches,
+            ", ".join([summary, *self._details()]),
+            remarks=self.remarks,
+            pickers=list(self.pickers.values()),
+            used=self.used,
+        )

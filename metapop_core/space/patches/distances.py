@@ -6,6 +6,9 @@ from metapop_core import budget
 from metapop_core.numerics.jit import Array
 
 _EARTH_RADIUS = 6_371_008.8  # the mean, in metres
+# The ellipsoid WGS 84: its radius in metres, and the square of its eccentricity.
+_EQUATORIAL_RADIUS = 6_378_137.0
+_ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 
 def straight_lines(points: Array) -> Array:
@@ -27,15 +30,45 @@ def great_circles(degrees: Array) -> Array:
     return 2 * _EARTH_RADIUS * np.arcsin(np.minimum(chords / 2, 1))
 
 
-def projected(degrees: Array) -> Array:
-    """Project (longitude, latitude) pairs to metres east and north of their centre.
+def _on_ellipsoid(degrees: Array) -> Array:
+    """Earth-centred coordinates in metres."""
+    normals = _on_unit_sphere(degrees)
+    radii = _EQUATORIAL_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * normals[:, 2:] ** 2)
+    return radii * normals * (1, 1, 1 - _ECCENTRICITY_SQUARED)
+
+
+def _arcs(chords: Array) -> Array:
+    # Within 1,000 km a chord is so near its arc that the mean radius serves for any curvature.
+    return 2 * _EARTH_RADIUS * np.arcsin(np.minimum(chords / (2 * _EARTH_RADIUS), 1))
+
+
+def ground_distances(degrees: Array) -> Array:
+    """Metres between all pairs of (longitude, latitude), on the ellipsoid WGS 84."""
+    return _arcs(straight_lines(_on_ellipsoid(degrees)))
+
+
+def ground_lengths(starts: Array, ends: Array) -> Array:
+    """Metres from each (longitude, latitude) in `starts` to the same row of `ends`, on WGS 84."""
+    return _arcs(np.linalg.norm(_on_ellipsoid(starts) - _on_ellipsoid(ends), axis=1))
+
+
+def _middle_in_radians(degrees: Array) -> tuple[float, float]:
+    x, y, z = _on_unit_sphere(degrees).mean(axis=0)
+    return np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+
+
+def middle_of(degrees: Array) -> Array:
+    """The mean (longitude, latitude), which is right across the 180th meridian too."""
+    return np.degrees(_middle_in_radians(degrees))
+
+
+def projected(degrees: Array, around: Array) -> Array:
+    """Project (longitude, latitude) pairs to metres east and north of the middle of `around`.
 
     The projection is the azimuthal equidistant one.
     """
     points = _on_unit_sphere(degrees)
-    middle = points.mean(axis=0)
-    longitude = np.arctan2(middle[1], middle[0])
-    latitude = np.arctan2(middle[2], np.hypot(middle[0], middle[1]))
+    longitude, latitude = _middle_in_radians(around)
     up = _on_unit_sphere(np.degrees([[longitude, latitude]]))[0]
     east = np.array([-np.sin(longitude), np.cos(longitude), 0])
     flat = np.column_stack([points @ east, points @ np.cross(up, east)])

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -13,13 +13,25 @@ from metapop_core.errors import InputError, quoted, unknown
 from metapop_core.numerics.jit import NEGLIGIBLE, Array
 from metapop_core.space.network.network import LARGEST_NETWORK, Network
 from metapop_core.space.patches import capacity
-from metapop_core.space.patches.distances import arranged, great_circles, projected, straight_lines
+from metapop_core.space.patches.distances import (
+    arranged,
+    great_circles,
+    ground_distances,
+    projected,
+    straight_lines,
+)
+from metapop_core.space.patches.outlines import Outlines
+from metapop_core.space.patches.surveys import Surveys
+
+if TYPE_CHECKING:
+    import pandas
 
 # Each in metres, or in square metres.
 LENGTH_UNITS = {"m": 1.0, "km": 1000.0}
 AREA_UNITS = {"m2": 1.0, "ha": 1e4, "km2": 1e6}
 DEGREES = "degrees"
 _LARGEST = 1e15
+_LONGEST_CRS = 20_000
 # Stands for an infinite distance in files, which have no common way to write infinity.
 _NO_WAY = -1.0
 
@@ -59,6 +71,12 @@ def _names(given: Any, count: int) -> tuple[str, ...]:
     return names
 
 
+def _are_equal(first: Any, second: Any) -> bool:
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return np.array_equal(first, second)
+    return bool(first == second)
+
+
 def checked_distance(distance: Any) -> float:
     """A dispersal distance as a number above zero, or an `InputError`."""
     try:
@@ -77,10 +95,14 @@ class Patches:
     names: tuple[str, ...]
     areas: Array
     positions: Array | None  # (count, 2): x and y, or longitude and latitude
-    given_distances: Array | None  # (count, count), where there are no positions
+    given_distances: Array | None  # (count, count), unless they follow from the positions
     occupied: Array | None  # 0 or 1, if the patches were surveyed
     units: str  # of the positions or distances: "m", "km", "degrees", or "" if unknown
     area_units: str  # "m2", "ha", "km2", or "" if unknown
+    outlines: Outlines | None = None  # in the same coordinates as the positions
+    # The coordinate system of the GIS file, as "EPSG:3067" or WKT. Results are written in it.
+    crs: str = ""
+    given_surveys: Surveys | None = None
 
     @classmethod
     def of(
@@ -93,12 +115,19 @@ class Patches:
         occupied: Any = None,
         units: str = "",
         area_units: str = "",
+        outlines: Any = None,
+        crs: str = "",
+        surveys: Any = None,
     ) -> Self:
         """Check the arguments and make patches. Areas default to 1, and names to "1", "2", ...
 
         A distance that is infinite, or -1, says that there is no way between two patches.
+        Patches from a GIS, which have `outlines` or a `crs`, may have distances beside positions.
         """
-        if (positions is None) == (distances is None):
+        if not isinstance(crs, str) or len(crs) > _LONGEST_CRS or not crs.isprintable():
+            raise InputError("crs must be one line of text, such as 'EPSG:3067'.")
+        may_have_both = positions is not None and (outlines is not None or crs)
+        if (positions is None) == (distances is None) and not may_have_both:
             raise InputError("Patches need either positions or distances, and not both.")
         count = _count(distances if positions is None else positions)
         if units not in ("", *LENGTH_UNITS) and (units != DEGREES or positions is None):
@@ -110,14 +139,18 @@ class Patches:
         if distances is not None:
             distances = _numbers("distances", distances, (count, count))
             distances[distances == _NO_WAY] = np.inf
+        names = _names(names, count)
         patches = cls(
-            names=_names(names, count),
+            names=names,
             areas=np.ones(count) if areas is None else _numbers("areas", areas, (count,)),
             positions=None if positions is None else _numbers("positions", positions, (count, 2)),
             given_distances=distances,
             occupied=None if occupied is None else _numbers("occupancies", occupied, (count,)),
             units=units,
             area_units=area_units,
+            outlines=None if outlines is None else Outlines.given(outlines),
+            crs=crs,
+            given_surveys=None if surveys is None else Surveys.given(surveys, names),
         )
         patches._check()
         for values in vars(patches).values():
@@ -135,7 +168,10 @@ class Patches:
                 "patches must come from read_patches, or be a dict of positions (or distances) "
                 f"and areas, not {quoted(value)}."
             )
-        known = ("positions", "distances", "areas", "names", "occupied", "units", "area_units")
+        known = (
+            *("positions", "distances", "areas", "names", "occupied", "units", "area_units"),
+            *("outlines", "crs", "surveys"),
+        )
         for key in value:
             if key not in known:
                 raise unknown("entry of patches", key, known)
@@ -150,10 +186,17 @@ class Patches:
         self._require(is_sized, "needs an area above 0, from 1e-15 to 1e15")
         if self.occupied is not None:
             self._require(np.isin(self.occupied, (0, 1)), "must be occupied (1) or empty (0)")
+        limits = (360, 90) if self.units == DEGREES else (_LARGEST, _LARGEST)
+        within = f"within ±{limits[0]:g} and ±{limits[1]:g}"
         if self.positions is not None:
-            limits = (360, 90) if self.units == DEGREES else (_LARGEST, _LARGEST)
-            rule = f"needs a position within ±{limits[0]:g} and ±{limits[1]:g}"
-            self._require((np.abs(self.positions) <= limits).all(axis=1), rule)
+            is_placed = (np.abs(self.positions) <= limits).all(axis=1)
+            self._require(is_placed, f"needs a position {within}")
+        if self.outlines is not None:
+            if self.positions is None or len(self.outlines) != self.size:
+                raise InputError("With outlines, each patch needs an entry there and a position.")
+            if not (np.abs(self.outlines.vertices) <= limits).all():
+                raise InputError(f"The patches' outlines must lie {within}.")
+        if self.given_distances is None:
             return
         given = self.distances
         is_length = (given >= 0) & ((given <= _LARGEST) | np.isinf(given))
@@ -164,21 +207,27 @@ class Patches:
     def plain(self) -> dict[str, Any]:
         """The patches in numbers, text and lists alone, as `given` takes them."""
         plain: dict[str, Any] = {"names": list(self.names), "areas": self.areas.tolist()}
-        if self.positions is None:
+        if self.given_distances is not None:
             distances = self.distances
             plain["distances"] = np.where(np.isinf(distances), _NO_WAY, distances).tolist()
-        else:
+        if self.positions is not None:
             plain["positions"] = self.positions.tolist()
         if self.occupied is not None:
             plain["occupied"] = self.occupied.astype(int).tolist()
-        return {**plain, "units": self.units, "area_units": self.area_units}
+        plain.update(units=self.units, area_units=self.area_units)
+        if self.crs:
+            plain["crs"] = self.crs
+        if self.outlines is not None:
+            plain["outlines"] = self.outlines.plain()
+        if self.given_surveys is not None:
+            plain["surveys"] = self.given_surveys.plain()
+        return plain
 
     def __eq__(self, other: object) -> bool:
         if other is self:
             return True
         return isinstance(other, Patches) and all(
-            np.array_equal(getattr(self, each.name), getattr(other, each.name))
-            for each in fields(self)
+            _are_equal(getattr(self, each.name), getattr(other, each.name)) for each in fields(self)
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -196,7 +245,15 @@ class Patches:
     @property
     def numbers_stored(self) -> int:
         """About how many numbers a link or a file needs for them."""
-        return self.size * (self.size if self.positions is None else 5)
+        count = self.size * (5 if self.given_distances is None else self.size)
+        if self.outlines is not None:
+            count += self.outlines.vertices.size
+        return count + (0 if self.given_surveys is None else self.given_surveys.found.size)
+
+    @property
+    def surveys(self) -> "pandas.DataFrame | None":
+        """Years down and patches across: 1, 0, or NaN for not surveyed. None without surveys."""
+        return None if self.given_surveys is None else self.given_surveys.frame(self.names)
 
     @property
     def length_unit(self) -> str:
@@ -205,12 +262,17 @@ class Patches:
 
     @cached_property
     def distances(self) -> Array:
-        """The distances between all pairs, shaped (size, size); great circles for degrees."""
+        """The distances between all pairs, shaped (size, size).
+
+        Degrees give metres: on the ellipsoid if `crs` is known, and otherwise on a sphere.
+        """
         if self.given_distances is not None:
             return self.given_distances
         assert self.positions is not None
-        measure = great_circles if self.units == DEGREES else straight_lines
-        distances = measure(self.positions)
+        if self.units != DEGREES:
+            distances = straight_lines(self.positions)
+        else:
+            distances = (ground_distances if self.crs else great_circles)(self.positions)
         distances.flags.writeable = False
         return distances
 
@@ -219,7 +281,13 @@ class Patches:
         """Where to draw each patch, shaped (size, 2), in the unit of `distances`."""
         if self.positions is None:
             return arranged(self.distances)
-        return projected(self.positions) if self.units == DEGREES else self.positions
+        return self.on_map(self.positions)
+
+    def on_map(self, points: Array) -> Array:
+        """Convert `points` from the coordinates of `positions` to those of `places`."""
+        if self.positions is None or self.units != DEGREES:
+            return points
+        return projected(points, around=self.positions)
 
     @cached_property
     def spacing(self) -> float:

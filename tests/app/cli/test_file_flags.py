@@ -5,12 +5,14 @@ import math
 import numpy as np
 import pytest
 import rasterio
+import shapely
 
 from metapop_app.cli import main
 from metapop_app.settings import Limits
 from metapop_app.transfers.uploads import parse_upload
 from metapop_app.visits.editing import edited
 from metapop_core import Scenario, load_run, save_scenario
+from support import vectors
 
 HEADER = "ncols 3\nnrows 2\nxllcorner {}\nyllcorner 0\ncellsize 50\nNODATA_value -9999\n"
 COUNTS = [12, 30, 21, 55, 34, 8, 17, 41, 26, 13, 48, 22]
@@ -115,3 +117,14 @@ def test_a_scenario_file_takes_the_encoding_flag(tmp_path, capsys):
     assert "may be garbled" in capsys.readouterr().err
     assert run("mine.toml", "--encoding=cp1251") == 0
     assert "garbled" not in capsys.readouterr().err
+
+
+def test_a_shapefile_goes_out_as_a_geopackage(tmp_path, capsys):
+    squares = [shapely.box(x, 0, x + 100, 100) for x in (500_000, 500_300)]
+    vectors.write(tmp_path / "fens.shp", squares, "EPSG:32634", {"Fund": ["ja", "nein"]})
+    flags = ["--patches=fens.shp", "--between=edges", "--columns=occupied=Fund", "--present=ja"]
+    assert run("--model=incidence", *flags, "-o", "run.gpkg") == 0
+    assert "a dispersal distance of 200 m" in capsys.readouterr().err
+    crs, shapes, results = vectors.read("run.gpkg")
+    assert crs == "EPSG:32634" and shapely.equals(shapes, squares).all()
+    assert (results["occupied"], results["area_m2"]) == ([1, 0], [10_000, 10_000])

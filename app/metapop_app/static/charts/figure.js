@@ -12,6 +12,9 @@ const SQUARE_MARGIN = 46;
 // In less width, as for twin runs on a phone, axes would leave no room for the picture.
 const NARROWEST_WITH_AXES = 240;
 
+// As in display/charts.py. Any other ring is a hole in the polygon before it.
+const STARTS_POLYGON = 2;
+
 // How a tooltip writes the pointer's place on each kind of axis.
 const PLACE_FORMATS = { whole: "{0}", real: "{%.3g}", coordinate: "{%.7g}" };
 
@@ -41,6 +44,18 @@ function nameFormatter(names) {
   return formatter;
 }
 
+/** The coordinates along one axis as Bokeh nests them: by polygon, part and ring. */
+function nestedRings(along, starts) {
+  const polygons = [];
+  starts.forEach((start, at) => {
+    if (start === STARTS_POLYGON) polygons.push([[]]);
+    const [rings] = polygons.at(-1);
+    if (start) rings.push([]);
+    rings.at(-1).push(along[at]);
+  });
+  return polygons;
+}
+
 /** A layer's data under the column names that its Bokeh glyph reads. */
 function columns(layer, data, glyph) {
   if (layer.kind === "image") {
@@ -51,6 +66,13 @@ function columns(layer, data, glyph) {
     return Object.fromEntries(
       Object.entries(place).map(([name, value]) => [glyph[name].field, [value]]),
     );
+  }
+  if (layer.kind === "polygons") {
+    const shapes = {
+      [glyph.xs.field]: nestedRings(data.x.values, data.starts.values),
+      [glyph.ys.field]: nestedRings(data.y.values, data.starts.values),
+    };
+    return layer.names.length ? { ...shapes, name: layer.names } : shapes;
   }
   if (layer.kind === "area") {
     const x = data.x.values;

@@ -145,7 +145,8 @@ def test_remarks_are_warnings(text, remark, tmp_path):
         ("E,N,area\n1,1,2\n31,41,2", {"columns.x": "E", "columns.y": "N"}, 50),
         ("x,y,area 1990,area 2020\n1,1,2,1\n31,41,2,1", {"columns.area": "area 2020"}, 50),
         ("x,y,log area\n1,1,2\n31,41,2", {"columns.area": "none"}, 50),
-        ("x,y,occ2019,occ2020\n1,1,1,0\n31,41,1,1", {"columns.occupied": "occ2020"}, 50),
+        ("x,y,occ male,occ female\n1,1,1,0\n31,41,1,1", {"columns.occupied": "occ male"}, 50),
+        ("x,y,occupied\n1,1,ja\n31,41,nein", {"present": "ja"}, 50),
     ],
 )
 def test_it_asks_where_it_is_unsure(text, answers, first_distance):
