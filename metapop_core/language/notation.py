@@ -5,11 +5,12 @@ Derivatives and ∇ become functions, words become names, and N[t-1] becomes one
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from metapop_core.language.heads import Head
 from metapop_core.language.mistakes import EquationError, Mend, Span
 from metapop_core.language.tokens import Token, closing_place, spelling
-from metapop_core.language.vocabulary import GREEK
+from metapop_core.language.vocabulary import CONDITION_WORDS, GREEK, LAST_CASE_WORDS
 from metapop_core.language.words import Names, UnknownWordError
 
 LONGEST_LAG = 8
@@ -47,6 +48,27 @@ def _part_of(word: Token, start: int, end: int) -> Token:
     )
 
 
+class _Brackets(NamedTuple):
+    """The brackets that follow a name: their tokens, and the spelling of what is within."""
+
+    tokens: list[Token]
+    inside: str
+
+
+def _brackets_at(tokens: list[Token], place: int) -> _Brackets:
+    """Return the brackets that open at `place`; no tokens if there are none, or only long ones."""
+    rest = tokens[place : place + 39]
+    closing = closing_place(rest, 0) if rest and rest[0].kind == "OPEN" else None
+    if closing is None:
+        return _Brackets([], "")
+    return _Brackets(rest[: closing + 1], spelling(rest[1:closing]))
+
+
+def _two_readings(span: Span, *readings: str) -> EquationError:
+    mends = [Mend(each, (span.replaced_by(each),)) for each in readings]
+    return span.error(f"This can mean {' or '.join(readings)}. Write one of them.", *mends)
+
+
 class Notation:
     """Reads the right-hand sides of one text. Words that it cannot place collect in `unknown`."""
 
@@ -55,6 +77,13 @@ class Notation:
         self._defined = {each.name for each in heads if each.kind not in ("start", "signed")}
         self._variables = {each.name for each in equations}
         self._functions = {each.name for each in heads if each.kind == "function"}
+        self._functions -= self._variables
+        self._words_in = {
+            each.name: " ".join(token.text for token in each.body if token.kind == "WORD")
+            for each in heads
+            if each.kind == "definition"
+        }
+        self._has_bare_offsets = any(each.has_bare_offset for each in equations)
         self._first = equations[0] if equations else None
         self._is_flow = any(each.kind == "rate" for each in equations)
         self._letters = {"t", *(each.letter for each in equations)}
@@ -65,7 +94,8 @@ class Notation:
         if self._is_flow:  # There u_t is a derivative.
             self._dated = {}
         self.names = Names(self._defined, self._dated)
-        self.unknown: list[tuple[Token, bool]] = []
+        # By their places, each with whether it looks like a function.
+        self.unknown: dict[Span, tuple[Token, bool]] = {}
 
     def ahead_in(self, head: Head) -> int:
         """Return by how many steps the value that `head` helps to make lies ahead of t."""
@@ -76,10 +106,31 @@ class Notation:
         names = self.names
         if head.arguments:
             names = Names({*self._defined, *head.arguments}, self._dated)
-        tokens = self._with_derivatives(list(head.body))
+        tokens = self._with_derivatives(self._with_cases(list(head.body)))
         tokens = list(self._with_names(tokens, names))
         tokens = list(self._with_times(tokens, head))
         return self._with_calls(list(_with_bars(tokens)), head)
+
+    def _with_cases(self, tokens: list[Token]) -> list[Token]:
+        """Return `a if c, b otherwise` as `a if c else b`."""
+        words = [each.text if each.text not in self._defined else "" for each in tokens]
+        if len(words) < 2 or words[-1] not in LAST_CASE_WORDS:
+            return tokens
+        done: list[Token] = []
+        depth = 0
+        is_in_condition = False
+        for token, word, following in zip(tokens, words, words[1:], strict=False):
+            depth += (token.kind == "OPEN") - (token.kind == "CLOSE")
+            is_comma = token.kind == "COMMA" and depth == 0
+            if word in CONDITION_WORDS and depth == 0:
+                is_in_condition = True
+                done.append(Token("IF", "if", token.span))
+            elif is_comma and is_in_condition:
+                is_in_condition = False
+                done.append(Token("ELSE", "else", token.span))
+            elif not (is_comma and following in (*CONDITION_WORDS, *LAST_CASE_WORDS)):
+                done.append(token)
+        return done if any(each.kind == "ELSE" for each in done) else tokens
 
     def _denominator(self, tokens: list[Token], over: int) -> tuple[str, int] | None:
         """Return the axis in /dx or /∂x at the place `over`, and the place after it."""
@@ -131,29 +182,37 @@ class Notation:
         self, before: list[Token], axis: str, is_second: bool, last: Span
     ) -> list[Token]:
         """Return the tokens `before` a denominator, with their numerator made a derivative."""
+        name = f"d/d{axis * (1 + is_second)}"
         for mark in reversed(range(max(len(before) - 200, 0), len(before))):
-            word = before[mark]
-            square = _square_length(before, mark + 1)
-            operand = before[mark + 1 + square :]
-            cut = len(word.text) - 1
-            if word.kind == "WORD" and not operand and not square and word.text != "d":
-                # The d may be joined to a factor before it and to the name after it: vdw/dx.
-                cuts = [at for at, letter in enumerate(word.text[:-1]) if letter == "d"]
-                cut = next((at for at in cuts if word.text[at + 1 :] in self._defined), -1)
-                cut = cut if cut >= 0 or not cuts else cuts[0]
-                operand = [_part_of(word, cut + 1, len(word.text))]
-            if word.kind not in ("WORD", "SIGN") or cut < 0 or word.text[cut] not in "d∂":
-                continue
-            bracket = 1 if operand and operand[0].kind == "WORD" else 0
-            is_whole = (
-                len(operand) <= bracket or closing_place(operand, bracket) == len(operand) - 1
-            )
-            if is_whole and bool(square) == is_second:
-                factor = [_part_of(word, 0, cut)] if cut else []
-                span = _part_of(word, cut, len(word.text)).span.to(last)
-                name = f"d/d{axis * (1 + is_second)}"
+            if numerator := self._numerator(before[mark:], is_second):
+                letter, operand = numerator
+                word = before[mark]
+                factor = [_part_of(word, 0, letter)] if letter else []
+                span = _part_of(word, letter, len(word.text)).span.to(last)
                 return [*before[:mark], *factor, *_call(name, operand, span)]
         raise last.error("Write a derivative as du/dx, ∂u/∂x or ∂²u/∂x².")
+
+    def _numerator(self, tokens: list[Token], is_second: bool) -> tuple[int, list[Token]] | None:
+        """If `tokens` are like du, ∂²u or ∂(v u), return the place of the d and the operand.
+
+        The operand is empty in ∂/∂x, where it follows the denominator.
+        """
+        word = tokens[0]
+        if word.kind == "WORD" and len(tokens) == 1 and word.text != "d":
+            # The d may be joined to a factor before it and to the name after it: vdw/dx.
+            letters = [at for at, letter in enumerate(word.text[:-1]) if letter == "d"]
+            before_names = [at for at in letters if word.text[at + 1 :] in self._defined]
+            if is_second or not letters:
+                return None
+            letter = (before_names or letters)[0]
+            return letter, [_part_of(word, letter + 1, len(word.text))]
+        if word.kind not in ("WORD", "SIGN") or word.text[-1] not in "d∂":
+            return None
+        square = _square_length(tokens, 1)
+        operand = tokens[1 + square :]
+        if bool(square) == is_second and _is_one_operand(operand):
+            return len(word.text) - 1, operand
+        return None
 
     def _with_names(self, tokens: list[Token], names: Names) -> Iterator[Token]:
         for place, token in enumerate(tokens):
@@ -170,7 +229,8 @@ class Notation:
                     tokens[place + 1]
                 )
                 is_long = len(token.text) > 2 and token.text.isascii() and following == "OPEN"
-                self.unknown.append((token, is_called or (is_long and _is_like_a_function(token))))
+                is_called = is_called or (is_long and _is_like_a_function(token))
+                self.unknown[token.span] = token, is_called
                 yield token._replace(kind="NAME")
                 continue
             start = 0
@@ -199,59 +259,97 @@ class Notation:
 
     def _at_its_time(self, tokens: list[Token], place: int, head: Head) -> tuple[Token, int]:
         """Return the name at `place` with the time that follows it, and the place after both."""
-        token = tokens[place]
-        name = token._replace(kind="NAME")
-        rest = tokens[place + 1 : place + 40]
-        is_variable = token.text in self._variables
-        if rest and rest[0].kind == "PRIME" and is_variable:
-            primed = name._replace(span=name.span.to(rest[0].span))
-            return primed._replace(kind="LAGGED", value=-1), place + 2
-        if token.kind == "DATED":
-            length = 1 if rest and rest[0].kind == "OFFSET" else 0
-            offset = rest[0].value if length else 0
-            if not length and re.match(r"-\d", spelling(rest[:2])) and token.touches(rest[0]):
-                self._refuse_bare_offset(name, rest[0].span.to(rest[1].span), rest[1].text)
-        else:
-            closing = closing_place(rest, 0) if rest and rest[0].kind == "OPEN" else None
-            length = 0 if closing is None else closing + 1
-            inside = spelling(rest[1 : max(length - 1, 1)])
-            if "x" not in self._variables:
-                inside = re.sub(r"^x(,y)?(,|$)", "", inside) or (inside and "here")
-            letters = "".join(self._letters - (self._variables if is_variable else self._defined))
-            match = re.fullmatch(rf"[{letters}#]([-+].+)?", inside)
-            if inside == "0" and is_variable:
-                return Token(
-                    "START", name.text, name.span.to(rest[length - 1].span)
-                ), place + 1 + length
-            if not match or not (is_variable or not match[1] or rest[0].text != "("):
-                is_here = inside == "here" and is_variable and "x" not in self._defined
-                return name, place + 1 + length * is_here
-            if not re.fullmatch(r"[-+]\d{1,9}", match[1] or "+0") or (self._is_flow and match[1]):
-                raise self._lag_error(name.text, inside, name.span.to(rest[length - 1].span))
-            offset = int(match[1] or 0)
-        span = name.span.to(rest[length - 1].span) if length else name.span
-        self._forget_unknown_in(span)
+        name = tokens[place]
+        after = tokens[place + 1 : place + 2]
+        if after and after[0].kind == "PRIME" and name.text in self._variables:
+            return Token("LAGGED", name.text, name.span.to(after[0].span), -1), place + 2
+        if name.kind == "DATED":
+            return self._with_subscript(tokens, place, head)
+        brackets = _brackets_at(tokens, place + 1)
+        if brackets.tokens and (token := self._with_brackets(name, brackets, head)):
+            return token, place + 1 + len(brackets.tokens)
+        return name, place + 1
+
+    def _with_subscript(self, tokens: list[Token], place: int, head: Head) -> tuple[Token, int]:
+        """Read N_t, N_{t-1} or N_t(x) at `place`, and return it with the place after it."""
+        name, *rest = tokens[place : place + 3]
+        end, offset = place + 1, 0.0
+        # Where the left-hand side is N_t+1, the same may be meant on the right.
+        bare_offset = r"-\d+|\+1" if self._has_bare_offsets else r"-\d+"
+        if rest and rest[0].kind == "OFFSET":
+            end, offset = end + 1, rest[0].value
+        elif re.fullmatch(bare_offset, spelling(rest)) and name.touches(rest[0]):
+            sign, steps = (each.text for each in rest)
+            readings = (f"{name.text}[t{sign}{steps}]", f"{name.text}[t] {sign} {steps}")
+            raise _two_readings(name.span.to(rest[1].span), *readings)
+        brackets = _brackets_at(tokens, end)
+        if brackets.inside in ("x", "x,y") and self._is_position("x", head):
+            end += len(brackets.tokens)
+        elif brackets.tokens:
+            self._refuse_other_place(name, brackets, head)
+        return self._lagged(name.text, name.span.to(tokens[end - 1].span), offset, head), end
+
+    def _with_brackets(self, name: Token, brackets: _Brackets, head: Head) -> Token | None:
+        """Return N(0), N(x), N(x,t) or N[t-1] as one token; None if the brackets are a factor."""
+        span = name.span.to(brackets.tokens[-1].span)
+        is_variable = name.text in self._variables
+        time = brackets.inside
+        if "x" not in self._variables:
+            time = re.sub(r"^x(,y)?,", "", time)
+        if is_variable and time == "0":
+            return Token("START", name.text, span)
+        if is_variable and time in ("x", "x,y") and "x" not in self._defined:
+            return name._replace(span=span)
+        letters = self._letters - (self._variables if is_variable else self._defined)
+        letter, offset = time[:1], time[1:]
+        is_time = letter in letters and re.fullmatch(r"([-+].+)?", offset)
+        # After a parameter, round brackets with a sum are a factor, as in r(t - 5).
+        if not is_time or (offset and not is_variable and brackets.tokens[0].text == "("):
+            self._refuse_other_place(name, brackets, head)
+            self._refuse_call_of_value(name, brackets, head)
+            return None
+        if offset and (self._is_flow or not re.fullmatch(r"[-+]\d{1,9}", offset)):
+            raise self._lag_error(name.text, time, span)
+        for token in brackets.tokens:  # The n of x[n] is no unknown name.
+            self.unknown.pop(token.span, None)
+        return self._lagged(name.text, span, int(offset or 0), head)
+
+    def _lagged(self, name: str, span: Span, offset: float, head: Head) -> Token:
+        """Return the token of a `name` at the time t + `offset`."""
+        is_variable = name in self._variables
         lag = 0 if self._is_flow else self.ahead_in(head) - 1 - offset
         if not is_variable and offset:
-            raise span.error(f"Only a variable has earlier values. Give {name.text} an equation.")
+            raise span.error(f"Only a variable has earlier values. Give {name} an equation.")
         if is_variable and not -1 <= lag <= LONGEST_LAG:
             raise span.error(f"A map can look back {LONGEST_LAG} steps, and ahead to the next.")
-        kind = "LAGGED" if is_variable and lag else "NAME"
-        return Token(kind, name.text, span, lag), place + 1 + length
+        return Token("LAGGED" if is_variable and lag else "NAME", name, span, lag)
 
-    def _forget_unknown_in(self, span: Span) -> None:
-        """The n of x[n] is no unknown name."""
-        self.unknown = [
-            each
-            for each in self.unknown
-            if each[0].span.line != span.line or not span.column < each[0].span.column < span.end
-        ]
+    def _is_position(self, word: str, head: Head) -> bool:
+        return word in ("x", "y") and word not in self._defined and word not in head.arguments
 
-    def _refuse_bare_offset(self, name: Token, span: Span, steps: str) -> None:
-        readings = (f"{name.text}[t-{steps}]", f"{name.text}[t] - {steps}")
-        whole = name.span.to(span)
-        mends = [Mend(each, (whole.replaced_by(each),)) for each in readings]
-        raise whole.error(f"This can mean {' or '.join(readings)}. Write one of them.", *mends)
+    def _refuse_other_place(self, name: Token, brackets: _Brackets, head: Head) -> None:
+        """Refuse u(x+1), which may be a product or the value next door."""
+        match = re.fullmatch(r"([xy])[-+]\w+(,.*)?", brackets.inside)
+        opening = brackets.tokens[0]
+        is_joined = name.text in self._variables and name.touches(opening)
+        if match and is_joined and self._is_position(match[1], head):
+            times = opening.span._replace(end=opening.span.column).replaced_by("*")
+            raise name.span.to(brackets.tokens[-1].span).error(
+                f"This can mean a product, or {name.text} in another place. For a product write *. "
+                f"For other places write around({name.text}), the sum over the neighbours, or "
+                f"∂{name.text}/∂{match[1]}.",
+                *([] if match[2] else [Mend("It is a product", (times,))]),
+            )
+
+    def _refuse_call_of_value(self, name: Token, brackets: _Brackets, head: Head) -> None:
+        """Refuse f(N) after the line f = aN, and r(x): each may be a product or a function."""
+        inside = brackets.inside
+        if name.text not in self._words_in or not name.touches(brackets.tokens[0]):
+            return
+        is_made_of_it = inside in self._variables and inside in self._words_in[name.text]
+        if is_made_of_it or self._is_position(inside, head):
+            span = name.span.to(brackets.tokens[-1].span)
+            raise _two_readings(span, f"({name.text})", f"({name.text}*{inside})")
 
     def _lag_error(self, name: str, inside: str, span: Span) -> EquationError:
         if self._is_flow:
@@ -261,6 +359,7 @@ class Notation:
     def _with_calls(self, tokens: list[Token], head: Head) -> list[Token]:
         """Tell functions with brackets from those without, and conditions from assignments."""
         kinds = [each.kind for each in tokens]
+        first_if = kinds.index("IF") if "IF" in kinds else len(kinds)
         for place, token in enumerate(tokens):
             following = kinds[place + 1] if place + 1 < len(kinds) else ""
             is_own = token.text in self._functions and token.text not in head.arguments
@@ -270,9 +369,15 @@ class Notation:
                 tokens[place] = token._replace(kind="PREFIX")
             elif token.kind == "IF" and _has_arguments(tokens[place + 1 : place + 200]):
                 tokens[place] = token._replace(kind="FUNCTION")
-            elif token.kind == "EQUAL" and "IF" in kinds[:place]:
+            elif token.kind == "EQUAL" and place > first_if:
                 tokens[place] = token._replace(kind="COMPARE", text="==")
         return tokens
+
+
+def _is_one_operand(tokens: list[Token]) -> bool:
+    """Whether `tokens` are nothing, or one thing such as u, (v u) or f(u)."""
+    opening = 1 if tokens and tokens[0].kind == "WORD" else 0
+    return len(tokens) <= opening or closing_place(tokens, opening) == len(tokens) - 1
 
 
 def _has_arguments(tokens: list[Token]) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from metapop_core.language.declarations import lagged_name
 from metapop_core.language.heads import as_rates
 from metapop_core.language.mistakes import Mend, Remark, added_lines
 from metapop_core.language.operations import DERIVATIVES
@@ -67,9 +68,12 @@ def _on_starts(program: Program) -> Iterator[Remark]:
     stated = program.stated_starts
     for equation in program.equations:
         name = equation.head.name
+        unused = [each.name for each in program.parameters if each.name not in used]
+        has_lags = lagged_name(name, 1) in program.variables
+        for second in (each for each in unused if has_lags and re.fullmatch(f"{name}_?1", each)):
+            yield Remark(f"{second} is not used: {name}(0) also stands for the steps before it.")
         if name in stated:
             continue
-        unused = (each.name for each in program.parameters if each.name not in used)
         if meant := next((each for each in unused if re.fullmatch(f"{name}_?0", each)), None):
             mend = Mend(f"Start at {meant}", (added_lines(f"{name}(0) = {meant}"),))
             yield Remark(f"{meant} is not used. To start there, add {name}(0) = {meant}.", (mend,))

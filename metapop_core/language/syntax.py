@@ -10,13 +10,16 @@ from typing import Any, Literal
 
 from metapop_core.errors import quoted
 from metapop_core.language.heads import Head, read_heads
-from metapop_core.language.mistakes import Edit, EquationError, Mend, Span
+from metapop_core.language.mistakes import Edit, EquationError, Mend, Span, added_lines
 from metapop_core.language.notation import OPERAND_ENDS, Notation
 from metapop_core.language.tokens import Token
 from metapop_core.language.vocabulary import FUNCTIONS
 
 # How deep operations may lie within each other. A sum of n terms is n deep.
 MOST_DEPTH = 120
+
+# Without brackets, these may apply to all of a product or a quotient, as in sin 2πt.
+_TAKING_PRODUCTS = ("sin", "cos", "tan", "exp", "log")
 
 _GRAMMAR = """
 ?expression: either
@@ -69,9 +72,11 @@ class Term:
 
     def walk(self) -> Iterator["Term"]:
         """Yield this term and all within it."""
-        yield self
-        for part in self.parts:
-            yield from part.walk()
+        waiting = [self]
+        while waiting:
+            term = waiting.pop()
+            yield term
+            waiting += reversed(term.parts)
 
 
 @dataclass(frozen=True)
@@ -134,7 +139,7 @@ def _check_factors(left: Term, right: Term) -> None:
         return
     operand = last.parts[-1]
     if last.form == "bare":
-        is_unclear = touches or last.text in ("sin", "cos", "tan", "exp", "log")
+        is_unclear = touches or last.text in _TAKING_PRODUCTS
     elif last.parts[0].kind == "given" and last.parts[0].text == "e":
         is_unclear = touches or operand.kind == "negative"
     else:
@@ -143,6 +148,54 @@ def _check_factors(left: Term, right: Term) -> None:
         span = last.span.to(right.span)
         together = operand.span.to(right.span).bracketed()
         raise _TwoReadingsError(span, together, operand.span.bracketed())
+
+
+def _check_dividend(dividend: Term, divisor: Term) -> None:
+    """Refuse ln K/N and e^-t/τ, where the divisor may belong to the operand before it."""
+    last = dividend
+    while last.text in ("*", "-") and len(last.parts) == 1 + (last.text == "*"):
+        if last.form == "bracketed":
+            return
+        last = last.parts[-1]
+    is_tight = divisor.span.column == dividend.span.end + 1
+    if not last.parts or not is_tight or "bracketed" in (last.parts[-1].form, divisor.form):
+        return
+    base, operand = last.parts[0], last.parts[-1]
+    is_power_of_e = (last.text, last.form, base.kind, base.text) == ("^", "", "given", "e")
+    is_bare = last.form == "bare" and last.text in _TAKING_PRODUCTS and divisor.form != "bare"
+    if is_bare or (is_power_of_e and operand.kind == "negative"):
+        together = operand.span.to(divisor.span).bracketed()
+        raise _TwoReadingsError(last.span.to(divisor.span), together, operand.span.bracketed())
+
+
+def _normal_draw(call: Term) -> Term:
+    """Return a draw with its standard deviation, where a book may have given the variance."""
+    if len(call.parts) != 2 or call.parts[1].constant == 1:
+        return replace(call, text="normal")
+    mean, spread = call.parts
+    is_square = spread.text == "^" and not spread.form and spread.parts[1].constant == 2
+    if call.text == "N" and is_square:
+        return replace(call, text="normal", parts=(mean, spread.parts[0]))
+    if call.text == "normal" and not is_square:
+        return call
+    renamed = call.span._replace(end=call.span.column + 1).replaced_by("normal")
+    edits = (renamed,) if call.text == "N" else ()
+    raise spread.span.error(
+        "This can be the variance or the standard deviation. Write normal(mean, sd), with a square "
+        "root round a variance, or brackets round a standard deviation that is a square.",
+        Mend("It is the variance", (*edits, *spread.span.bracketed("sqrt("))),
+        Mend("It is the standard deviation", (*edits, *spread.span.bracketed())),
+    )
+
+
+def _check_laplacian(call: Term) -> None:
+    """Refuse an undefined Δt or Δx, which is a step's length and not the Laplacian of t or x."""
+    operand = call.parts[0]
+    if operand.kind == "given" and operand.text in ("t", "x", "y"):
+        name = f"Δ{operand.text}"
+        edits = (call.span.replaced_by(name), added_lines(f"{name} = 1"))
+        problem = f"{name} is not defined. Add a line such as {name} = 1."
+        raise call.span.error(problem, Mend(f"Add a slider for {name}", edits))
 
 
 class _TreeBuilder:
@@ -159,7 +212,8 @@ class _TreeBuilder:
     def call(self, children: list[Any]) -> Term:
         name, last = children[0].value, children[-1].value
         kind = "call" if name.kind == "FUNCTION" else "own_call"
-        return _joined(kind, name.text, name.span.to(last.span), *children[2:-1:2])
+        call = _joined(kind, name.text, name.span.to(last.span), *children[2:-1:2])
+        return _normal_draw(call) if kind == "call" and name.text in ("N", "normal") else call
 
     def raised_call(self, children: list[Any]) -> Term:
         name, _, exponent, *bracket = children
@@ -170,12 +224,17 @@ class _TreeBuilder:
 
     def prefixed(self, children: list[Any]) -> Term:
         name, operand = children[0].value, children[1]
-        return _joined("call", name.text, name.span.to(operand.span), operand, form="bare")
+        call = _joined("call", name.text, name.span.to(operand.span), operand, form="bare")
+        is_delta = name.text == "laplacian" and name.span.end == name.span.column + 1
+        if is_delta:
+            _check_laplacian(call)
+        return call
 
     def binary(self, children: list[Any]) -> Term:
         left, operator, right = children
         if operator.type == "OVER":
             _check_divisor(left, right)
+            _check_dividend(left, right)
         return _operator(operator.value.text, left, right)
 
     def side_by_side(self, children: list[Any]) -> Term:
@@ -199,6 +258,10 @@ class _TreeBuilder:
 
     def chain(self, children: list[Any]) -> Term:
         """0 < x < 5 holds if both comparisons do."""
+        for middle in children[2:-1:2]:
+            # A middle term is in the tree twice, so chains within chains would double its size.
+            if any((each.kind, each.text) == ("operator", "and") for each in middle.walk()):
+                raise middle.span.error("Give this condition a name on a line of its own.")
         triples = zip(children[::2], children[1::2], children[2::2], strict=False)
         comparisons = [_operator(sign.value.text, left, right) for left, sign, right in triples]
         return functools.reduce(functools.partial(_operator, "and"), comparisons)
@@ -287,15 +350,21 @@ def _tree(tokens: list[Token], line: str) -> Term:
         raise error.explained(line) from None
 
 
-def _check_for_units(head: Head, unknown: list[Token]) -> None:
+def _check_for_units(head: Head, notation: Notation, line: str) -> None:
     """Refuse r = 2 per year, which would otherwise ask for two sliders."""
     number, *rest = head.body
     words = [each for each in rest if each.kind == "WORD"]
     is_apart = number.kind == "NUMBER" and rest and not number.touches(rest[0])
-    if is_apart and words and all(each in unknown and len(each.text) > 2 for each in words):
+    are_unknown = all(each.span in notation.unknown and len(each.text) > 2 for each in words)
+    if is_apart and words and are_unknown:
         span = rest[0].span.to(rest[-1].span)
-        mend = Mend("Make it a comment", (span._replace(end=span.column).replaced_by("# "),))
-        raise span.error("Put # before units and other comments.", mend)
+        # The comment goes to the end of the line, so that it swallows no other definition.
+        end = Span(span.line, len(line) + 1, len(line) + 1)
+        edits = (
+            span._replace(column=number.span.end).replaced_by(""),
+            end.replaced_by(f"  # {line[span.column - 1 : span.end - 1]}"),
+        )
+        raise span.error("Put # before units and other comments.", Mend("Make it a comment", edits))
 
 
 def parse(text: str) -> list[Statement]:
@@ -308,8 +377,8 @@ def parse(text: str) -> list[Statement]:
     if notation.unknown and any(each.is_equation for each in heads):
         for head in heads:
             if head.kind == "definition":
-                _check_for_units(head, [each for each, _ in notation.unknown])
-        raise notation.names.unknown_error(notation.unknown)
+                _check_for_units(head, notation, lines[head.span.line - 1])
+        raise notation.names.unknown_error(list(notation.unknown.values()))
     return [
         Statement(head, _tree(tokens, lines[head.span.line - 1]) if tokens else None)
         for head, tokens in zip(heads, bodies, strict=True)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from metapop_core.errors import quoted
 from metapop_core.language.mistakes import Span
+from metapop_core.language.vocabulary import DISTRIBUTIONS
 
 _LETTER = "A-Za-zΑ-Ωα-ωµϕϵϑ"
 _TOKEN = re.compile(
@@ -18,6 +19,8 @@ _TOKEN = re.compile(
             "SPACE": r"[ \t\u00a0\u2009]+|\\(left|right)\b|\\[,! ]",
             "TIMES": r"\*(?!\*)|[×·⋅∗•]|\\(cdot|times)(?![a-z])",
             "NUMBER": r"([0-9]+\.(?!\.)[0-9]*|\.[0-9]+|[0-9]+)([eE][-+−]?[0-9]+)?",
+            "RANGE": r"in(?=[0-9.]{1,30}\.\.)",
+            "DRAWN": rf"[~∼] *(?P<distribution>{'|'.join(DISTRIBUTIONS)})(?= *\()",
             # A subscript with an offset in time ends the word: N_{t+1} and Nₜ₊₁.
             "WORD": rf"\\?[{_LETTER}](_\{{[{_LETTER}0-9, ]+\}}|[{_LETTER}0-9_₀-₉ₜₙ])*",
             "OFFSET": r"(?<=_)\{ *[tn] *[-+−–] *[0-9]+ *\}|(?<=[ₜₙ])[₊₋][₀-₉]+",
@@ -43,9 +46,13 @@ _PLAIN_SIGNS = {"MINUS": "-", "TIMES": "*", "OVER": "/", "POWER": "^", "PRIME": 
 _COMPARISONS = {"≤": "<=", "≥": ">=", "≠": "!="}
 _ADVICE_BY_CHARACTER = {
     "%": "Write a share, such as 0.05; or mod(t, 10) for a remainder.",
-    "~": "Write a draw with =, as in N[t+1] = poisson(N[t]).",
+    "~": "After ~ comes Poisson(m), Binomial(n, p), Normal(mean, sd) or Uniform(a, b).",
     "&": "Write and.",
-    "∫": "Write convolve(N, gaussian(2)) for dispersal, or mean(N).",
+    "∫": (
+        "Write ∫ k(x - y) f(N(y)) dy as convolve(f(N), gaussian(s)). For a kernel k like "
+        "e^(-|x|/a) write exponential(a); there are also cauchy(a) and tophat(r). For an integral "
+        "over all space, multiply mean(N) by its size."
+    ),
     "∑": "Write mean(N) for all patches, or around(N) for the neighbours.",
     "∞": "Write a large number, such as 1e9.",
 }
@@ -82,7 +89,7 @@ def _offset(text: str, span: Span, word: Token) -> Iterator[Token]:
     plain = re.sub("[−–]", "-", unicodedata.normalize("NFKC", text)).strip("{}").replace(" ", "")
     letter = plain[0] if plain[0].isalpha() else ""
     yield word._replace(text=word.text + letter)
-    yield Token("OFFSET", plain.removeprefix(letter), span, float(plain.removeprefix(letter)[:9]))
+    yield Token("OFFSET", plain.removeprefix(letter), span, float(plain.removeprefix(letter)[:99]))
 
 
 def _exponent(text: str, span: Span) -> Iterator[Token]:
@@ -93,6 +100,13 @@ def _exponent(text: str, span: Span) -> Iterator[Token]:
         yield Token("MINUS", "-", span)
     yield _number(unicodedata.normalize("NFKC", text.lstrip("⁻")), span)
     yield Token("CLOSE", ")", span)
+
+
+def _drawn_from(distribution: str, span: Span) -> Iterator[Token]:
+    """Yield ~ Poisson as = poisson. N stays N, since books give it a variance and not an sd."""
+    yield Token("EQUAL", "=", span._replace(end=span.column + 1))
+    name = span._replace(column=span.end - len(distribution))
+    yield Token("FUNCTION", DISTRIBUTIONS[distribution], name)
 
 
 def tokens_of(code: str, line: int) -> list[Token]:
@@ -118,8 +132,10 @@ def tokens_of(code: str, line: int) -> list[Token]:
         position = match.end()
         if kind == "NUMBER":
             tokens.append(_number(text, span))
-        elif kind == "WORD":
-            tokens.append(Token(kind, _word(text), span))
+        elif kind in ("WORD", "RANGE"):
+            tokens.append(Token("WORD", _word(text), span))
+        elif kind == "DRAWN":
+            tokens += _drawn_from(match["distribution"], span)
         elif kind == "OFFSET":
             tokens += _offset(text, span, tokens.pop())
         elif kind == "SUPERSCRIPT":

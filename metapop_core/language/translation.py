@@ -31,6 +31,8 @@ _LARGEST_WHOLE_POWER = 16
 # Functions that call each other could otherwise ask for endless reading.
 _MOST_TERMS = 30_000
 _MOST_NESTING = 160
+# Operations from a gradient to the divergence round it, which stencils.py follows by recursion.
+_LONGEST_FLUX = 60
 _CHANGING = ("variable", "t", "k", "regional", *BY_PLACE, *SPATIAL, *DERIVATIVES)
 
 # Functions and operators that are written in terms of others. Each gets `add` and its arguments.
@@ -65,11 +67,13 @@ class _LimitedRecorder(Recorder):
         self._cost = 0
         self._spatial = 0
         self._depths: list[int] = []
+        self._flux_lengths: list[int] = []  # 0 for an operation that has no gradient within it
 
     def admit(self, operation: Operation) -> None:
         weight = _SPATIAL_WEIGHTS.get(operation.kind, 0)
         depth = bool(weight) + max((self._depths[each] for each in operation.inputs), default=0)
         self._depths.append(depth)
+        self._admit_flux(operation)
         self._spatial += weight
         self._cost += COSTS.get(operation.kind, 1)
         if self._cost > MOST_COST:
@@ -80,6 +84,13 @@ class _LimitedRecorder(Recorder):
                 f"Terms of space may be used {MOST_SPATIAL} times, and {MOST_SPATIAL_DEPTH} inside "
                 "each other. A derivative counts twice, and convolve eight times."
             )
+
+    def _admit_flux(self, operation: Operation) -> None:
+        length = max((self._flux_lengths[each] for each in operation.inputs), default=0)
+        if operation.kind in ("div", "d/dx", "d/dy") and length > _LONGEST_FLUX:
+            raise self.span.error(f"A flux may have {_LONGEST_FLUX} operations on its gradient.")
+        is_gradient = operation.kind in ("grad", "d/dx", "d/dy")
+        self._flux_lengths.append(length + 1 if length or is_gradient else 0)
 
 
 class Translation:
@@ -94,6 +105,9 @@ class Translation:
         self._begun: set[int] = set()
         self._draws = dict.fromkeys(DRAWS, 0)
         self._terms = 0
+        # By the ids of a term and of its function's arguments, which are kept so that no id recurs.
+        self._read_terms: dict[tuple[int, int], tuple[Value, dict[str, Value]]] = {}
+        self._present: dict[str, Value] = {}  # of functions such as q(t) = 1 - p(t)
 
     def calculation(self) -> Calculation:
         """Return the calculation of each row of the state: its next value, rate or start."""
@@ -120,30 +134,27 @@ class Translation:
 
     def _needs(self, statement: Statement) -> Iterator[tuple[Term, Statement]]:
         """Yield the statements that must be read before this one, each with the term that asks."""
-        declared = self._declared
         for term in body_of(statement).walk():
-            name = term.text
-            needed = None
-            if term.kind == "start" or (self._at_start and term.kind in ("name", "lagged")):
-                needed = declared.starts.get(name)
-            if term.kind == "call" and name == "d/dt" and not self._at_start:
-                needed = declared.equations.get(term.parts[0].text)
-            elif term.kind == "lagged" and term.value < 0 and not self._at_start:
-                needed = declared.equations[name]
-            elif term.kind in ("name", "own_call") and name not in declared.equations:
-                needed = declared.defined.get(name)
-            elif name in (*DERIVATIVES, "convolve", "x", "y") and term.kind in ("call", "given"):
-                needed = self._cell_size_statement()
-            is_argument = term.kind == "name" and name in statement.head.arguments
-            if (
-                needed
-                and not is_argument
-                and (needed.head.kind == "start" or self._is_read(needed))
-            ):
+            is_argument = term.kind == "name" and term.text in statement.head.arguments
+            needed = None if is_argument else self._statement_behind(term)
+            if needed and needed.head.name not in self._declared.parameters:
                 yield term, needed
 
-    def _is_read(self, statement: Statement) -> bool:
-        return statement.head.name not in self._declared.parameters
+    def _statement_behind(self, term: Term) -> Statement | None:
+        """Return the statement that gives `term` its value, if any does."""
+        declared = self._declared
+        kind, name = term.kind, term.text
+        if kind in ("name", "own_call") and name not in declared.equations:
+            return declared.defined.get(name)
+        if kind in ("call", "given") and name in (*DERIVATIVES, "convolve", "x", "y"):
+            return self._cell_size_statement()
+        if kind == "start" or (self._at_start and kind in ("name", "lagged")):
+            return declared.starts.get(name)
+        if kind == "lagged" and term.value < 0:
+            return declared.equations[name]
+        if (kind, name) == ("call", "d/dt") and term.parts and not self._at_start:
+            return declared.equations.get(term.parts[0].text)
+        return None
 
     def _cell_size_statement(self) -> Statement | None:
         declared = self._declared
@@ -179,32 +190,30 @@ class Translation:
             return self._given(term.text, term)
         if term.kind in ("name", "lagged", "start"):
             return self._named(term, arguments, depth)
-        read = functools.partial(self._read, arguments=arguments, depth=depth + 1)
-        if term.kind == "call":
-            self._check_call(term)
-        if term.text == "d/dt" and term.kind == "call":
-            return self._values[id(self._declared.equations[term.parts[0].text])]
-        if term.text == "convolve" and term.kind == "call":
-            values, width = read(term.parts[0]), read(term.parts[1].parts[0])
-            kernel = DISPERSAL_KERNELS.index(term.parts[1].text)
-            self._check_fixed(width, term.parts[1], "A kernel's width")
-            return self._add(
-                "convolve", values, width, self._given("cell_size", term), index=kernel
-            )
-        if term.text == "^":
-            base, exponent = term.parts[0], term.parts[1].constant
-            if (base.kind, base.text) == ("given", "e"):
-                return self._add("exp", read(term.parts[1]))
-            if exponent is not None and exponent % 1 == 0 and abs(exponent) <= _LARGEST_WHOLE_POWER:
-                return self._add("whole_power", read(base), index=int(exponent))
-        inputs = [read(each) for each in term.parts]
-        self._recorder.span = term.span
-        if term.kind == "own_call":
-            return self._own_call(term, inputs, depth)
-        return self._combined(term, inputs)
+        # The middle of 0.2 < uniform() < 0.5 is in the tree twice, and must be drawn only once.
+        key = (id(term), id(arguments))
+        if key not in self._read_terms:
+            if term.kind == "call":
+                self._check_call(term)
+            inputs = [self._read(each, arguments, depth + 1) for each in _operands(term)]
+            self._recorder.span = term.span
+            is_own = term.kind == "own_call"
+            value = self._own_call(term, inputs, depth) if is_own else self._combined(term, inputs)
+            self._read_terms[key] = value, arguments
+        return self._read_terms[key][0]
 
     def _combined(self, term: Term, inputs: list[Value]) -> Value:
         kind = "negative" if term.kind == "negative" else term.text
+        if kind == "d/dt":
+            return self._values[id(self._declared.equations[term.parts[0].text])]
+        if kind == "convolve":
+            self._check_fixed(inputs[1], term.parts[1], "A kernel's width")
+            kernel = DISPERSAL_KERNELS.index(term.parts[1].text)
+            return self._add(kind, *inputs, self._given("cell_size", term), index=kernel)
+        if _is_power_of_e(term):
+            return self._add("exp", *inputs)
+        if (exponent := _whole_exponent(term)) is not None:
+            return self._add("whole_power", *inputs, index=exponent)
         if kind in _COMPOSITES:
             return _COMPOSITES[kind](self._add, *inputs)
         if kind in DRAWS:
@@ -291,7 +300,20 @@ class Translation:
             raise term.span.error(
                 f"Line {statement.head.span.line} defines {statement.head.spelling}."
             )
-        return self._read(body_of(statement), dict(zip(names, inputs, strict=True)), depth + 1)
+        is_of_time = "t" in names and set(names) <= {"t", "x", "y"}
+        is_of_time = is_of_time and not any(each.depends_on("variable", *DRAWS) for each in inputs)
+        value = self._present.get(term.text) if is_of_time else None
+        if value is None:
+            value = self._read(body_of(statement), dict(zip(names, inputs, strict=True)), depth + 1)
+        if is_of_time and value.depends_on("variable", *DRAWS):
+            # Such a function has one value in a step, and none for another time.
+            if term.parts and tuple(each.text for each in term.parts) != names:
+                raise term.span.error(
+                    f"{statement.head.spelling} depends on a variable or a draw, so it has only "
+                    "its present value. Write it out with lags, as in N[t-1]."
+                )
+            self._present[term.text] = value
+        return value
 
     def _check_fixed(self, value: Value, term: Term, what: str) -> None:
         if value.depends_on(*_CHANGING):
@@ -301,7 +323,7 @@ class Translation:
         name = term.text
         declared = self._declared
         function = FUNCTIONS.get(name)
-        is_rate_of_variable = name == "d/dt" and term.parts[0].kind == "name"
+        is_rate_of_variable = name == "d/dt" and [each.kind for each in term.parts] == ["name"]
         if function and len(term.parts) not in function.argument_counts:
             problem = f"Write {' or '.join(f'{name}({each})' for each in function.examples)}."
         elif not function and len(term.parts) != 1:
@@ -321,6 +343,30 @@ class Translation:
         else:
             return
         raise term.span.error(problem)
+
+
+def _is_power_of_e(term: Term) -> bool:
+    return term.text == "^" and (term.parts[0].kind, term.parts[0].text) == ("given", "e")
+
+
+def _whole_exponent(term: Term) -> int | None:
+    """Return the exponent of a power that is quicker done by multiplying; else None."""
+    exponent = term.parts[1].constant if term.text == "^" else None
+    if exponent is None or exponent % 1 or abs(exponent) > _LARGEST_WHOLE_POWER:
+        return None
+    return int(exponent)
+
+
+def _operands(term: Term) -> tuple[Term, ...]:
+    """Return the parts of `term` whose values its operation takes."""
+    if (term.kind, term.text) == ("call", "d/dt"):
+        return ()
+    if (term.kind, term.text) == ("call", "convolve"):
+        values, kernel = term.parts
+        return values, kernel.parts[0]
+    if _is_power_of_e(term):
+        return term.parts[1:]
+    return term.parts if _whole_exponent(term) is None else term.parts[:1]
 
 
 def _is_kernel(term: Term) -> bool:

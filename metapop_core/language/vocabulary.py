@@ -62,6 +62,14 @@ OTHER_NAMES = {
 }
 DISPERSAL_KERNELS = ("gaussian", "exponential", "cauchy", "tophat")
 DRAWS = ("normal", "regional", "uniform", "poisson", "binomial")
+# What may follow a ~, and the function that it stands for.
+DISTRIBUTIONS = {
+    **dict.fromkeys(("Poisson", "poisson", "Pois", "Poi"), "poisson"),
+    **dict.fromkeys(("Binomial", "binomial", "Binom", "Bin"), "binomial"),
+    **dict.fromkeys(("Uniform", "uniform", "Unif", "U"), "uniform"),
+    **dict.fromkeys(("Normal", "normal"), "normal"),
+    "N": "N",
+}
 
 # Values that a text can use without defining them.
 GIVEN = {
@@ -74,6 +82,10 @@ GIVEN = {
     "cell_size": "the width of a cell",
 }
 KEYWORDS = ("if", "then", "else", "and", "or")
+# Words that books put before a definition, and those of a definition by cases.
+CONNECTIVES = ("where", "with", "and", "let")
+CONDITION_WORDS = ("if", "for", "when")
+LAST_CASE_WORDS = ("otherwise", "elsewhere")
 # No text may define these.
 PROTECTED = (
     *("exp", "log", "sqrt", "abs", "tanh", "min", "max"),

@@ -8,13 +8,28 @@ from typing import NamedTuple
 from metapop_core.errors import quoted
 from metapop_core.language.mistakes import EquationError, Mend, Span, added_lines
 from metapop_core.language.tokens import Token
-from metapop_core.language.vocabulary import ADVICE, FUNCTIONS, GIVEN, GREEK, KEYWORDS, OTHER_NAMES
+from metapop_core.language.vocabulary import (
+    ADVICE,
+    CONDITION_WORDS,
+    FUNCTIONS,
+    GIVEN,
+    GREEK,
+    KEYWORDS,
+    LAST_CASE_WORDS,
+    OTHER_NAMES,
+)
 
 _LONGEST_WORD = 60
 # Of the values that need no definition, those that may stand within a longer word.
 _GIVEN_IN_PRODUCTS = {"t": "t", "x": "x", "y": "y", "π": "pi", "pi": "pi"}
+_BUILT_IN_PIECES = {*_GIVEN_IN_PRODUCTS, *FUNCTIONS, *OTHER_NAMES, "Δ", "e"}
 _SPELT_OUT = {letter: name for name, letter in GREEK.items()}
 _GREEK_NAME = "|".join(sorted(GREEK, key=len, reverse=True))
+# A capital or a Greek letter begins a new part of a word, unless it is a subscript.
+_PART = re.compile(r"(?:[A-Z](?=[a-z]{3})|[a-z])[a-z]*(?:_\w+|\d*)|.(?:_\w+|\d*)")
+_FUNCTION_AT_END = re.compile(rf"(?<=.)({'|'.join(FUNCTIONS)})$")
+# Of a text's unknown words, only so many are examined for a message.
+_MOST_UNKNOWN = 60
 
 
 class Piece(NamedTuple):
@@ -48,6 +63,7 @@ class Names:
             **{written: ("DATED", name) for written, name in dated.items()},
             **{name: ("NAME", name) for name in defined},
         }
+        self._longest = max(map(len, (*self._own, *_BUILT_IN_PIECES)))
 
     def _built_in(self, word: str, following: str) -> tuple[str, str] | None:
         """Return the token of a whole word of the language, before a token of this kind."""
@@ -62,20 +78,26 @@ class Names:
         # A bare e is far more often a rate that is not yet defined than it is 2.718.
         return ("GIVEN", "e") if word == "e" and following == "POWER" else None
 
+    def _built_in_piece(
+        self, part: str, following: str, with_given: bool
+    ) -> tuple[str, str] | None:
+        """Return the token of a word of the language, if it may stand within a longer word."""
+        found = self._built_in(part, following)
+        if found and found[0] == "FUNCTION":
+            return found if part == "Δ" or following == "OPEN" else None
+        return found if with_given and part in (*_GIVEN_IN_PRODUCTS, "e") else None
+
     def _splits(self, word: str, following: str, with_given: bool) -> list[tuple[Piece, ...]]:
         """Return up to two ways to read `word` as names in a row."""
         ways: dict[int, list[tuple[Piece, ...]]] = {0: [()]}
         for end in range(1, len(word) + 1):
-            for start in list(ways):
+            is_last = end == len(word)
+            for start in [each for each in ways if end - each <= self._longest]:
                 part = word[start:end]
-                is_last = end == len(word)
                 found = self._own.get(part)
-                built_in = None if found else self._built_in(part, following if is_last else "")
-                if built_in and built_in[0] == "FUNCTION":
-                    found = built_in if part == "Δ" or (is_last and following == "OPEN") else None
-                elif built_in and with_given and part in (*_GIVEN_IN_PRODUCTS, "e"):
-                    found = built_in
-                if found and start < end:
+                if not found and part in _BUILT_IN_PIECES:
+                    found = self._built_in_piece(part, following if is_last else "", with_given)
+                if found:
                     longer = [(*each, Piece(part, *found)) for each in ways[start]]
                     ways[end] = [*ways.get(end, []), *longer][:2]
         return ways.get(len(word), [])
@@ -106,23 +128,23 @@ class Names:
     def _likely_names(self, word: str, standing_alone: Collection[str]) -> list[str]:
         """Return the new names in an unknown `word`: r in rN, but all of growth."""
         known = "|".join(map(re.escape, sorted({*self._own, *standing_alone}, key=len)[::-1]))
-        function = "|".join(FUNCTIONS)
+        symbol = re.compile(rf"(?:{_GREEK_NAME}|{known}|.)(?:_\w+|\d*)")
         names: list[str] = []
-        # A capital or a Greek letter begins a new symbol, unless it is a subscript.
-        for part in re.findall(
-            r"(?:[A-Z](?=[a-z]{3})|[a-z])[a-z]*(?:_\w+|\d*)|.(?:_\w+|\d*)", word
-        ):
-            part = re.sub(rf"(?<=.)({function})$", "", part)
-            if part in self._own or part in (*_GIVEN_IN_PRODUCTS, "Δ", *FUNCTIONS):
-                continue
-            symbols = re.findall(rf"(?:{_GREEK_NAME}|{known}|.)(?:_\w+|\d*)", part)
-            has_known = any(each in self._own for each in symbols)
-            new = [each for each in symbols if each not in (*self._own, *_GIVEN_IN_PRODUCTS)]
-            is_short = len(symbols) <= 2 or (len(symbols) == 3 and len(new) == 1)
-            is_product = (has_known or part != word) and is_short
-            names += new if is_product or (has_known and len(new) == 1 < len(new[0])) else [part]
+        for part in (_FUNCTION_AT_END.sub("", each) for each in _PART.findall(word)):
+            if part not in self._own and part not in (*_GIVEN_IN_PRODUCTS, "Δ", *FUNCTIONS):
+                names += self._new_names_in(part, symbol.findall(part), is_whole_word=part == word)
         is_in_pieces = any(each in word for each in self._own) or not word.isascii()
         return names if names and is_in_pieces else [word]
+
+    def _new_names_in(self, part: str, symbols: list[str], is_whole_word: bool) -> list[str]:
+        """Return the undefined `symbols` of a `part` if it looks like a product, else itself."""
+        has_known = any(each in self._own for each in symbols)
+        new = [each for each in symbols if each not in self._own and each not in _GIVEN_IN_PRODUCTS]
+        is_short = len(symbols) <= 2 or (len(symbols) == 3 and len(new) == 1)
+        is_short_product = is_short and (has_known or not is_whole_word)
+        # As in betaxy: one long name, such as a Greek letter's, among known ones.
+        has_one_long_name = has_known and len(new) == 1 and len(new[0]) > 1
+        return new if is_short_product or has_one_long_name else [part]
 
     def _misspelt(self, word: str) -> str | None:
         same_letters = [each for each in self.defined if each.lower() == word.lower()]
@@ -133,10 +155,12 @@ class Names:
 
     def unknown_error(self, unknown: list[tuple[Token, bool]]) -> EquationError:
         """Return the error for all `unknown` words, each with whether it looks like a function."""
+        unknown = list({(each[0].text, each[1]): each for each in unknown[::-1]}.values())
+        unknown = sorted(unknown, key=lambda each: each[0].span)[:_MOST_UNKNOWN]
         for token, is_called in unknown:
             if error := self._advice_for(token.text, token.span, is_called):
                 return error
-        words = list(dict.fromkeys(token.text for token, _ in unknown))[:100]
+        words = list(dict.fromkeys(token.text for token, _ in unknown))
         alone = [each for each in words if len(each) == 1 or each in GREEK]
         likely = (self._likely_names(word, alone) for word in words)
         names = list(dict.fromkeys(name for each in likely for name in each))
@@ -159,6 +183,8 @@ class Names:
             return [Mend(f"Write {other}", (span.replaced_by(other),))] if other else []
 
         slider = Mend(f"Add a slider for {word}", (added_lines(f"{word} = 1"),))
+        if word in (*CONDITION_WORDS, *LAST_CASE_WORDS):
+            return span.error("Write cases on one line, as in: 1 if x < 5, 0 otherwise.")
         if word in ADVICE:
             advice, ours = ADVICE[word]
             mends = [*write(ours), *([] if is_called else [slider])]

@@ -1,6 +1,7 @@
 """What the language accepts, what it says of mistakes, and what becomes of an edit."""
 
 import ast
+import contextlib
 import gc
 import pickle
 import weakref
@@ -12,9 +13,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from metapop_core import DivergedError, Equations, InputError, Simulation, language
+from metapop_core.language.mistakes import EquationError
+from metapop_core.language.program import read_program
 from metapop_core.models import equations
 from metapop_core.models.equations import dynamics
 from metapop_core.models.equations.model import HOST_PARASITOID
+from support.textbook import FROM_BOOKS, TEXTBOOK
 
 LOGISTIC = "r = 2 in 0..4\nN' = r*N*(1 - N)"
 
@@ -71,13 +75,28 @@ def test_a_mistake_is_named_with_its_place(text, message):
 
 PIECES = [*"NPrkλ'=+-*/^(),01#\n", "2.5", "1e99", "in", "..", "dN/dt", "N(0)", "exp", "log", "max"]
 SPATIAL = ["around(", "disperse(", "normal()", "habitat", "\nN' = ", "\nr = 1\n"]
+SIGNS = [
+    *"²₁ₜ√∇∂Δπ·|[]{}<>≤;~txye_",
+    "∇²",
+    "∂N/∂x",
+    "/∂x²",
+    "d/dt",
+    "_{t+1}",
+    "[t-1]",
+    "~ N(",
+    "==",
+]
+WORDS = "if then else and or otherwise where signed sin ln div grad mean cell_size".split()  # noqa: SIM905
+CALLS = ["convolve(N,", "gaussian(", "poisson(", "binomial(", "uniform()", "\nf(u) = ", "f("]
+BOOKS = [*TEXTBOOK.values(), *FROM_BOOKS.values()]
 
 
 @st.composite
 def texts(draw):
-    pieces = st.lists(st.sampled_from([*PIECES, *SPATIAL]), max_size=12).map(" ".join)
+    piece = st.sampled_from([*PIECES, *SPATIAL, *SIGNS, *WORDS, *CALLS])
+    pieces = st.lists(piece, max_size=12).map(draw(st.sampled_from([" ", ""])).join)
     inserted = draw(pieces | st.text(max_size=20))
-    base = draw(st.sampled_from(["", "N' = ", LOGISTIC, HOST_PARASITOID]))
+    base = draw(st.sampled_from(["", "N' = ", LOGISTIC, HOST_PARASITOID]) | st.sampled_from(BOOKS))
     start = draw(st.integers(0, len(base)))
     return base[:start] + inserted + base[start + draw(st.integers(0, 3)) :]
 
@@ -89,12 +108,16 @@ def test_any_text_gives_a_model_or_an_input_error(text):
         sim = Simulation(Equations(text, shape=(3, 3)))
     except InputError as error:
         assert 1 <= error.line <= text.count("\n") + text.count("\r") + 1 and error.column >= 1
+        for mend in error.mends:
+            with contextlib.suppress(EquationError):
+                read_program(mend.applied_to(text))
         return
     try:
         sim.advance(3)
     except DivergedError as error:
         assert "ine " in str(error)
-    assert sim.state.min() >= 0 and sim.model.verdict(sim.observe()).text and sim.model.equations()
+    assert (sim.state[~np.array(sim.model.program.signed)] >= 0).all()
+    assert sim.model.verdict(sim.observe()).text and sim.model.equations()
 
 
 def test_no_text_can_reach_pythons_compiler():
