@@ -12,6 +12,7 @@ import pytest
 
 from metapop_app.lessons.outcomes import failures
 from metapop_app.lessons.parser import read_lessons
+from metapop_core import Equations, Simulation
 from metapop_core.io.formats.scenario_files import from_toml
 from support.servers import METAPOP
 
@@ -46,6 +47,14 @@ def in_a_copy(tmp_path, monkeypatch):
 )
 def test_python_examples(page, in_a_copy, own_registry):
     exec("\n".join(blocks(page, "python")), {})
+
+
+def test_the_typed_examples_run():
+    for text in blocks("docs/equations.md", "text"):
+        sim = Simulation(Equations(text, shape=8))
+        start = sim.state.copy()
+        sim.advance(2)
+        assert (sim.state != start).any(), text
 
 
 def test_commands(in_a_copy):
