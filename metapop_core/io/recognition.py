@@ -69,6 +69,8 @@ _BINARY_NAMES = {
     ".gpkg": "GeoPackage",
     ".shp": "shapefile",
 }
+# The left side has no separator of cells, except between a function's arguments.
+_ASSIGNMENT = re.compile(r'(?:\([^()=]*+\)|[^=,;|\t"])++\t*=')
 _SAMPLED_LETTERS = 20_000
 _SAMPLED_COLUMNS = 50
 
@@ -191,7 +193,7 @@ def _of_assignments(text: str) -> Kinds | None:
     ):
         return (RUN,)
     lines = [code for line in text.split("\n") if (code := line.partition("#")[0].strip())]
-    assignments = [line.partition("=") for line in lines if re.match(r"[^=,;|\t\"]+\t*=", line)]
+    assignments = [line.partition("=") for line in lines if _ASSIGNMENT.match(line)]
     if not assignments or 2 * len(assignments) < len(lines):
         return None
     # A scenario has plain names on the left, and no arithmetic on the right.

@@ -53,6 +53,7 @@ KINDS = {
     "equations": [
         "# Ricker\nN' = N*exp(r*(1 - N))\nr = 2 in 1..3",
         "dN/dt = -N",
+        "signed E\nf(a, b) = a b\nE[t+1] = f(E, 2)",
         "r = 2\nN′ = r".encode("utf-16"),
     ],
     "habitat": [
