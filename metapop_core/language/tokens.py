@@ -19,7 +19,6 @@ _TOKEN = re.compile(
             "SPACE": r"[ \t\u00a0\u2009]+|\\(left|right)\b|\\[,! ]",
             "TIMES": r"\*(?!\*)|[×·⋅∗•]|\\(cdot|times)(?![a-z])",
             "NUMBER": r"([0-9]+\.(?!\.)[0-9]*|\.[0-9]+|[0-9]+)([eE][-+−]?[0-9]+)?",
-            "RANGE": r"in(?=[0-9.]{1,30}\.\.)",
             "DRAWN": rf"[~∼] *(?P<distribution>{'|'.join(DISTRIBUTIONS)})(?= *\()",
             # A subscript with an offset in time ends the word: N_{t+1} and Nₜ₊₁.
             "WORD": rf"\\?[{_LETTER}](_\{{[{_LETTER}0-9, ]+\}}|[{_LETTER}0-9_₀-₉ₜₙ])*",
@@ -132,8 +131,8 @@ def tokens_of(code: str, line: int) -> list[Token]:
         position = match.end()
         if kind == "NUMBER":
             tokens.append(_number(text, span))
-        elif kind in ("WORD", "RANGE"):
-            tokens.append(Token("WORD", _word(text), span))
+        elif kind == "WORD":
+            tokens.append(Token(kind, _word(text), span))
         elif kind == "DRAWN":
             tokens += _drawn_from(match["distribution"], span)
         elif kind == "OFFSET":

@@ -215,8 +215,8 @@ def test_a_draw_that_is_written_once_is_drawn_once():
     assert "only its present value" in str(mistake("p' = q(t-1)\nq(t) = 1 - p(t)"))
 
 
-def test_what_the_last_release_accepted_means_the_same():
-    text = "in = 2\nwhere = 3 in1..5\notherwise = 4\nN_0 = 9\nN' = in + where*otherwise"
+def test_the_words_of_prose_can_be_names_and_n_0_beside_a_prime_is_no_start():
+    text = "in = 2\nwhere = 3 in 1..5\notherwise = 4\nN_0 = 9\nN' = in + where*otherwise"
     assert run(text, 1)[1].item() == 14
     assert Simulation(Equations(text)).initial == "near_uniform"
 
