@@ -8,10 +8,12 @@ Without arguments it runs all but the ten-minute soak.
 import support_path  # noqa: F401  # isort: skip
 
 import asyncio
+import contextlib
 import itertools
 import random
 import signal
 import sys
+import threading
 import time
 
 import numpy as np
@@ -25,6 +27,45 @@ from support.visitor import Visitor
 DEFAULT = "?noise_variance=0.0025&seed=1"
 LARGE = f"{DEFAULT}&shape=128x128"
 SECONDS_BETWEEN_SLIDES = 3
+
+
+class PeakMemory(threading.Thread):
+    """Samples the resident memory of a server and all its children, 20 times a second.
+
+    Libraries that the processes share are counted in each, so the machine needs a little less.
+    """
+
+    def __init__(self, process):
+        super().__init__(daemon=True)
+        self.process, self.children = process, []
+        self.together = self.server = self.workers = self.largest_worker = 0
+        self.start()
+
+    def run(self):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            for sample in itertools.count():
+                # Listing the children costs far more than measuring them.
+                if sample % 10 == 0:
+                    self.children = self.process.children(recursive=True)
+                self.measure()
+                time.sleep(0.05)
+
+    def measure(self):
+        server, sizes = self.process.memory_info().rss / 1e6, []
+        for child in self.children:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                sizes.append(child.memory_info().rss / 1e6)
+        self.together = max(self.together, server + sum(sizes))
+        self.server = max(self.server, server)
+        self.workers = max(self.workers, sum(sizes))
+        self.largest_worker = max([self.largest_worker, *sizes])
+
+    def __str__(self):
+        return (
+            f"Peak memory of server plus workers: {self.together:.0f} MB (the server's own peak "
+            f"{self.server:.0f}, the workers' {self.workers:.0f}, one worker's "
+            f"{self.largest_worker:.0f})"
+        )
 
 
 class Room:
@@ -122,6 +163,7 @@ async def costly(room):
     """All the costly visitors arrive during the measurement, and keep at it."""
     # Made beforehand, since the ordinary visitors live in this process and would stall meanwhile.
     planned = troubles()
+    peak = PeakMemory(room.process)
     ordinary = await room.admit(25, DEFAULT)
     told = {name: set() for name in planned}
     tasks, waits = [], []
@@ -143,9 +185,9 @@ async def costly(room):
     tasks += [asyncio.create_task(arrive()), asyncio.create_task(come_and_go())]
     print(f"25 beside {len(told)} costly visitors:", (await room.watch(ordinary, 60))[1])
     print(f"{len(waits)} new visitors had a picture within {max(waits):.1f} s")
-    workers = sum(each.memory_info().rss for each in room.process.children(recursive=True))
+    print(peak)
     alive = await AsyncHTTPClient().fetch(room.url + "liveness", raise_error=False)
-    print(f"Workers hold {workers / 1e6:.0f} MB; /liveness answers {alive.code}")
+    print(f"/liveness answers {alive.code}")
     notices = [text for each in ordinary for text in each.notices]
     assert not notices, notices
     assert "Traceback" not in room.server.log, room.server.log

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from metapop_core.numerics.cores import core_count
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -17,6 +19,9 @@ class Limits:
     step_seconds: float = 2
     theory_seconds: float = 10  # for a verdict, a chart, or summing up a job
     file_seconds: float = 30
+    # 0 leaves these two to `Settings`, which fits them to the other limits.
+    memory_megabytes: int = 0  # of the server and its workers together
+    worker_megabytes: int = 0
 
 
 @dataclass(frozen=True)
@@ -33,3 +38,25 @@ class Settings:
     lessons: Path | None = None
     models: tuple[Path, ...] = ()
     limits: Limits = Limits()
+
+    @property
+    def worker_count(self) -> int:
+        return self.workers or core_count()
+
+    @property
+    def memory_megabytes(self) -> int:
+        """The memory of the server and its workers together."""
+        usual = 2000 + 300 * max(self.worker_count - 2, 0)
+        return self.limits.memory_megabytes or round(usual * self._size_factor)
+
+    @property
+    def worker_megabytes(self) -> int:
+        """The memory of one worker."""
+        usual = min(round(1000 * self._size_factor), self.memory_megabytes // 2)
+        return self.limits.worker_megabytes or usual
+
+    @property
+    def _size_factor(self) -> float:
+        """How many times the usual size the host lets lattices, histories or uploads be."""
+        names = ("patches", "history", "upload_megabytes")
+        return max(1, *(getattr(self.limits, name) / getattr(Limits, name) for name in names))

@@ -20,6 +20,7 @@ x-lab: &lab
     METAPOP_ORIGIN: ${METAPOP_ORIGIN:-}
     METAPOP_SCHEDULER: ${METAPOP_SCHEDULER:-}
     METAPOP_WORKERS: "2"
+    METAPOP_MAX_MEMORY_MB: ${METAPOP_MAX_MEMORY_MB:-2000}  # for each of the two servers
 
 # Dask runs whatever it is sent, so its ports are never published.
 x-dask: &dask

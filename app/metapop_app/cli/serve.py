@@ -87,6 +87,17 @@ def serve(
     max_file_seconds: Annotated[
         float, option("max-file-seconds", "Time to read or write one file.", min=0.5)
     ] = _LIMITS.file_seconds,
+    max_memory_mb: Annotated[
+        int | None,
+        option(
+            "max-memory-mb",
+            "Memory of the server and its workers together; by default 2,000 with two workers.",
+            min=1000,
+        ),
+    ] = None,
+    max_worker_mb: Annotated[
+        int | None, option("max-worker-mb", "Memory of one worker; by default 1,000.", min=300)
+    ] = None,
 ) -> None:
     """Serve the dashboard."""
     settings = Settings(
@@ -111,6 +122,8 @@ def serve(
             step_seconds=max_step_seconds,
             theory_seconds=max_theory_seconds,
             file_seconds=max_file_seconds,
+            memory_megabytes=max_memory_mb or 0,
+            worker_megabytes=max_worker_mb or 0,
         ),
     )
     # Imports and the compiler make little garbage, and looking for it slows the start by a tenth.

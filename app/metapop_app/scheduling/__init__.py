@@ -1,4 +1,4 @@
-"""Shares the cores among visitors, and stops work that exceeds its time budget.
+"""Shares the cores and the memory among visitors, and stops work that exceeds its budget.
 
 Other packages import from here alone. docs/scheduling.md explains how the parts work together.
 """
@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 __all__ = [
     "TURN_SECONDS",
     "JobQueue",
+    "MemoryAccount",
+    "OutOfMemory",
     "Pace",
     "Processes",
     "QueuedJob",
@@ -19,13 +21,16 @@ __all__ = [
     "WorkersLost",
     "allow_seconds",
     "executor_for",
+    "share_heaps_between_threads",
     "too_long",
     "work_clock",
 ]
 
 if TYPE_CHECKING:
     from metapop_app.scheduling.clock import work_clock
+    from metapop_app.scheduling.memory import MemoryAccount, OutOfMemory
     from metapop_app.scheduling.pace import Pace
+    from metapop_app.scheduling.process_memory import share_heaps_between_threads
     from metapop_app.scheduling.processes import Processes
     from metapop_app.scheduling.queue import JobQueue, QueuedJob
     from metapop_app.scheduling.scheduler import Scheduler
@@ -39,6 +44,8 @@ else:
     _MODULE_OF = {
         "TURN_SECONDS": "turns",
         "JobQueue": "queue",
+        "MemoryAccount": "memory",
+        "OutOfMemory": "memory",
         "Pace": "pace",
         "Processes": "processes",
         "QueuedJob": "queue",
@@ -49,6 +56,7 @@ else:
         "WorkersLost": "workers",
         "allow_seconds": "watchdog",
         "executor_for": "workers",
+        "share_heaps_between_threads": "process_memory",
         "too_long": "watchdog",
         "work_clock": "clock",
     }

@@ -17,7 +17,6 @@ from metapop_app.scheduling.work import WorkRunner
 from metapop_app.settings import Settings
 from metapop_core import InputError
 from metapop_core.budget import OverBudget
-from metapop_core.numerics.cores import core_count
 from metapop_core.running.jobs import Job, timed
 
 # A part that takes longer keeps other visitors' jobs from a worker for too long.
@@ -63,7 +62,7 @@ class JobQueue:
         self._processes = processes
         self._cluster = Cluster(settings.scheduler) if settings.scheduler else None
         threads = self._cluster.threads if self._cluster else 0
-        self.slots = settings.workers or max(threads, core_count())
+        self.slots = settings.workers or max(threads, settings.worker_count)
         self._lane = Lane(self.slots)
         self._queued_jobs: list[QueuedJob] = []
         self._jobs_of: Counter[str] = Counter()

@@ -74,9 +74,18 @@ class WatchedBudget(Budget):
                 self._withdraw_interruption()
 
     def _withdraw_interruption(self) -> None:
-        if self.interrupted_at is not None:
-            _raise_in(self.thread, None)
-            self.interrupted_at = None
+        """Discard an `OverBudget` that may still be pending. Call this in the work's thread."""
+        if self.interrupted_at is None:
+            return
+        self.interrupted_at = None
+        # Python's own way to withdraw an error leaves version 3.11 waiting for one, and a profiler
+        # then hangs. So a pending error is replaced by another, which is received here.
+        try:
+            _raise_in(self.thread, OverBudget)
+            for _ in range(100):
+                pass
+        except OverBudget:
+            pass
 
 
 def allow_seconds(seconds: float) -> None:
@@ -97,10 +106,9 @@ def too_long(what: str, seconds: float, advice: str = "") -> InputError:
     )
 
 
-def _raise_in(thread: int, error: type[BaseException] | None) -> None:
-    """Raise `error` in another thread. `None` withdraws an error that is still pending."""
-    given = None if error is None else ctypes.py_object(error)
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), given)
+def _raise_in(thread: int, error: type[BaseException]) -> None:
+    """Raise `error` in a thread, in place of any that is still pending there."""
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(error))
 
 
 def _is_importing(thread: int) -> bool:
@@ -125,7 +133,10 @@ def _enforce_deadlines() -> None:
                 ignores_flag = min(each.overdue, since_last) > _GRACE_SECONDS
                 if ignores_flag and not _is_importing(each.thread):
                     each.interrupted_at = time.monotonic()
+                    _FinaliserFilter.install()
                     _raise_in(each.thread, OverBudget)
+            if all(each.interrupted_at is None for each in _watched):
+                _FinaliserFilter.remove()
             if idle_polls == _IDLE_POLLS:
                 _watchdogs.clear()
 
@@ -160,13 +171,30 @@ class _CompilerListener(event.Listener):
             own.compiling -= 1
 
 
-def _report_unraisable(details: Any, report: Callable[[Any], object] = sys.unraisablehook) -> None:
-    """Keep an `OverBudget` that was raised in a finaliser out of the log."""
-    if not isinstance(details.exc_value, OverBudget):
-        report(details)
+class _FinaliserFilter:
+    """A `sys.unraisablehook` that keeps an `OverBudget` raised in a finaliser out of the log.
+
+    It is in place only while work is being interrupted, since the hook belongs to the host program.
+    """
+
+    def __init__(self, report: Callable[[Any], object]) -> None:
+        self._report = report
+
+    def __call__(self, details: Any) -> None:
+        if not isinstance(details.exc_value, OverBudget):
+            self._report(details)
+
+    @classmethod
+    def install(cls) -> None:
+        if not isinstance(sys.unraisablehook, cls):
+            sys.unraisablehook = cls(sys.unraisablehook)
+
+    @classmethod
+    def remove(cls) -> None:
+        if isinstance(sys.unraisablehook, cls):
+            sys.unraisablehook = sys.unraisablehook._report
 
 
-sys.unraisablehook = _report_unraisable
 _lock = threading.Lock()
 _watched: set[WatchedBudget] = set()
 _watchdogs: list[threading.Thread] = []

@@ -18,11 +18,12 @@ from concurrent.futures import (
     ProcessPoolExecutor,
 )
 from dataclasses import dataclass
-from multiprocessing import spawn
+from multiprocessing import connection, spawn
 from multiprocessing.context import SpawnContext, SpawnProcess
 from typing import Any
 
 from metapop_app.scheduling import priority
+from metapop_app.scheduling.process_memory import limit_own_memory, resident_bytes
 from metapop_app.transfers.model_files import ModelFile, install, loaded_files
 from metapop_core import InputError
 from metapop_core.io.formats.scripts import FILE_MODULE_PREFIX
@@ -32,6 +33,7 @@ from metapop_core.running.portable import NotPortable, pack
 
 CONNECT_SECONDS = 5
 _WORKER_NAME = "metapop-worker"
+_MOST_WORKERS_ON_WINDOWS = 61  # the limit of ProcessPoolExecutor there
 _unpacking = threading.Lock()
 
 
@@ -76,7 +78,7 @@ class PackedWork:
         return self.unpack()()
 
 
-def _start_worker(low_priority: bool) -> None:
+def _start_worker(low_priority: bool, memory_limit: int | None) -> None:
     import numba
     from threadpoolctl import threadpool_limits
 
@@ -93,6 +95,8 @@ def _start_worker(low_priority: bool) -> None:
         priority.lower()
     os.environ.update(METAPOP_THREADS="1", OPENBLAS_NUM_THREADS="1")
     threadpool_limits(1)
+    if memory_limit is not None:
+        limit_own_memory(memory_limit)
 
 
 @functools.cache
@@ -138,17 +142,39 @@ def restrict_to_idle_cores() -> None:
 class LocalPool(ProcessPoolExecutor):
     """Worker processes that can be ended in the middle of a chunk.
 
-    A server's workers have `low_priority`, so that its pages come first. A command's workers keep
-    the command's priority.
+    A server's workers have `low_priority`, so that its pages come first, and each has a
+    `memory_limit` in bytes. A command's workers keep the command's priority, and have no limit.
     """
 
-    def __init__(self, workers: int, *, low_priority: bool = False) -> None:
-        start = functools.partial(_start_worker, low_priority)
+    def __init__(
+        self, workers: int, *, low_priority: bool = False, memory_limit: int | None = None
+    ) -> None:
+        if sys.platform == "win32":
+            workers = min(workers, _MOST_WORKERS_ON_WINDOWS)
+        start = functools.partial(_start_worker, low_priority, memory_limit)
         super().__init__(workers, mp_context=_WorkerContext(), initializer=start)
 
-    def kill(self) -> None:
+    def _workers(self) -> list[Any]:
+        return list((self._processes or {}).values())
+
+    @property
+    def resident_bytes(self) -> int:
+        return sum(resident_bytes(each.pid) for each in self._workers())
+
+    @property
+    def has_died(self) -> bool:
+        """Whether a worker has ended, as when the system kills it for its memory."""
+        return bool(self._broken or connection.wait([each.sentinel for each in self._workers()], 0))
+
+    def interrupt(self) -> None:
+        """Kill the workers, so that their present work fails with `BrokenExecutor`."""
         # Python 3.14 has `kill_workers` for this.
-        processes = list((self._processes or {}).values())
+        for process in self._workers():
+            process.kill()
+
+    def kill(self) -> None:
+        """End the workers, and cancel the work that waits for them."""
+        processes = self._workers()
         self.shutdown(wait=False, cancel_futures=True)
         for process in processes:
             process.kill()

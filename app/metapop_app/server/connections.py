@@ -23,6 +23,10 @@ _RETRY_SECONDS = 0.05
 # A new connection has this long to send its request before it can be closed to make room.
 _FIRST_REQUEST_SECONDS = 1
 _DRAIN_SECONDS = 30
+# A request's body may fall this far behind the slowest rate. Tornado's own `body_timeout` is one
+# time for all sizes, which would either cut off a slow upload or hold an empty request as long.
+_BODY_PATIENCE_SECONDS = 30
+_SLOWEST_BYTES_A_SECOND = 2000
 
 
 def raise_open_file_limit() -> int:
@@ -53,8 +57,13 @@ class _Stream(IOStream):
     def __init__(self, connection: socket.socket, owner: "Connections") -> None:
         super().__init__(connection)
         self._owner = owner
-        self.has_asked = False
+        self.has_asked = False  # whether its last request has arrived whole
         self.body_unread = False
+
+    def abandon(self) -> None:
+        """Close the connection without waiting for the rest of a body."""
+        self.body_unread = False
+        self.close()
 
     def close_fd(self) -> None:
         self._owner.idle.pop(self, None)
@@ -73,22 +82,51 @@ class _Request(HTTPMessageDelegate):
         self._inner = inner
         self._stream = stream
         self._owner = owner
+        self._deadline = 0.0  # for the next part of the body
+        self._timer: asyncio.TimerHandle | None = None
 
     def headers_received(self, start_line: Any, headers: Any) -> Any:
-        self._owner.idle.pop(self._stream, None)
-        self._stream.has_asked = True
+        self._stream.has_asked = False
         self._stream.body_unread = "Content-Length" in headers or "Transfer-Encoding" in headers
+        self._note_heard()
+        if self._stream.body_unread:
+            self._deadline = time.monotonic() + _BODY_PATIENCE_SECONDS
+            self._abandon_if_late()
         return self._inner.headers_received(start_line, headers)
 
     def data_received(self, chunk: bytes) -> Any:
+        self._note_heard()
+        earned = self._deadline + len(chunk) / _SLOWEST_BYTES_A_SECOND
+        self._deadline = min(earned, time.monotonic() + _BODY_PATIENCE_SECONDS)
         return self._inner.data_received(chunk)
 
     def finish(self) -> None:
+        self._stop_timer()
+        self._owner.idle.pop(self._stream, None)
+        self._stream.has_asked = True
         self._stream.body_unread = False
         self._inner.finish()
 
     def on_connection_close(self) -> None:
+        self._stop_timer()
         self._inner.on_connection_close()
+
+    def _note_heard(self) -> None:
+        """Until its body is complete, a silent connection may be closed to make room."""
+        self._owner.idle.pop(self._stream, None)
+        if not self._stream.closed():
+            self._owner.idle[self._stream] = time.monotonic()
+
+    def _abandon_if_late(self) -> None:
+        left = self._deadline - time.monotonic()
+        if left > 0:
+            self._timer = asyncio.get_running_loop().call_later(left, self._abandon_if_late)
+        else:
+            self._stream.abandon()
+
+    def _stop_timer(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
 
 
 class Connections(HTTPServerConnectionDelegate):
@@ -97,7 +135,7 @@ class Connections(HTTPServerConnectionDelegate):
     def __init__(self, server: HTTPServer, open_files: int) -> None:
         self.room = max(open_files - _RESERVED_FILES, open_files // 2)
         self.count = 0
-        self.idle: dict[_Stream, float] = {}  # when each became idle; the oldest come first
+        self.idle: dict[_Stream, float] = {}  # when each was last heard; the oldest come first
         self._server = server
         self._application: Any = server.request_callback
         self._draining: set[asyncio.Task[None]] = set()
@@ -143,7 +181,7 @@ class Connections(HTTPServerConnectionDelegate):
     def _close_an_idle_one(self) -> bool:
         for stream, since in self.idle.items():
             if stream.has_asked or time.monotonic() - since > _FIRST_REQUEST_SECONDS:
-                stream.close()
+                stream.abandon()
                 return True
         return False
 

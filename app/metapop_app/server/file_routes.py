@@ -12,6 +12,7 @@ from typing import Any
 from tornado.iostream import StreamClosedError
 from tornado.web import RequestHandler, stream_request_body
 
+from metapop_app.scheduling import OutOfMemory
 from metapop_app.server.host import Host
 from metapop_app.transfers.uploads import ANY, Opened, notice_of, open_upload, review_html
 from metapop_app.visits.visit import Visit
@@ -29,6 +30,8 @@ _TYPES = {
 _VISIT_OVER = "This page is no longer open on the server. Reload it."
 # A download is compressed and written this much at a time, with other work in between.
 _PIECE_BYTES = 32_768
+# An upload is held as it came, pickled for a worker, and once more in the pipe to it.
+_COPIES_OF_AN_UPLOAD = 3
 
 
 class Transfer(RequestHandler):
@@ -70,6 +73,7 @@ class Transfer(RequestHandler):
         if self.is_counted:
             self.is_counted = False
             self.visit.transfers -= 1
+            self.visit.memory.claim_for_file(self, 0)
 
     def on_connection_close(self) -> None:
         super().on_connection_close()
@@ -110,6 +114,8 @@ class Download(Transfer):
 
     async def _send(self, name: str, suffix: str) -> None:
         visit = self.visit
+        # A copy of the run goes to a worker, without the room that its steps and charts need.
+        visit.memory.claim_for_file(self, visit.memory.for_runs // 3)
         work, source = await visit.ask(
             lambda: (visit.page.export(name, suffix), visit.page.source(name))
         )
@@ -149,6 +155,7 @@ class Upload(Transfer):
 
     def prepare(self) -> None:
         self.parts: list[bytes] = []
+        self.received = 0
         megabytes = self.host.limits.upload_megabytes
         connection: Any = self.request.connection
         connection.set_max_body_size(megabytes * 10**6)
@@ -161,6 +168,14 @@ class Upload(Transfer):
     def data_received(self, chunk: bytes) -> None:
         if self.visit.page is None:
             self.refuse(404, _VISIT_OVER)
+            return
+        self.received += len(chunk)
+        try:
+            self.visit.memory.claim_for_file(self, _COPIES_OF_AN_UPLOAD * self.received)
+        except OutOfMemory as error:
+            self.parts.clear()
+            # Not 503, on which a proxy would take this server for broken.
+            self.refuse(429, f"Nothing was changed. {error}")
         else:
             self.parts.append(chunk)
 
@@ -187,6 +202,8 @@ class Upload(Transfer):
             opened = await visit.work.file(parse, "Reading it")
         except InputError as error:  # The worker ran out of time or memory.
             opened = Opened(None if kind == ANY else kind, error)
+        self.parts.clear()
+        visit.memory.claim_for_file(self, 0)
         parsed = opened.outcome
         if isinstance(parsed, InputError):
             if not review:

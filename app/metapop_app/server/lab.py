@@ -26,6 +26,7 @@ from metapop_app.pages.components import resend
 from metapop_app.pages.explore.page import ExplorePage
 from metapop_app.pages.lesson.page import LessonPage
 from metapop_app.pages.papers.page import PapersPage
+from metapop_app.scheduling import share_heaps_between_threads
 from metapop_app.server.access import AccessRules
 from metapop_app.server.connections import IDLE_SECONDS, Connections, raise_open_file_limit
 from metapop_app.server.host import RECONNECT_SECONDS, Host
@@ -142,7 +143,11 @@ class Lab:
             on_loopback=all(is_loopback(each.getsockname()[0]) for each in http._sockets.values()),
         )
         access.install(self._server._tornado)
-        self._cleanup = PeriodicCallback(self.host.end_abandoned_visits, 5000)
+        self._cleanup = PeriodicCallback(self._clean_up, 5000)
+
+    def _clean_up(self) -> None:
+        self.host.end_abandoned_visits()
+        self.host.scheduler.tidy()
 
     def start(self) -> None:
         self._server.start()
@@ -203,5 +208,6 @@ def serve(settings: Settings, browser: bool) -> None:
     # The event loop releases the interpreter lock at every write. By default a busy thread would
     # then keep the lock for 5 ms, hundreds of times a second.
     sys.setswitchinterval(0.0001)
+    share_heaps_between_threads()
     with threadpool_limits(1), contextlib.suppress(KeyboardInterrupt):
         asyncio.run(_serve(settings, browser))

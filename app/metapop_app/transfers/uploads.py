@@ -186,6 +186,8 @@ def open_upload(
             kind = evident
         return Opened(kind, parse_upload(kind, content, answers, present, limits))
     except InputError as error:
+        if isinstance(error.__cause__, MemoryError):
+            raise  # The file is not damaged, and the scheduler words this.
         return Opened(None if kind == ANY else kind, error)
 
 

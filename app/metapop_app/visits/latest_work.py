@@ -7,20 +7,26 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
+from metapop_app.scheduling import OutOfMemory
 from metapop_app.visits.visit import Visit
 from metapop_core.budget import OverBudget
 
 # Work that took less than this in a process is tried in a thread again next time.
 _QUICK_SECONDS = 0.05
+# The theory of a run with a larger claim goes straight to a process, whose memory can be limited.
+_LARGEST_RUN_IN_A_THREAD = 100 * 10**6
 
 
 @dataclass(frozen=True)
 class Request:
-    """Work, and what to do between frames with its result, or when it is beyond its budget."""
+    """Work, and what to do between frames with its result, or when it is beyond its budget.
+
+    `give_up` gets the error if memory ran out, and None if time did.
+    """
 
     work: Callable[[], Any]
     deliver: Callable[[Any], None]
-    give_up: Callable[[], None]
+    give_up: Callable[[OutOfMemory | None], None]
 
 
 class LatestWork:
@@ -76,13 +82,16 @@ class LatestWork:
         try:
             callback = functools.partial(request.deliver, await self._result(request.work))
         except OverBudget:
-            callback = request.give_up
+            callback = functools.partial(request.give_up, None)
+        except OutOfMemory as error:
+            callback = functools.partial(request.give_up, error)
         finally:
             rest = max(0.5, 5 * (time.monotonic() - began))
             self._visit.deliver(functools.partial(self._end, epoch, callback, rest))
 
     async def _result(self, work: Callable[[], Any]) -> Any:
-        if not self._needs_a_process:
+        is_large = self._visit.memory.for_runs > _LARGEST_RUN_IN_A_THREAD
+        if not self._needs_a_process and not is_large:
             try:
                 return await self._visit.work.quick_theory(work)
             except OverBudget:

@@ -16,7 +16,7 @@ from concurrent.futures import CancelledError, Future
 from typing import Any, Protocol
 
 from metapop_app.charts.blueprint import Outline, blueprint
-from metapop_app.scheduling import Scheduler, Turn, TurnTaker, WorkRunner
+from metapop_app.scheduling import MemoryAccount, Scheduler, Turn, TurnTaker, WorkRunner
 from metapop_app.visits.board import Board
 from metapop_app.visits.receipts import Receipts
 from metapop_core import DivergedError, InputError
@@ -57,6 +57,7 @@ class Visit:
         self._pace = scheduler.pace
         self._loop = asyncio.get_running_loop()
         self.work = WorkRunner(scheduler)
+        self.memory = MemoryAccount(scheduler.memory)
         self._turns = TurnTaker(scheduler, self.work)
         self.board = Board()
         self.token = secrets.token_urlsafe(16)
@@ -90,6 +91,7 @@ class Visit:
             self.connection.close()
         self.page = self.connection = None
         self.board = Board()
+        self.memory.close()
         self._inbox.clear()
         self._deliveries.clear()
         for callback in self._close_callbacks:

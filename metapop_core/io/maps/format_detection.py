@@ -40,14 +40,14 @@ def _unpacked(content: bytes, most: int) -> bytes:
     allowed = min(LARGEST_UNPACKED, 200 * most + 10**6)
     try:
         with gzip.open(io.BytesIO(content)) as file:
-            unpacked = bytearray()
-            while len(unpacked) <= allowed and (piece := file.read(2**20)):
-                unpacked += piece
+            unpacked = io.BytesIO()
+            while unpacked.tell() <= allowed and (piece := file.read(2**20)):
+                unpacked.write(piece)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError("This gzip file is damaged or cut short.") from error
-    if len(unpacked) > allowed:
+    if unpacked.tell() > allowed:
         raise InputError(f"Unpacked, this file is larger than the limit of {allowed // 10**6} MB.")
-    return bytes(unpacked)
+    return unpacked.getvalue()  # which makes no copy
 
 
 def _array(content: bytes, most: int) -> Raster:

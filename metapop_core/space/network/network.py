@@ -1,6 +1,7 @@
 """Networks of patches with any migration rates, and built-in layouts (Jansen & Lloyd 2000)."""
 
 import math
+import weakref
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, Self
@@ -370,5 +371,14 @@ def _lay_out(layout: str, size: int) -> Network:
 
 
 _small_layouts = lru_cache(maxsize=32)(_lay_out)
-# One of these can take over 100 MB.
-_large_layouts = lru_cache(maxsize=3)(_lay_out)
+# One of these can take over 100 MB, so only the latest is kept once no model uses it.
+_large_layouts_in_use: weakref.WeakValueDictionary[tuple[str, int], Network] = (
+    weakref.WeakValueDictionary()
+)
+
+
+@lru_cache(maxsize=1)
+def _large_layouts(layout: str, size: int) -> Network:
+    network = _large_layouts_in_use.get((layout, size)) or _lay_out(layout, size)
+    _large_layouts_in_use[layout, size] = network
+    return network

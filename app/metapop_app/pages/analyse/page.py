@@ -14,9 +14,10 @@ from metapop_app.pages.editor import Editor
 from metapop_app.pages.origin import Origin
 from metapop_app.pages.scenario_controls import scenario_fields
 from metapop_app.pages.services import Services
-from metapop_app.scheduling import Turn
+from metapop_app.scheduling import OutOfMemory, Turn
 from metapop_app.templates.rendering import render
 from metapop_app.transfers.captions import Provenance
+from metapop_app.transfers.model_limits import run_bytes
 from metapop_app.visits.editing import EDITOR, edited
 from metapop_app.visits.rewriting import fitting_start
 from metapop_app.visits.visit import Visit
@@ -118,7 +119,10 @@ class AnalysePage(Page):
 
     def load(self, scenario: Scenario, afresh: bool = True) -> None:
         """Give every tab a new scenario. `afresh` also renews their suggested settings."""
-        self.check_model(scenario.build())
+        model = scenario.build()
+        self.check_model(model)
+        # Jobs take their steps in workers, so the page holds only a part of what a run needs.
+        self.visit.memory.claim_for_runs(run_bytes(self.limits, model) // 3)
         is_new_system = scenario.model != self._scenario.model
         self._scenario = scenario
         self._forms_due = True
@@ -288,7 +292,7 @@ class AnalysePage(Page):
         if self._refresh_due:
             self._refresh()
         if self.tab is self.twin:
-            self.twin.ensure_runs()
+            self._ensure_twin_runs()
             player = self.twin.player
             player.tick(turn, self.twin.draw, self.twin.stale)
             self.board.moving = player.moving
@@ -296,6 +300,16 @@ class AnalysePage(Page):
             self._show_charts()
         else:
             self.board.moving = False
+
+    def _ensure_twin_runs(self) -> None:
+        if not self.twin.player.runs:
+            size = run_bytes(self.limits, self._scenario.build(), runs=2)
+            try:
+                self.visit.memory.claim_for_runs(size)
+            except OutOfMemory:
+                self.on_tab("census")  # or else every turn would ask again
+                raise
+        self.twin.ensure_runs()
 
     def stop(self) -> None:
         self.twin.player.pause()

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from metapop_app.charts import run_charts, time_charts
 from metapop_app.pages import fields
 from metapop_app.pages.explore.chart_options import ChartOptions, ChosenCharts
-from metapop_app.scheduling import Pace, too_long
+from metapop_app.scheduling import OutOfMemory, Pace, too_long
 from metapop_app.settings import Limits
 from metapop_app.visits.latest_work import LatestWork, Request
 from metapop_app.visits.run import LiveRun
@@ -324,13 +324,15 @@ class ExplorerCharts:
             return functools.partial(model.verdict, run)
         return functools.partial(self.views[key].draw, model, run)
 
-    def _leave_out(self, key: str, values: dict[str, Any]) -> None:
-        """Replace a verdict or a chart by a note that it took too long at these `values`."""
+    def _leave_out(self, key: str, values: dict[str, Any], error: OutOfMemory | None) -> None:
+        """Replace a verdict or a chart by a note that it exceeded a budget at these `values`."""
         if self._closed:
             return
         if values is self.run.simulation.model.values():
             self._too_slow.add(key)
         message = str(too_long("Working this out", self._theory_seconds, "The run goes on."))
+        if error is not None:
+            message = f"{error} The run goes on."
         if key == "verdict":
             self.board.set("verdict", {"text": f"No verdict. {message}", "tone": ""})
         elif key in self.views:

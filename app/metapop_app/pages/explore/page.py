@@ -18,8 +18,9 @@ from metapop_app.pages.origin import Origin
 from metapop_app.pages.pointer import BRUSHES, Pointer, toggled
 from metapop_app.pages.scenario_controls import scenario_fields
 from metapop_app.pages.services import Services
-from metapop_app.scheduling import Turn
+from metapop_app.scheduling import OutOfMemory, Turn
 from metapop_app.transfers.captions import Provenance
+from metapop_app.transfers.model_limits import run_bytes
 from metapop_app.transfers.uploads import KINDS
 from metapop_app.visits.editing import (
     EDITOR,
@@ -183,6 +184,8 @@ class ExplorePage(Page):
 
     def take_up(self, simulation: Simulation) -> None:
         """Show `simulation` in place of the present run, keeping the choice of charts."""
+        size = run_bytes(self.limits, simulation.model, probes=len(simulation.probes))
+        self.visit.memory.claim_for_runs(size)
         self._edits = {}
         is_same = self.player.runs and simulation is self.simulation
         run = self.run if is_same else LiveRun(simulation)
@@ -337,6 +340,8 @@ class ExplorePage(Page):
         if any(model.declaration(name).control.restarts for name in changes):
             try:
                 self.load(replace(self.scenario, parameters=model.values()))
+            except OutOfMemory as error:
+                self.board.notify(str(error))
             except InputError as error:
                 self.board.notify(f"{error} Choose another start first.")
         elif changes:
