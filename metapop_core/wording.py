@@ -20,6 +20,6 @@ def counted(count: float, noun: str, plural: str = "") -> str:
 
 
 def capitalised(name: str) -> str:
-    """Return `name` for the start of a title. A symbol, such as n or mu_N, keeps its case."""
-    is_symbol = len(name) <= 2 or not name.partition(" ")[0].islower()
+    """Return `name` for the start of a title. A symbol, such as mu_N or n[t-1], keeps its case."""
+    is_symbol = len(name) <= 2 or "[" in name or not name.partition(" ")[0].islower()
     return name if is_symbol else name[0].upper() + name[1:]

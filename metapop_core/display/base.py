@@ -235,6 +235,16 @@ class Display(Generic[Shown]):
         """
         return {"prey", "predators"} <= set(self.model.variables)
 
+    @property
+    def series_first(self) -> bool:
+        """Whether the time series is the main chart, as where patches never affect each other."""
+        return False
+
+    @property
+    def cell_width(self) -> float:
+        """The length of a lattice's cell on the axes of pictures. A placed map brings its own."""
+        return 1.0
+
     def patch_map(self) -> PatchMap | None:
         """The map that shows the state, if the model has `patches` that a click can remove."""
         return None

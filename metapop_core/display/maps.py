@@ -1,7 +1,8 @@
 """Values by cell as a chart: on a map with its sea and its coordinates, else by row and column."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -25,15 +26,21 @@ def north_up(habitat: Habitat, values: Array) -> Array:
     return values[:: -1 if e > 0 else 1, :: -1 if a < 0 else 1]
 
 
+def _ends(cells: int, width: float) -> Range:
+    """The outer edges of a row of cells, the first of which is centred on 0."""
+    return (-0.5 * width, (cells - 0.5) * width)
+
+
 def cell_image(
     model: Model, values: Array, label: str, scale: Range, palette: Palette = "density"
 ) -> Layer:
     """The first layer of a `cell_chart`, from `values` in the shape of the model's grid."""
     habitat = model.space.habitat
+    width = model.display.cell_width
+    extent = (*_ends(values.shape[1], width), *_ends(len(values), width))
     if habitat is None:
-        return charts.image(values, label, scale, palette=palette)
+        return charts.image(values, label, scale, palette=palette, extent=extent)
     values = model.space.without_sea(values, np.nan)
-    extent = None
     if habitat.is_placed:
         values = north_up(habitat, values)[::-1]
         rows, columns = habitat.shape
@@ -47,7 +54,10 @@ def cell_chart(model: Model, title: str, layers: list[Layer]) -> Chart:
     """A `cell_image`, and marks over it at `cell_places`."""
     habitat = model.space.habitat
     if habitat is None or not habitat.is_placed:
-        return charts.lattice_map(title, layers)
+        chart = charts.lattice_map(title, layers)
+        if model.display.cell_width == 1:
+            return chart
+        return replace(chart, x_label="x", y_label="y", x_kind="real", y_kind="real")
     labels = (f"x ({habitat.units})", f"y ({habitat.units})")
     if habitat.in_degrees:
         labels = ("longitude", "latitude")
@@ -63,9 +73,17 @@ def cell_places(model: Model, patches: Sequence[int]) -> tuple[Places, Places]:
     columns = tuple(patch % width for patch in patches)
     habitat = model.space.habitat
     if habitat is None or not habitat.is_placed:
-        return columns, rows
+        size = model.display.cell_width
+        return tuple(size * each for each in columns), tuple(size * each for each in rows)
     x, y = habitat.coordinates(rows, columns)
     return tuple(x.tolist()), tuple(y.tolist())
+
+
+def chain_axis(model: Model) -> dict[str, Any]:
+    """The `x_label`, `x_range` and `x_kind` of a chart along a chain, or of numbered patches."""
+    width = model.display.cell_width
+    label, kind = ("patch", "whole") if width == 1 else ("x", "real")
+    return {"x_label": label, "x_range": _ends(model.patch_count, width), "x_kind": kind}
 
 
 def sea_bars(model: Model, top: float) -> list[Layer]:
@@ -73,7 +91,8 @@ def sea_bars(model: Model, top: float) -> list[Layer]:
     habitat = model.space.habitat
     if habitat is None or not habitat.has_sea:
         return []
-    return [charts.bars(np.flatnonzero(~habitat.land), top, 1, "sea", "sea")]
+    width = model.display.cell_width
+    return [charts.bars(width * np.flatnonzero(~habitat.land), top, width, "sea", "sea")]
 
 
 def habitat_chart(model: Model, values: Array, label: str, title: str = "Habitat") -> Chart:
@@ -81,16 +100,10 @@ def habitat_chart(model: Model, values: Array, label: str, title: str = "Habitat
     top = float(values.max()) or 1
     if values.ndim == 2:
         return cell_chart(model, title, [cell_image(model, values, label, (0, top), "habitat")])
-    layers = [charts.bars(np.arange(len(values)), values, colour="grey"), *sea_bars(model, top)]
-    return Chart(
-        "Habitat",
-        "patch",
-        label,
-        layers,
-        x_range=(-0.5, len(values) - 0.5),
-        x_kind="whole",
-        y_kind="real",
-    )
+    width = model.display.cell_width
+    bars = charts.bars(width * np.arange(len(values)), values, 0.8 * width, colour="grey")
+    layers = [bars, *sea_bars(model, top)]
+    return Chart("Habitat", y_label=label, layers=layers, y_kind="real", **chain_axis(model))
 
 
 def quality_views(model: Model) -> list[View]:

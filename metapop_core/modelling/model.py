@@ -347,9 +347,9 @@ class Model(Declarative, Displayed):
         return equilibria.flat_equilibrium(self._trial_model(), scale)
 
 
-def remarks_on(model: Model, run: Observed) -> list[Remark]:
-    """Return what a user should know of `model` and of its `run`."""
-    return [*model._remarks(None), *model._remarks(run)]
+def remarks_on(model: Model, run: Observed | None = None) -> list[Remark]:
+    """Return what a user should know of `model`, and of its `run` if one is given."""
+    return [*model._remarks(None), *(model._remarks(run) if run else ())]
 
 
 def signed_variables(model: Model) -> tuple[int, ...]:

@@ -105,6 +105,7 @@ class Simulation(Pictured):
         self._habitat: Habitat | None = None
         self._remarks_due = 0.0  # the generation at which the run is next looked at for remarks
         self._remarks_given: set[str] = set()
+        self._warns_of_remarks = True
         self.reset()
 
     @property
@@ -186,7 +187,7 @@ class Simulation(Pictured):
             finally:
                 self._restart_history()
         self._run(steps - unrecorded, recorded=True)
-        if self._generation >= self._remarks_due:
+        if self._warns_of_remarks and self._generation >= self._remarks_due:
             self._warn_of_remarks()
 
     def _warn_of_remarks(self) -> None:
@@ -382,3 +383,8 @@ class Simulation(Pictured):
         model = code_span(repr(self._model))
         heading = f"{model}, seed {self._seed}, after **{self.generation:,}** steps\n"
         return "\n".join([heading, "| | least | mean | greatest |", "|---|---|---|---|", *rows])
+
+
+def mute_remarks(simulation: Simulation) -> None:
+    """Stop `simulation` from seeking remarks as it steps, for a caller that shows them itself."""
+    simulation._warns_of_remarks = False

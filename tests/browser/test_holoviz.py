@@ -210,6 +210,25 @@ def test_one_explorer_in_two_tabs(visit, tmp_path):
             tab.page.goto("about:blank")
 
 
+def test_typed_equations_are_mended_and_their_sliders_follow(visit, tmp_path):
+    script = ONE_FOR_ALL.replace("import QuasiLocal", "import Equations").replace(
+        "QuasiLocal(shape=(6, 6), noise_variance=0.01)", "Equations('dN/dt = 0', shape=(2, 2))"
+    )
+    (tmp_path / "typed.py").write_text(script, "utf-8")
+    port = free_port()
+    with serving(tmp_path, port, "typed", str(port)) as url:
+        tab = visit(f"{url}/one")
+        box = tab.page.locator("textarea")
+        box.fill("dN/dt = -r\nN(0) = 7")
+        tab.press("Add a slider for r")
+        expect(box).to_have_value("dN/dt = -r\nN(0) = 7\nr = 1\n")
+        tab.until(lambda: tab.page.evaluate(LATTICE) == pytest.approx([7] * 4, rel=0.011))
+        assert slider_value(tab, "r") == 1
+        tab.press("Play")
+        expect(tab.page.get_by_role("button", name="Let N be negative")).to_be_enabled()
+        assert "Warning" not in (tmp_path / "log").read_text()
+
+
 @pytest.mark.slow
 def test_jupyterlab(jupyter, visit):
     tab = visit(jupyter)

@@ -187,7 +187,8 @@ def _rescaled_bars(chart: Chart, scale: Scale, mean: float) -> Chart:
             data["top"] = np.maximum(data["top"] - shift, low)
             data["bottom"] = np.full_like(data["top"], base)
             if sea is not None:
-                data["top"][np.rint(sea.data["left"] + 0.5).astype(int)] = base
+                places = sea.data["left"] / (sea.data["right"] - sea.data["left"]) + 0.5
+                data["top"][np.rint(places).astype(int)] = base
         else:
             data["y"] = np.maximum(data["y"] - shift, low)
         layers.append(layer._replace(data=data))

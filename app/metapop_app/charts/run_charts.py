@@ -10,7 +10,7 @@ import numpy as np
 from metapop_core.analysis.spectra import LEAKY_SLOPE, RunningSpectrum, Spectrum
 from metapop_core.display import charts
 from metapop_core.display.charts import SERIES_COLOURS, AxisKind, Chart, Colour, Layer, Range
-from metapop_core.display.maps import cell_chart, cell_image, cell_places, sea_bars
+from metapop_core.display.maps import cell_chart, cell_image, cell_places, chain_axis, sea_bars
 from metapop_core.display.patch_map import short_name
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
@@ -90,20 +90,13 @@ def state_chart(model: Model, run: Observed) -> Chart:
             places[probes, 0], places[probes, 1], size=patches.size + 8, hollow=True
         )
         return charts.graph(title, places[space.edges], [patches, *rings], to_scale=space.is_mapped)
-    patches = charts.bars(
-        np.arange(len(values)), values, width=0.8 if len(values) < 200 else 1, colour="green"
-    )
+    size = model.display.cell_width
+    width = size * (0.8 if len(values) < 200 else 1)
+    patches = charts.bars(size * np.arange(len(values)), values, width=width, colour="green")
     y_range = roomy(scale, [values.max()])
-    layers = [patches, *sea_bars(model, y_range[1]), *_probe_marks(probes, values[probes])]
+    layers = [patches, *sea_bars(model, y_range[1]), *_probe_marks(size * probes, values[probes])]
     return Chart(
-        title,
-        x_label="patch",
-        y_label=name,
-        layers=layers,
-        x_range=(-0.5, len(values) - 0.5),
-        y_range=y_range,
-        x_kind="whole",
-        y_kind="real",
+        title, y_label=name, layers=layers, y_range=y_range, y_kind="real", **chain_axis(model)
     )
 
 
@@ -117,7 +110,9 @@ def space_time_chart(model: Model, run: Observed) -> Chart:
     past = model.space.without_sea(run.values[: -SPACE_TIME_LENGTH - 1 : -1, run.variable], np.nan)
     name = model.variables[run.variable]
     unit = model.step_time
-    extent = (-0.5, past.shape[1] - 0.5, -0.5 * unit, (len(past) - 0.5) * unit)
+    axis = chain_axis(model)
+    left, right = axis.pop("x_range")
+    extent = (left, right, -0.5 * unit, (len(past) - 0.5) * unit)
     layer = charts.image(past, name, model.colour_scale(run.variable), extent=extent)
     if habitat := model.space.habitat:
         layer = layer._replace(sea=habitat.has_sea)
@@ -125,12 +120,11 @@ def space_time_chart(model: Model, run: Observed) -> Chart:
     span = ((SPACE_TIME_LENGTH - 0.5) * unit, -0.5 * unit)
     chart = charts.heatmap(
         "Space and time",
-        x_label="patch",
         y_label=ago,
         layers=[layer],
         y_range=span,
-        x_kind="whole",
         y_kind=time_kind(model),
+        **axis,
     )
     if isinstance(model.space, Network) and model.space.names:
         return replace(chart, x_ticks=_name_ticks(model.space.names))

@@ -23,6 +23,9 @@ from metapop_core.running.history import Traces, recent_traces
 
 _NO_LINES = [charts.line(NOTHING, NOTHING, colour=colour) for colour in PROBE_COLOURS]
 _VARIABLE_COLOURS: tuple[Colour, ...] = (*SERIES_COLOURS, "ink", "grey")
+# A line is at rest once it stays this near its last value, as a share of its whole range.
+_AT_REST = 0.003
+_FEWEST_STEPS = 10
 
 
 @functools.lru_cache(maxsize=512)
@@ -97,6 +100,41 @@ def series_chart(
     """Chart the last `length` steps of the variable on show, or of all variables `together`."""
     variable = None if together else run.variable
     return traces_chart(model, recent_traces(run, length), changed_at, variable)
+
+
+def _steps_at_rest(run: Observed) -> int:
+    """Return how many of the last steps add nothing to a time series, but a longer flat line."""
+    traces = recent_traces(run, len(run.means))
+    lines = np.concatenate([traces.means, *traces.probes.values()], axis=1).T.copy()
+    ranges = np.fmax.reduce(lines, axis=1) - np.fmin.reduce(lines, axis=1)
+    visible = np.fmax(_AT_REST * ranges, 1e-9 * np.abs(lines[:, -1]))
+    moved = np.flatnonzero((np.abs(lines - lines[:, -1:]) > visible[:, None]).any(axis=0))
+    if not moved.size:
+        return 0
+    last_change = max(len(run.means) - 1 - run.steady_for, 0)
+    # Half as long again shows that the lines have levelled off.
+    shown = last_change + max(math.ceil(1.5 * (moved[-1] + 1 - last_change)), _FEWEST_STEPS)
+    return max(len(run.means) - 1 - shown, 0)
+
+
+def moving_series(
+    model: Model, run: Observed, changed_at: Iterable[int], together: bool = False
+) -> Chart:
+    """As `series_chart`, but ending soon after the lines come to rest.
+
+    Otherwise a few steps of growth would shrink to a jump, and then scroll out of sight.
+    """
+    resting = _steps_at_rest(run)
+    if not resting:
+        return series_chart(model, run, changed_at, together=together)
+    earlier = replace(
+        run,
+        generation=run.generation - resting,
+        means=run.means[:-resting],
+        values=run.values[:-resting],
+    )
+    chart = series_chart(model, earlier, changed_at, together=together)
+    return replace(chart, note=f"{chart.note} The lines have stayed level since.".strip())
 
 
 def whole_chart(

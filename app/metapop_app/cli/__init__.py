@@ -6,6 +6,7 @@ import sys
 import typer
 
 from metapop_app.cli import jobs, models, options, run, teaching
+from metapop_app.cli.remarks import remarks_as_notes
 from metapop_app.cli.serve import serve
 
 app = typer.Typer(
@@ -49,7 +50,8 @@ def main(arguments: list[str] | None = None) -> None:
     if not arguments or (arguments[0].startswith("-") and arguments[0] not in ("-h", "--help")):
         arguments = ["serve", *arguments]
     try:
-        app(arguments, prog_name="metapop")
+        with remarks_as_notes():
+            app(arguments, prog_name="metapop")
     except (ValueError, ArithmeticError) as error:
         from metapop_core import DivergedError, InputError
 

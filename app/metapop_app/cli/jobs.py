@@ -8,6 +8,7 @@ import typer
 
 from metapop_app.cli.options import Models, Output, Scheduler, Workers, prepare
 from metapop_app.cli.progress import progress_bar
+from metapop_app.cli.remarks import WarningsRelay
 
 if TYPE_CHECKING:
     from metapop_core.modelling.model import Model
@@ -43,7 +44,9 @@ def _complete(
             checkpoint = Checkpoint(f"{output}.parts", job.identity()) if output else None
             if checkpoint and (kept := checkpoint.count()):
                 print(f"Resuming: {kept} of {job.chunk_count} parts were done.", file=sys.stderr)
-            result = run_job(job, executor, checkpoint, lambda job: show(job.finished))
+            result = run_job(
+                job, WarningsRelay(executor), checkpoint, lambda job: show(job.finished)
+            )
     except KeyboardInterrupt:
         print(
             f"Interrupted after {job.finished} of {job.chunk_count} parts. {advice}",

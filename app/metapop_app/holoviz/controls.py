@@ -40,6 +40,11 @@ def _widget(declared: Declared) -> Any:
     return None
 
 
+def _looks(declared: Declared) -> tuple[Any, ...]:
+    """What a widget takes from its parameter once, when it is made."""
+    return (type(declared), _label(declared), declared.doc or declared.allowed)
+
+
 def _restore_ends(widget: Any, *events: Any) -> None:
     """In the browser a typed number stretches the slider, even if the model then refuses it."""
     events[0].obj.param.update(start=widget.start, end=widget.end)
@@ -73,16 +78,37 @@ class Controls:
         self._rows: dict[str, Any] = {}
         self.view = pn.Column(sizing_mode="stretch_width")
         self.advanced = pn.Column(sizing_mode="stretch_width")
-        for name, declared in model.declared().items():
-            widget = _widget(declared)
-            if widget is not None:
+        self._declared: dict[str, Declared] = {}
+        self.switch_to(model)
+
+    def switch_to(self, model: Model) -> None:
+        """Show the parameters of `model`. A widget stays if it suits the new model as it is."""
+        self.detach()
+        self._model = model
+        before = self._declared
+        self._declared = dict(model.declared())
+        kept = {
+            name
+            for name in self.widgets.keys() & self._declared.keys()
+            if _looks(before[name]) == _looks(self._declared[name])
+        }
+        widgets, rows = self.widgets, self._rows
+        self.widgets, self._rows = {}, {}
+        for name, declared in self._declared.items():
+            if name in kept:
+                self.widgets[name], self._rows[name] = widgets[name], rows[name]
+            elif (widget := _widget(declared)) is not None:
                 widget.param.watch(functools.partial(self._edited, name), "value")
                 self.widgets[name] = widget
                 self._rows[name] = _row(widget, declared)
                 self._rows[name].css_classes = [f"parameter-{name}"]
-                group = self.advanced if declared.control.advanced else self.view
-                group.append(self._rows[name])
         self.attach()
+        for group, is_advanced in ((self.view, False), (self.advanced, True)):
+            group.objects = [
+                row
+                for name, row in self._rows.items()
+                if self._declared[name].control.advanced == is_advanced
+            ]
 
     def attach(self) -> None:
         """Follow the model."""

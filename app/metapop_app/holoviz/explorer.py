@@ -13,14 +13,18 @@ import param
 from metapop_app.charts import run_charts, time_charts
 from metapop_app.charts.escaping import as_html
 from metapop_app.holoviz.controls import WIDE, Controls
+from metapop_app.holoviz.equation_editor import EquationEditor
 from metapop_app.holoviz.extension import load_extension
 from metapop_app.holoviz.internals import Watched
 from metapop_app.holoviz.live_chart import LiveChart
 from metapop_app.holoviz.pacing import Occasional, WidgetReceipts
+from metapop_app.visits.remarks import slow_remarks
+from metapop_app.visits.rewriting import restarted, rewritten
 from metapop_app.visits.run import LiveRun
 from metapop_core import DivergedError, InputError, Model, Simulation
 from metapop_core.display.charts import Chart
 from metapop_core.parameters.checking import same, whole_number
+from metapop_core.parameters.declarative import editable_text
 
 _GRID = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
 _TICK_SECONDS = 0.1
@@ -33,6 +37,7 @@ class Explorer(pn.viewable.Viewer):
 
     It drives the very model that it is given: a control sets the model's parameter, and setting
     the parameter moves the control. It needs no server of its own, and runs only while on show.
+    Typed equations get an editor. Each new text makes a new `model` and a new `simulation`.
 
     Parameters
     ----------
@@ -83,6 +88,7 @@ class Explorer(pn.viewable.Viewer):
         self._state: Any = None
         self._snapshot = self.model.changed()
         self._failed_with: Any = None
+        self._has_diverged = False
         self._callbacks: dict[str, Any] = {}
         self._last_tick = time.monotonic()
         self._busy_until = 0.0
@@ -98,6 +104,12 @@ class Explorer(pn.viewable.Viewer):
             "theory": Occasional(self._charts["theory"].show),
             "spectrum": Occasional(self._charts["spectrum"].show),
         }
+        self._editor = None
+        if editable_text(self.model):
+            self._editor = EquationEditor(
+                self.model, take_up=self._rewrite, set_control=self._set_for_mend
+            )
+            self._occasional["remarks"] = Occasional(self._show_remarks)
         self.param.variable.objects = list(self.model.variables)
         self.param.variable.check_on_set = True
         self.variable = self.model.variables[0] if variable is None else variable
@@ -112,7 +124,7 @@ class Explorer(pn.viewable.Viewer):
 
     @property
     def model(self) -> Model:
-        """The model that was given, not a copy."""
+        """The model that was given, not a copy; or the one for the text now in the editor."""
         return self.simulation.model
 
     def step(self, steps: int = 1) -> None:
@@ -127,6 +139,7 @@ class Explorer(pn.viewable.Viewer):
     def reset(self) -> None:
         """Go back to the start, with the parameters as they are now."""
         self.message = ""
+        self._has_diverged = False
         with self._reporting():
             self.simulation.reset()
             self._follow_model()
@@ -155,8 +168,12 @@ class Explorer(pn.viewable.Viewer):
             sizing_mode="stretch_width",
             styles={"grid-area": "controls"},
         )
-        if len(self.model.variables) > 1:
-            controls.append(pn.widgets.Select.from_param(self.param.variable, **WIDE))
+        if self._editor is not None:
+            controls.insert(0, self._editor.view)
+        if self._editor is not None or len(self.model.variables) > 1:
+            self._variable_menu = pn.widgets.Select.from_param(self.param.variable, **WIDE)
+            self._variable_menu.visible = len(self.model.variables) > 1
+            controls.append(self._variable_menu)
         if len(self._controls.advanced):
             controls.append(pn.Card(self._controls.advanced, title="More", collapsed=True, **WIDE))
         alert = pn.widgets.StaticText(
@@ -168,6 +185,8 @@ class Explorer(pn.viewable.Viewer):
         )
         views = [chart.view for chart in self._charts.values()]
         grid = pn.Column(controls, *views, stylesheets=[_GRID], sizing_mode="stretch_width")
+        if self._editor is not None:
+            grid.styles = {"--controls": "340px"}
         return Watched(
             self._toolbar(),
             alert,
@@ -178,6 +197,52 @@ class Explorer(pn.viewable.Viewer):
             sizing_mode="stretch_width",
             styles={"container-type": "inline-size"},
         )
+
+    # Typed equations
+
+    def _rewrite(self, model: Model) -> None:
+        """Run the edited equations. If the previous ones made the run fail, start it again."""
+        has_failed = self._has_diverged or self._failed_with is not None
+        self._take_up((restarted if has_failed else rewritten)(self.simulation, model))
+
+    def _set_for_mend(self, name: str, value: Any) -> None:
+        if name in self._controls.widgets:
+            self._controls.widgets[name].value = value
+        else:  # The start, which has no control here.
+            old = self.simulation
+            with self._reporting():
+                self._take_up(Simulation(self.model, old.seed, value, old.history_length))
+
+    def _take_up(self, simulation: Simulation) -> None:
+        """Show `simulation` in place of the present run."""
+        self._run = LiveRun(simulation)
+        self._values = self.model.values()
+        self._snapshot = self.model.changed()
+        self._failed_with = None
+        self.param.update(message="", playing=self.playing or self._has_diverged)
+        self._has_diverged = False
+        self._controls.switch_to(self.model)
+        names = self.model.variables
+        shown = self.variable if self.variable in names else names[0]
+        self.param.variable.objects = list(names)
+        self.variable = shown
+        self._variable_menu.visible = len(names) > 1
+        self._show_variable()
+
+    def _prepare_remarks(self) -> Callable[[], Any]:
+        simulation = self.simulation
+        return functools.partial(
+            slow_remarks,
+            self._snapshot,
+            initial=simulation.initial,
+            seed=simulation.seed,
+            run=self._run.observe(),
+        )
+
+    def _show_remarks(self, found: Any) -> None:
+        assert self._editor is not None
+        moving = self.playing and not self._run.settled
+        self._editor.show_remarks(found, moving=moving)
 
     # Running
 
@@ -238,7 +303,9 @@ class Explorer(pn.viewable.Viewer):
         try:
             if steps:
                 self._run.advance(steps)
+                self._has_diverged = False
         except DivergedError as error:
+            self._has_diverged = True
             self.param.update(playing=False, message=str(error))
 
     def _follow_model(self) -> None:
@@ -301,6 +368,10 @@ class Explorer(pn.viewable.Viewer):
                     self._occasional["theory"].fall_behind()
             self._occasional["spectrum"].update(lambda: self._spectrum, slow=False, wait=wait)
             self._update("verdict", type(model).verdict, model.slow_verdict, wait)
+            if remarks := self._occasional.get("remarks"):
+                # Even a run that stands still is looked at, so that a lingering remark goes.
+                remarks.fall_behind()
+                remarks.update(self._prepare_remarks, slow=True, wait=wait)
             self._charts["theory"].view.visible = view is not None
             if view is not None:
                 self._update("theory", view.draw, view.slow, wait)
@@ -319,7 +390,8 @@ class Explorer(pn.viewable.Viewer):
         self._state = run.state
         self._receipts.count_frame()
         self._charts["state"].show(run_charts.state_chart(model, run))
-        self._charts["series"].show(time_charts.series_chart(model, run, changes))
+        series = time_charts.moving_series if self._editor else time_charts.series_chart
+        self._charts["series"].show(series(model, run, changes))
         clock = f"{model.step_name.capitalize()} {run.generation * model.step_time:,.10g}"
         self._clock.value = as_html(f"{clock}, at rest" if self._run.settled else clock)
 

@@ -28,7 +28,7 @@ def patch_at(model: Model, x: float, y: float, by_place: bool = True) -> int:
     if habitat is not None and habitat.is_placed:
         return habitat.cell_at(x, y)
     place = [
-        np.clip(round(each), 0, side - 1)
+        np.clip(round(each / model.display.cell_width), 0, side - 1)
         for each, side in zip((x, y), model.shape[::-1], strict=False)
     ]
     return int(np.ravel_multi_index(tuple(place[::-1]), model.shape))

@@ -9,6 +9,7 @@ import pickle
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import (
     BrokenExecutor,
@@ -82,6 +83,8 @@ def _start_worker(low_priority: bool, memory_limit: int | None) -> None:
     import numba
     from threadpoolctl import threadpool_limits
 
+    from metapop_core.language.mistakes import RemarkWarning
+
     def end_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
@@ -89,6 +92,8 @@ def _start_worker(low_priority: bool, memory_limit: int | None) -> None:
 
     threading.Thread(target=end_with_parent, daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Pages and commands show remarks themselves.
+    warnings.simplefilter("ignore", RemarkWarning)
     if low_priority:
         # Numba sets itself up at its first kernel, which at low priority could take very long.
         numba.njit(lambda: 0)()

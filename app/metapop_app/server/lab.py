@@ -9,6 +9,7 @@ import os
 import secrets
 import signal
 import sys
+import warnings
 import webbrowser
 from collections.abc import Callable
 from typing import Any
@@ -37,6 +38,7 @@ from metapop_app.settings import Settings
 from metapop_app.templates.rendering import templates
 from metapop_app.transfers.model_files import load_models
 from metapop_core import InputError
+from metapop_core.language.mistakes import RemarkWarning
 
 PAGES: dict[str, type[Page]] = {
     "/": ExplorePage,
@@ -203,6 +205,8 @@ async def _serve(settings: Settings, browser: bool) -> None:
 def serve(settings: Settings, browser: bool) -> None:
     """Serve until Ctrl-C or SIGTERM. With `browser`, also open the first page."""
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+    # A page shows the remarks on its visitor's equations.
+    warnings.simplefilter("ignore", RemarkWarning)
     # Bokeh warns that any origin is allowed; it does not know of AccessRules.
     logging.getLogger("bokeh.server.util").setLevel(logging.ERROR)
     # The event loop releases the interpreter lock at every write. By default a busy thread would

@@ -3,6 +3,7 @@
 import { Board } from "./charts/board.js";
 import { showEquations } from "./controls/equations.js";
 import { Form } from "./controls/form.js";
+import { showRemarks } from "./controls/remarks.js";
 import { showAbout } from "./explore/about.js";
 import { listenForPresenting } from "./explore/presenting.js";
 import { Lesson } from "./lessons/lesson.js";
@@ -34,10 +35,16 @@ const lesson = byId("notebook") && new Lesson({ act, board });
 
 // What to do with each of the values that a page sets on its board.
 const handlers = {
-  layout: (layout) => board.arrange(layout),
+  layout(layout) {
+    const before = byId("stage")?.firstElementChild;
+    board.arrange(layout);
+    // A phone's row of charts would stay snapped to the one that used to come first.
+    if (before && before !== byId("stage").firstElementChild) byId("main").scrollTo(0, 0);
+  },
   options: (menus) => board.setMenus(menus),
   painting: (painting) => board.setPainting(painting),
   equations: (tex) => showEquations(byId("equations"), tex),
+  remarks: showRemarks,
   account: showAbout,
   editable(isEditable) {
     if (byId("edit-equations")) byId("edit-equations").hidden = !isEditable;

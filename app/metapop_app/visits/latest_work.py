@@ -4,17 +4,26 @@ import functools
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from metapop_app.scheduling import OutOfMemory
 from metapop_app.visits.visit import Visit
 from metapop_core.budget import OverBudget
+from metapop_core.modelling.values import Observed
 
 # Work that took less than this in a process is tried in a thread again next time.
 _QUICK_SECONDS = 0.05
 # The theory of a run with a larger claim goes straight to a process, whose memory can be limited.
 _LARGEST_RUN_IN_A_THREAD = 100 * 10**6
+_MOST_NUMBERS_SENT = 500_000
+
+
+def recent_part(run: Observed) -> Observed:
+    """`run` with no more of its history than is quick to send to another process."""
+    rows = max(_MOST_NUMBERS_SENT // max(run.values[0].size, 1), 100)
+    steady_for = min(run.steady_for, rows)
+    return replace(run, means=run.means[-rows:], values=run.values[-rows:], steady_for=steady_for)
 
 
 @dataclass(frozen=True)

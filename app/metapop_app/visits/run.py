@@ -11,6 +11,7 @@ from metapop_core import Simulation
 from metapop_core.analysis.spectra import RunningSpectrum
 from metapop_core.modelling.values import Observed, StepRequest
 from metapop_core.running.history import Traces, WholeHistory
+from metapop_core.running.simulation import mute_remarks
 
 _FRAMES_BETWEEN_CHECKS = 10
 
@@ -20,6 +21,8 @@ class LiveRun:
 
     def __init__(self, simulation: Simulation) -> None:
         self.simulation = simulation
+        # The editor seeks them in the background, where they hold up no frame.
+        mute_remarks(simulation)
         self.variable = 0
         # Measured; the first step may have to load a kernel.
         self.step_seconds = math.inf

@@ -17,8 +17,9 @@ from metapop_core.display.network import MODES_AXIS, MODES_NOTE
 from metapop_core.display.presets import Preset
 from metapop_core.display.verdicts import Prediction, stability_prediction
 from metapop_core.errors import DivergedError, InputError
+from metapop_core.language.checks import cell_size
 from metapop_core.language.domains import OnWaves
-from metapop_core.language.operations import DERIVATIVES
+from metapop_core.language.operations import DERIVATIVES, SPATIAL
 from metapop_core.language.system import System
 from metapop_core.language.typesetting import typeset
 from metapop_core.modelling.values import Observed
@@ -55,6 +56,16 @@ class EquationsDisplay(Display[Equations], of=Equations):
     def equations(self) -> list[str]:
         return typeset(self.model.program, self.model.system().parameters)
 
+    @property
+    def series_first(self) -> bool:
+        program = self.model.program
+        of_space = (*SPATIAL, *DERIVATIVES, "x", "y", "habitat")
+        return not (program.count(*of_space) or program.start.count(*of_space))
+
+    @property
+    def cell_width(self) -> float:
+        return _cell_size(self.model)
+
     def colour_scale(self, variable: int) -> Range:
         return (0.0, float(_peaks(self.model)[variable]))
 
@@ -78,6 +89,12 @@ class EquationsDisplay(Display[Equations], of=Equations):
         if model.program.parameters:
             views.append(_stability_view(model))
         return [*views, *quality_views(model)]
+
+
+@derived
+def _cell_size(model: Equations) -> float:
+    system = model.system()
+    return cell_size(model.program, system.geometry, system.parameters)
 
 
 def _default_axes(model: Equations) -> tuple[str, ...]:

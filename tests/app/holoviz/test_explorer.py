@@ -145,3 +145,33 @@ def test_a_comment_is_plain_text_in_its_tooltip(comment):
     (markup,) = row(explorer, "r").get_root().select_one({"type": Tooltip}).content.html
     shown = ElementTree.fromstring(markup)
     assert (shown.text, list(shown)) == (comment, [])
+
+
+def test_the_editor_mends_remarks_and_moves_the_sliders():
+    explorer = Explorer(Equations("dx/dt = -x\nold = 1", shape=4), playing=False)
+    (editor,) = explorer.__panel__().select(lambda each: "editor" in each.css_classes)
+    (box,) = editor.select(pn.widgets.TextAreaInput)
+    explorer.__panel__().get_root()
+
+    def said():
+        return " ".join(each.value for each in editor.select(pn.widgets.StaticText))
+
+    def click(label):
+        (button,) = [each for each in editor.select(pn.widgets.Button) if each.label == label]
+        button.clicks += 1
+
+    box.value_input = "dx/dt = 1 < < 2"
+    assert "&lt;" in said() and "<" not in said() and explorer.model.old == 1
+    box.value_input = "dx/dt = -r\ndy/dt = 0\nx(0) = 1; y(0) = 0"
+    click("Add a slider for r")
+    assert box.value.endswith("r = 1\n") and said() == ""
+    assert not explorer.__panel__().select(lambda each: "parameter-old" in each.css_classes)
+    widget(explorer, "r").value = 2.0
+    explorer.variable = "y"
+    explorer.step(2)
+    assert "would make x negative" in said()
+    click("Let x be negative")
+    explorer.step(3)
+    assert said() == "" and explorer.variable == "y"
+    # With nothing left alive, the run began again at 1.
+    np.testing.assert_allclose(explorer.simulation.state[0], 1 - 3 * 2, atol=0.011)

@@ -121,15 +121,15 @@ TRIES = {
         sets("rescue", "all_or_none") + sets("radius", 1),
     ],
     "spirals": [
-        [("type", "N(0)", "growth = 2 in 1..5\nN(0)"), ("type", "N' = N", "N'=N*growth")],
+        [("type", "N(0)", "growth = 2 in 1..5\nN(0)"), ("type", "N[t+1] = N", "N[t+1]=N*growth")],
         [
-            ("type", "N'", "P = 1 in 0..2\nescape = exp(-P)\nN'"),
+            ("type", "N[t+1]", "P = 1 in 0..2\nescape = exp(-P)\nN[t+1]"),
             ("type", "growth * N", "growth * N * escape"),
             *sets("P", 0.5),
         ],
         [
             ("type", "P = 0.7 in 0..2", "P(0) = 0.7"),
-            ("type", "N * escape", "N * escape\nP' = N * (1 - escape)"),
+            ("type", "N * escape", "N * escape\nP[t+1] = N * (1 - escape)"),
         ],
         [
             ("type", "N(0)", "move = 0.5 in 0..1\nN(0)"),
@@ -168,7 +168,7 @@ def test_a_step_counts_as_tried_with_the_last_thing_that_it_asks(key, number):
         ("outcomes", 1, sets("seed", "2", "1", "2", "3")),
         ("rescue", 4, sets("radius", 5)),
         ("rescue", 5, sets("radius", 1, 25) + sets("rescue", "all_or_none")),
-        ("spirals", 1, [("type", "N' = N", "N' = N + 2")]),
+        ("spirals", 1, [("type", "N[t+1] = N", "N[t+1] = N + 2")]),
     ],
 )
 def test_something_else_does_not_count(key, number, actions):

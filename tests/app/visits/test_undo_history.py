@@ -1,45 +1,13 @@
 """Steps to undo, addresses that hold an analysis, and workers that are ready when wanted."""
 
-import asyncio
 from urllib.parse import parse_qsl
 
 import pytest
 
-from metapop_app.server.host import Host
-from metapop_app.server.lab import PAGES
-from metapop_app.settings import Settings
 from metapop_core import InputError
 from metapop_core.io.formats.links import from_query
 from metapop_core.parameters.checking import plain_number, whole_number
-
-
-def on_pages(test):
-    """Gives `test` a function that opens a page, which it then works directly."""
-
-    async def run():
-        host = Host(Settings(workers=1))
-        host.scheduler.jobs.prepare = lambda: None
-
-        def open_page(path, query=""):
-            page = PAGES[path](host.admit(), host.services)
-            page.begin(dict(parse_qsl(query)))
-            return page
-
-        try:
-            test(open_page)
-        finally:
-            host.close()
-
-    def wrapped():
-        asyncio.run(run())
-
-    return wrapped
-
-
-def do(page, action, **values):
-    """One gesture. Returns the address after it."""
-    page.act({"action": action, "gesture": page.undo_history.step.gesture + 1, **values})
-    return page.shared_query()
+from support.pages import do, on_pages
 
 
 @on_pages

@@ -54,7 +54,7 @@ class AnalysePage(Page):
         self._jobs = services.jobs
         self._jobs.prepare()
         self.controls = self.form("controls")
-        self.editor = Editor()
+        self.editor = Editor(visit)
         self.origin = Origin()
         self.tab_key = "census"
         self._tabs_set: set[str] = set()  # those whose settings are the visitor's own
@@ -93,7 +93,7 @@ class AnalysePage(Page):
             for problem in tab.read(settings[key]):
                 self.board.notify(f"Ignored in the address: {problem}")
         self._tabs_set = {key for key in self.tabs if settings[key]}
-        self.editor.forget_draft()
+        self.editor.draft.forget()
         self.on_tab(wanted if wanted in self.tabs else "census")
 
     def update_address(self) -> None:
@@ -128,6 +128,7 @@ class AnalysePage(Page):
         self._forms_due = True
         if afresh:
             self._tabs_set = set()
+            self.editor.forget_remarks()
         for tab in self.tabs.values():
             if is_new_system:
                 tab.forget_results()
@@ -171,6 +172,7 @@ class AnalysePage(Page):
         if str(key) not in self.tabs:
             raise unknown("tab", key, self.tabs)
         self.tab_key = key
+        self.editor.forget_remarks()
         self._forms_due = True
         self.twin.stale = True
         self.refresh_soon()
@@ -190,9 +192,13 @@ class AnalysePage(Page):
         if str(name) in self.tab.settings and name not in self._scenario.parameters:
             self.on_setting(name, value)
         elif name == EDITOR:
-            self.editor.submit(self._scenario.build(), value, self._rewrite)
+            self.editor.draft.submit(self._scenario.build(), value, self._rewrite)
         else:
             self.load(edited(self._scenario, str(name), value), afresh=name in ("model", "preset"))
+
+    def on_mend(self, message: Any, label: Any) -> None:
+        """A click on a button that mends a mistake in the equations, or settles a remark."""
+        self.editor.mend(self._scenario.build(), message, label, self.on_set)
 
     def _rewrite(self, model: Model) -> None:
         old = self._scenario
@@ -242,7 +248,10 @@ class AnalysePage(Page):
         if self._forms_due:
             self._forms_due = False
             self.origin.follow(self._scenario)
-            controls = scenario_fields(self._scenario, self._scenario.build(), self.editor)
+            model = self._scenario.build()
+            controls = scenario_fields(self._scenario, model, self.editor)
+            if tab is not self.twin:
+                self.editor.seek(model, initial=self._scenario.initial, seed=self._scenario.seed)
             self.controls.offer(
                 [{**each, "restarts": True} for each in self.origin.offered_in(controls)]
             )
@@ -294,7 +303,10 @@ class AnalysePage(Page):
         if self.tab is self.twin:
             self._ensure_twin_runs()
             player = self.twin.player
-            player.tick(turn, self.twin.draw, self.twin.stale)
+            try:
+                player.tick(turn, self.twin.draw, self.twin.stale)
+            finally:
+                self.editor.watch_run(self.simulation, player.moving)
             self.board.moving = player.moving
             self.board.set("clock", player.status())
             self._show_charts()

@@ -13,10 +13,11 @@ from metapop_core.display.charts import Chart
 from metapop_core.errors import quoted, unknown
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
+from metapop_core.parameters.declarative import editable_text
 
 # Begins each option's key in an address. The dot keeps it from clashing with a parameter's name.
 PREFIX = "view."
-_PICTURE = re.compile(r"past|state(\d)?")
+_PICTURE = re.compile(r"past|state(\d+)?")
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,9 @@ class ChosenCharts:
         model = simulation.model
         changes = simulation.journal.changed_at()
         if not self.is_whole:
-            return time_charts.series_chart(model, run, changes, together=self._together)
+            # Typed equations are often solved from a stated start, where the way to rest matters.
+            chart = time_charts.moving_series if editable_text(model) else time_charts.series_chart
+            return chart(model, run, changes, together=self._together)
         variable = None if self._together else run.variable
         return time_charts.whole_chart(model, self._live.whole_run(), changes, variable)
 

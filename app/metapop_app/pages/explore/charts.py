@@ -12,7 +12,7 @@ from metapop_app.pages import fields
 from metapop_app.pages.explore.chart_options import ChartOptions, ChosenCharts
 from metapop_app.scheduling import OutOfMemory, Pace, too_long
 from metapop_app.settings import Limits
-from metapop_app.visits.latest_work import LatestWork, Request
+from metapop_app.visits.latest_work import LatestWork, Request, recent_part
 from metapop_app.visits.run import LiveRun
 from metapop_app.visits.visit import Visit
 from metapop_core.analysis.spectra import Spectrum
@@ -26,7 +26,6 @@ from metapop_core.parameters.patches import PatchNames
 
 # Charts that change slowly are redrawn on one frame in this many.
 _SLOW_BEAT = 8
-_MOST_NUMBERS_SENT = 500_000
 # A verdict simulates ahead of the run, so there is a pause before the next one: longer if the
 # last two were alike, and longer still in a large class.
 _VERDICT_SECONDS = 0.7
@@ -36,13 +35,6 @@ _VERDICT_SECONDS_A_VISITOR = 0.15
 
 def _other_variable(index: int, model: Model, run: Observed) -> Any:
     return run_charts.state_chart(model, replace(run, variable=index))
-
-
-def _recent(run: Observed) -> Observed:
-    """`run` with no more of its history than is quick to send to another process."""
-    rows = max(_MOST_NUMBERS_SENT // max(run.values[0].size, 1), 100)
-    steady_for = min(run.steady_for, rows)
-    return replace(run, means=run.means[-rows:], values=run.values[-rows:], steady_for=steady_for)
 
 
 @dataclass(frozen=True)
@@ -157,6 +149,11 @@ class ExplorerCharts:
                 and "spectrum" in areas["beside"]
             ):
                 areas.update(beside=["series", "phase", *own[:1]], below=[*own[1:], "spectrum"])
+        if model.display.series_first:
+            beside = [*{"phase"} & self.views.keys(), "state", *own[:1]]
+            placed = {"series", *beside}
+            below = [key for key in itertools.chain(*areas.values()) if key not in placed]
+            areas = {"stage": ["series"], "beside": beside, "below": below}
         if self.removes_patches:
             # The map needs the whole stage, and the chart of the past goes below.
             areas.update(stage=main[:1], below=[*main[1:], *areas["below"]])
@@ -300,7 +297,7 @@ class ExplorerCharts:
         for key in (self._urgent | self._behind) - self.board.out_of_sight - self._too_slow:
             is_due = key in self._urgent or not moving
             if key in self._slow and (is_due or self._background[key].rested):
-                run = _recent(self.run.observe())
+                run = recent_part(self.run.observe())
                 work = self._work(key, self._snapshot(), run)
                 values = self.run.simulation.model.values()
                 deliver = functools.partial(self._deliver, key, run=run, values=values)

@@ -69,7 +69,7 @@ class ExplorePage(Page):
         self._pace = services.pace
         self.player = Player()
         self.pointer = Pointer()
-        self.editor = Editor()
+        self.editor = Editor(visit)
         self.origin = Origin()
         self.options = ChartOptions()
         self.charts: ExplorerCharts
@@ -112,12 +112,13 @@ class ExplorePage(Page):
     def return_to(self, scenario: Scenario) -> None:
         """Undo or redo. The run goes on if it can, as it did when the change was made."""
         changes = live_changes(self.scenario, scenario)
-        self.editor.forget_draft()
+        self.editor.draft.forget()
         self.show_controls_soon()
         if changes is None or self.player.failed:
             self.player.playing |= self.player.failed
             self.load(scenario)
         elif parameter_named(self.model, Text) in changes:
+            self.editor.forget_remarks()
             self._rewrite(scenario.build())
         elif changes:
             try:
@@ -168,6 +169,7 @@ class ExplorePage(Page):
             self.charts.state_changed()
         elif isinstance(content, Simulation):
             self.take_up(content)
+            self.editor.forget_remarks()
             self.player.playing = False
         else:
             self.load(content)
@@ -181,6 +183,7 @@ class ExplorePage(Page):
         """Start a new run of `scenario`, if it is within the server's limits."""
         self.check_model(scenario.build())
         self.take_up(scenario.simulation(history=self.limits.history))
+        self.editor.forget_remarks()
 
     def take_up(self, simulation: Simulation) -> None:
         """Show `simulation` in place of the present run, keeping the choice of charts."""
@@ -241,6 +244,11 @@ class ExplorePage(Page):
             case _:
                 raise unknown("control", name, self.model.declared())
 
+    def on_mend(self, message: Any, label: Any) -> None:
+        """A click on a button that mends a mistake in the equations, or settles a remark."""
+        self._apply_edits()
+        self.editor.mend(self.model, message, label, self.on_set)
+
     def on_view(self, name: Any, value: Any) -> None:
         """A choice in a chart's own menu."""
         self.options.choose(str(name), value)
@@ -288,7 +296,7 @@ class ExplorePage(Page):
         model = as_equations(self.model)
         order = list(range(len(model.variables)))
         self.take_up(continued(self.simulation, model, order))
-        self.editor.forget_draft()
+        self.editor.draft.forget()
 
     def _rewrite(self, model: Model) -> None:
         """Run the edited equations. If the previous ones made the run fail, start it again."""
@@ -328,7 +336,7 @@ class ExplorePage(Page):
         if EDITOR in edits:
             self._theory_due = time.monotonic() + _TYPING_PAUSE
             self.charts.interrupt()
-            self.editor.submit(self.model, edits.pop(EDITOR), self._rewrite)
+            self.editor.draft.submit(self.model, edits.pop(EDITOR), self._rewrite)
             self.show_controls_soon()
         model, refusals = with_allowed(self.model, edits, self.check_model)
         for refusal in refusals:
@@ -410,6 +418,8 @@ class ExplorePage(Page):
         finally:
             self.board.moving = self.player.moving
             self.board.set("clock", self.player.status())
+            if self.player.failed or time.monotonic() >= self._theory_due:
+                self.editor.watch_run(self.simulation, self.player.moving)
         if time.monotonic() >= self._theory_due:
             self.charts.start_slow_work(self.player.moving)
 

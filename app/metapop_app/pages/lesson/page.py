@@ -157,7 +157,7 @@ class LessonPage(ExplorePage):
 
     def on_restore(self) -> None:
         """Go back to the step's own parameters and start."""
-        self.editor.forget_draft()
+        self.editor.draft.forget()
         try:
             self.load(self.step.scenario)
         except InputError as error:

@@ -1,24 +1,8 @@
 // The editor of equations: a text area over a copy of its text, which highlights a mistake.
-import { element, throttled } from "../page/dom.js";
+import { element, setText, throttled } from "../page/dom.js";
+import { help, symbolKeys } from "./editor_help.js";
 import { typesetInto } from "./equations.js";
-
-const HELP = [
-  ["r = 2 in 1..5", "a slider; # starts a comment"],
-  ["N' = …  dN/dt = …", "a next value, or a rate"],
-  ["x = …  N(0) = 1", "a shorthand; a typical value"],
-  ["disperse(N, d)", "the share d moves next door"],
-  ["around(N)  diffuse(N)", "neighbours' sum; their mean less N"],
-  ["normal()  regional()", "chance in each patch; in all alike"],
-  ["+ - * / ^ exp log sqrt abs min max tanh k habitat", ""],
-];
-
-function help() {
-  const rows = HELP.flatMap(([code, meaning]) => [
-    element("dt", { className: meaning ? "" : "whole" }, code),
-    ...(meaning ? [element("dd", {}, meaning)] : []),
-  ]);
-  return element("dl", { className: "syntax", ariaLabel: "What you can write" }, ...rows);
-}
+import { mendButtons, remarkList } from "./remarks.js";
 
 /** Splits a line around its mistake, which is marked. The server counts columns in code points. */
 function marked(text, { column, length }) {
@@ -37,11 +21,14 @@ export function editor(_field, id, send) {
   area.setAttribute("autocapitalize", "off");
   const copy = element("div", { className: "copy-of-text", ariaHidden: "true" });
   const message = element("p", { id: `${id}-mistake`, className: "mistake", role: "status" });
+  const mends = element("div", { className: "mends" });
+  const notes = element("div", { className: "notes" }, message, mends, remarkList);
   const typeset = element("div", { className: "typeset", tabIndex: 0, role: "group" });
-  typeset.ariaLabel = "The equations that are running";
+  typeset.ariaLabel = "The equations that are running, as they were read";
   let mistake = null;
   let replacements;
   let shownTex;
+  let isMending = false;
   const sendSoon = throttled(send, 80);
 
   function mirror() {
@@ -58,24 +45,54 @@ export function editor(_field, id, send) {
     sendSoon(area.value);
   };
 
+  /** Puts `text` in place of the selection. Only `execCommand` lets Ctrl+Z take that back. */
+  function insert(text) {
+    area.focus({ preventScroll: true });
+    if (document.execCommand("insertText", false, text)) return;
+    area.setRangeText(text, area.selectionStart, area.selectionEnd, "end");
+    area.dispatchEvent(new Event("input"));
+  }
+
+  /** Shows the server's `text`. After a mend, typing can go on, unless that opens a keyboard. */
+  function replace(text) {
+    if (isMending && text && !matchMedia("(pointer: coarse)").matches) {
+      const { oninput } = area;
+      area.oninput = null;
+      area.select();
+      insert(text);
+      area.oninput = oninput;
+    } else area.value = text;
+    isMending = false;
+  }
+
+  notes.onclick = ({ target }) => {
+    if (!target.closest(".mend")) return;
+    // The server must have the latest text before it mends it.
+    sendSoon.flush();
+    isMending = true;
+  };
+  area.onblur = area.onkeydown = () => {
+    isMending = false;
+  };
+
   function show(value) {
     if (value.replacements !== replacements) {
       sendSoon.cancel();
       replacements = value.replacements;
-      area.value = value.text.trimEnd();
+      replace(value.text.trimEnd());
     }
+    if (JSON.stringify(value.mistake) !== JSON.stringify(mistake))
+      mends.replaceChildren(...(value.mistake ? mendButtons(value.mistake) : []));
     mistake = value.mistake;
     mirror();
-    message.textContent = mistake ? `${mistake.message} The last good equations stay in use.` : "";
+    setText(message, mistake ? `${mistake.message} The last good equations stay in use.` : "");
     area.ariaInvalid = String(!!mistake);
+    typeset.dataset.heading = mistake ? "Still running" : "Read as";
     if (shownTex !== String(value.tex)) typesetInto(typeset, value.tex);
     shownTex = String(value.tex);
   }
 
   area.setAttribute("aria-errormessage", message.id);
   const sheet = element("div", { className: "sheet" }, element("div", {}, copy, area));
-  // The help starts closed in a lesson, which says what to type and needs the room.
-  const open = !document.querySelector(".lesson");
-  const more = element("details", { open }, element("summary", {}, "How to write"), help());
-  return { inputs: [area], parts: [sheet, message, typeset, more], show };
+  return { inputs: [area], parts: [symbolKeys(insert), sheet, notes, typeset, help()], show };
 }

@@ -18,7 +18,9 @@ export async function typesetInto(root, texLines) {
     ...texLines.map((tex) => {
       const line = element("div");
       // Panel ships KaTeX without its fonts; MathML needs none.
-      katex.render(`\\displaystyle ${tex}`, line, { output: "mathml", throwOnError: false });
+      // It also has the Greek letters that LaTeX lacks, of which `strict` would warn.
+      const options = { output: "mathml", throwOnError: false, strict: false };
+      katex.render(`\\displaystyle ${tex}`, line, options);
       return line;
     }),
   );

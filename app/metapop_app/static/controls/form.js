@@ -46,6 +46,9 @@ function slider(field, id, send) {
     // The server's echo of an earlier position must not pull back a slider that is moving.
     if (performance.now() - movedAt < 600) timer = setTimeout(show, 300, value);
     else if (!range.matches(":active")) {
+      // A typed value beyond an end stretches the slider, or the next touch would lose it.
+      if (!field.log && value > range.max) range.max = value;
+      if (!field.log && value < range.min) range.min = step * Math.floor(value / step);
       range.value = toNotch(value);
       range.ariaValueText = shown(value);
       if (!box.typing) box.value = shown(value);

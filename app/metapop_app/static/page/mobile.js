@@ -2,7 +2,7 @@
 import { byId } from "./dom.js";
 
 // The same screens as in mobile.css.
-const mobile = matchMedia("(max-width: 900px), (max-height: 500px)");
+export const mobile = matchMedia("(max-width: 900px), (max-height: 500px)");
 // With less height than this above a keyboard, only the picture and the controls stay.
 const ROOM_TO_TYPE = 620;
 
