@@ -14,7 +14,7 @@ import pytest
 from metapop_app.pages.analyse.page import AnalysePage
 from metapop_app.pages.explore.page import ExplorePage
 from metapop_app.scheduling import MemoryAccount, OutOfMemory, Turn
-from metapop_app.scheduling.memory import _ORDINARY, MemoryBudget
+from metapop_app.scheduling.memory import _ORDINARY, MemoryBudget, too_large
 from metapop_app.scheduling.processes import Processes
 from metapop_app.server.host import Host
 from metapop_app.settings import Limits, Settings
@@ -181,6 +181,28 @@ def test_a_refused_size_keeps_the_run_and_is_granted_once_there_is_room():
         assert page.model.shape == (512, 512)
 
     on_a_full_server(script)
+
+
+def test_a_large_runs_verdict_goes_to_a_worker_and_its_refusal_is_shown():
+    async def refuse(_):
+        raise too_large(1000 * MB)
+
+    async def run():
+        host = Host(Settings(workers=1))
+        visit = host.admit()
+        visit.work.slow_theory = refuse
+        visit.page = page = ExplorePage(visit, host.services)
+        page.begin({"model": "lotka_volterra", "layout": "star", "patches": "1500"})
+        page.charts.start_slow_work(moving=False)
+        async with asyncio.timeout(60):
+            while "No verdict" not in page.board.value("verdict")["text"]:
+                await asyncio.sleep(0.01)
+                while visit._deliveries:
+                    visit._deliveries.popleft()()
+        assert "more than the 1,000 MB of memory" in page.board.value("verdict")["text"]
+        host.close()
+
+    asyncio.run(run())
 
 
 def test_a_refused_twin_run_is_told_once():
