@@ -12,7 +12,7 @@ from metapop_core.analysis.catalogue import Catalogue
 from metapop_core.analysis.settling import settle
 from metapop_core.errors import InputError
 from metapop_core.files import PathLike
-from metapop_core.modelling.model import Model
+from metapop_core.modelling.model import Model, is_forced
 from metapop_core.modelling.registry import described_key
 from metapop_core.numerics.jit import Array
 from metapop_core.parameters.checking import whole_number
@@ -32,6 +32,11 @@ class CensusJob(Job[Census]):
         self, model: Model, trials: int, seed: int, max_steps: int = MAX_STEPS, initial: Any = None
     ) -> None:
         super().__init__()
+        if is_forced(model):
+            raise InputError(
+                "These equations depend on the time t, so a state that stands still or repeats "
+                "now may not do so later, and attractors cannot be counted."
+            )
         self.model = model.changed(**model.without_noise or {})
         self.seed = checked_seed(seed)
         self.trials = whole_number("trials", trials, 1, 10**9)
@@ -143,7 +148,8 @@ def census(
     Raises
     ------
     InputError
-        If a number is out of range, `initial` does not fit, or the folder cannot be made.
+        If a number is out of range, `initial` does not fit, the folder cannot be made, or the
+        equations depend on time.
 
     Examples
     --------

@@ -13,8 +13,7 @@ from metapop_core.analysis.missing_values import LowerBound, no_number
 from metapop_core.analysis.spectra import is_constant, is_smooth, unleaked_spectrum
 from metapop_core.behaviour.classification import VISIBLE, Behaviour, peak_share, read_without_noise
 from metapop_core.behaviour.trajectories import follow
-from metapop_core.modelling.model import Model
-from metapop_core.numerics.jit import Array
+from metapop_core.modelling.model import Model, is_forced, signed_variables
 from metapop_core.numerics.spectral import DENSE_LIMIT
 from metapop_core.running.jobs import run_here
 from metapop_core.running.simulation import Simulation
@@ -49,10 +48,28 @@ class Measure:
     further_steps: int = 0  # about how many it takes beyond the window
 
     def label_for(self, model: Model) -> str:
-        """The label, with what differs if time is continuous."""
+        """The label, with what differs if time is continuous or the variable is signed."""
+        if self.take is _pattern and _is_signed(model):
+            return "standard deviation over patches"
+        if self.take is _mean and _is_signed(model):
+            return "mean"
         if self.take is _period and model.continuous:
             return "period in time (1: at rest, 0: none)"
         return self.label
+
+
+def _is_signed(model: Model) -> bool:
+    """Whether the first variable, which is the one measured, may be negative."""
+    return 0 in signed_variables(model)
+
+
+def _require_autonomy(model: Model, what: str) -> None:
+    if is_forced(model):
+        raise no_number("undefined", f"{what} is not measured for equations that depend on time.")
+
+
+def _look_ahead(run: Simulation, steps: int) -> Behaviour:
+    return read_without_noise(run.model, run.state, steps, run.generation)
 
 
 def _is_extinct(run: Simulation) -> bool:
@@ -61,6 +78,8 @@ def _is_extinct(run: Simulation) -> bool:
     A decline of which no end is in sight raises `NoNumberError`.
     """
     model = run.model
+    if _is_signed(model):
+        return False
     means = run.observe().means[:, 0] / model.typical()[0]
     early, late = np.array_split(means, 2)
     if peak_share(model, run.state)[0] < _GONE and late.max(initial=0) <= early.max() < VISIBLE:
@@ -68,7 +87,7 @@ def _is_extinct(run: Simulation) -> bool:
     is_falling = means[-1] < 0.99 * means[0] and (np.diff(means) <= 0).all()
     if not (is_falling and model.is_certain):
         return False
-    reading = read_without_noise(model, run.state, _LONG_LOOK)
+    reading = _look_ahead(run, _LONG_LOOK)
     if reading.kind in ("extinct", "dying") or 0 in reading.gone:
         return True
     if reading.trend == "falling":
@@ -100,11 +119,11 @@ def _without_noise(run: Simulation, effort: Effort, what: str) -> Simulation:
     return run
 
 
-def _destination(model: Model, state: Array) -> Behaviour:
-    """What a run does in the end, as far as can be seen from `state`."""
-    reading = read_without_noise(model, state, _LOOK)
-    if model.continuous and not reading.settled:
-        reading = read_without_noise(model, state, _LONG_LOOK)
+def _destination(run: Simulation) -> Behaviour:
+    """What a run does in the end, as far as can be seen from where it is."""
+    reading = _look_ahead(run, _LOOK)
+    if run.model.continuous and not reading.settled:
+        reading = _look_ahead(run, _LONG_LOOK)
     reading = reading.ahead or reading
     if reading.kind == "unbounded":
         raise no_number("diverged", "the population goes on to grow without bound.")
@@ -114,12 +133,17 @@ def _destination(model: Model, state: Array) -> Behaviour:
 
 
 def _pattern(run: Simulation, _: Effort) -> float:
-    """The standard deviation over patches relative to their mean, averaged over a few steps."""
+    """The standard deviation over patches relative to their mean, averaged over a few steps.
+
+    The mean of a signed variable may be 0, so there it is the plain standard deviation.
+    """
     _require_life(run, "pattern")
     ratios = []
     for _index in range(_SNAPSHOTS):
         field = run.model.space.on_land(run.state[0])
-        if field.any():
+        if _is_signed(run.model):
+            ratios.append(field.std())
+        elif field.any():
             ratios.append((field / field.mean()).std())
         run.advance()
     if not ratios:
@@ -133,8 +157,10 @@ def _mean(run: Simulation, _: Effort) -> float:
 
 def _exact_period(run: Simulation) -> int:
     """After how many steps the run is back where it is; 0 if that does not show at once."""
+    if is_forced(run.model):
+        return 0
     # In a crash all states lie close together.
-    level = min(float(peak_share(run.model, run.state)[0]), 1)
+    level = 1 if _is_signed(run.model) else min(float(peak_share(run.model, run.state)[0]), 1)
     period = period_of(run.model, run.state, tolerance=1e-9 * level)
     return 0 if run.model.continuous and period > 1 else period
 
@@ -143,7 +169,9 @@ def _period(run: Simulation, effort: Effort) -> float:
     run = _without_noise(run, effort, "period")
     if period := _exact_period(run):
         return period
-    reading = _destination(run.model, run.state)
+    reading = _destination(run)
+    if reading.kind != "cycling" and (reading.settled or reading.trend == "waiting"):
+        _require_autonomy(run.model, "the period of a run whose steps all look the same")
     if reading.settled:
         return reading.period * run.model.step_time if reading.kind == "cycling" else 1
     if reading.kind == "irregular":
@@ -152,9 +180,10 @@ def _period(run: Simulation, effort: Effort) -> float:
 
 
 def _lyapunov(run: Simulation, effort: Effort) -> float:
+    _require_autonomy(run.model, "the Lyapunov exponent")
     run = _without_noise(run, effort, "Lyapunov exponent")
     model = run.model
-    exponent = lyapunov_exponent(model, run.state, effort.window)
+    exponent = lyapunov_exponent(model, run.state, effort.window, signed_variables(model))
     if abs(exponent) * effort.window * model.step_time > _CLEAR_GROWTH:
         return exponent
     if run.state.size <= DENSE_LIMIT and (period := _exact_period(run)):
@@ -163,11 +192,11 @@ def _lyapunov(run: Simulation, effort: Effort) -> float:
             return 0.0
         return float(np.log(radius) / period / model.step_time)
     steps = max(effort.window, _LONG_LOOK)
-    exponent = lyapunov_exponent(model, run.state, steps)
+    exponent = lyapunov_exponent(model, run.state, steps, signed_variables(model))
     resolution = _CLEAR_GROWTH / (steps * model.step_time)
     if abs(exponent) > resolution:
         return exponent
-    if model.continuous and _destination(model, run.state).kind == "cycling":
+    if model.continuous and _destination(run).kind == "cycling":
         return 0.0  # A shift along a closed orbit neither grows nor fades.
     raise no_number("neutral", f"the exponent is within {resolution:.2g} of zero.")
 
@@ -181,15 +210,14 @@ def _slope(run: Simulation, effort: Effort) -> float:
     if is_smooth(series):
         raise no_number("undefined", "the probed patch changes smoothly, so it has no slope.")
     spectrum = unleaked_spectrum(series, max(effort.window // 4, 4))
-    is_regular = (
-        run.model.is_certain and not read_without_noise(run.model, run.state, _LOOK).chaotic
-    )
+    is_regular = run.model.is_certain and not _look_ahead(run, _LOOK).chaotic
     if spectrum.is_lines or is_regular:
         raise no_number("undefined", "the run cycles or is settling, so it has no spectral slope.")
     return spectrum.slope
 
 
 def _attractors(run: Simulation, effort: Effort) -> float:
+    _require_autonomy(run.model, "the number of attractors")
     found = run_here(CensusJob(run.model, effort.trials, run.seed))
     if not found.count:
         raise no_number("unresolved", found.summary().removeprefix("Unresolved: "))

@@ -73,9 +73,9 @@ class _Runs:
             ]
             first_look = max(4 * first_look, 400)
             # Or a patch underflowed to zero in a long transient, and could now recover.
-            self.ends[:, trials] = np.maximum(
-                self.ends[:, trials], _TRACE * self.inhabited[:, trials]
-            )
+            ends = self.ends[:, trials]
+            traces = _TRACE * self.inhabited[:, trials]
+            self.ends[:, trials] = np.where(np.abs(ends) < traces, traces, ends)
 
     def _run_to_rest(self, trials: Indices, first_look: int) -> None:
         """Run until each trial rests, cycles or is given up, but `first_look` steps at least."""

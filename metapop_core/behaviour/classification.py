@@ -12,7 +12,13 @@ import numpy as np
 
 from metapop_core.behaviour.trajectories import Trajectory, flow_period, follow
 from metapop_core.errors import DivergedError
-from metapop_core.modelling.model import Model
+from metapop_core.modelling.model import (
+    Model,
+    density_variables,
+    is_forced,
+    leading_variable,
+    signed_variables,
+)
 from metapop_core.modelling.values import StepRequest
 from metapop_core.numerics.jit import Array
 from metapop_core.space.habitat.habitat import Habitat
@@ -22,7 +28,15 @@ Kind: TypeAlias = Literal[
     "extinct", "dying", "uniform", "patterned", "cycling", "irregular", "changing", "unbounded"
 ]
 Trend: TypeAlias = Literal[
-    "", "rising", "falling", "parting", "evening", "swings grow", "swings fade", "unknown"
+    "",
+    "rising",
+    "falling",
+    "parting",
+    "evening",
+    "swings grow",
+    "swings fade",
+    "unknown",
+    "waiting",  # for a change that the time t may yet bring
 ]
 
 # The look ahead takes about this long, within the limits on its steps.
@@ -35,6 +49,10 @@ _SLOWEST_STEP_SECONDS = 2e-3
 _SAME = 1e-4
 VISIBLE = 3e-3
 _NUDGE = 1e-9
+# A signed variable is measured against this share of its typical size at least.
+_LEAST_SIGNED = 1e-3
+# With fewer samples to a turn, an orbit cannot be interpolated.
+_FEWEST_SAMPLES = 12
 
 
 @dataclass(frozen=True)
@@ -51,11 +69,10 @@ class Behaviour:
     trend: Trend = ""
     gone: tuple[int, ...] = ()  # the variables that have died out by the horizon
     absent: tuple[int, ...] = ()  # those of them that are all but gone already
-    mean: float = (
-        np.nan
-    )  # for a noisy run, the first variable's mean over the recent and next steps
+    mean: float = np.nan  # of a noisy run's leading variable, over the recent and next steps
     ahead: "Behaviour | None" = None  # what a changing run will come to, within `horizon`
     habitat: Habitat | None = None  # the map on which `state` lies
+    least_sizes: Array | float = field(default=1e-300, repr=False)  # see the function of that name
 
     def on_land(self, state: Array) -> Array:
         """Return `state` without the sea, shaped (variables, land patches)."""
@@ -64,18 +81,25 @@ class Behaviour:
     @property
     def flat(self) -> bool:
         """Whether all patches are alike."""
-        return _unevenness(self.on_land(self.state), self.gone) < VISIBLE / 3
+        patches = self.on_land(self.state)
+        sizes = np.maximum(np.abs(patches).max(axis=1), self.least_sizes)
+        unevenness = np.delete(np.ptp(patches, axis=1) / sizes, self.gone)
+        return bool(unevenness.max(initial=0) < VISIBLE / 3)
 
 
-def _unevenness(state: Array, gone: tuple[int, ...] = ()) -> float:
-    """Return (max - min) / max over the patches, for the most uneven variable not in `gone`."""
-    patches = np.delete(state.reshape(len(state), -1), gone, axis=0)
-    return float((np.ptp(patches, axis=1) / np.maximum(patches.max(axis=1), 1e-300)).max(initial=0))
+def least_sizes(model: Model) -> Array:
+    """Return the least size against which each variable's differences are measured.
+
+    A density counts however small it is. For a signed variable, 0 is a value like any other.
+    """
+    sizes = _LEAST_SIGNED * model.typical()
+    sizes[density_variables(model)] = 1e-300
+    return sizes
 
 
 def peak_share(model: Model, state: Array) -> Array:
-    """Return each variable's highest density in any patch, divided by its typical density."""
-    return state.reshape(len(state), -1).max(axis=1) / model.typical()
+    """Return each variable's greatest size in any patch, divided by its typical size."""
+    return np.abs(state).reshape(len(state), -1).max(axis=1) / model.typical()
 
 
 def steps_ahead(model: Model) -> int:
@@ -88,27 +112,32 @@ def steps_ahead(model: Model) -> int:
 
 def still_reading(model: Model, state: Array) -> Behaviour:
     """Classify a `state` that can never change, as extinct, uniform or patterned."""
-    if not state.any():
+    densities = density_variables(model)
+    if densities and not state[densities].any():
         return Behaviour("extinct", state, settled=True, stuck=True)
-    gone = tuple(np.flatnonzero(peak_share(model, state) == 0).tolist())
+    gone = tuple(each for each in densities if not state[each].any())
     behaviour = Behaviour("patterned", state, settled=True, stuck=True, gone=gone, absent=gone)
-    behaviour = replace(behaviour, habitat=model.space.habitat)
+    behaviour = replace(behaviour, habitat=model.space.habitat, least_sizes=least_sizes(model))
     return replace(behaviour, kind="uniform") if behaviour.flat else behaviour
 
 
-def read_without_noise(model: Model, state: Array, steps: int | None = None) -> Behaviour:
+def read_without_noise(
+    model: Model, state: Array, steps: int | None = None, generation: int = 0
+) -> Behaviour:
     """Classify the run of a deterministic `model` from `state`, by looking `steps` ahead.
 
-    By default the number of steps is `steps_ahead(model)`.
+    By default the number of steps is `steps_ahead(model)`. The run is at this `generation`, which
+    matters if its equations depend on time.
     """
     steps = steps_ahead(model) if steps is None else steps
     try:
-        after_one = follow(model, state, steps=1).end
-        if np.array_equal(after_one, state):
+        after_one = follow(model, state, steps=1, generation=generation).end
+        if np.array_equal(after_one, state) and not is_forced(model):
             return still_reading(model, state)
         if not steps:
             return Behaviour("changing", state, trend="unknown")
-        return _Future(model, state, steps).classify()
+        future = _ForcedFuture if is_forced(model) else _Future
+        return future(model, state, steps, generation).classify()
     except DivergedError:
         horizon = max(steps, 1)
         return Behaviour("changing", state, horizon, ahead=Behaviour("unbounded", state, horizon))
@@ -117,23 +146,26 @@ def read_without_noise(model: Model, state: Array, steps: int | None = None) -> 
 class _Future:
     """The look ahead of a run without noise, split into quarters so that trends can be seen."""
 
-    def __init__(self, model: Model, start: Array, steps: int) -> None:
+    def __init__(self, model: Model, start: Array, steps: int, generation: int) -> None:
         self.model = model
         self.start = start
         self.steps = steps
+        self.generation = generation
+        self.densities = density_variables(model)
+        self.signed = list(signed_variables(model))
         self.quarters: list[Trajectory] = []
-        for _ in range(4):
+        for index in range(4):
             state = self.quarters[-1].end if self.quarters else start
-            self.quarters.append(follow(model, state, steps // 4))
+            self.quarters.append(
+                follow(model, state, steps // 4, generation + index * (steps // 4))
+            )
         self.end = self.quarters[3].end
         self.series = np.concatenate([each.series for each in self.quarters])
-        late = np.maximum(self.quarters[3].series.max(axis=(0, 2)) / model.typical(), self._peak(3))
-        before = np.maximum(
-            self.quarters[1].series.max(axis=(0, 2)) / model.typical(), self._peak(1)
-        )
-        self.gone = tuple(np.flatnonzero((late < 1e-6) & (late <= 0.9 * before)).tolist())
+        before, late = self._highest(1), self._highest(3)
+        has_dwindled = (late < 1e-6) & (late <= 0.9 * before)
+        self.gone = tuple(each for each in self.densities if has_dwindled[each])
         # Each variable is measured against its own level, and one that has died out not at all.
-        self.unit = np.maximum(late, 1e-300) * model.typical()
+        self.unit = np.maximum(late * model.typical(), least_sizes(model))
         self.unit[list(self.gone)] = np.inf
 
     def classify(self) -> Behaviour:
@@ -151,7 +183,7 @@ class _Future:
         now = peak_share(self.model, self.start)
         absent = tuple(each for each in self.gone if now[each] < VISIBLE)
         details.update(gone=self.gone, absent=absent, habitat=self.model.space.habitat)
-        return Behaviour(kind, self.end, self.steps, **details)
+        return Behaviour(kind, self.end, self.steps, least_sizes=least_sizes(self.model), **details)
 
     def _on_the_way_to(self, behaviour: Behaviour, distances: Array) -> Behaviour:
         """Return `behaviour` if the run has reached it, or else "changing" with the arrival time.
@@ -176,6 +208,15 @@ class _Future:
     def _peak(self, quarter: int) -> Array:
         return peak_share(self.model, self.quarters[quarter].end)
 
+    def _highest(self, quarter: int) -> Array:
+        """Return each variable's greatest size in a quarter, divided by its typical size."""
+        sampled = np.abs(self.quarters[quarter].series).max(axis=(0, 2))
+        return np.maximum(sampled / self.model.typical(), self._peak(quarter))
+
+    def _beyond(self, state: Array, steps: int = 1) -> Array:
+        """Return what becomes of `state` in the `steps` that follow the look ahead."""
+        return follow(self.model, state, steps, self.generation + self.steps).end
+
     def _gap(self, one: Array, other: Array) -> float:
         """The greatest difference between two states, or two rows of a series."""
         return float((np.abs(one - other).reshape(len(one), -1).max(axis=1) / self.unit).max())
@@ -189,18 +230,21 @@ class _Future:
         return float(np.minimum(np.ptp(series, axis=0), back_and_forth).max())
 
     def _dies_out(self) -> bool:
-        if not self.end.any():
-            return (
-                self.model.absorbed(self.end)
-                and not follow(self.model, self.end, steps=1).end.any()
-            )
-        if not self._peak(3).max() < min(1e-4, self._peak(1).max()):
+        densities = self.densities
+        if not densities:
+            return False
+        if not self.end[densities].any():
+            # `absorbed` speaks of the whole state, and of all times.
+            is_final = self.signed or is_forced(self.model) or self.model.absorbed(self.end)
+            return bool(is_final) and not self._beyond(self.end)[densities].any()
+        if not self._peak(3)[densities].max() < min(1e-4, self._peak(1)[densities].max()):
             return False
         # A population can recover from a crash. It is dying only if a tiny one shrinks everywhere.
         trace = self.model.everywhere(1e-30 * self.model.typical())
+        trace[self.signed] = self.end[self.signed]
         try:
-            shrinks = follow(self.model, trace, self.steps // 4).end < trace
-            return bool(shrinks[trace > 0].all())
+            shrinks = self._beyond(trace, self.steps // 4) < trace
+            return bool(shrinks[densities][trace[densities] > 0].all())
         except DivergedError:  # The tiny test population diverged, not the run itself.
             return False
 
@@ -210,13 +254,17 @@ class _Future:
             return 0.0  # Its states are whole numbers, which cannot be nudged.
         middle = self.quarters[1].end
         nudges = _NUDGE * np.sin(np.arange(1.0, middle.size + 1) ** 2).reshape(middle.shape)
+        half = StepRequest(self.steps // 2, generation=self.generation + self.steps // 2)
         with np.errstate(all="ignore"):
-            twin = self.model.advance(middle * (1 + nudges), StepRequest(self.steps // 2))
+            twin = self.model.advance(middle * (1 + nudges), half)
         return self._gap(twin, self.end) / _NUDGE
 
     def _is_invaded(self, earlier: Array, later: Array) -> bool:
         """Whether some patch, however tiny, is still multiplying."""
-        return bool((later > 1.01 * earlier + 1e-280).any())
+        # A signed variable passes through 0 patch by patch, so only its greatest size tells.
+        swells = peak_share(self.model, later) > 1.01 * peak_share(self.model, earlier) + 1e-13
+        multiplies = later > 1.01 * earlier + 1e-280
+        return bool(multiplies[self.densities].any() or swells[self.signed].any())
 
     def _comes_to_rest(self) -> bool:
         ends = [quarter.end for quarter in self.quarters]
@@ -227,10 +275,10 @@ class _Future:
         if not converges or self._is_invaded(ends[2], ends[3]):
             return False
         # Patches outside the sample could be on a cycle that divides the quarter.
-        return self._gap(follow(self.model, self.end, steps=1).end, self.end) < _SAME
+        return self._gap(self._beyond(self.end), self.end) < _SAME
 
     def _at_rest(self) -> Behaviour:
-        stuck = np.array_equal(follow(self.model, self.end, steps=1).end, self.end)
+        stuck = np.array_equal(self._beyond(self.end), self.end)
         if not stuck and self._twin_growth() > 30:
             return self._as("changing")  # It is only passing a saddle.
         behaviour = self._as("patterned", settled=True, stuck=stuck)
@@ -247,7 +295,7 @@ class _Future:
     def _swinging(self) -> Behaviour:
         first, third, last = (self._swing(quarter) for quarter in (0, 2, 3))
         if self.model.continuous:
-            period = flow_period(self.series)
+            period = flow_period(self._orbit())
             if period and self._patches_part(math.ceil(period)):
                 return self._as("changing", trend="parting")
             if period:
@@ -266,6 +314,17 @@ class _Future:
             return self._as("changing")
         return self._as("changing", trend="swings grow" if change > 0 else "swings fade")
 
+    def _orbit(self) -> Array:
+        """Return the series with no negative values, since `flow_period` takes logarithms."""
+        series = self.series.copy()
+        shares = series[:, self.signed] / self.unit[self.signed, None]
+        series[:, self.signed] = np.exp(np.clip(shares, -10, 10))
+        return series
+
+    def _returns(self, lags: int) -> Array:
+        """Return how far the run is from the end of the look ahead, 1 to `lags` steps later."""
+        return returns(self.model, self.end.reshape(-1, 1), lags)[:, 0]
+
     def _patches_part(self, turn: int) -> bool:
         """Whether patches on a cycle of `turn` steps drift apart, however near they still are."""
         spread = (np.ptp(self.series, axis=2) / self.unit).max(axis=1)
@@ -275,7 +334,7 @@ class _Future:
     def _cycle(self, third_swing: float, last_swing: float) -> Behaviour | None:
         """Return the cycle that a discrete-time run reaches, exactly or nearly; else None."""
         lags = min(LONGEST_PERIOD, self.steps // 8)
-        gaps = returns(self.model, self.end.reshape(-1, 1), lags)[:, 0]
+        gaps = self._returns(lags)
         gaps /= gaps.max() or 1
         is_steady = abs(np.log(last_swing / max(third_swing, 1e-300))) < 2e-6 * self.steps
         if not (is_steady and gaps.min() < 0.01):
@@ -295,9 +354,13 @@ class _Future:
 
     def _drifting(self) -> Behaviour:
         ends = [self.start, *(quarter.end for quarter in self.quarters)]
-        ends = [self.model.space.on_land(each) for each in ends]
-        spreads = np.array([each[0].std() / max(each[0].mean(), 1e-300) for each in ends])
-        levels = np.array([each[0].mean() for each in ends])
+        variable = leading_variable(self.model)
+        fields = np.array([self.model.space.on_land(each)[variable] for each in ends])
+        if variable in self.signed:
+            # Raised above 0, it has a level against which to measure its spread.
+            fields += np.abs(fields).max()
+        levels = fields.mean(axis=1)
+        spreads = fields.std(axis=1) / np.maximum(levels, 1e-300)
         keeps_its_pattern = (
             spreads.min() > 0.05
             and spreads[4] >= spreads[3] * (1 - 1e-6 * self.steps)
@@ -308,6 +371,44 @@ class _Future:
         if keeps_its_pattern:
             return self._as("patterned")
         return self._as("changing", trend=steady_trend(levels, spreads))
+
+
+class _ForcedFuture(_Future):
+    """The look ahead under equations that depend on time. Such a run is never at rest for good."""
+
+    def classify(self) -> Behaviour:
+        if np.array_equal(self.start, self.end) and not np.ptp(self.series, axis=0).any():
+            return self._as("changing", trend="waiting")
+        return super().classify()
+
+    def _at_rest(self) -> Behaviour:
+        behaviour = super()._at_rest()
+        return self._as("changing", trend="waiting") if behaviour.settled else behaviour
+
+    def _returns(self, lags: int) -> Array:
+        # One state may recur at another time of the season, so whole stretches are compared.
+        series = self.series / self.unit[:, None]
+        last = series[-lags:]
+        earlier = (series[-lags - lag : -lag] for lag in range(1, lags + 1))
+        return np.array([np.abs(last - each).max() for each in earlier])
+
+    def _orbit(self) -> Array:
+        # Values a little earlier tell the season, which the state alone does not.
+        orbit = super()._orbit()
+        return np.concatenate([orbit[5:], orbit[3:-2], orbit[:-5]], axis=1)
+
+    def _swinging(self) -> Behaviour:
+        # Seasons often last a whole number of samples, and then the samples repeat as a map's do.
+        if self.model.continuous and self._twin_growth() < 30:
+            cycle = self._cycle(self._swing(2), self._swing(3))
+            if cycle and (
+                (final := cycle.ahead or cycle).settled or final.period < _FEWEST_SAMPLES
+            ):
+                return cycle
+        behaviour = super()._swinging()
+        # Swings may follow a season that is too long to be seen.
+        is_open = behaviour.kind == "irregular" and not behaviour.chaotic
+        return self._as("changing") if is_open else behaviour
 
 
 def steady_trend(levels: Array, spreads: Array) -> Trend:

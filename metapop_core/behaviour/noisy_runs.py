@@ -15,7 +15,7 @@ from metapop_core.behaviour.classification import (
 )
 from metapop_core.behaviour.trajectories import Trajectory, follow
 from metapop_core.errors import DivergedError
-from metapop_core.modelling.model import Model
+from metapop_core.modelling.model import Model, density_variables, leading_variable
 from metapop_core.modelling.values import Observed
 from metapop_core.numerics.jit import Array
 
@@ -31,13 +31,13 @@ _RARE = 1e-6
 def read_run(model: Model, run: Observed) -> Behaviour:
     """Classify what `run` is doing, whether or not the model has noise."""
     if model.is_certain:
-        return read_without_noise(model, run.state)
+        return read_without_noise(model, run.state, generation=run.generation)
     if model.absorbed(run.state):
         return still_reading(model, run.state)
     steps = steps_ahead(model)
     if not steps:
         return Behaviour("changing", run.state, trend="unknown")
-    if peak_share(model, run.state).max() > 1000 * _RARE:
+    if not _are_all_below(model, run.state, 1000 * _RARE):
         steps = int(np.clip(_SECONDS / model.step_cost(), _FEWEST_STEPS, _MOST_STEPS))
     try:
         return _read_snapshots(model, run, stride=steps // _SNAPSHOTS // 2 * 2)
@@ -47,9 +47,15 @@ def read_run(model: Model, run: Observed) -> Behaviour:
         )
 
 
+def _are_all_below(model: Model, state: Array, share: float) -> bool:
+    """Whether there are densities, and none is above this `share` of its typical value."""
+    densities = density_variables(model)
+    return bool(densities and peak_share(model, state)[densities].max() <= share)
+
+
 def _is_dying(model: Model, end: Array, means: Array) -> bool:
     """Whether a rare population falls by more than noise could take back."""
-    if peak_share(model, end).max() > _RARE or not means.all():
+    if not _are_all_below(model, end, _RARE) or not means.all():
         return False
     changes = np.diff(np.log(means))
     return bool(changes.mean() < -4 * changes.std() / np.sqrt(len(changes)))
@@ -68,38 +74,41 @@ def _read_snapshots(model: Model, run: Observed, stride: int) -> Behaviour:
         )
     end = parts[-1].end
     horizon = _SNAPSHOTS * stride
-    means = np.concatenate([part.series[:, 0, 0] for part in parts])
+    variable = leading_variable(model)
+    is_density = variable in density_variables(model)
+    means = np.concatenate([part.series[:, variable, 0] for part in parts])
     # The later half of the time since the last change, which is past most of its transient.
-    recent = run.means[len(run.means) - run.steady_for // 2 :, 0]
+    recent = run.means[len(run.means) - run.steady_for // 2 :, variable]
 
     def classified(kind: Kind, **details: Any) -> Behaviour:
         mean = float(np.append(recent, means).mean())
         return Behaviour(kind, end, horizon, mean=mean, habitat=model.space.habitat, **details)
 
-    if (model.absorbed(end) and not end.any()) or _is_dying(model, end, means):
+    if (is_density and model.absorbed(end) and not end.any()) or _is_dying(model, end, means):
         return classified("dying")
     if model.absorbed(end):
         return classified("changing", ahead=still_reading(model, end))
     states = [run.state, *(part.end for part in parts)]
     # Sample the patches at an odd interval, so as to see both colours of a checkerboard.
     thinning = model.space.land_count // _PATCHES_COMPARED // 2 * 2 + 1
-    fields = np.array([model.space.on_land(state[0])[::thinning] for state in states])
-    levels = fields.mean(axis=1)
+    fields = np.array([model.space.on_land(state[variable])[::thinning] for state in states])
+    # The mean of a signed variable may be 0, and so is no measure of its size.
+    levels = fields.mean(axis=1) if is_density else np.sqrt(np.square(fields).mean(axis=1))
     fields /= np.maximum(levels, 1e-300)[:, None]
     spreads = fields.std(axis=1)
     if _has_moved(levels, share=0.1) or _has_moved(spreads, share=0.2):
-        return classified("changing", trend=steady_trend(levels, spreads))
+        return classified("changing", trend=steady_trend(levels, spreads) if is_density else "")
     # The share of the differences between patches that is the same in every snapshot.
     lasting = fields.mean(axis=0).var() / max(np.square(spreads).mean(), 1e-300)
     if lasting > 0.75 and spreads.min() > 0.01:
-        patches = parts[-1].series[-2:, 0, 1:]
+        patches = parts[-1].series[-2:, variable, 1:]
         with np.errstate(all="ignore"):
             likeness = np.asarray(np.corrcoef(patches))[0, 1]
         if likeness > 0.5:
             return classified("patterned")
         if likeness < -0.5:
             return classified("cycling", period=2)
-    if lasting < 0.5 and spreads.max() < 0.1 and means.std() < 0.05 * means.mean():
+    if lasting < 0.5 and spreads.max() < 0.1 and means.std() < 0.05 * abs(means.mean()):
         return classified("uniform")
     return classified("irregular")
 

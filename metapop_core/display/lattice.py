@@ -83,14 +83,15 @@ def spatial_spectrum_chart(model: LatticeModel, run: Observed) -> Chart:
     shares = np.zeros(0)
     note = "Nothing to measure: the lattice is flat."
     land = model.space.on_land(field)
-    if np.ptp(land) > 1e-9 * land.max():
+    size = np.abs(land).max()
+    if np.ptp(land) > 1e-9 * size:
         on_map = isinstance(lattice, MapLattice)
         if isinstance(lattice, MapLattice):
             # At the land's mean, the sea adds no variance.
             field = model.space.without_sea(field, land.mean())[lattice.habitat.window]
             lattice = lattice.frame
         bins = np.rint(lattice.wavenumber_of(lattice.mode_sums) / np.pi * _BINS).astype(int)
-        power = np.bincount(bins.reshape(-1), lattice.mode_power(field / field.max()).reshape(-1))
+        power = np.bincount(bins.reshape(-1), lattice.mode_power(field / size).reshape(-1))
         shares = power / power.sum()
         note = "Two-dimensional waves are placed at the q that grows at the same rate."
         if lattice.is_chain:

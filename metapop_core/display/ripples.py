@@ -27,7 +27,7 @@ def pace(model: Model, rate: float) -> str:
     return f"{'grow' if rate > 0 else 'shrink'} {_rounded(100 * abs(math.expm1(rate)))}% a {step}"
 
 
-def _fastest_waves(lattice: Lattice, result: Stability) -> str:
+def _fastest_waves(lattice: Lattice, result: Stability, cell_size: float | None) -> str:
     """Which waves grow fastest, if `result` has its modes in the shape of the `lattice`."""
     growth = result.modes.real if result.continuous else np.abs(result.modes)
     by_wave = growth.reshape(lattice.size, -1).max(axis=1)
@@ -41,10 +41,14 @@ def _fastest_waves(lattice: Lattice, result: Stability) -> str:
     length = 2 * np.pi / float(np.linalg.norm(waves))
     if length <= 2 + 1e-9:
         return "ripples from one patch to the next"
+    if cell_size is not None:
+        return f"ripples about {_rounded(length * cell_size)} units long ({length:.0f} patches)"
     return f"ripples about {length:.0f} patches long"
 
 
-def fate_of_ripples(model: Model, result: Stability, by_wave: bool = False) -> str:
+def fate_of_ripples(
+    model: Model, result: Stability, by_wave: bool = False, cell_size: float | None = None
+) -> str:
     """What the leading eigenvalue means. `by_wave` says that the modes are the lattice's waves."""
     if result.neutral:
         return "some ripples neither grow nor shrink"
@@ -55,5 +59,5 @@ def fate_of_ripples(model: Model, result: Stability, by_wave: bool = False) -> s
         return f"even the slowest ripples {pace(model, rate)}"
     space = model.space
     if by_wave and isinstance(space, Lattice) and space.size > 1:
-        return f"{_fastest_waves(space, result)} {pace(model, rate)}"
+        return f"{_fastest_waves(space, result, cell_size)} {pace(model, rate)}"
     return f"ripples {pace(model, rate)}"

@@ -5,9 +5,15 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from metapop_core.behaviour.classification import Behaviour, read_without_noise
+from metapop_core.behaviour.classification import Behaviour, least_sizes, read_without_noise
 from metapop_core.display.ripples import fate_of_ripples
-from metapop_core.modelling.model import Model
+from metapop_core.modelling.model import (
+    Model,
+    density_variables,
+    is_forced,
+    leading_variable,
+    present_variables,
+)
 from metapop_core.numerics.jit import Array
 from metapop_core.theory.stability import Stability
 from metapop_core.wording import counted
@@ -96,7 +102,8 @@ class Prediction:
         # In order of size, so that a mirrored or shifted copy of a pattern counts as that pattern.
         ran, predicted = (np.sort(reading.on_land(each)) for each in (reading.state, self.state))
         gaps = np.abs(ran - predicted)
-        scale = self.state.reshape(len(self.state), -1).max(axis=1)
+        scale = np.abs(self.state).reshape(len(self.state), -1).max(axis=1)
+        scale = np.maximum(scale, reading.least_sizes)
         allowed = 0.01 if reading.settled else 0.1
         return bool((gaps.mean(axis=1) <= allowed * np.maximum(scale, 1e-6 * scale.max())).all())
 
@@ -119,18 +126,26 @@ def _leading_in_brackets(result: Stability) -> str:
 
 
 def stability_prediction(
-    model: Model, where: str = "", more: str = "", by_wave: bool = False
+    model: Model,
+    where: str = "",
+    more: str = "",
+    by_wave: bool = False,
+    cell_size: float | None = None,
 ) -> Prediction:
     """That the model's equilibrium, which lies `where`, is stable or not, followed by `more`.
 
-    `by_wave` says that the modes of its `stability` are the waves of its lattice.
+    `by_wave` says that the modes of its `stability` are the waves of its lattice. Their length is
+    also given in the units of `cell_size`, if there is one.
     """
     result = model.stability()
-    if result.stable and not result.equilibrium.any():
+    densities = density_variables(model)
+    if result.stable and densities and not result.equilibrium[densities].any():
         return Prediction("A small population dies out", "dies", assumes="no noise")
     subject = result.subject.removeprefix("the ")
+    if not (densities or result.equilibrium.any()):
+        subject = "zero state"
     finding = f"{stability_in_words(result)}{_leading_in_brackets(result)}"
-    fate = fate_of_ripples(model, result, by_wave)
+    fate = fate_of_ripples(model, result, by_wave, cell_size)
     text = f"{subject[0].upper()}{subject[1:]} {finding}{where}: {fate}{more}"
     return Prediction(text, _outcome_of(result), result.equilibrium)
 
@@ -150,20 +165,21 @@ def duration(model: Model, steps: float) -> str:
     return counted(steps, model.step_name)
 
 
-def _range(reading: Behaviour) -> str:
-    field = reading.on_land(reading.state)[0]
+def _range(field: Array) -> str:
     # What is left in an emptied patch is a passing trace.
-    low = field.min() if field.min() > 1e-4 * field.max() else 0
+    low = field.min() if abs(field.min()) > 1e-4 * field.max() else 0
     return f"{_level(low)} to {_level(field.max())}"
 
 
 def _level(value: float) -> str:
-    return f"{value:.3g}" if value < 999 else f"{value:,.0f}"
+    return f"{value:.3g}" if abs(value) < 999 else f"{value:,.0f}"
 
 
 def _future(model: Model, ahead: Behaviour) -> str:
     if ahead.kind == "cycling":
         return f"settle on a cycle of {duration(model, ahead.period)}"
+    if ahead.kind in ("uniform", "patterned") and is_forced(model):
+        return "level off, for a time at least"
     if ahead.kind == "uniform" and model.patch_count == 1:
         return "come to rest"
     return {
@@ -175,19 +191,24 @@ def _future(model: Model, ahead: Behaviour) -> str:
 
 
 def _at_rest(model: Model, reading: Behaviour) -> str:
-    name = model.variables[0]
-    if 0 in reading.gone:
+    variable = leading_variable(model)
+    name = model.variables[variable]
+    field = reading.on_land(reading.state)[variable]
+    if variable in reading.gone:
         return "Stationary: no patch changes any more."
     if reading.kind == "patterned":
-        return f"Stationary and patterned: the patches rest, with {name} from {_range(reading)}."
-    level = _level(reading.on_land(reading.state)[0].mean())
+        return f"Stationary and patterned: the patches rest, with {name} from {_range(field)}."
+    # A signed variable that has come to 0 keeps a trace of its past.
+    is_zero = abs(field.mean()) < 1e-3 * least_sizes(model)[variable]
+    level = _level(0 if is_zero else field.mean())
     if model.patch_count == 1:
         return f"Stationary, with {name} at {level}."
     return f"Stationary and uniform: every patch rests, with {name} at {level}."
 
 
 def _with_noise(model: Model, reading: Behaviour) -> str:
-    around = f"mean {model.variables[0]} about {float(f'{reading.mean:.2g}'):,g}"
+    name = model.variables[leading_variable(model)]
+    around = f"mean {name} about {float(f'{reading.mean:.2g}'):,g}"
     match reading.kind:
         case "uniform":
             return f"Uniform apart from noise, with {around}."
@@ -204,12 +225,23 @@ def _moving(model: Model, reading: Behaviour) -> str:
         return "Patterned: high and low patches, which are still shifting."
     if reading.chaotic:
         return f"Chaotic: irregular, and tiny differences grow, for the next {horizon} at least."
+    if reading.kind == "irregular" and model.continuous:
+        # A cycle with few samples to a turn, or few turns in sight, cannot be recognised.
+        return f"Fluctuating: it swings for the next {horizon} at least; no period was found."
     if reading.kind == "irregular":
         return f"Fluctuating: it swings with no short cycle, for the next {horizon} at least."
     period = duration(model, reading.period)
     if not reading.settled:
         return f"Cycling: every patch nearly repeats itself after {period}."
     return f"Periodic: every patch repeats its cycle after {period}."
+
+
+def _waiting(model: Model, reading: Behaviour) -> str:
+    is_empty = density_variables(model) and not reading.state.any()
+    return (
+        f"{'Empty' if is_empty else 'Level'} for now: each step looks the same for the next "
+        f"{duration(model, reading.horizon)}, but the equations depend on time."
+    )
 
 
 def describe(model: Model, reading: Behaviour) -> str:
@@ -221,15 +253,17 @@ def describe(model: Model, reading: Behaviour) -> str:
     if reading.kind == "changing" and reading.ahead is not None:
         within = duration(model, reading.horizon)
         return f"Still changing: within {within} it will {_future(model, reading.ahead)}."
+    if reading.trend == "waiting":
+        return _waiting(model, reading)
     if reading.kind == "changing":
         return _TRENDS[reading.trend]
     if reading.settled and reading.kind != "cycling":
         text = _at_rest(model, reading)
     else:
         text = _moving(model, reading) if model.is_certain else _with_noise(model, reading)
-    if reading.absent:
-        names = " and ".join(model.variables[each] for each in reading.absent)
-        text += f" The {names} have all but died out."
+    absent = [name for at, name in enumerate(present_variables(model)) if at in reading.absent]
+    if absent:
+        text += f" The {' and '.join(absent)} have all but died out."
     return text
 
 

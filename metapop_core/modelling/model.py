@@ -81,6 +81,10 @@ class Model(Declarative, Displayed):
 
     # The places of the variables that may be negative.
     _signed: ClassVar[tuple[int, ...]] = ()
+    # How many of the last variables only hold earlier values of the others, as N[t-1] does.
+    _lag_count: ClassVar[int] = 0
+    # Whether a step depends on the time, and not on the state alone.
+    _is_forced: ClassVar[bool] = False
     # Values that let a saved scenario run as it did, though a new one like it is refused.
     _released_values: ClassVar[Mapping[str, Any]] = {}
 
@@ -355,6 +359,26 @@ def remarks_on(model: Model, run: Observed | None = None) -> list[Remark]:
 def signed_variables(model: Model) -> tuple[int, ...]:
     """Return the places of the variables that may be negative. All others are densities."""
     return model._signed
+
+
+def density_variables(model: Model) -> list[int]:
+    """Return the places of the variables that are densities, and so can die out."""
+    return [each for each in range(len(model.variables)) if each not in model._signed]
+
+
+def leading_variable(model: Model) -> int:
+    """Return the place of the variable that stands for a run: the first density, if any."""
+    return next(iter(density_variables(model)), 0)
+
+
+def present_variables(model: Model) -> tuple[str, ...]:
+    """Return the names of the variables without the lags, such as N[t-1], which follow them."""
+    return model.variables[: len(model.variables) - model._lag_count]
+
+
+def is_forced(model: Model) -> bool:
+    """Whether the equations depend on the time t. `step` and `advance_many` begin at t = 0."""
+    return model._is_forced
 
 
 def _start_on(habitat: Habitat, values: Any) -> Any:

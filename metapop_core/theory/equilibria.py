@@ -148,5 +148,5 @@ def subject_of(equilibrium: Array) -> str:
         return "the empty state"
     if patches.shape[1] == 1:
         return "the equilibrium"
-    is_flat = (np.ptp(patches, axis=1) <= 1e-9 * patches.max(axis=1)).all()
+    is_flat = (np.ptp(patches, axis=1) <= 1e-9 * np.abs(patches).max(axis=1)).all()
     return "the uniform state" if is_flat else "the uneven equilibrium"

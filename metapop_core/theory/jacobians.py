@@ -181,12 +181,16 @@ def period_of(model: Steppable, state: Array, tolerance: float = 1e-6) -> int:
     return int(np.argmax(gaps < 100 * tolerance) + 1) if gaps.min() < tolerance else 0
 
 
-def lyapunov_exponent(model: Steppable, state: Array, steps: int = 1000) -> float:
+def lyapunov_exponent(
+    model: Steppable, state: Array, steps: int = 1000, signed: tuple[int, ...] = ()
+) -> float:
     """The mean growth rate of a small disturbance, per unit of time, from a twin run.
 
-    A rate smaller than about 10 / (duration of the run) cannot be told from zero.
+    A rate smaller than about 10 / (duration of the run) cannot be told from zero. The variables at
+    the places `signed` may be negative. The steps must not depend on time.
     """
     unit = units(model)
+    is_signed = np.repeat(np.isin(range(len(model.variables)), signed), model.patch_count)
     stride = 4
     # The start may be an unstable equilibrium, or lead straight to one.
     base = state.reshape(-1) * (1 - 1e-6)
@@ -195,11 +199,11 @@ def lyapunov_exponent(model: Steppable, state: Array, steps: int = 1000) -> floa
     logs = []
     for _ in range(rounds + rounds // 4):
         nudge = 1e-7 * _level(base / unit) * unit * direction / np.linalg.norm(direction)
-        twin = np.abs(base + nudge)
+        twin = np.where(is_signed, base + nudge, np.abs(base + nudge))
         ends = advance_flat(model, np.column_stack([base, twin]), stride)
         if not np.isfinite(ends).all():
             # The twin may have stepped over an edge, as the logistic map has at 1.
-            twin = np.abs(base - nudge)
+            twin = np.where(is_signed, base - nudge, np.abs(base - nudge))
             ends = advance_flat(model, np.column_stack([base, twin]), stride)
         if not np.isfinite(ends).all():
             raise DivergedError("The population grows without bound")
@@ -215,4 +219,4 @@ def lyapunov_exponent(model: Steppable, state: Array, steps: int = 1000) -> floa
 
 def _level(shares: Array) -> float:
     """Return the factor that keeps a disturbance small beside a population that has crashed."""
-    return float(np.clip(shares.max(), 1e-100, 1))
+    return float(np.clip(np.abs(shares).max(), 1e-100, 1))

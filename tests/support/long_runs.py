@@ -126,7 +126,7 @@ def fault_in_the_near_future(verdict, sim):
         return "did not diverge"
     if verdict.kind == "dying":
         return None if then.extinct else "outlives its term"
-    if "come to rest" in text:
+    if "come to rest" in text or "level off" in text or "for now" in text:
         return "still moves" if then.motion > 5e-3 else None
     return "has stopped" if then.motion < 1e-5 else None
 

@@ -88,7 +88,9 @@ def state_picture(model: Model, values: Array, top: float, width: int) -> Image.
 
 def thumbnail(model: Model, state: Array) -> str:
     """Return a small picture of the first variable of `state`, as a `data:` URL."""
-    top = max(model.colour_scale(0)[1], state[0].max())
+    low, high = model.colour_scale(0)
+    top = max(high, state[0].max()) - low
     buffer = io.BytesIO()
-    state_picture(model, state[0], top, width=240).save(buffer, "PNG", transparency=BACKGROUND)
+    picture = state_picture(model, state[0] - low, top, width=240)
+    picture.save(buffer, "PNG", transparency=BACKGROUND)
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -88,7 +88,9 @@ class Ranging:
         """
         low, high = _extremes(values)
         size = max(abs(low), abs(high), _SMALLEST)
-        if self.mode == "log":
+        if self.mode == "log" and fixed[0] < 0:
+            self.scale = Scale(fixed, signed=True, remark="signed, so not logarithmic")
+        elif self.mode == "log":
             self.scale = self._logarithmic(np.append(values, means), fixed, now)
         elif self.mode == "departure":
             self.scale = replace(self._about_mean(values, size, now), signed=True)
@@ -118,7 +120,7 @@ class Ranging:
         """Whether the values have spanned too little of the fixed range, for long enough."""
         self._looked_at = -math.inf if now is None else now
         shown = (min(high, fixed[1]) - max(low, fixed[0])) / max(fixed[1] - fixed[0], _SMALLEST)
-        is_alike = high - low <= _ROUNDING * max(abs(high), _SMALLEST)
+        is_alike = high - low <= _ROUNDING * max(abs(low), abs(high), _SMALLEST)
         if shown > (_PLAIN if self.scale else _FAINT) or (is_alike and not self.scale):
             self._faint_since = None
             return False
@@ -176,7 +178,7 @@ def _label(name: str, scale: Scale) -> str:
 def _rescaled_bars(chart: Chart, scale: Scale, mean: float) -> Chart:
     low, high = scale.span
     shift = mean if scale.from_mean else 0
-    base = 0 if scale.from_mean else low
+    base = 0 if scale.from_mean else float(np.clip(0, low, high))
     sea = next((layer for layer in chart.layers if layer.colour == "sea"), None)
     layers = []
     for layer in chart.layers:
@@ -201,11 +203,16 @@ def _recoloured(layer: Layer, scale: Scale, mean: float | None) -> Layer:
         values = layer.data["value"]
         departures = _departures(values) if mean is None else values - mean
         layer = layer._replace(data={**layer.data, "value": departures})
+    palette = layer.palette
+    if scale.signed:
+        palette = "signed"
+    elif palette == "signed":
+        palette = "density"  # The middle of this range is not 0.
     return layer._replace(
         label=_label(layer.label, scale),
         scale=scale.span,
         log=scale.log,
-        palette="signed" if scale.signed else layer.palette,
+        palette=palette,
     )
 
 

@@ -2,14 +2,22 @@
 
 import functools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from metapop_core.analysis.spectra import LEAKY_SLOPE, RunningSpectrum, Spectrum
 from metapop_core.display import charts
-from metapop_core.display.charts import SERIES_COLOURS, AxisKind, Chart, Colour, Layer, Range
+from metapop_core.display.charts import (
+    SERIES_COLOURS,
+    AxisKind,
+    Chart,
+    Colour,
+    Layer,
+    Palette,
+    Range,
+)
 from metapop_core.display.maps import cell_chart, cell_image, cell_places, chain_axis, sea_bars
 from metapop_core.display.patch_map import short_name
 from metapop_core.modelling.model import Model
@@ -41,13 +49,22 @@ def _grid_marks(x: tuple[float, ...], y: tuple[float, ...]) -> list[Layer]:
     return _probe_marks(np.array(x), np.array(y))
 
 
-def roomy(scale: Range, values: Iterable[float]) -> Range:
-    """Return an axis range from zero to the top of `scale`, raised in steps to hold `values`."""
+def _raised(end: float, peak: float) -> float:
     # A start may be so large that its mean, or its share of the scale, overflows.
-    peak = min(max(values, default=0.0), 1e200)
-    steps = math.ceil(math.log(peak / scale[1], 1.5)) if peak > 1.04 * scale[1] else 0
-    top = scale[1] * 1.5**steps
-    return (-0.03 * top, 1.06 * top)
+    peak = min(peak, 1e200)
+    steps = math.ceil(math.log(peak / end, 1.5)) if peak > 1.04 * end else 0
+    return end * 1.5**steps
+
+
+def roomy(scale: Range, values: Sequence[float]) -> Range:
+    """Return an axis range that holds 0 and `scale`, widened in steps to hold `values`."""
+    top = _raised(scale[1], max(values, default=0.0))
+    depth = _raised(-scale[0], -min(values, default=0.0)) if scale[0] < 0 else 0.0
+    return (-max(0.03 * top, 1.06 * depth), 1.06 * top)
+
+
+def _palette(scale: Range) -> Palette:
+    return "signed" if scale[0] < 0 else "density"
 
 
 def time_kind(model: Model) -> AxisKind:
@@ -78,13 +95,20 @@ def state_chart(model: Model, run: Observed) -> Chart:
     space = model.space
     if values.ndim == 2:
         marks = _grid_marks(*cell_places(model, run.probes))
-        return cell_chart(model, title, [cell_image(model, values, name, scale), *marks])
+        cells = cell_image(model, values, name, scale, _palette(scale))
+        return cell_chart(model, title, [cells, *marks])
     probes = np.array(run.probes, dtype=int)
     if isinstance(space, Network):
         places = space.positions
         names = tuple(space.patch_name(patch) for patch in range(space.size))
         patches = charts.nodes(
-            places, values, label=name, scale=scale, names=names, areas=space.sizes
+            places,
+            values,
+            label=name,
+            scale=scale,
+            palette=_palette(scale),
+            names=names,
+            areas=space.sizes,
         )
         rings = _probe_marks(
             places[probes, 0], places[probes, 1], size=patches.size + 8, hollow=True
@@ -93,7 +117,7 @@ def state_chart(model: Model, run: Observed) -> Chart:
     size = model.display.cell_width
     width = size * (0.8 if len(values) < 200 else 1)
     patches = charts.bars(size * np.arange(len(values)), values, width=width, colour="green")
-    y_range = roomy(scale, [values.max()])
+    y_range = roomy(scale, [values.min(), values.max()])
     layers = [patches, *sea_bars(model, y_range[1]), *_probe_marks(size * probes, values[probes])]
     return Chart(
         title, y_label=name, layers=layers, y_range=y_range, y_kind="real", **chain_axis(model)
@@ -113,7 +137,8 @@ def space_time_chart(model: Model, run: Observed) -> Chart:
     axis = chain_axis(model)
     left, right = axis.pop("x_range")
     extent = (left, right, -0.5 * unit, (len(past) - 0.5) * unit)
-    layer = charts.image(past, name, model.colour_scale(run.variable), extent=extent)
+    scale = model.colour_scale(run.variable)
+    layer = charts.image(past, name, scale, palette=_palette(scale), extent=extent)
     if habitat := model.space.habitat:
         layer = layer._replace(sea=habitat.has_sea)
     ago = "time ago" if model.continuous else f"{model.step_name}s ago"

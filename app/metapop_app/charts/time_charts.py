@@ -17,7 +17,7 @@ from metapop_app.charts.run_charts import (
 )
 from metapop_core.display import charts
 from metapop_core.display.charts import SERIES_COLOURS, Chart, Colour, Layer, Range
-from metapop_core.modelling.model import Model
+from metapop_core.modelling.model import Model, present_variables, signed_variables
 from metapop_core.modelling.values import Observed
 from metapop_core.running.history import Traces, recent_traces
 
@@ -49,7 +49,7 @@ def _all_variables(model: Model, traces: Traces) -> tuple[list[Layer], str]:
     times = traces.generations * model.step_time
     patch = next(iter(traces.probes), None) if model.patch_count > 1 else None
     layers = []
-    for index, name in enumerate(model.variables):
+    for index, name in enumerate(present_variables(model)):
         colour = _VARIABLE_COLOURS[index % len(_VARIABLE_COLOURS)]
         mean = charts.line(times, traces.means[:, index], name, colour)
         if patch is None:
@@ -68,14 +68,15 @@ def traces_chart(
     """Chart one `variable`, or with None all, against time, and mark each step in `changed_at`."""
     if variable is None:
         layers, note = _all_variables(model, traces)
-        top = max(model.colour_scale(index)[1] for index in range(len(model.variables)))
-        label = "density"
+        lows, highs = zip(*map(model.colour_scale, range(len(model.variables))), strict=True)
+        scale = (min(lows), max(highs))
+        label = "value" if signed_variables(model) else "density"
     else:
         layers = _one_variable(model, traces, variable)
         note = ""
-        top = model.colour_scale(variable)[1]
+        scale = model.colour_scale(variable)
         label = model.variables[variable]
-    peak = np.fmax.reduce(np.concatenate([layer.data["y"] for layer in layers]))
+    values = np.concatenate([layer.data["y"] for layer in layers])
     marks = [each * model.step_time for each in changed_at if each >= traces.generations[0]]
     layers.append(_change_marks(tuple(marks)))
     return Chart(
@@ -84,7 +85,7 @@ def traces_chart(
         y_label=label,
         layers=layers,
         note=note,
-        y_range=roomy((0, top), [peak]),
+        y_range=roomy(scale, [np.fmin.reduce(values), np.fmax.reduce(values)]),
         x_kind=time_kind(model),
         y_kind="real",
     )
@@ -156,13 +157,13 @@ def _range_around(values: np.ndarray) -> Range:
     Its ends move in coarse steps, so that the axis stays still. It has a least width, so that
     rounding errors at an equilibrium do not look like motion.
     """
-    low = float(np.fmin.reduce(values))
+    low = max(float(np.fmin.reduce(values)), -1e200)
     high = min(float(np.fmax.reduce(values)), 1e200)
     width = max(high - low, 1e-3 * abs(high), 1e-100)
     step = 2.0 ** math.floor(math.log2(width / 4))
     start = math.floor(min(low, high) / step - 0.25) * step
-    # No density lies below zero.
-    return (max(start, -step / 4), math.ceil(high / step + 0.25) * step)
+    # No room is needed below zero for a density.
+    return (start if low < 0 else max(start, -step / 4), math.ceil(high / step + 0.25) * step)
 
 
 def phase_chart(model: Model, run: Observed, length: int = SERIES_LENGTH) -> Chart:

@@ -82,9 +82,10 @@ def film(simulation: Simulation) -> bytes:
     }
     caption = text_picture(replace(provenance, entries=values).caption, _FILM_WIDTH)
     frames: list[Image.Image] = []
+    low, high = model.colour_scale(0)
     with contextlib.suppress(DivergedError):
         for moment in _moments(simulation):
-            picture = state_picture(model, moment.state[0], model.colour_scale(0)[1], _FILM_WIDTH)
+            picture = state_picture(model, moment.state[0] - low, high - low, _FILM_WIDTH)
             frames.append(canvas(_FILM_WIDTH, picture.height + 24 + caption.height))
             frames[-1].paste(picture)
             frames[-1].paste(caption, (0, picture.height + 24))

@@ -9,6 +9,7 @@ import numpy as np
 from metapop_app.scheduling import work_clock
 from metapop_core import Simulation
 from metapop_core.analysis.spectra import RunningSpectrum
+from metapop_core.modelling.model import is_forced
 from metapop_core.modelling.values import Observed, StepRequest
 from metapop_core.running.history import Traces, WholeHistory
 from metapop_core.running.simulation import mute_remarks
@@ -70,7 +71,7 @@ class LiveRun:
         for name, value in values.items():
             setattr(simulation.model, name, value)
         patches = simulation.model.space.on_land(simulation.state)
-        flat = bool((np.ptp(patches, axis=1) <= 1e-4 * patches.max(axis=1)).all())
+        flat = bool((np.ptp(patches, axis=1) <= 1e-4 * np.abs(patches).max(axis=1)).all())
         stuck = (flat or self.settled) and patches.any() and not simulation.model.noisy
         if stuck:
             simulation.ripple()
@@ -100,12 +101,15 @@ class LiveRun:
     def _at_rest(self) -> bool:
         model = self.simulation.model
         state = self.simulation.state
+        if is_forced(model):
+            return False
         if model.noisy:
             return model.absorbed(state)
-        if not self.spectra["mean"].at_rest and state.max() > 1e-12 * model.typical().min():
+        sizes = np.abs(state)
+        if not self.spectra["mean"].at_rest and sizes.max() > 1e-12 * model.typical().min():
             return False
-        change = model.advance(state, StepRequest(1)) - state
+        after = model.advance(state, StepRequest(1))
         # A patch that is tiny but growing is not at rest; one that is tiny and shrinking is.
-        return bool(
-            (change <= 1e-12 * state).all() and -change.min() <= 1e-12 * model.typical().max()
-        )
+        grows = np.abs(after) - sizes > 1e-12 * sizes
+        moves = np.abs(after - state) > 1e-12 * np.maximum(sizes, model.typical().max())
+        return not (grows | moves).any()

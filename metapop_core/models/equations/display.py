@@ -1,12 +1,10 @@
 """What the explorer shows of typed equations: their theory follows from the text."""
 
-import contextlib
 import functools
 from dataclasses import replace
 
 import numpy as np
 
-from metapop_core.behaviour.trajectories import follow
 from metapop_core.display import charts
 from metapop_core.display.about import About
 from metapop_core.display.base import Display, View
@@ -16,17 +14,18 @@ from metapop_core.display.maps import quality_views
 from metapop_core.display.network import MODES_AXIS, MODES_NOTE
 from metapop_core.display.presets import Preset
 from metapop_core.display.verdicts import Prediction, stability_prediction
-from metapop_core.errors import DivergedError, InputError
+from metapop_core.errors import InputError
 from metapop_core.language.checks import cell_size
 from metapop_core.language.domains import OnWaves
 from metapop_core.language.operations import DERIVATIVES, SPATIAL
 from metapop_core.language.system import System
 from metapop_core.language.typesetting import typeset
+from metapop_core.modelling.model import density_variables, present_variables, signed_variables
 from metapop_core.modelling.values import Observed
 from metapop_core.models.equations.about import account_of
 from metapop_core.models.equations.model import Equations
 from metapop_core.models.equations.presets import PRESETS
-from metapop_core.numerics.draws import START, Draws
+from metapop_core.models.equations.scales import colour_peaks, has_neutral_level
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.spectral import DENSE_LIMIT
 from metapop_core.parameters.declarative import derived
@@ -36,8 +35,6 @@ REGIONS = ("stable", "waves grow", "unstable alone", "species lost", "none found
 _GROWTH_TITLE = "Predicted growth"
 _MAP_CELLS = 40
 _FEWEST_FOR_WAVES = 8
-_TRIAL_SIDE = 16
-_TRIAL_SECONDS = 0.004
 
 
 class EquationsDisplay(Display[Equations], of=Equations):
@@ -67,14 +64,21 @@ class EquationsDisplay(Display[Equations], of=Equations):
         return _cell_size(self.model)
 
     def colour_scale(self, variable: int) -> Range:
-        return (0.0, float(_peaks(self.model)[variable]))
+        peak = float(colour_peaks(self.model)[variable])
+        return (-peak if variable in signed_variables(self.model) else 0.0, peak)
 
     def prediction(self, run: Observed) -> Prediction:
         model = self.model
         model.system().check_autonomous()
+        if has_neutral_level(model) and not _is_near_equilibrium(model, run):
+            raise InputError(
+                "Where this run ends may depend on its start, as when a total is conserved. The "
+                "equilibrium that was found is neutral, and the run is not near it."
+            )
         unknowns = len(model.variables) * model.space.land_count
         if model.system().treats_patches_alike or unknowns <= DENSE_LIMIT:
             return _stability_prediction(model)
+        model.system().check_homogeneous()
         if not isinstance(model.space, Lattice) or model.habitat is not None:
             raise InputError("These patches differ, and are too many to examine here.")
         endless = model.changed(boundary="periodic")
@@ -113,42 +117,27 @@ def _default_axes(model: Equations) -> tuple[str, ...]:
     return tuple(program.parameters[index].name for index in order)[:2]
 
 
-def _trial_model(model: Equations) -> Equations:
-    """The model on a small lattice. That of a map has all its kinds of land, and no coast."""
-    sides = (_TRIAL_SIDE, _TRIAL_SIDE) if len(model.shape) == 2 else (4 * _TRIAL_SIDE,)
-    if model.habitat is None:
-        return model.changed(shape=sides, boundary="periodic")
-    kinds = np.quantile(model.habitat.quality, np.linspace(0, 1, np.prod(sides)))
-    return model.changed(habitat=kinds.reshape(sides), boundary="reflecting")
-
-
-@derived
-def _peaks(model: Equations) -> Array:
-    """The density that nearly all patches stay under in a short trial, rounded up."""
-    peaks = 1.25 * model.space.on_land(model.uniform_state())[:, 0]
-    trial = _trial_model(model) if model.space.land_count > _TRIAL_SIDE**2 else model
-    steps = int(np.clip(_TRIAL_SECONDS / trial.step_cost(), 0, 200))
-    with contextlib.suppress(DivergedError):
-        if steps >= 8:
-            series = follow(trial, trial.start("random", Draws(0, START)), steps).series
-            seen = np.quantile(series[steps // 4 :, :, 1:], 0.97, axis=(0, 2))
-            # Outbreaks that keep growing say nothing of what is usual.
-            peaks = np.clip(1.1 * seen, peaks, 5 * np.maximum(peaks, model.typical()))
-    unit = 10 ** np.floor(np.log10(peaks)) / 4
-    return np.ceil(peaks / unit - 1e-6) * unit
+def _is_near_equilibrium(model: Equations, run: Observed) -> bool:
+    """Whether each variable's mean is within a tenth of its size from the uniform equilibrium."""
+    flat = np.asarray(model.system().flat_equilibrium)
+    gaps = np.abs(model.space.on_land(run.state).mean(axis=1) - flat)
+    return bool((gaps <= 0.1 * np.where(flat == 0, model.typical(), np.abs(flat))).all())
 
 
 def _equilibrium_words(model: Equations) -> str:
     flat = model.system().flat_equilibrium
     if flat is None or not flat.any() or not model.system().treats_patches_alike:
         return ""
-    pairs = zip(model.variables, flat, strict=True)
+    pairs = zip(present_variables(model), flat, strict=False)
     return ", at " + ", ".join(f"{name} = {value:.3g}" for name, value in pairs if value)
 
 
 def _stability_prediction(model: Equations) -> Prediction:
     by_wave = model.system().treats_patches_alike
-    return stability_prediction(model, where=_equilibrium_words(model), by_wave=by_wave)
+    has_units = any(each.head.name == "cell_size" for each in model.program.statements)
+    size = _cell_size(model) if has_units else None
+    where = _equilibrium_words(model)
+    return stability_prediction(model, where=where, by_wave=by_wave, cell_size=size)
 
 
 def _growth(system: System, waves: OnWaves) -> Array:
@@ -178,7 +167,10 @@ def _growth_label(model: Equations) -> str:
 
 def _growth_chart(model: Equations, _: Observed) -> Chart:
     """With shorter words than a wave chart's own, since the editor leaves it less room."""
-    return replace(_wave_chart(model), title=_GROWTH_TITLE, y_label=_growth_label(model))
+    chart = replace(_wave_chart(model), title=_GROWTH_TITLE, y_label=_growth_label(model))
+    if has_neutral_level(model) and (where := _equilibrium_words(model)):
+        return replace(chart, note=f"For one equilibrium of perhaps many{where}. {chart.note}")
+    return chart
 
 
 def _wave_chart(model: Equations) -> Chart:
@@ -282,7 +274,7 @@ def _regions(model: Equations, x: str, y: str) -> Layer:
     growth = model.system().growth_over({x: across, y: up[:, None]})
     conditions = [
         np.isnan(growth.worst),
-        (growth.equilibrium == 0).any(axis=-1),
+        (growth.equilibrium[..., density_variables(model)] == 0).any(axis=-1),
         growth.alone > 1e-9,
         growth.worst > 1e-9,
     ]

@@ -138,6 +138,8 @@ def _variant(base: type["Equations"], text: str) -> type["Equations"]:
         "_base": base,
         "_text": text,
         "_signed": tuple(row for row, is_signed in enumerate(program.signed) if is_signed),
+        "_lag_count": len(program.variables) - len(program.equations),
+        "_is_forced": program.count("t") > 0,
         "starts": starts,
         "program": program,
         "variables": program.variables,

@@ -28,7 +28,10 @@ class CensusTab(JobTab):
     )
 
     def suggest(self, scenario: Scenario) -> None:
-        each = CensusJob(scenario.build(), trials=1, seed=0).estimated_seconds
+        try:
+            each = CensusJob(scenario.build(), trials=1, seed=0).estimated_seconds
+        except InputError:  # The visitor is told why on starting the census.
+            each = _SUGGESTED_SECONDS
         affordable = (
             count
             for count in (30_000, 10_000, 3000, 1000, 300, 100)

@@ -159,7 +159,7 @@ class TwinTab(Tab):
             lines.append(
                 charts.line(run.generations[-len(series) :] * model.step_time, series, name, colour)
             )
-            peaks.append(np.fmax.reduce(series, initial=0))
+            peaks += [np.fmin.reduce(series, initial=0), np.fmax.reduce(series, initial=0)]
         title = f"The probe, {model.space.patch_name(run.probes[0])}, in both runs"
         span = run_charts.roomy(model.colour_scale(0), peaks)
         self.shown.charts["twin_probes"] = Chart(
