@@ -21,10 +21,18 @@ class Reference:
         return f"{surnames} {self.year}"
 
     def __str__(self) -> str:
-        return f"{self.authors} ({self.year}). {self.title}. {self.journal}, {self.place}."
+        title = self.title if self.title.endswith("?") else f"{self.title}."
+        return f"{self.authors} ({self.year}). {title} {self.journal}, {self.place}."
 
 
 _ALL = (
+    Reference(
+        "Berestycki, H., Diekmann, O., Nagelkerke, C. J. & Zegeling, P. A.",
+        2009,
+        "Can a species keep pace with a shifting climate?",
+        "Bulletin of Mathematical Biology",
+        "71, 399–429",
+    ),
     Reference(
         "Doebeli, M. & Killingback, T.",
         2003,
@@ -46,6 +54,13 @@ _ALL = (
         "Coherence and conservation",
         "Science",
         "290, 1360–1364",
+    ),
+    Reference(
+        "Earn, D. J. D., Rohani, P., Bolker, B. M. & Grenfell, B. T.",
+        2000,
+        "A simple model for complex dynamical transitions in epidemics",
+        "Science",
+        "287, 667–670",
     ),
     Reference(
         "Fisher, R. A.",
@@ -112,6 +127,13 @@ _ALL = (
         "284, 1826–1828",
     ),
     Reference(
+        "Kot, M., Lewis, M. A. & van den Driessche, P.",
+        1996,
+        "Dispersal data and the spread of invading organisms",
+        "Ecology",
+        "77, 2027–2042",
+    ),
+    Reference(
         "Levins, R.",
         1969,
         "Some demographic and genetic consequences of environmental heterogeneity for biological "
@@ -127,11 +149,25 @@ _ALL = (
         "29, 243–253",
     ),
     Reference(
+        "Melbourne, B. A. & Hastings, A.",
+        2008,
+        "Extinction risk depends strongly on factors contributing to stochasticity",
+        "Nature",
+        "454, 100–103",
+    ),
+    Reference(
         "Moran, P. A. P.",
         1953,
         "The statistical analysis of the Canadian lynx cycle. II. Synchronization and meteorology",
         "Australian Journal of Zoology",
         "1, 291–298",
+    ),
+    Reference(
+        "Neubert, M. G.",
+        2003,
+        "Marine reserves and optimal harvesting",
+        "Ecology Letters",
+        "6, 843–849",
     ),
     Reference(
         "Utz, M., Kisdi, É. & Doebeli, M.",

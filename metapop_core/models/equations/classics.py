@@ -113,8 +113,104 @@ _SYNCHRONY = About(
     names={"N": "density"},
 )
 
+_FRONT = About(
+    gist="a species grows and diffuses into empty habitat",
+    story=(
+        "Behind the front the habitat is full. Ahead of it the few pioneers grow at the rate r and "
+        "wander at random, which together pull the front along at the speed 2√(rD).",
+    ),
+    experiments=(varied(PRESETS[8], "Raise D to 4. The front runs about twice as fast.", D=4.0),),
+    names={"u": "density"},
+)
+
+_BANDS = About(
+    gist="plants on a dry hillside catch the water that runs down it",
+    story=(
+        "Rain runs off bare ground and soaks in where plants are dense. A band of plants lives on "
+        "the water from the bare strip above it. Its upper edge is the wettest, so the band creeps "
+        "uphill, which here is to the right.",
+    ),
+    experiments=(
+        varied(PRESETS[9], "Raise the rain a to 2. Plants cover the slope evenly.", a=2.0),
+    ),
+    names={"n": "plant biomass", "w": "water"},
+)
+
+_FAT_TAIL = About(
+    gist="a plant invades, and a few of its seeds fly very far",
+    story=(
+        "If long flights are as rare as a bell curve makes them, a front moves at a steady speed. "
+        "With a fat tail, seeds land far ahead and multiply there, and the front keeps speeding "
+        "up.",
+    ),
+    symbols={
+        "seeds": "the offspring of a patch",
+        "near": "the seeds that would land here if all flights were short",
+        "far": "the seeds that would land here if all had the fat tail",
+    },
+    experiments=(varied(PRESETS[10], "Lower p to 0. The front keeps one slow speed.", p=0.0),),
+    names={"N": "density"},
+)
+
+_EPIDEMIC = About(
+    gist="a childhood infection spreads more easily in one season of the year",
+    story=(
+        "An outbreak uses up the susceptible, and births take two years to replace them. So a "
+        "mild yearly rhythm in contacts drives a large outbreak every second year, as measles had "
+        "in many cities. Time is in years. The paper also has a latent stage, left out here.",
+    ),
+    symbols={"β": "the rate of contacts at this time of year"},
+    experiments=(
+        varied(PRESETS[11], "Lower ε to 0. Without seasons the outbreaks fade away.", ε=0.0),
+    ),
+    names={"I": "the infected share", "S": "the susceptible share"},
+)
+
+_RESERVE = About(
+    gist="fish are caught everywhere along a coast but in a reserve",
+    story=(
+        "Outside the reserve, fish are caught faster than they breed. Those that stray from it "
+        "keep a fishery going near its edges. A narrow reserve loses too many in that way, and "
+        "then the whole stock dies out.",
+    ),
+    symbols={"fished": "1 outside the reserve, and 0 inside"},
+    experiments=(varied(PRESETS[12], "Narrow the reserve to L = 2. The stock dies out.", L=2.0),),
+    names={"N": "fish"},
+)
+
+_CLIMATE = About(
+    gist="the climate that suits a species moves, and the species must follow",
+    story=(
+        "The species grows only where the climate suits it, and lags towards the rear of that "
+        "zone. It can never spread faster than 2√(rD), so a climate that outruns it leaves it to "
+        "die out. The ring stands for an endless line.",
+    ),
+    symbols={
+        "z": "how far a patch lies ahead of the best climate",
+        "g": "the growth rate that the climate allows a sparse population",
+    },
+    experiments=(
+        varied(PRESETS[13], "Raise c to 1. The species is left behind, and dies out.", c=1.0),
+    ),
+    names={"N": "density"},
+)
+
+_CHANCE = About(
+    gist="small, isolated populations have good and bad luck in breeding",
+    story=(
+        "On average each population returns to its carrying capacity. But offspring come in whole "
+        "numbers, and a run of bad luck can leave none. No migrants arrive, so an empty patch "
+        "stays empty.",
+    ),
+    experiments=(varied(PRESETS[14], "Raise K to 50. All the populations last.", K=50.0),),
+    names={"N": "individuals"},
+)
+
 # By their text, so that an account is not told of equations that somebody has changed.
 CLASSICS = {
     each.experiments[0].parameters["text"]: each
-    for each in (_HOSTS, _CROWDING, _VEGETATION, _CYCLE, _INVASION, _PINNED, _WEATHER, _SYNCHRONY)
+    for each in (
+        *(_HOSTS, _CROWDING, _VEGETATION, _CYCLE, _INVASION, _PINNED, _WEATHER, _SYNCHRONY),
+        *(_FRONT, _BANDS, _FAT_TAIL, _EPIDEMIC, _RESERVE, _CLIMATE, _CHANCE),
+    )
 }

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from metapop_core import Simulation, census, critical_alpha, power_spectrum, stability
+from metapop_core import Equations, Simulation, census, critical_alpha, power_spectrum, stability
+from metapop_core.modelling.model import remarks_on
 from metapop_core.modelling.registry import MODELS
 from metapop_core.running.scenario import from_preset
 from metapop_core.theory.jacobians import lyapunov_exponent
@@ -81,6 +82,24 @@ def heart_of(model):
     """The three patches with the largest shares of the intact landscape's capacity."""
     shares = model.patches.capacity(model.distance).shares
     return {model.patches.names[patch] for patch in shares.argsort()[-3:]}
+
+
+def front_moves(shown, first, last):
+    """How many patches a step the half-filled front gains between two steps."""
+    filled = (shown.run.values[:, 0] > 0.5).sum(axis=1)
+    return (filled[last] - filled[first]) / (last - first)
+
+
+def bands_creep_uphill(shown):
+    waves = np.fft.rfft([shown.field[0], shown.next[0].reshape(shown.field.shape)[0]])
+    bands = np.abs(waves[0, 1:]).argmax() + 1
+    runs_across = np.ptp(shown.field, axis=0).max() < 0.1 * np.ptp(shown.field)
+    return bands >= 3 and runs_across and np.angle(waves[1, bands] / waves[0, bands]) < -0.01
+
+
+def breaks_out_every_second_year(shown):
+    peaks = shown.run.means[:280, 0].reshape(14, 20).max(axis=1)
+    return peaks[::2].min() > 3 * peaks[1::2].max()
 
 
 PROMISES = {
@@ -190,6 +209,17 @@ PROMISES = {
         s.model.m == 0 and np.corrcoef(s.run.series(0), s.run.series(1))[0, 1] > 0.4
     ),
     "Synchrony of chaos": lambda s: s.chaotic and s.contrast < 0.01,
+    "A Fisher front": lambda s: front_moves(s, 200, 300) == pytest.approx(2 * 0.1**0.5, rel=0.05),
+    "Banded vegetation on a slope": lambda s: s.contrast > 0.9 and bands_creep_uphill(s),
+    "A fat-tailed invasion speeds up": lambda s: (
+        front_moves(s, 60, 80) > 3 * front_moves(s, 40, 60) > 6 * front_moves(s, 20, 40) > 0
+    ),
+    "A seasonal epidemic": breaks_out_every_second_year,
+    "A marine reserve": lambda s: s.rests and s.field[50] > 0.8 and s.field[:20].max() < 0.01,
+    "A shifting climate": lambda s: s.field.max() > 0.9 and 150 < s.field.argmax() < 40 + 0.4 * 300,
+    "Small populations die by chance": lambda s: (
+        s.run.values[0].all() and (s.field == 0).mean() > 0.7 and s.model.stability().stable
+    ),
 }
 
 
@@ -199,3 +229,14 @@ PROMISES = {
 )
 def test_a_preset_keeps_the_promise_of_its_title(kind, preset):
     assert PROMISES[preset.title](Shown(kind, preset))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("preset", Equations.presets[8:], ids=lambda each: each.title)
+def test_a_preset_in_textbook_notation_gets_no_remark_and_is_cheap(preset):
+    simulation = from_preset(Equations, preset).simulation()
+    speed = preset.speed or PAGE_SPEED
+    for _ in range(10):
+        simulation.advance(speed)
+        assert remarks_on(simulation.model, simulation.observe()) == []
+    assert speed * simulation.model.step_cost() < 0.01

@@ -60,9 +60,11 @@ def test_no_symbol_in_the_equations_is_undefined(kind):
 def test_every_name_in_a_classic_is_explained(preset):
     model = from_preset(Equations, preset).build()
     account = model.display.account()
-    code = re.sub(r"#.*| in \S+|\bd(?=\w+/dt)|/dt", "", model.text)
+    # Without comments, ranges, the t of N[t] and the letters of a derivative.
+    code = re.sub(r"#.*| in \S+|\[t(\+1)?\]|\bd(?=\w+/dt)|/dt|/∂\w|²", " ", model.text)
+    code = code.replace("₀", "0")
     commented = {each.name for each in model.program.parameters if each.comment}
-    names = set(re.findall(r"[^\W\d]\w*", code)) - {"exp", "sqrt"}
+    names = set(re.findall(r"[^\W\d]\w*", code)) - {"exp", "sqrt", "sin", "abs", "e"}
     assert names <= {*account.symbols, *commented}
     assert not any(text.startswith(("a variable", "a short")) for text in account.symbols.values())
     assert len(account.sources) == 1 and account.sources[0] in REFERENCES
@@ -119,6 +121,11 @@ def outruns_the_preset(run):
     return run.means[50, 0] / 3 > 1.2 * usual.state.mean()
 
 
+def front_speed(run, first, last):
+    filled = (run.values[:, 0] > 0.5).sum(axis=1)
+    return (filled[last] - filled[first]) / (last - first)
+
+
 FLAT = "Stationary and uniform"
 # For each thing to try, in order: a piece of the verdict after 20 s of play, or a test of the run.
 OUTCOMES = {
@@ -143,6 +150,13 @@ OUTCOMES = {
         "all patches alike",
         in_step,
         apart,
+        lambda run: front_speed(run, 100, 200) == pytest.approx(4 * 0.1**0.5, rel=0.08),
+        FLAT,
+        lambda run: front_speed(run, 150, 200) == pytest.approx(front_speed(run, 100, 150), 0.1),
+        lambda run: np.ptp(run.means[-50:, 0]) < 0.1 * np.ptp(run.means[:50, 0]),
+        "Extinction",
+        lambda run: run.state.max() < 1e-9,
+        lambda run: run.state.all(),
     ],
 }
 
