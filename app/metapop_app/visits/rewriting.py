@@ -4,6 +4,7 @@ import numpy as np
 
 from metapop_core import Simulation
 from metapop_core.modelling.model import Model, signed_variables
+from metapop_core.numerics.draws import START, Draws
 from metapop_core.numerics.jit import Array
 from metapop_core.parameters.declarative import editable_text
 from metapop_core.running.journal import Change, Journal
@@ -38,6 +39,10 @@ def _can_hold(model: Model, state: Array) -> bool:
 def restarted(old: Simulation, model: Model) -> Simulation:
     """Return a new run of `model`, from the start that `old` had if that still fits."""
     start = fitting_start(old.initial, old.model, model)
+    if editable_text(model) and not editable_text(old.model) and isinstance(old.initial, str):
+        # Typed equations lack some of a built-in system's starts, and none is of zeros and ones.
+        is_lacking = start is None or old.model.without_noise is None
+        start = old.model.start(old.initial, Draws(old.seed, START)) if is_lacking else start
     return Simulation(model, old.seed, start, old.history_length)
 
 
