@@ -66,7 +66,7 @@ def test_a_transcription_gets_no_remark(key):
     typed = Simulation(as_equations(original.model), initial=original.state)
     typed.advance(20)
     assert remarks_on(typed.model, typed.observe()) == []
-    assert "'" not in typed.model.text.partition("\n")[2]
+    assert "' =" not in typed.model.text
 
 
 COAST = 1000 * np.array([[1.0, 2, 0, 1], [1, 1, 3, 2], [0, 2, 1, 1]])
