@@ -15,7 +15,7 @@ from metapop_core.modelling.values import Observed
 
 
 @dataclass(frozen=True)
-class Catalogue:
+class ChartCatalogue:
     """A function that makes each chart, by key, and the keys to draw when none is asked for."""
 
     charts: dict[str, Callable[[], Chart]]
@@ -59,7 +59,7 @@ def _spectrum_chart(model: Model, run: Observed) -> Chart:
     return chart
 
 
-def of_run(simulation: Simulation, variable: str | None = None) -> Catalogue:
+def of_run(simulation: Simulation, variable: str | None = None) -> ChartCatalogue:
     """List the charts of a run: its state, its history, and the model's own views."""
     model = simulation.model
     run = simulation.observe(_variable_index(model, variable))
@@ -79,10 +79,10 @@ def of_run(simulation: Simulation, variable: str | None = None) -> Catalogue:
         charts["phase"] = lambda: time_charts.phase_chart(model, run, length)
     for view in model.views():
         charts[view.key] = functools.partial(view.draw, model, run)
-    return Catalogue(charts, ("state", "series") if len(run.means) > 1 else ("state",))
+    return ChartCatalogue(charts, ("state", "series") if len(run.means) > 1 else ("state",))
 
 
-def of_model(model: Model, variable: str | None = None) -> Catalogue:
+def of_model(model: Model, variable: str | None = None) -> ChartCatalogue:
     """List the model's views at the start of a run. The defaults are those that need no run."""
     views = model.views()
     if not views:
@@ -92,7 +92,7 @@ def of_model(model: Model, variable: str | None = None) -> Catalogue:
         view.key: functools.partial(view.draw, model, run) for view in views
     }
     theory = tuple(view.key for view in views if not view.follows_run)
-    return Catalogue(charts, theory or (views[0].key,))
+    return ChartCatalogue(charts, theory or (views[0].key,))
 
 
 def _attractor_chart(result: Census, variable: str | None) -> Chart:
@@ -102,16 +102,16 @@ def _attractor_chart(result: Census, variable: str | None) -> Chart:
     return replace(chart, title="An attractor of the commonest class")
 
 
-def of_census(result: Census, variable: str | None = None) -> Catalogue:
+def of_census(result: Census, variable: str | None = None) -> ChartCatalogue:
     """List the charts of a census: basin shares, discovery curve and commonest attractor."""
     charts: dict[str, Callable[[], Chart]] = {
         "shares": lambda: diagrams.shares_chart(result),
         "discovery": lambda: diagrams.discovery_chart(result),
     }
     if not result.count:
-        return Catalogue(charts, ("discovery",))
+        return ChartCatalogue(charts, ("discovery",))
     charts["state"] = lambda: _attractor_chart(result, variable)
-    return Catalogue(charts, ("shares", "discovery"))
+    return ChartCatalogue(charts, ("shares", "discovery"))
 
 
 def _power_chart(spectrum: Spectrum) -> Chart:
@@ -125,12 +125,12 @@ def _power_chart(spectrum: Spectrum) -> Chart:
     return replace(chart, layers=[exact, fitted], y_range=(shown.min() / 2, shown.max() * 2))
 
 
-def of_spectrum(spectrum: Spectrum) -> Catalogue:
+def of_spectrum(spectrum: Spectrum) -> ChartCatalogue:
     """List the one chart of a spectrum: the power with its fitted line."""
-    return Catalogue({"spectrum": lambda: _power_chart(spectrum)}, ("spectrum",))
+    return ChartCatalogue({"spectrum": lambda: _power_chart(spectrum)}, ("spectrum",))
 
 
-def catalogue_of(source: object, variable: str | None = None) -> Catalogue:
+def catalogue_of(source: object, variable: str | None = None) -> ChartCatalogue:
     """List the charts of a simulation, model, census or spectrum; else raise `TypeError`."""
     match source:
         case Simulation():

@@ -8,7 +8,7 @@ import numpy as np
 import xarray
 
 from metapop_app.charts import elements
-from metapop_app.charts.catalogue import Catalogue
+from metapop_app.charts.catalogue import ChartCatalogue
 from metapop_app.charts.escaping import as_matplotlib_label
 from metapop_app.holoviz.drawing import drawn, overlaid, styled
 from metapop_core import InputError
@@ -115,5 +115,5 @@ def sweep_plots(dataset: xarray.Dataset, key: str | None) -> list[Any]:
     note = diagrams.answers_note(dataset)
     return [
         _on_axes(replace(chart, note=note), axes, _words(dataset))
-        for chart in Catalogue(makers, tuple(makers)).draw(key)
+        for chart in ChartCatalogue(makers, tuple(makers)).draw(key)
     ]
