@@ -1,9 +1,35 @@
-"""The host-parasitoid map and the vegetation flow, as a competent user of each library would write
-them. Each maker returns `run(state, steps)`; a flow's also takes its step, `length`.
+"""The benchmark's models, as a competent user of each library would write them.
+
+Each maker returns `run(state, steps)`; a flow's also takes its step, `length`.
 """
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numba
 import numpy as np
+
+
+class Reaction(NamedTuple):
+    """Two variables that react in each cell, and diffuse with these `coefficients`."""
+
+    local: Callable
+    coefficients: tuple[float, float]
+
+
+def _vegetation(water, plants):
+    uptake = water * plants**2
+    return 1 - water - uptake, uptake - 0.45 * plants
+
+
+def _gray_scott(u, v):
+    reacting = u * v**2
+    return 0.035 * (1 - u) - reacting, reacting - 0.095 * v
+
+
+VEGETATION = Reaction(_vegetation, (25.0, 0.5))
+GRAY_SCOTT = Reaction(_gray_scott, (0.16, 0.08))
 
 
 def _eight(xp, values):
@@ -18,32 +44,26 @@ def _generation(xp, state):
     return xp.stack([0.5 * each + 0.5 / 8 * _eight(xp, each) for each in young])
 
 
-def _diffuse(xp, values):
-    return sum(xp.roll(values, way, axis) for way in (1, -1) for axis in (0, 1)) / 4 - values
+def _laplacian(xp, values):
+    return sum(xp.roll(values, way, axis) for way in (1, -1) for axis in (0, 1)) - 4 * values
 
 
-def _rates(xp, state):
-    water, plants = state
-    uptake = water * plants**2
-    return xp.stack(
-        [
-            1 - water - uptake + 100 * _diffuse(xp, water),
-            uptake - 0.45 * plants + 2 * _diffuse(xp, plants),
-        ]
-    )
+def _rates(reaction, xp, state):
+    terms = zip(reaction.local(*state), reaction.coefficients, state, strict=True)
+    return xp.stack([local + spread * _laplacian(xp, each) for local, spread, each in terms])
 
 
-def _runge_kutta(xp, state, length):
-    first = _rates(xp, state)
-    second = _rates(xp, state + length / 2 * first)
-    third = _rates(xp, state + length / 2 * second)
-    fourth = _rates(xp, state + length * third)
+def _runge_kutta(reaction, xp, state, length):
+    first = _rates(reaction, xp, state)
+    second = _rates(reaction, xp, state + length / 2 * first)
+    third = _rates(reaction, xp, state + length / 2 * second)
+    fourth = _rates(reaction, xp, state + length * third)
     return state + length / 6 * (first + 2 * (second + third) + fourth)
 
 
-def _heun(xp, state, length):
-    first = _rates(xp, state)
-    return state + length / 2 * (first + _rates(xp, state + length * first))
+def _heun(reaction, xp, state, length):
+    first = _rates(reaction, xp, state)
+    return state + length / 2 * (first + _rates(reaction, xp, state + length * first))
 
 
 def _with_numpy(step):
@@ -95,58 +115,70 @@ def _generations(state, steps):
     return state
 
 
-@numba.njit(fastmath=True)
-def _stage(now, base, ahead, total, reach, weight):
-    _wrap(now)
-    w, b = now[0], now[1]
-    for i in range(1, now.shape[1] - 1):
-        for j in range(now.shape[2] - 2):
-            water, plants = w[i, j + 1], b[i, j + 1]
-            uptake = water * plants**2
-            wet = (w[i - 1, j + 1] + w[i + 1, j + 1] + w[i, j] + w[i, j + 2]) / 4 - water
-            green = (b[i - 1, j + 1] + b[i + 1, j + 1] + b[i, j] + b[i, j + 2]) / 4 - plants
-            rates = (1 - water - uptake + 100 * wet, uptake - 0.45 * plants + 2 * green)
-            for v in range(2):
-                ahead[v, i, j + 1] = base[v, i, j + 1] + reach * rates[v]
-                total[v, i, j + 1] += weight * rates[v]
+def _stage_in_loops(reaction):
+    local = numba.njit(reaction.local, inline="always")
+    spread_a, spread_b = reaction.coefficients
+
+    @numba.njit(fastmath=True)
+    def stage(now, base, ahead, total, reach, weight):
+        _wrap(now)
+        a, b = now[0], now[1]
+        for i in range(1, now.shape[1] - 1):
+            for j in range(now.shape[2] - 2):
+                own_a, own_b = a[i, j + 1], b[i, j + 1]
+                rate_a, rate_b = local(own_a, own_b)
+                around_a = a[i - 1, j + 1] + a[i + 1, j + 1] + a[i, j] + a[i, j + 2]
+                around_b = b[i - 1, j + 1] + b[i + 1, j + 1] + b[i, j] + b[i, j + 2]
+                rates = (
+                    rate_a + spread_a * (around_a - 4 * own_a),
+                    rate_b + spread_b * (around_b - 4 * own_b),
+                )
+                for v in range(2):
+                    ahead[v, i, j + 1] = base[v, i, j + 1] + reach * rates[v]
+                    total[v, i, j + 1] += weight * rates[v]
+
+    return stage
 
 
-def _flow_in_loops(state, steps, length):
+def _flow_in_loops(stage, state, steps, length):
     base = np.pad(state, ((0, 0), (1, 1), (1, 1)))
     one, other, total = base.copy(), base.copy(), base.copy()
     for _ in range(steps):
-        _stage(base, base, one, total, length / 2, length / 6)
-        _stage(one, base, other, total, length / 2, length / 3)
-        _stage(other, base, one, total, length, length / 3)
-        _stage(one, base, other, total, 0.0, length / 6)
+        stage(base, base, one, total, length / 2, length / 6)
+        stage(one, base, other, total, length / 2, length / 3)
+        stage(other, base, one, total, length, length / 3)
+        stage(one, base, other, total, 0.0, length / 6)
         base[:] = total
     return base[:, 1:-1, 1:-1]
 
 
-def _heun_in_loops(state, steps, length):
+def _heun_in_loops(stage, state, steps, length):
     base = np.pad(state, ((0, 0), (1, 1), (1, 1)))
     one, other, total = base.copy(), base.copy(), base.copy()
     for _ in range(steps):
-        _stage(base, base, one, total, length, length / 2)
-        _stage(one, base, other, total, 0.0, length / 2)
+        stage(base, base, one, total, length, length / 2)
+        stage(one, base, other, total, 0.0, length / 2)
         base[:] = total
     return base[:, 1:-1, 1:-1]
 
 
-def _with_pde(shape, is_flow):
-    """The map is an Euler step of length 1; its nine-point stencil is (S - 8) / 3."""
+def _with_pde(shape, reaction=None):
+    """Without a `reaction`, the map: an Euler step of 1, whose stencil is (S - 8) / 3."""
     import pde
 
+    is_flow = reaction is not None
+    if is_flow:
+        local = numba.njit(reaction.local)
+        spread_a, spread_b = reaction.coefficients
     grid = pde.UnitGrid(shape, periodic=True)
     stencil = {} if is_flow else {"corner_weight": 2 / 3}
     laplace = grid.make_operator("laplace", bc="periodic", backend="numba", **stencil)
 
     def flow(state, t):
-        water, plants = state[0], state[1]
-        uptake = water * plants**2
+        rate_a, rate_b = local(state[0], state[1])
         rates = np.empty_like(state)
-        rates[0] = 1 - water - uptake + 25 * laplace(water)
-        rates[1] = uptake - 0.45 * plants + 0.5 * laplace(plants)
+        rates[0] = rate_a + spread_a * laplace(state[0])
+        rates[1] = rate_b + spread_b * laplace(state[1])
         return rates
 
     def generation(state, t):
@@ -182,11 +214,11 @@ def _with_pde(shape, is_flow):
     return run
 
 
-def with_scipy(state, duration, tolerance, method="RK45"):
+def with_scipy(reaction, state, duration, tolerance, method="RK45"):
     from scipy.integrate import solve_ivp
 
     def rates(_, flat):
-        return _rates(np, flat.reshape(state.shape)).ravel()
+        return _rates(reaction, np, flat.reshape(state.shape)).ravel()
 
     span = (0, duration)
     found = solve_ivp(
@@ -200,15 +232,47 @@ def map_peers(shape):
         "NumPy": _with_numpy(_generation),
         "Numba loops": _generations,
         "JAX": _with_jax(_generation),
-        "py-pde": _with_pde(shape, is_flow=False),
+        "py-pde": _with_pde(shape),
     }
 
 
-def flow_peers(shape):
+def flow_peers(shape, reaction):
     """Each library's methods, with fixed steps: classical Runge-Kutta, and Heun's second order."""
+    methods = [functools.partial(each, reaction) for each in (_runge_kutta, _heun)]
+    stage = _stage_in_loops(reaction)
     return {
-        "NumPy": [_with_numpy(_runge_kutta), _with_numpy(_heun)],
-        "Numba loops": [_flow_in_loops, _heun_in_loops],
-        "JAX": [_with_jax(_runge_kutta), _with_jax(_heun)],
-        "py-pde": [_with_pde(shape, is_flow=True)],
+        "NumPy": list(map(_with_numpy, methods)),
+        "Numba loops": [
+            functools.partial(each, stage) for each in (_flow_in_loops, _heun_in_loops)
+        ],
+        "JAX": list(map(_with_jax, methods)),
+        "py-pde": [_with_pde(shape, reaction)],
     }
+
+
+def poisson_ricker(state, steps, capacity):
+    chance = np.random.default_rng(0)
+    for _ in range(steps):
+        state = chance.poisson(state * np.exp(0.5 * (1 - state / capacity)))
+    return state
+
+
+def convolving_peers(shares, is_gaussian):
+    """Beverton-Holt growth, then dispersal on a torus by `shares`, which are by offset."""
+    from scipy import fft, ndimage
+
+    gains = fft.rfft2(shares).real
+
+    def by_transforms(young):
+        waves = fft.rfft2(young)
+        waves *= gains
+        return fft.irfft2(waves, shares.shape, overwrite_x=True)
+
+    def by_filter(young):
+        return ndimage.gaussian_filter(young, 3, mode="wrap", truncate=6, axes=(1, 2))
+
+    def repeated(spread):
+        return _with_numpy(lambda _, state: spread(2 * state / (1 + state)))
+
+    peers = {"SciPy's transforms": repeated(by_transforms)}
+    return peers | ({"SciPy's filter": repeated(by_filter)} if is_gaussian else {})

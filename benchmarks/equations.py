@@ -1,6 +1,6 @@
 """Typed equations: their speed against peers, the wait after an edit, and memory after many.
 
-python benchmarks/equations.py [speed] [edits] [memory]
+python benchmarks/equations.py [speed] [textbook] [edits] [memory]
 """
 
 import measuring  # isort: skip
@@ -8,6 +8,7 @@ import support_path  # noqa: F401  # isort: skip
 
 import functools
 import gc
+import itertools
 import sys
 import time
 
@@ -37,7 +38,7 @@ def report(title, works, steps):
 
 
 def speed():
-    from equation_peers import flow_peers, map_peers, with_scipy
+    from equation_peers import VEGETATION, map_peers
 
     measuring.use_cores(1)
     measuring.heading("128x128", "Typed, ns a patch and step", "Others", "Lead over the best")
@@ -58,38 +59,91 @@ def speed():
     works = {name: functools.partial(run, state, 500) for name, run in runs.items()}
     report("Host-parasitoid map", works, 500)
 
-    # While the gaps form. Each peer gets the cheapest setting that is as accurate as ours.
+    # While the gaps form.
     *head, plants, water = presets.VEGETATION.splitlines()
     model = Equations("\n".join([*head, water, plants]), shape=SHAPE)
-    state, duration = ours(model, "near_uniform", 60), 5
-    truth = with_scipy(state, duration, 1e-13, "DOP853")
+    state = ours(model, "near_uniform", 60)
+    compare_flow("Vegetation flow", model, VEGETATION, state, duration=5, fewest_steps=350)
+    measuring.use_cores(len(measuring.CORES))
+
+
+def compare_flow(title, model, reaction, state, duration, fewest_steps):
+    """Each peer gets the cheapest setting that is as accurate as ours, within a factor of 1.5."""
+    from equation_peers import flow_peers, with_scipy
+
+    truth = with_scipy(reaction, state, duration, 1e-13, "DOP853")
 
     def error(work):
         with np.errstate(all="ignore"):
             return np.abs(work() / truth - 1).max()
 
-    works = {"typed": functools.partial(ours, model, state, duration)}
+    works = {"typed": functools.partial(ours, model, state, round(duration / model.sampling))}
     allowed = 1.5 * error(works["typed"])
-    peers = flow_peers(SHAPE)
-    counts = [
-        next(
+    peers = flow_peers(SHAPE, reaction)
+    tried = np.unique(np.geomspace(fewest_steps, 1000 * fewest_steps, 350).astype(int)).tolist()
+    counts = []
+    for run in peers["Numba loops"]:
+        # A method that needs four times the steps of another cannot be the quicker.
+        fitting = (
             count
-            for count in range(70 * duration, 1000 * duration, duration)
-            if error(functools.partial(run, state, count, duration / count)) <= allowed
+            for count in tried
+            if count < 4 * min(counts, default=count)
+            and error(functools.partial(run, state, count, duration / count)) <= allowed
         )
-        for run in peers["Numba loops"]
-    ]
+        counts += itertools.islice(fitting, 1)
     for name, methods in peers.items():
         choices = {
             count: functools.partial(run, state, count, duration / count)
             for run, count in zip(methods, counts, strict=False)
         }
         assert all(error(work) <= 1.1 * allowed for work in choices.values()), name
-        times = measuring.best_times(choices)
+        times = measuring.best_times(choices, rounds=3)
         works[name] = choices[min(times, key=times.get)]
-    by_tolerance = (functools.partial(with_scipy, state, duration, 10.0**-n) for n in range(4, 14))
+    by_tolerance = (
+        functools.partial(with_scipy, reaction, state, duration, 10.0**-n) for n in range(4, 14)
+    )
     works["SciPy"] = next(work for work in by_tolerance if error(work) <= allowed)
-    report(f"Vegetation flow, error {allowed / 1.5:.0e}", works, duration)
+    report(f"{title}, error {allowed / 1.5:.0e}", works, duration)
+
+
+def textbook():
+    """The terms that textbooks use: a Laplacian, whole individuals, and dispersal kernels."""
+    from equation_peers import GRAY_SCOTT, convolving_peers, poisson_ricker
+
+    measuring.use_cores(1)
+    measuring.heading("128x128", "Typed, ns a patch and step", "Others", "Lead over the best")
+    text = """du/dt = 0.16∇²u - uv² + F(1 - u)
+        dv/dt = 0.08∇²v + uv² - (F + k)v
+        F = 0.035; k = 0.06
+        u(0) = 1; v(0) = uniform() < 0.1"""
+    for sampling in (1, 10):
+        model = Equations(text, shape=SHAPE, sampling=sampling)
+        state = ours(model, "as_written", 500 // sampling)
+        title = f"Gray-Scott, sampled every {sampling}"
+        compare_flow(title, model, GRAY_SCOTT, state, duration=50, fewest_steps=25)
+
+    for capacity in (10, 100):
+        model = Equations(f"N' = poisson(N e^(0.5(1 - N/{capacity})))", shape=SHAPE)
+        state = np.full((1, *SHAPE), float(capacity))
+        runs = {
+            "typed": functools.partial(ours, model),
+            "NumPy": functools.partial(poisson_ricker, capacity=capacity),
+        }
+        works = {name: functools.partial(run, state, 50) for name, run in runs.items()}
+        report(f"Poisson Ricker map, K = {capacity}", works, 50)
+
+    state = np.random.default_rng(0).uniform(0.5, 1.5, (1, *SHAPE))
+    for kernel in ("gaussian(3)", "exponential(3)", "cauchy(3)", "tophat(3)"):
+        shares = Equations(f"N' = convolve(N, {kernel})", shape=SHAPE).step(
+            np.eye(1, PATCHES).reshape(SHAPE)
+        )
+        model = Equations(f"N' = convolve(2N/(1 + N), {kernel})", shape=SHAPE)
+        runs = {"typed": functools.partial(ours, model)}
+        runs |= convolving_peers(shares, is_gaussian="gaussian" in kernel)
+        for run in runs.values():
+            np.testing.assert_allclose(run(state, 3), ours(model, state, 3), 1e-7)
+        works = {name: functools.partial(run, state, 200) for name, run in runs.items()}
+        report(f"convolve, {kernel}", works, 200)
     measuring.use_cores(len(measuring.CORES))
 
 
@@ -144,5 +198,5 @@ def memory(count=2000):
 
 if __name__ == "__main__":
     print(measuring.machine())
-    for part in sys.argv[1:] or ("edits", "memory", "speed"):
-        {"speed": speed, "edits": edits, "memory": memory}[part]()
+    for part in sys.argv[1:] or ("edits", "memory", "speed", "textbook"):
+        {"speed": speed, "textbook": textbook, "edits": edits, "memory": memory}[part]()
