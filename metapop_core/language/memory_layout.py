@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from metapop_core.language import kernels
+from metapop_core.language import passes
 from metapop_core.language.operations import SPATIAL, Operation
 from metapop_core.numerics import counts
 
@@ -47,7 +47,7 @@ class Layout:
             "leaving": "diffuse" in kinds and not (shape.neighbours or shape.map_neighbours),
         }
         self.fixed = [name for name, is_wanted in wanted.items() if is_wanted]
-        self.first_fixed = kernels.ROLES * self.variables
+        self.first_fixed = passes.ROLES * self.variables
         self.first_normal = self.first_fixed + len(self.fixed)
         self.normals = sum(each.kind == "normal" for each in operations)
         self.regionals = sum(each.kind == "regional" for each in operations)
@@ -57,7 +57,7 @@ class Layout:
         self.matrices: list[Operation] = []  # on a network or a map, those that its links hold
         self.convolutions: list[int] = []  # the places of those operations
         self.ready_in: list[int] = []  # the first pass that can use each operation
-        self._tasks: dict[kernels.Task, int] = {}  # each with the slot that it fills
+        self._tasks: dict[passes.Task, int] = {}  # each with the slot that it fills
         for place, operation in enumerate(operations):
             if operation.kind in BETWEEN_PASSES:
                 self.ready_in.append(self._prepare(place, operation))
@@ -66,7 +66,7 @@ class Layout:
         self.passes = 1 + max(self.ready_in[each] for each in shape.results)
 
     @property
-    def tasks(self) -> list[kernels.Task]:
+    def tasks(self) -> list[passes.Task]:
         """What the kernel does before each pass."""
         return [task._replace(target=slot) for task, slot in self._tasks.items()]
 
@@ -77,23 +77,23 @@ class Layout:
         slots = [self._store(each) for each in sources]
         ready = max(map(self.readable_from, sources), default=0)
         if kind in COUNT_KINDS:
-            action = kernels.DRAW + COUNT_KINDS[kind]
+            action = passes.DRAW + COUNT_KINDS[kind]
         elif kind == "mean":
-            action = kernels.AVERAGE
+            action = passes.AVERAGE
         elif kind == "convolve":
-            action, index = kernels.CONVOLVE, len(self.convolutions)
+            action, index = passes.CONVOLVE, len(self.convolutions)
             self.convolutions.append(place)
         elif self._shape.neighbours:
-            action, index = kernels.FILL_EDGES, 0
+            action, index = passes.FILL_EDGES, 0
         else:
             matrix = Operation("shift" if kind == "shift" else "around", index=index)
             if matrix not in self.matrices:
                 self.matrices.append(matrix)
-            action, index = kernels.GATHER, self.matrices.index(matrix)
+            action, index = passes.GATHER, self.matrices.index(matrix)
         first, second = [*slots, 0, 0][:2]
-        task = kernels.Task(ready, action, index, source=first, second_source=second, target=0)
+        task = passes.Task(ready, action, index, source=first, second_source=second, target=0)
         if task not in self._tasks:
-            self._tasks[task] = first if action == kernels.FILL_EDGES else self._new_slot()
+            self._tasks[task] = first if action == passes.FILL_EDGES else self._new_slot()
         self.prepared[place] = self._tasks[task]
         return ready
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from metapop_core import budget
-from metapop_core.language import kernels
+from metapop_core.language import kernels, passes
 from metapop_core.language.compiler import Compiled
 from metapop_core.language.system import System
 from metapop_core.numerics.jit import Array, Indices
@@ -24,7 +24,7 @@ class Runner:
         self._machine = machine
         self._space = system.geometry.for_kernel(machine.layout)
         numbers: list[Any] = [
-            np.zeros(kernels.CONTROLS),
+            np.zeros(passes.CONTROLS),
             kernels.SMALL_SHARE * np.array(system.program.typical),
             system.parameters,
             step.numbers,
