@@ -91,8 +91,8 @@ def from_query(
     is_typed = "text" in texts or not is_built_in(kind)
     scenario, problems = from_entries(entries, check_model, was_saved=True)
     if (
-        scenario.initial == AS_WRITTEN
-        and "initial" not in texts
+        "initial" not in texts
+        and scenario.initial == AS_WRITTEN
         and ("seed" in texts or not is_typed)
     ):
         scenario = replace(scenario, initial="near_uniform")
