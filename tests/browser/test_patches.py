@@ -65,8 +65,10 @@ def polygons_on(tab, layer):
 
 def test_a_zipped_shapefile_is_drawn_and_goes_back_as_a_geopackage(visit, tmp_path):
     _, shapes, fields = vectors.read(FENS)
-    shapes = vectors.moved(shapes, "EPSG:4326", "EPSG:3067")
-    (file := tmp_path / "fens.zip").write_bytes(vectors.content("zip", shapes, "EPSG:3067", fields))
+    shapes = vectors.moved(shapes, "EPSG:4326", "EPSG:32635")
+    (file := tmp_path / "fens.zip").write_bytes(
+        vectors.content("zip", shapes, "EPSG:32635", fields)
+    )
     tab = visit()
     tab.upload("patches", file)
     tab.shows("#notices", "12 patches in")
@@ -91,7 +93,7 @@ def test_a_zipped_shapefile_is_drawn_and_goes_back_as_a_geopackage(visit, tmp_pa
     filled = polygons_on(tab, 2)
     tab.press("Share")
     crs, written, results = vectors.read(tab.download("run.gpkg", tmp_path))
-    assert crs == "EPSG:3067" and shapely.equals(written, shapes).all()
+    assert crs == "EPSG:32635" and shapely.equals(written, shapes).all()
     assert (results["name"], np.flatnonzero(results["removed"])) == (fields["name"], [elk])
     assert results["share"] == pytest.approx(patches.capacity(400, ["Elk"]).shares)
     assert results["occupied"] == shapely.intersects(filled, shapes).tolist()

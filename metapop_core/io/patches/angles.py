@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from metapop_core.errors import InputError, quoted
-from metapop_core.io.patches.headings import columns_for
+from metapop_core.io.patches.columns import position_columns
 from metapop_core.io.tables.numerals import is_missing, is_number
 from metapop_core.io.tables.table import Table
 
@@ -52,8 +52,7 @@ def with_decimal_degrees(table: Table) -> tuple[Table, dict[int, str]]:
 
     Also return those columns, each with "x" or "y" if its compass points tell the axis, else "".
     """
-    roles = ("x", "y", "longitude", "latitude")
-    coordinates = {at for role in roles for at in columns_for(table, role)}
+    coordinates = {at for columns in position_columns(table).values() for at in columns}
     axes: dict[int, str] = {}
     cells = table.cells
     for column in range(table.width):

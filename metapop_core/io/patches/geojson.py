@@ -11,7 +11,7 @@ import numpy as np
 
 from metapop_core.errors import InputError, quoted
 from metapop_core.io.decoding import parse_text
-from metapop_core.io.parsed import Answers
+from metapop_core.io.parsed import Answers, Question
 from metapop_core.io.patches.features import (
     MOST_ATTRIBUTES,
     MOST_FEATURES,
@@ -143,7 +143,13 @@ def read_geojson(content: bytes, answers: Answers) -> Features:
     from shapely.errors import ShapelyError
 
     text = parse_text(content, answers)
-    values = _json_values(text.content)
+    try:
+        values = _json_values(text.content)
+    except InputError as error:
+        if not text.pickers:
+            raise
+        # In some East Asian encodings, half a letter looks like a backslash.
+        raise Question(" ".join([str(error), *text.remarks]), text.pickers) from None
     features = [feature for value in values for feature in _features_in(value)]
     check_feature_count(len(features))
     builder = _ShapeBuilder()

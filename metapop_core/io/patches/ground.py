@@ -22,8 +22,10 @@ WGS_84 = "EPSG:4326"
 _LONLAT = "+proj=longlat +ellps=WGS84"
 # A projection counts as true to scale within this share, as UTM is within its zone.
 _SCALE_TOLERANCE = 0.001
-# The distances between edges take a time in proportion to patches times vertices.
+# The distances between edges take a time in proportion to patches times vertices. At worst, as
+# for one ring within another, a pair takes the product of its two counts of vertices.
 _MOST_EDGE_WORK = 200_000_000
+_MOST_VERTEX_PAIRS = 400_000_000
 
 
 def system_of(text: str) -> Any:
@@ -158,10 +160,11 @@ class Ground:
 
         count = len(self._flat)
         sizes = shapely.get_num_coordinates(self._flat)
-        if count * sizes.sum() > _MOST_EDGE_WORK:
+        most_pairs = np.sort(sizes)[-2:].prod(dtype=float)
+        if count * float(sizes.sum()) > _MOST_EDGE_WORK or most_pairs > _MOST_VERTEX_PAIRS:
             raise InputError(
-                f"{count:,} outlines with {sizes.sum():,} vertices are too many to measure between "
-                "their edges. Simplify them in your GIS, or measure between centres."
+                f"{count:,} outlines with {sizes.sum():,} vertices are too detailed to measure "
+                "between their edges. Simplify them in your GIS, or measure between centres."
             )
         # A prepared shape has an index of its edges. The larger of each pair gets it.
         order = np.argsort(-sizes, kind="stable")

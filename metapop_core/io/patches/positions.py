@@ -1,5 +1,7 @@
 """The positions in a table of patches, and their unit."""
 
+import contextlib
+
 import numpy as np
 
 from metapop_core.errors import InputError, quoted
@@ -88,19 +90,17 @@ def _compare_with_degrees(columns: PatchColumns, lengths: Array) -> bool:
     spare = [[at for at in columns_for(table, it) if at in columns.free] for it in AXES.values()]
     degrees = np.full_like(lengths, np.nan)
     if all(len(each) == 1 for each in spare):
-        try:
+        with contextlib.suppress(InputError):
             degrees = table.numbers([each[0] for each in spare])
-        except InputError:
-            return False
     rows = np.flatnonzero((np.abs(degrees) <= (360, 90)).all(axis=1))
-    if len(rows) < 2:
-        if zone is not None:
+    odds = disagreement(lengths[rows], degrees[rows]) if len(rows) > 1 else None
+    if odds is None:
+        if zone is not None and len(rows) < len(lengths):
             columns.remarks.append(
                 f"{quoted(table.names[zone])} has several zones. If they are those of the "
-                "coordinates, distances across zones are wrong: give longitudes and latitudes."
+                "coordinates, distances across zones are wrong: give every patch a longitude "
+                "and a latitude."
             )
-        return False
-    if (odds := disagreement(lengths[rows], degrees[rows])) is None:
         return False
     first, second, by_lengths, by_degrees = odds
     in_lengths = f"{quoted(columns.heading('x'))}, {quoted(columns.heading('y'))}"

@@ -66,6 +66,7 @@ class _Untangler:
                     raise InputError(_TANGLED.format(number))
         if shapely.is_valid(shape):
             return shape
+        self._crossings_left += len(rings)  # Each ring's last edge meets its first.
         for pairs in _overlapping(edges):
             first, second = pairs[:, pairs[1] - pairs[0] > 1]
             for start in range(0, len(first), _MOST_CROSSINGS):

@@ -188,6 +188,11 @@ class RepeatedRows:
         self.count = len(numbers)
         self._patch_of = np.array([numbers[key] for key in keys])
 
+    @property
+    def is_usual(self) -> bool:
+        """Whether most patches have several rows, which is more than a coincidence."""
+        return bool(2 * (np.bincount(self._patch_of) > 1).sum() > self.count)
+
     def varies(self, values: Sequence[Hashable]) -> bool:
         """Whether any patch has rows with different `values`, not counting empty ones."""
         pairs = {

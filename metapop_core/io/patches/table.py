@@ -10,7 +10,7 @@ import numpy as np
 from metapop_core.errors import InputError, quoted
 from metapop_core.io.parsed import Answers, Parsed, Question
 from metapop_core.io.patches.columns import AXES, NONE, PatchColumns
-from metapop_core.io.patches.headings import area_unit_in
+from metapop_core.io.patches.headings import area_unit_in, columns_for
 from metapop_core.io.patches.position_checks import strays
 from metapop_core.io.patches.surveys import RepeatedRows, abundances, presence_picker, years_in
 from metapop_core.io.tables.sheet import counted
@@ -91,14 +91,19 @@ class PatchTable(PatchColumns):
                 return RepeatedRows(table, names), True
         if places is None and "x" in self.of:
             places = list(map(tuple, table.cells[:, [self.of["x"], self.of["y"]]].tolist()))
-        if places is None or len(set(places)) == len(places):
+        if places is None:
             return None
-        return RepeatedRows(table, places), False
+        repeated = RepeatedRows(table, places)
+        return (repeated, False) if repeated.is_usual or self._is_year_answered else None
+
+    @property
+    def _is_year_answered(self) -> bool:
+        return self.answers.get("columns.year", NONE) != NONE
 
     def _gather_years(self, places: Sequence[Hashable] | None) -> bool:
         """Read a table with a row for each patch and year. Return whether it is one."""
         repeated, by_name = self._repeated_rows(places) or (None, False)
-        is_answered = self.answers.get("columns.year", NONE) != NONE
+        is_answered = self._is_year_answered
         if repeated is None and is_answered:
             repeated = RepeatedRows(self.table, range(len(self.table)))
         if repeated is None:
@@ -164,11 +169,18 @@ class PatchTable(PatchColumns):
             ]
             self.choose("name", names[:1])
 
+    def _remark_on_equal_areas(self) -> None:
+        if headed := [at for at in columns_for(self.table, "area") if at in self.free]:
+            heading = quoted(self.table.names[headed[0]])
+            self.remarks.append(f"{heading} holds no plain numbers, so every patch has area 1.")
+        elif set(self.numeric) & set(self.free):
+            self.remarks.append("No column is headed as an area, so every patch has area 1.")
+
     def areas(self) -> tuple[Array | None, str]:
         """The patches' areas, or None if the table has none, and their unit ("" if unknown)."""
         if "area" not in self.of:
-            if set(self.numeric) & set(self.free) and "columns.area" not in self.answers:
-                self.remarks.append("No column is headed as an area, so every patch has area 1.")
+            if "columns.area" not in self.answers:
+                self._remark_on_equal_areas()
             return None, ""
         table = self.table
         areas = table.numbers(self.of["area"], signed=False, gaps=False)

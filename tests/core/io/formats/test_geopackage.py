@@ -31,7 +31,7 @@ FENS = Path(__file__).parents[4] / "assets" / "samples" / "fens.geojson"
     [
         ("geojson", "EPSG:4326"),
         ("shp", "EPSG:3857"),
-        ("shp", "EPSG:3067"),
+        ("shp", "EPSG:32635"),
         ("shp", "EPSG:3035"),
         ("gpkg", "EPSG:4807"),
         ("shp", "+proj=tmerc +lon_0=25 +ellps=intl +units=us-ft"),
@@ -40,7 +40,7 @@ FENS = Path(__file__).parents[4] / "assets" / "samples" / "fens.geojson"
 )
 def test_results_lie_on_the_original(suffix, crs, tmp_path):
     _, shapes, fields = vectors.read(FENS)
-    shapes = vectors.moved(shapes, "EPSG:4326", crs or "EPSG:3067")
+    shapes = vectors.moved(shapes, "EPSG:4326", crs or "EPSG:32635")
     path = vectors.write(tmp_path / f"in.{suffix}", shapes, crs, {"name": fields["name"]})
     patches = read_patches(path, units=None if crs else "m")
     sim = Simulation(IncidenceFunction(patches, distance=400), seed=3)

@@ -189,6 +189,13 @@ def test_a_shape_that_would_take_too_much_is_refused(form, shape, message):
         parse_patches(vectors.content(form, [SQUARES[0], shape()], None))
 
 
+def test_two_very_detailed_outlines_are_measured_between_centres_only():
+    content = vectors.content("gpkg", [ring_of(21_000, 1), ring_of(21_001, 1)], None)
+    assert parse_patches(content).content.size == 2
+    with pytest.raises(InputError, match="too detailed to measure between their edges"):
+        parse_patches(content, {"between": "edges"})
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

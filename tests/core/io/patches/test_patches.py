@@ -122,6 +122,7 @@ def test_distances(text, names):
         ("0,0.3,0.1\n0.3,0,0.2\n0.1,0.2,0", "If these are rates"),
         ("0,30,0\n30,0,50\n0,50,0", "means that the patches touch"),
         (table("x,y,Flaeche", "{x},{y},{area}"), "every patch has area 1"),
+        (table("x,y,area", "{x},{y},"), "'area' holds no plain numbers"),
         (table("", "{x},{y}"), "taken as x, then y"),
         ("name,x,y\nA,1,2\nB,3,4\nTotal,4,6", "totals from line 4 on are left out"),
         ("x,y,occupied\n1,2,\n3,4,", "has no values"),

@@ -49,6 +49,11 @@ def test_compass_points_tell_the_axes_where_headings_do_not():
     assert patches.areas.tolist() == [2.5, 3]
 
 
+def test_names_are_no_angles():
+    patches = reading("North,lat,lon\nN1,60.1,19.9\nN2,60.2,19.8").content
+    assert patches.names == ("N1", "N2")
+
+
 def test_an_impossible_angle_is_refused_by_its_place():
     with pytest.raises(InputError, match="Line 3, column 2: '60°75'N' is no angle"):
         reading("name,lat,lon,area\nA,60°06'N,19°54'E,1\nB,60°75'N,19°54'E,1")
@@ -67,6 +72,7 @@ def test_neighbours_in_two_zones_are_measured_in_degrees():
     [
         (ZONES.replace("utm_zone", "band"), 1562.56, "The degrees are used"),
         (ZONES.replace("lat,lon", "p,q"), 446_000, "'utm_zone' has several zones"),
+        (ZONES.replace("47.9975,11", "NA,11"), 446_000, "'utm_zone' has several zones"),
         # Web Mercator, a slip in a latitude, and then three that agree.
         ("x,y,lon,lat\n0,8399738,0,60\n2226,8399738,0.02001,60", 2226, "disagree"),
         ("x,y,lon,lat\n0,0,7.0001,46.0001\n0,1112,7.0001,64.0101", 1112, "disagree"),

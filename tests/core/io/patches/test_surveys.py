@@ -136,6 +136,10 @@ def test_years_head_the_columns_of_a_workbook(tmp_path):
         ),
         ("patch,x,y,year,occ\nA,1,2,2019,1\nA,,,2020,0\nB,3,4,2020,1", {}, 2, [0, 1], ""),
         ("patch,x,y,year,occ\nA,1,2,2019,1\nB,3,4,2020,0", {}, 0, [1, 0], "has area 1"),
+        (
+            "x,y,year,occ\n1,2,2019,1\n1,2,2020,0\n3,4,2020,0\n5,6,2019,1",
+            *({}, 0, [1, 0, 0, 1], "repeat the position"),
+        ),
         ("name,x,y,occupied\nA,1,2,P\nB,3,4,A\nC,5,6,p", {}, 0, [1, 0, 1], ""),
         ("patch,x.crd,y.crd,A,p\nA,1,2,2.5,1\nB,4,2,0.5,0", {}, 0, None, "If 'p' holds it"),
         ("A,1900,2000\nB,100,200\nC,7,9", {}, 0, None, "no headings"),
