@@ -75,7 +75,7 @@ def compare_flow(title, model, reaction, state, duration, fewest_steps):
 
     def error(work):
         with np.errstate(all="ignore"):
-            return np.abs(work() / truth - 1).max()
+            return (np.abs(work() - truth) / (truth + 1e-3)).max()
 
     works = {"typed": functools.partial(ours, model, state, round(duration / model.sampling))}
     allowed = 1.5 * error(works["typed"])
@@ -115,7 +115,7 @@ def textbook():
     text = """du/dt = 0.16∇²u - uv² + F(1 - u)
         dv/dt = 0.08∇²v + uv² - (F + k)v
         F = 0.035; k = 0.06
-        u(0) = 1; v(0) = uniform() < 0.1"""
+        u(0) = 1 - 2v(0); v(0) = 0.25 (sin(x/5) sin(y/7) > 0.5)"""
     for sampling in (1, 10):
         model = Equations(text, shape=SHAPE, sampling=sampling)
         state = ours(model, "as_written", 500 // sampling)

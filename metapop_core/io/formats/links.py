@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import Any
 from urllib.parse import parse_qsl, quote_plus, urlencode
 
-from metapop_core.display.about import is_built_in
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import MODELS
 from metapop_core.models.equations.starts import AS_WRITTEN
@@ -88,13 +87,8 @@ def from_query(
             damaged.append(f"{name} is damaged; the link may have been cut short.")
     # Released links leave out the start near_uniform, also beside a text that states its own. They
     # all have a seed, so only a text in a link that somebody typed starts as written.
-    is_typed = "text" in texts or not is_built_in(kind)
     scenario, problems = from_entries(entries, check_model, was_saved=True)
-    if (
-        "initial" not in texts
-        and scenario.initial == AS_WRITTEN
-        and ("seed" in texts or not is_typed)
-    ):
+    if "initial" not in texts and "seed" in texts and scenario.initial == AS_WRITTEN:
         scenario = replace(scenario, initial="near_uniform")
     return scenario, [*damaged, *problems.values()]
 

@@ -92,6 +92,9 @@ class TypedDynamics(Mapped, BatchedModel):
             state = self.everywhere(self.typical()) * (np.arange(self.shape[-1]) < end)
         else:
             state = super().start(name, draws)
+        for row in self._signed if name == "near_uniform" else ():
+            if not state[row].any():  # A ripple in proportion to 0 would be none.
+                state[row] = 0.01 * self.random_starts(draws, 0, 1)[0, row]
         # Before the start, a variable was as it is at the start.
         return state[list(self.program.sources)]
 

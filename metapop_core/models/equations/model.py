@@ -131,6 +131,9 @@ def _variant(base: type["Equations"], text: str) -> type["Equations"]:
         for calculation in (program.step, program.start)
     )
     starts = {AS_WRITTEN: "As written", **base.starts} if program.stated_starts else base.starts
+    # `Equations()` keeps its released start. As written, all its patches would crash together.
+    if text == HOST_PARASITOID:
+        starts = {**base.starts, **starts}
     members = {
         "__module__": base.__module__,
         "__qualname__": base.__qualname__,

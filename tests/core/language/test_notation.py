@@ -245,6 +245,8 @@ def test_the_stated_start_is_the_default_and_the_old_one_remains():
     model = Equations(text, shape=1)
     assert Simulation(model, initial="near_uniform").state.item() == pytest.approx(100, rel=0.01)
     assert Simulation(Equations("N' = N")).initial == "near_uniform"
+    assert Simulation(Equations()).initial == "near_uniform"
+    assert Simulation(Equations("dx/dt = x - x³\nsigned x", shape=9)).state.all()
     bistable = Equations("dN/dt = N(N - 1)(2 - N)\nN(0) = a\na = 1 in 0..3", shape=1)
     ends = sweep(bistable, {"a": [0.5, 1.5]}, "mean")
     assert ends["mean"].values.ravel().round(3).tolist() == [0, 2]
