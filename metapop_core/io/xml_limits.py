@@ -85,6 +85,8 @@ class XmlReader:
 
 
 class _ElementCounter(XmlReader):
+    """Reads XML only to count its elements, and so to refuse a document with too many."""
+
     def __init__(self, what: str) -> None:
         super().__init__(what)
         self.counts: Counter[str] = Counter()

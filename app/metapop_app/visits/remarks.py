@@ -76,6 +76,8 @@ def slow_remarks(
 
 
 class _Sighting(NamedTuple):
+    """A remark, as it was last found."""
+
     remark: Remark
     text: str  # the equations that its mends fit
     time: float
