@@ -92,7 +92,7 @@ def least_sizes(model: Model) -> Array:
 
     A density counts however small it is. For a signed variable, 0 is a value like any other.
     """
-    sizes = _LEAST_SIGNED * model.typical()
+    sizes = _LEAST_SIGNED * np.asarray(model.typical())
     sizes[density_variables(model)] = 1e-300
     return sizes
 
