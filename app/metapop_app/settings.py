@@ -3,8 +3,6 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from metapop_core.numerics.cores import core_count
-
 
 @dataclass(frozen=True)
 class Limits:
@@ -41,6 +39,9 @@ class Settings:
 
     @property
     def worker_count(self) -> int:
+        # Imported late, since the core takes a second and `metapop --help` needs none of it.
+        from metapop_core.numerics.cores import core_count
+
         return self.workers or core_count()
 
     @property

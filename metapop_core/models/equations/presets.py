@@ -184,11 +184,11 @@ PRESETS = (
         "random",
         speed=10,
     ),
-    Preset("A Fisher front", {"text": FISHER_FRONT, "shape": (300,), "boundary": "reflecting"}),
+    Preset("A Fisher front", {"text": FISHER_FRONT, "shape": (240,), "boundary": "reflecting"}),
     Preset("Banded vegetation on a slope", {"text": BANDED_VEGETATION, "shape": (32, 64)}),
     Preset(
         "A fat-tailed invasion speeds up",
-        {"text": FAT_TAIL, "shape": (400,), "boundary": "reflecting"},
+        {"text": FAT_TAIL, "shape": (240,), "boundary": "reflecting"},
         speed=10,
     ),
     Preset("A seasonal epidemic", {"text": SEASONAL_EPIDEMIC, "shape": (1,), "sampling": 0.05}),

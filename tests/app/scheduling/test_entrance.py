@@ -20,5 +20,5 @@ def test_commands_and_notebooks_load_only_their_part_of_the_scheduler():
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     prefix = "metapop_app.scheduling."
     parts = {name.removeprefix(prefix) for name in loaded if name.startswith(prefix)}
-    assert parts == {"clock", "priority", "workers"}
+    assert parts == {"clock", "priority", "process_memory", "workers"}
     assert not loaded & {"bokeh", "panel", "holoviews", "tornado", "distributed"}

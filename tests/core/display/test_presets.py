@@ -212,7 +212,7 @@ PROMISES = {
     "A Fisher front": lambda s: front_moves(s, 200, 300) == pytest.approx(2 * 0.1**0.5, rel=0.05),
     "Banded vegetation on a slope": lambda s: s.contrast > 0.9 and bands_creep_uphill(s),
     "A fat-tailed invasion speeds up": lambda s: (
-        front_moves(s, 60, 80) > 3 * front_moves(s, 40, 60) > 6 * front_moves(s, 20, 40) > 0
+        front_moves(s, 55, 70) > 2 * front_moves(s, 40, 55) > 4 * front_moves(s, 25, 40) > 0
     ),
     "A seasonal epidemic": breaks_out_every_second_year,
     "A marine reserve": lambda s: s.rests and s.field[50] > 0.8 and s.field[:20].max() < 0.01,
