@@ -6,6 +6,7 @@ from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
+from metapop_core import InputError
 from metapop_core.io.formats.links import to_query
 from metapop_core.modelling.registry import MODELS
 from metapop_core.running.scenario import from_preset
@@ -49,7 +50,10 @@ def prediction_for(scenario):
     """Without its numbers, where those follow the run."""
     simulation = scenario.simulation()
     model = simulation.model
-    prediction = model.display.prediction(simulation.observe())
+    try:
+        prediction = model.display.prediction(simulation.observe())
+    except InputError as error:
+        return re.escape(str(error))
     pattern = re.escape(prediction.text if prediction else "")
     follows_run = getattr(model, "growth_follows_run", False)
     return re.sub(r"\d+", r"\\d+", pattern[:20]) if follows_run else pattern
