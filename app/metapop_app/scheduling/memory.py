@@ -16,7 +16,7 @@ from metapop_core import InputError
 _BARE_SERVER = 400 * MEGABYTE
 BARE_WORKER = 200 * MEGABYTE
 # Workers are stopped at this share of the total, since they go on growing between measurements.
-_USABLE_SHARE = 0.9
+_USABLE_SHARE = 0.85
 # A claim up to this size is never refused. Every preset is below it.
 _ORDINARY = 8 * MEGABYTE
 # Runs may fill this share of the claims' budget. The rest is kept for files, which soon leave.

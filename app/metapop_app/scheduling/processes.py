@@ -30,7 +30,7 @@ _COMPILING_SECONDS = 300
 _SECONDS_BETWEEN_MEASUREMENTS = 0.05
 # This many workers may always start, however little memory is free, so that work never stalls.
 _FEWEST_WORKERS = 2
-# A worker up to this size holds little besides its libraries. Its work is never stopped.
+# A worker up to this size holds little besides its libraries.
 _LEAN_WORKER = 1.75 * BARE_WORKER
 
 
@@ -217,7 +217,8 @@ class Processes:
     def enforce_memory_limits(self) -> None:
         """End a worker that is over its own limit, or whichever must go to keep within the total.
 
-        Idle workers go first, and then the largest. Work in a lean worker is never stopped.
+        Idle workers go first, and then the largest. Work in a lean worker is stopped only if more
+        workers are busy than may always start.
         """
         sizes = {pool: pool.resident_bytes for pool in self._pools - self._stopped_for.keys()}
         excess = sum(sizes.values()) - self._memory.left_for_workers()
@@ -228,8 +229,10 @@ class Processes:
         while excess > 0 and len(self._idle) > self._waiting:
             excess -= sizes[self._idle[0]]
             self._end(self._idle[0])
-        if excess > 0 and largest is not None and sizes[largest] > _LEAN_WORKER:
-            self._stop(largest, _CrowdedOut())
+        if excess > 0 and largest is not None:
+            are_many = len(self._busy & sizes.keys()) > _FEWEST_WORKERS
+            if are_many or sizes[largest] > _LEAN_WORKER:
+                self._stop(largest, _CrowdedOut())
 
     def _stop(self, pool: LocalPool, reason: OutOfMemory | _CrowdedOut) -> None:
         self._stopped_for[pool] = reason
