@@ -90,7 +90,8 @@ class EquationsDisplay(Display[Equations], of=Equations):
         views = [View("growth", _growth_chart, slow=True)]
         if isinstance(model.space, Lattice) and model.patch_count >= _FEWEST_FOR_WAVES:
             views.append(spatial_spectrum_view(model))
-        if model.program.parameters:
+        # With time or position in the equations there is no uniform state to map.
+        if model.program.parameters and not model.program.count("t", "x", "y"):
             views.append(_stability_view(model))
         return [*views, *quality_views(model)]
 
