@@ -49,7 +49,8 @@ def main():
                     model = kind(**preset.parameters).changed(**changes)
                 except InputError:
                     continue
-                for start in [preset.initial] if changes else model.starts:
+                own_start = preset.initial or next(iter(model.starts))
+                for start in [own_start] if changes else model.starts:
                     print(kind.key, preset.title, *changes, start, "|", digest(model, 3, start))
 
 
