@@ -110,6 +110,8 @@ class Tab:
         return self.column("state", 0, "image")
 
     def place(self, key, x, y):
+        # A new figure has its data two frames before it shows, and until then takes no pointer.
+        self.until(lambda: self.figure(key, "figure.node.style.visibility === ''"))
         place = self.figure(key, f"figure.placeOf({{x: {x}, y: {y}}})")
         return place["x"], place["y"]
 
