@@ -9,6 +9,7 @@ from metapop_core import InputError, Model, Simulation
 from metapop_core.analysis import diagrams
 from metapop_core.analysis.attractors import Census
 from metapop_core.analysis.spectra import RunningSpectrum, Spectrum
+from metapop_core.display.charted import Charted
 from metapop_core.display.charts import Chart
 from metapop_core.errors import unknown
 from metapop_core.modelling.values import Observed
@@ -131,7 +132,7 @@ def of_spectrum(spectrum: Spectrum) -> ChartCatalogue:
 
 
 def catalogue_of(source: object, variable: str | None = None) -> ChartCatalogue:
-    """List the charts of a simulation, model, census or spectrum; else raise `TypeError`."""
+    """List the charts of a simulation, a model or a result; else raise `TypeError`."""
     match source:
         case Simulation():
             return of_run(source, variable)
@@ -141,6 +142,9 @@ def catalogue_of(source: object, variable: str | None = None) -> ChartCatalogue:
             return of_census(source, variable)
         case Spectrum():
             return of_spectrum(source)
+        case Charted():
+            charts = source._charts()
+            return ChartCatalogue(charts, tuple(charts)[:1])
     raise TypeError(
         "plot needs a simulation, a model, a census, a sweep or a spectrum, "
         f"not {type(source).__name__}."
