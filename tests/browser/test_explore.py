@@ -50,9 +50,9 @@ def test_a_change_is_marked_and_starts_the_spectrum_afresh(visit):
     assert tab.column("series", 4, "x").tolist() == [tab.generation]
 
 
-def test_zoom_survives_streaming(visit):
+def test_a_hesitant_drag_zooms_and_the_zoom_survives_streaming(visit):
     tab = visit()
-    tab.drag("state", (10, 10), (30, 30))
+    tab.drag("state", (10, 10), (30, 30), hesitation_ms=400)
     tab.run_for(20)
     tab.set("alpha", 0.6)
     tab.run_for(20)

@@ -118,11 +118,11 @@ class Tab:
     def click(self, key, x, y):
         self.page.mouse.click(*self.place(key, x, y))
 
-    def drag(self, key, start, end):
-        # Bokeh takes 300 ms of holding still for a long press, so find both places first.
+    def drag(self, key, start, end, hesitation_ms=0):
         start, end = self.place(key, *start), self.place(key, *end)
         self.page.mouse.move(*start)
         self.page.mouse.down()
+        self.page.wait_for_timeout(hesitation_ms)
         self.page.mouse.move(*end, steps=8)
         self.page.mouse.up()
 

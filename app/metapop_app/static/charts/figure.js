@@ -11,6 +11,8 @@ const isEmpty = (layerData) => Object.values(layerData)[0].values.length === 0;
 const SQUARE_MARGIN = 46;
 // In less width, as for twin runs on a phone, axes would leave no room for the picture.
 const NARROWEST_WITH_AXES = 240;
+// The longest delay that a timer accepts.
+const NEVER_MS = 2 ** 31 - 1;
 
 // As in display/charts.py. Any other ring is a hole in the polygon before it.
 const STARTS_POLYGON = 2;
@@ -101,6 +103,8 @@ export class Figure {
   static async embed(blueprint, node) {
     // An empty logarithmic chart is no cause for a warning.
     Bokeh.set_log_level("error");
+    // Bokeh ignores a drag that begins with 300 ms of holding still, which it takes for a long press.
+    Bokeh.require("core/ui_gestures").UIGestures.press_threshold = NEVER_MS;
     const bokehDocument = Bokeh.require("document").Document.from_json(JSON.parse(blueprint));
     const views = await Bokeh.embed.add_document_standalone(bokehDocument, node);
     return new Figure(blueprint, views.roots[0], node);
