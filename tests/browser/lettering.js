@@ -74,9 +74,14 @@ function faultsOf(card) {
 
 /** Those of all the charts in sight; null while one is still to be drawn. */
 window.letteringFaults = async () => {
-  const cards = [...(await window.metapop).board.cards.values()].filter((card) => card.inSight);
-  if (cards.some((card) => !card.figure?.data || card.stale)) return null;
-  // Bokeh lays a figure out in one frame, and paints it in the next.
+  const { board } = await window.metapop;
+  const inSight = () => [...board.cards.values()].filter((card) => card.inSight);
+  const figures = inSight().map((card) => card.figure);
+  // A card's size follows its figure's in the next frame, and the figure is then fitted again.
   for (let frame = 0; frame < 3; frame++) await new Promise(requestAnimationFrame);
-  return cards.every((card) => card.figure) ? cards.flatMap(faultsOf) : null;
+  // Bokeh paints on a timer of its own, so no count of frames says that it has.
+  const isToBePainted = (view) => view._needs_paint || view._invalidate_all;
+  const isPainted = ({ figure, stale }) =>
+    figure?.data && figures.includes(figure) && !stale && !isToBePainted(figure.view);
+  return inSight().every(isPainted) ? inSight().flatMap(faultsOf) : null;
 };
