@@ -13,22 +13,20 @@ from metapop_core.display.lattice import MOST_DOTS, spatial_spectrum_view, wave_
 from metapop_core.display.maps import quality_views
 from metapop_core.display.network import MODES_AXIS, MODES_NOTE
 from metapop_core.display.presets import Preset
-from metapop_core.display.verdicts import Prediction, stability_prediction
+from metapop_core.display.verdicts import Prediction
 from metapop_core.errors import InputError
-from metapop_core.language.checks import cell_size
 from metapop_core.language.domains import OnWaves
 from metapop_core.language.operations import DERIVATIVES, SPATIAL
 from metapop_core.language.system import System
 from metapop_core.language.typesetting import typeset
-from metapop_core.modelling.model import density_variables, present_variables, signed_variables
+from metapop_core.modelling.model import density_variables, signed_variables
 from metapop_core.modelling.values import Observed
 from metapop_core.models.equations.about import account_of
 from metapop_core.models.equations.model import Equations
+from metapop_core.models.equations.predictions import cell_size_of, equilibrium_words, prediction_of
 from metapop_core.models.equations.presets import PRESETS
 from metapop_core.models.equations.scales import colour_peaks, has_neutral_level
 from metapop_core.numerics.jit import Array
-from metapop_core.numerics.spectral import DENSE_LIMIT
-from metapop_core.parameters.declarative import derived
 from metapop_core.space import Lattice
 
 REGIONS = ("stable", "waves grow", "unstable alone", "species lost", "none found")
@@ -61,29 +59,14 @@ class EquationsDisplay(Display[Equations], of=Equations):
 
     @property
     def cell_width(self) -> float:
-        return _cell_size(self.model)
+        return cell_size_of(self.model)
 
     def colour_scale(self, variable: int) -> Range:
         peak = float(colour_peaks(self.model)[variable])
         return (-peak if variable in signed_variables(self.model) else 0.0, peak)
 
     def prediction(self, run: Observed) -> Prediction:
-        model = self.model
-        model.system().check_autonomous()
-        if has_neutral_level(model) and not _is_near_equilibrium(model, run):
-            raise InputError(
-                "Where this run ends may depend on its start, as when a total is conserved. The "
-                "equilibrium that was found is neutral, and the run is not near it."
-            )
-        unknowns = len(model.variables) * model.space.land_count
-        if model.system().treats_patches_alike or unknowns <= DENSE_LIMIT:
-            return _stability_prediction(model)
-        model.system().check_homogeneous()
-        if not isinstance(model.space, Lattice) or model.habitat is not None:
-            raise InputError("These patches differ, and are too many to examine here.")
-        endless = model.changed(boundary="periodic")
-        text = _stability_prediction(endless).text
-        return Prediction(text, assumes="small ripples, no noise and no edges")
+        return prediction_of(self.model, run)
 
     def views(self) -> list[View]:
         model = self.model
@@ -94,12 +77,6 @@ class EquationsDisplay(Display[Equations], of=Equations):
         if model.program.parameters and not model.program.count("t", "x", "y"):
             views.append(_stability_view(model))
         return [*views, *quality_views(model)]
-
-
-@derived
-def _cell_size(model: Equations) -> float:
-    system = model.system()
-    return cell_size(model.program, system.geometry, system.parameters)
 
 
 def _default_axes(model: Equations) -> tuple[str, ...]:
@@ -116,29 +93,6 @@ def _default_axes(model: Equations) -> tuple[str, ...]:
     ]
     order = dict.fromkeys([*moving[::-1][:2], *range(len(program.parameters))])
     return tuple(program.parameters[index].name for index in order)[:2]
-
-
-def _is_near_equilibrium(model: Equations, run: Observed) -> bool:
-    """Whether each variable's mean is within a tenth of its size from the uniform equilibrium."""
-    flat = np.asarray(model.system().flat_equilibrium)
-    gaps = np.abs(model.space.on_land(run.state).mean(axis=1) - flat)
-    return bool((gaps <= 0.1 * np.where(flat == 0, model.typical(), np.abs(flat))).all())
-
-
-def _equilibrium_words(model: Equations) -> str:
-    flat = model.system().flat_equilibrium
-    if flat is None or not flat.any() or not model.system().treats_patches_alike:
-        return ""
-    pairs = zip(present_variables(model), flat, strict=False)
-    return ", at " + ", ".join(f"{name} = {value:.3g}" for name, value in pairs if value)
-
-
-def _stability_prediction(model: Equations) -> Prediction:
-    by_wave = model.system().treats_patches_alike
-    has_units = any(each.head.name == "cell_size" for each in model.program.statements)
-    size = _cell_size(model) if has_units else None
-    where = _equilibrium_words(model)
-    return stability_prediction(model, where=where, by_wave=by_wave, cell_size=size)
 
 
 def _growth(system: System, waves: OnWaves) -> Array:
@@ -169,7 +123,7 @@ def _growth_label(model: Equations) -> str:
 def _growth_chart(model: Equations, _: Observed) -> Chart:
     """With shorter words than a wave chart's own, since the editor leaves it less room."""
     chart = replace(_wave_chart(model), title=_GROWTH_TITLE, y_label=_growth_label(model))
-    if has_neutral_level(model) and (where := _equilibrium_words(model)):
+    if has_neutral_level(model) and (where := equilibrium_words(model)):
         return replace(chart, note=f"For one equilibrium of perhaps many{where}. {chart.note}")
     return chart
 
