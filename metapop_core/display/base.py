@@ -46,6 +46,8 @@ class View:
         The parameter of which it is a map, for the brush.
     axes_among : tuple of str, optional
         Parameters of which any two can be its axes. `draw` is then given them as `axes=`.
+    needs_space : bool, default False
+        Whether it is about differences between patches, so that the page leaves it out for one.
 
     Examples
     --------
@@ -65,6 +67,7 @@ class View:
     sets: tuple[str, ...] = ()
     paints: str = ""
     axes_among: tuple[str, ...] = ()
+    needs_space: bool = False
 
     def over(self, axes: tuple[str, ...]) -> "View":
         """The view with the two parameters `axes` on its axes, if it can have them; else itself."""
@@ -93,6 +96,8 @@ class Display(Generic[Shown]):
         What it first offers to measure.
     theory_first : bool
         Whether its second view stands beside the run, in place of the spectrum.
+    between_patches : tuple of str
+        Parameters that only say how patches affect each other. One patch gets no controls for them.
     topic : str
         The heading under which menus and the gallery list it.
 
@@ -114,6 +119,7 @@ class Display(Generic[Shown]):
     sweep_axes: ClassVar[tuple[str, ...]] = ()
     sweep_measure: ClassVar[str] = "pattern"
     theory_first: ClassVar[bool] = False
+    between_patches: ClassVar[tuple[str, ...]] = ()
     topic: ClassVar[str] = about.OWN_TOPIC
     # A built-in system's. The symbols are all that its equations can have, at any setting.
     _account: ClassVar[About | None] = None
