@@ -53,6 +53,13 @@ class OnWaves:
         """Return the wave that is the same in all patches."""
         return replace(self, around=self.neighbours, diffuse=0.0, wavenumbers=())
 
+    @property
+    def is_uniform(self) -> np.ndarray:
+        """Whether each wave is the same in all patches."""
+        if self.wavenumbers:
+            return np.asarray(sum(map(np.abs, self.wavenumbers)) == 0)
+        return np.abs(self.diffuse) < 1e-11
+
     def given(self, name: str) -> Any:
         return np.float64({"k": self.neighbours, "habitat": 1}.get(name, 0))
 

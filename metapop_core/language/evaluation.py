@@ -194,3 +194,36 @@ class Evaluation:
             if (where := ~np.isfinite(self.values[place]) & matters).any():
                 return place, where
         return None
+
+
+def repeated_evaluation(
+    calculation: Calculation, domain: Domain, parameters: Sequence[Any]
+) -> Callable[[Array], list[Array]]:
+    """Return a function from a state to its results, for many calls at the same `parameters`.
+
+    Whatever does not depend on the state is evaluated only once, and a draw is its mean.
+    """
+    operations = calculation.operations
+    values = Evaluation(calculation, domain, parameters, [1.0] * len(calculation.results)).values
+    variables = [(at, each.index) for at, each in enumerate(operations) if each.kind == "variable"]
+    steps: list[tuple[int, Callable[..., Any], tuple[int, ...]]] = []
+    for place in np.flatnonzero(calculation.depending_on(["variable"])).tolist():
+        kind, inputs, index = operation = operations[place]
+        if kind in SPATIAL:
+            steps.append((place, functools.partial(domain.spread, operation), inputs))
+        elif kind == "whole_power":
+            steps.append((place, lambda base, exponent=index: base**exponent, inputs))
+        elif kind in ("<", "<=", "=="):  # NumPy does no arithmetic on truth values.
+            steps.append((place, lambda a, b, test=_RULES[kind][0]: 1.0 * test(a, b), inputs))
+        elif kind != "variable":
+            steps.append((place, _RULES[kind][0], inputs))
+
+    def results_at(state: Array) -> list[Array]:
+        for place, row in variables:
+            values[place] = state[row]
+        with np.errstate(all="ignore"):
+            for place, function, inputs in steps:
+                values[place] = function(*[values[each] for each in inputs])
+        return [values[place] for place in calculation.results]
+
+    return results_at

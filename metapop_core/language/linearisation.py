@@ -12,6 +12,7 @@ from metapop_core.language.program import Program
 from metapop_core.numerics.jit import Array
 from metapop_core.numerics.newton import Equations
 from metapop_core.numerics.spectral import DENSE_LIMIT
+from metapop_core.theory.dynamics import eigenvalues_of
 
 _NEWTON_STEPS = 40
 # Guesses of an equilibrium, as multiples of the typical values.
@@ -20,7 +21,14 @@ _MIXED_GUESSES = 6
 
 
 def _stacked(rows: Sequence[Any], shape: tuple[int, ...], axis: int) -> np.ndarray:
-    return np.stack([np.broadcast_to(0.0 if row is None else row, shape) for row in rows], axis)
+    """Broadcast `rows` to `shape` and stack them along a new `axis`. None stands for zeros."""
+    is_complex = any(np.iscomplexobj(row) for row in rows)
+    axis %= len(shape) + 1
+    stack = np.zeros((*shape[:axis], len(rows), *shape[axis:]), complex if is_complex else float)
+    for index, row in enumerate(rows):
+        if row is not None:
+            stack[(slice(None),) * axis + (index,)] = row
+    return stack
 
 
 def linearised(
@@ -35,15 +43,6 @@ def linearised(
     shape = np.broadcast_shapes(state.shape[:-1], *map(np.shape, [*parameters, waves.around]))
     results = _stacked(evaluation.results(), shape, axis=-1)
     return results, _stacked(evaluation.slopes(), (*shape, waves.variables), axis=-2)
-
-
-def eigenvalues_of(matrices: np.ndarray) -> np.ndarray:
-    """Return the eigenvalues of a stack of small matrices; NaN for a matrix that is not finite."""
-    if matrices.shape[-1] == 1:
-        return matrices[..., 0]
-    is_finite = np.isfinite(matrices).all(axis=(-2, -1))
-    values = np.linalg.eigvals(np.where(is_finite[..., None, None], matrices, 0))
-    return np.where(is_finite[..., None], values, np.nan)
 
 
 def growth_of(program: Program, eigenvalues: np.ndarray) -> Array:

@@ -13,7 +13,7 @@ from metapop_core.language import linearisation
 from metapop_core.language.domains import OnPatches, OnWaves
 from metapop_core.language.evaluation import Drawing, Evaluation, mean_of_draw
 from metapop_core.language.geometry import Geometry
-from metapop_core.language.operations import Calculation, Operation
+from metapop_core.language.operations import SPATIAL, Calculation, Operation
 from metapop_core.language.program import Program
 from metapop_core.language.stencils import discretised
 from metapop_core.language.waves import WaveChoice
@@ -89,6 +89,18 @@ class System:
     def treats_patches_alike(self) -> bool:
         """Whether there can be a uniform state, whose waves can be examined one by one."""
         return self.geometry.treats_patches_alike(self.program.step)
+
+    @property
+    def joins_patches(self) -> bool:
+        """Whether there are several patches, and the equations have a term of space."""
+        return self.geometry.size > 1 and self.program.count(*SPATIAL) > 0
+
+    def place_of(self, name: str) -> int:
+        """Return the place of the parameter `name` among `parameters`, or raise `InputError`."""
+        names = [each.name for each in self.program.parameters]
+        if name not in names:
+            raise unknown("parameter of the equations", name, names)
+        return names.index(name)
 
     def check_autonomous(self) -> None:
         """Raise `InputError` if the equations depend on time."""
@@ -191,16 +203,15 @@ class System:
 
         `values` maps the names of some parameters to arrays that broadcast together.
         """
-        names = [each.name for each in self.program.parameters]
-        if others := values.keys() - set(names):
-            raise unknown("parameter of the equations", min(others), names)
+        parameters: list[Any] = list(self.parameters)
+        for name, each in values.items():
+            parameters[self.place_of(name)] = each
         self.check_homogeneous()
         if isinstance(self.space, Network) and not self.treats_patches_alike:
             raise InputError("This network has no uniform state whose modes could be tested.")
         # Growth changes smoothly from wave to wave, so for a whole map a sample of them serves.
         points = math.prod(np.broadcast_shapes(*map(np.shape, values.values())))
         waves = self.waves.sample(most=max(32, 100_000 // points))
-        parameters = [values.get(*each) for each in zip(names, self.parameters, strict=True)]
         return linearisation.leading_growth(self.program, waves, parameters)
 
     def threshold(self, name: str, ends: tuple[float, float], present: float) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from metapop_core import budget
 from metapop_core.errors import DivergedError, InputError
 from metapop_core.language.mistakes import Remark
+from metapop_core.language.system import System
 from metapop_core.modelling.displayed import Displayed
 from metapop_core.modelling.values import Observed, StepRequest
 from metapop_core.numerics.draws import Draws
@@ -87,6 +88,8 @@ class Model(Declarative, Displayed):
     _is_forced: ClassVar[bool] = False
     # Values that let a saved scenario run as it did, though a new one like it is refused.
     _released_values: ClassVar[Mapping[str, Any]] = {}
+    # No variable can be greater than this, as a share cannot be greater than 1.
+    _upper_bound: ClassVar[float] = math.inf
 
     shape: tuple[int, ...] = (1,)
 
@@ -342,6 +345,18 @@ class Model(Declarative, Displayed):
     def _trial_model(self) -> "Model":
         """A model with the same local dynamics, which is as cheap to step as possible."""
         return self
+
+    def _equal_patches(self) -> dict[str, Any]:
+        """The values that would give all patches the same dynamics, beyond `_trial_model`."""
+        return {}
+
+    def _rates_of_change(self, state: Array) -> Array | None:
+        """The rates of change at `state` without noise, if the model has a formula for them."""
+        return None
+
+    def _typed_system(self) -> System | None:
+        """The equations behind the step, if they were typed and so have exact derivatives."""
+        return None
 
     @derived
     def _flat_equilibrium(self) -> Array | None:

@@ -12,7 +12,7 @@ from metapop_core.space import Lattice
 from metapop_core.theory.jacobians import Steppable, response
 
 
-def _wave_matrices(model: Steppable, lattice: Lattice, state: Array, trial: int) -> np.ndarray:
+def _measured_matrices(model: Steppable, lattice: Lattice, state: Array, trial: int) -> np.ndarray:
     """The Jacobian of each wave, shaped (*shape, variables, variables)."""
     waves = lattice.to_modes(Draws(trial, START).uniform(lattice.shape)[0] - 0.5)
     waves /= np.abs(waves)
@@ -27,16 +27,23 @@ def _wave_matrices(model: Steppable, lattice: Lattice, state: Array, trial: int)
     return matrices
 
 
+def wave_matrices(model: Steppable, lattice: Lattice, state: Array) -> np.ndarray | None:
+    """Return each wave's Jacobian at a uniform `state`, or None if the waves mix."""
+    first, second = (_measured_matrices(model, lattice, state, trial) for trial in (0, 1))
+    if not np.abs(first - second).max() <= 1e-6 * max(np.abs(first).max(), 1):
+        return None
+    return (first + second) / 2
+
+
 def wave_multipliers(model: Steppable, lattice: Lattice, state: Array) -> np.ndarray | None:
     """Return the multipliers of a uniform `state`, shaped (*shape, variables).
 
     The waves are laid out as in `lattice.mode_sums`. The result is None if the waves mix, as when
     the step favours some patches over others.
     """
-    first, second = (_wave_matrices(model, lattice, state, trial) for trial in (0, 1))
-    if not np.abs(first - second).max() <= 1e-6 * max(np.abs(first).max(), 1):
+    matrices = wave_matrices(model, lattice, state)
+    if matrices is None:
         return None
-    matrices = (first + second) / 2
     values = matrices[..., 0] if len(state) == 1 else np.linalg.eigvals(matrices)
     is_real = np.abs(values.imag).max() <= 1e-7 * max(np.abs(values).max(), 1)
     return values.real if is_real else values

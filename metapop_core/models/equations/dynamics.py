@@ -136,6 +136,9 @@ class TypedDynamics(Mapped, BatchedModel):
         """The program with its space and its values, as the theory takes them."""
         return System.of(self.program, self._geometry(), self._parameters)
 
+    def _typed_system(self) -> System | None:
+        return None if self.replaces_step else self.system()
+
     # Running
 
     @derived

@@ -253,6 +253,12 @@ class LongRange(Mapped, SlatkinModel):
             return habitat.values
         return self.capacity * self._scatter("capacity") if _has_no_map(self) else self.capacity
 
+    def _equal_patches(self) -> dict[str, Any]:
+        values: dict[str, Any] = {f"{name}_spread": 0.0 for name in _MAPPED}
+        if self.space.habitat:
+            values |= {"habitat": None, "capacity": self.space.on_land(self.capacities()).mean()}
+        return {**super()._equal_patches(), **values, "shape": (1,), "boundary": "periodic"}
+
     def patch_values(self, name: str) -> Array:
         if (
             name in ("growth", "slope")

@@ -94,6 +94,10 @@ class SlatkinModel(BatchedModel):
                     f"Give {name} as one number to change the size."
                 )
 
+    def _equal_patches(self) -> dict[str, Any]:
+        maps = (name for name in ("growth", "slope", "capacity") if np.ndim(getattr(self, name)))
+        return {name: float(self.space.on_land(getattr(self, name)).mean()) for name in maps}
+
     def patch_values(self, name: str) -> Array:
         return self.capacities() if name == "capacity" else super().patch_values(name)
 

@@ -228,6 +228,7 @@ class MeanField(RuleModel):
     variables = ("occupancy",)
     starts: ClassVar = {"rare": "5% occupied", "random": "Random"}
     shape = (1,)
+    _upper_bound = 1.0
 
     form = Choice(FORMS, "Equation", "Where colonists come from; whether they rescue.")
     colonisation = Real(

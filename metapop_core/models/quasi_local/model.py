@@ -169,6 +169,14 @@ class QuasiLocal(Mapped, CompiledModel, LatticeModel):
     def uniform_state(self) -> Array:
         return self.everywhere(self.typical() / (1 + self.space.neighbours * self.alpha))
 
+    def _rates_of_change(self, state: Array) -> Array | None:
+        if self.space.habitat:
+            return None
+        around = self.around(state)
+        crowd = self.crowding * (state + self.alpha * around)
+        arriving = around / self.space.neighbours - state
+        return self.rate * state * (1 - crowd) + self.dispersal * arriving
+
     @derived
     def _rule(self) -> Rule:
         return Rule(

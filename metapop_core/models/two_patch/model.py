@@ -1,5 +1,7 @@
 """The smallest case: two patches that exchange a share of their offspring."""
 
+from typing import Any
+
 import numpy as np
 
 from metapop_core.errors import InputError
@@ -71,6 +73,9 @@ class TwoPatch(SlatkinModel):
     @derived
     def _dispersal(self) -> Matrices:
         return from_matrix(self._mixing)
+
+    def _equal_patches(self) -> dict[str, Any]:
+        return {**super()._equal_patches(), "capacity_ratio": 1.0}
 
     def step_cost(self) -> float:
         return 3e-7

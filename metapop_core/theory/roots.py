@@ -1,0 +1,193 @@
+"""Searches for all equilibria of one patch: Newton's method from many starts, with deflation.
+
+The starts span many orders of magnitude, on every face of the state space where some variables are
+absent. Deflation (Farrell, Birkisson & Funke 2015) then steers new starts away from known roots.
+"""
+
+import itertools
+
+import numpy as np
+
+from metapop_core import budget
+from metapop_core.numerics.jit import Array, Indices
+from metapop_core.theory.dynamics import Dynamics, least_steps
+
+# Two roots are one if no entry differs by more than this share.
+SAME = 2e-6
+# Equations such as dx/dt = sin(x) have no end of roots.
+MOST_ROOTS = 100
+_MOST_FACES = 256
+_NEWTON_STEPS = 50
+_LONGEST_STEP = 1.5
+# How far a root may lie from the typical value, as a natural logarithm.
+_REACH = 32.0
+
+
+def _faces(dynamics: Dynamics) -> np.ndarray:
+    """Return, for each face, which entries are present. The first face has them all."""
+    own = np.unique(dynamics.sources)
+    densities = own[~dynamics.signed[own]].tolist()
+    count = len(densities)
+    # With many variables, the faces with nearly all of them or nearly none come first.
+    sizes = sorted(range(count + 1), key=lambda absent: min(absent, count - absent))
+    subsets = itertools.chain.from_iterable(itertools.combinations(densities, n) for n in sizes)
+    chosen = itertools.islice(subsets, _MOST_FACES)
+    return np.array([~np.isin(dynamics.sources, absent) for absent in chosen])
+
+
+def _scattered(count: int, size: int, first: int) -> Array:
+    """Return points spread evenly over (-1, 1) in `size` dimensions: a Kronecker sequence."""
+    golden = 2.0
+    for _ in range(30):
+        golden = (1 + golden) ** (1 / (size + 1))
+    strides = golden ** -np.arange(1.0, size + 1)
+    return 2 * ((0.5 + np.outer(np.arange(first, first + count), strides)) % 1) - 1
+
+
+def _starts(dynamics: Dynamics, effort: int, attempt: int) -> Array:
+    """Return starts on all faces, with about `effort` of them for each variable that is present."""
+    faces = _faces(dynamics)
+    starts = []
+    for index, present in enumerate(faces):
+        free = len(np.unique(dynamics.sources[present]))
+        count = effort * min(free, 4) or 1
+        if index:
+            count = min(count, max(4, 40 * effort // len(faces)))
+        spread = _scattered(count, dynamics.size + 1, attempt * count)
+        # Most starts lie within a factor of 20 of the typical values, and a few within a million.
+        logs = 2.5 * spread[:, 1:] + 12 * spread[:, :1] ** 5
+        logs[::3] += 8 * spread[::3, 1:] ** 3
+        logs[-1] = 25 * (-1) ** attempt  # From far out, Newton's method finds the outermost root.
+        signs = np.sign(_scattered(count, dynamics.size + 2, 0)[:, 2:] + 1e-9)
+        factors = np.exp(logs) * np.where(dynamics.signed, signs, 1)
+        factors[1::8, dynamics.signed] = 0
+        starts.append(factors[:, dynamics.sources] * dynamics.typical * present)
+    return np.vstack(starts)
+
+
+def sizes_of(dynamics: Dynamics, states: Array) -> Array:
+    """Return the unit in which each entry's changes are judged: for a density, its own value."""
+    return np.abs(states) + dynamics.signed * dynamics.typical
+
+
+def _deflation(dynamics: Dynamics, points: Array, steps: Array, known: Array) -> Array:
+    """Return the factor by which deflation of the `known` roots stretches each Newton step.
+
+    `known` is shaped (points, roots, size), with NaN where a point has fewer roots to avoid.
+    """
+    gaps = np.where(
+        dynamics.signed,
+        (points[:, None] - known) / sizes_of(dynamics, points)[:, None],
+        np.where(points[:, None] == known, 0, np.log(points[:, None] / known)),
+    )
+    squares = (gaps**2).sum(axis=-1)
+    # The residual is multiplied by 1 + 1/distance² for each root. Those on other faces drop out.
+    slopes = -2 * (gaps * steps[:, None]).sum(axis=-1) / (squares * (1 + squares))
+    return 1 / (1 + np.where(np.isfinite(slopes), slopes, 0).sum(axis=-1))
+
+
+def converged(
+    dynamics: Dynamics,
+    starts: Array,
+    values: Array | None = None,
+    *,
+    known: Array | None = None,
+    most_steps: int = _NEWTON_STEPS,
+) -> Array:
+    """Return the root that Newton's method reaches from each start, or a row of NaN.
+
+    A density that starts at 0 stays there. The others are solved for zero growth per head, in
+    logarithms, so that they stay positive and the search cannot slide to the empty state.
+    """
+    signed = dynamics.signed
+    identity = np.eye(dynamics.size)
+    points = starts.copy()
+    previous = starts.copy()
+    found = np.full_like(starts, np.nan)
+    active = np.arange(len(starts))
+    with np.errstate(all="ignore"):
+        for _ in range(most_steps):
+            budget.check()
+            point = points[active]
+            change, slopes = dynamics.linearised(point, None if values is None else values[active])
+            present = (point != 0) | signed
+            size = np.where(present, sizes_of(dynamics, point), 1)
+            growth = np.where(present, change / size, 0)
+            matrices = slopes * size[:, None, :] / size[:, :, None]
+            matrices -= np.where(signed, 0, growth)[:, :, None] * identity
+            matrices = np.where(present[:, :, None] & present[:, None, :], matrices, identity)
+            is_usable = np.isfinite(matrices.sum(axis=(1, 2)) + growth.sum(axis=1))
+            matrices[~is_usable], growth[~is_usable] = identity, 0
+            steps = least_steps(matrices, growth)
+            is_still = is_usable & (np.abs(steps).max(axis=1) < 1e-7)
+            if known is not None:
+                stretch = _deflation(dynamics, point, steps, known[active])
+                steps *= np.where(is_still | ~np.isfinite(stretch), 1, stretch)[:, None]
+            steps /= np.maximum(np.abs(steps).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+            moved = np.where(signed, point - steps * size, point * np.exp(-steps))
+            distance = np.where(present, np.abs(np.log(size / dynamics.typical)), 0)
+            if is_still.any():
+                steepness = np.abs(matrices).max(axis=-1)
+                # Far out, growth can level off at 0 by rounding alone, and that is no root.
+                is_level = steepness <= (0 if dynamics.is_flow else 1e-7)
+                is_balanced = np.where(is_level, growth == 0, np.abs(growth) <= 1e-6 * steepness)
+                terms = np.nansum(np.abs(slopes * point[:, None, :]), axis=-1)
+                stays_absent = present | (np.abs(change) <= 1e-9 * np.nan_to_num(terms, posinf=0))
+                is_sound = is_balanced & stays_absent & ~(is_level & (distance > 4))
+                is_root = is_still & is_sound.all(axis=1)
+                found[active[is_root]] = moved[is_root]
+            # Where the model gives no number, go back half of the way.
+            halfway = (point + previous[active]) / 2
+            can_retreat = ~is_usable & (halfway != point).any(axis=1)
+            points[active] = np.where(is_usable[:, None], moved, halfway)
+            previous[active[is_usable]] = point[is_usable]
+            active = active[can_retreat | (is_usable & ~is_still & (distance < _REACH).all(axis=1))]
+            if not len(active):
+                break
+    return np.where(signed & (np.abs(found) < 1e-12 * dynamics.typical), 0, found)
+
+
+def distinct(dynamics: Dynamics, states: Array, tolerance: float = SAME) -> Indices:
+    """Return the place of the first of each group of equal `states`. Rows of NaN are left out."""
+    left = np.flatnonzero(np.isfinite(states).all(axis=1))
+    margins = tolerance * sizes_of(dynamics, states)
+    firsts: list[int] = []
+    while len(left) and len(firsts) < MOST_ROOTS:
+        first = left[0]
+        firsts.append(first)
+        left = left[(np.abs(states[left] - states[first]) > margins[first]).any(axis=1)]
+    return np.array(firsts, dtype=np.int64)
+
+
+def all_roots(
+    dynamics: Dynamics, values: Array | None = None, *, effort: int = 40, attempts: int = 5
+) -> list[Array]:
+    """Return the equilibria found at each of the parameter's `values`, or at its present one.
+
+    After the first of the `attempts`, each deflates the roots that are known. The search ends with
+    the first attempt that finds nothing new. Of a line of equilibria it returns many points.
+    """
+    count = 1 if values is None else len(values)
+    roots: list[Array] = [np.empty((0, dynamics.size))] * count
+    searching = np.arange(count)
+    for attempt in range(attempts):
+        starts = _starts(dynamics, effort, attempt)
+        most = max(len(roots[each]) for each in searching)
+        known = np.full((len(searching), most, dynamics.size), np.nan)
+        for row, each in enumerate(searching):
+            known[row, : len(roots[each])] = roots[each]
+        found = converged(
+            dynamics,
+            np.tile(starts, (len(searching), 1)),
+            None if values is None else np.repeat(values[searching], len(starts)),
+            known=np.repeat(known, len(starts), axis=0) if most else None,
+        ).reshape(len(searching), len(starts), -1)
+        before = np.array([len(roots[each]) for each in searching])
+        for each, new in zip(searching, found, strict=True):
+            together = np.vstack([roots[each], new])
+            roots[each] = together[distinct(dynamics, together)]
+        after = np.array([len(roots[each]) for each in searching])
+        searching = searching[((after > before) | (attempt == 0)) & (after < MOST_ROOTS)]
+        if not len(searching):
+            break
+    return roots
