@@ -7,6 +7,7 @@ import sys
 from importlib.metadata import version
 
 from metapop_core.analysis.census import census
+from metapop_core.analysis.equilibria import equilibria
 from metapop_core.analysis.spectra import power_spectrum
 from metapop_core.analysis.stability import stability
 from metapop_core.analysis.sweep import sweep
@@ -84,6 +85,7 @@ __all__ = [
     "census",
     "charts",
     "critical_alpha",
+    "equilibria",
     "load_run",
     "load_scenario",
     "metapopulation_capacity",
