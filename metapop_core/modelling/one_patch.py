@@ -14,13 +14,23 @@ PATCHES_DIFFER = (
 )
 
 
-def _without_chance(model: Model) -> Model:
+def _check_deterministic(model: Model) -> None:
     if model.without_noise is None:
         raise InputError(
             f"{model.title} runs on chance, so no state stays as it is and there are no "
             "equilibria to find."
         )
-    return model.without_its_noise()
+
+
+def why_no_equilibria(model: Model) -> str | None:
+    """Return why the model can have no uniform equilibria, if that shows without any work."""
+    try:
+        _check_deterministic(model)
+        if system := model._typed_system():
+            system.check_homogeneous()
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def one_patch(model: Model, name: str | None = None) -> Dynamics:
@@ -29,16 +39,18 @@ def one_patch(model: Model, name: str | None = None) -> Dynamics:
     The parameter `name` is the one that may vary. Noise, edges and differences in habitat are left
     out. It raises `InputError` if the model runs on chance, or depends on time or position.
     """
+    _check_deterministic(model)
     if system := model._typed_system():
         return TypedPatch(system, name)
-    return MeasuredPatch(_without_chance(model), name)
+    return MeasuredPatch(model.without_its_noise(), name)
 
 
 def all_patches(model: Model, name: str | None = None) -> Dynamics:
     """Return the dynamics of all the land patches together, without noise."""
+    _check_deterministic(model)
     if system := model._typed_system():
         return TypedPattern(system, name)
-    return MeasuredPattern(_without_chance(model), name)
+    return MeasuredPattern(model.without_its_noise(), name)
 
 
 def usual_start(model: Model) -> Array:

@@ -86,6 +86,24 @@ def _deflation(dynamics: Dynamics, points: Array, steps: Array, known: Array) ->
     return 1 / (1 + np.where(np.isfinite(slopes), slopes, 0).sum(axis=-1))
 
 
+def _are_roots(
+    dynamics: Dynamics, points: Array, change: Array, slopes: Array, matrices: Array
+) -> np.ndarray:
+    """Whether `points`, at which Newton's method with these `matrices` stands still, are roots."""
+    present = (points != 0) | dynamics.signed
+    sizes = np.where(present, sizes_of(dynamics, points), dynamics.typical)
+    steepness = np.abs(matrices).max(axis=-1)
+    terms = np.nan_to_num(np.nansum(np.abs(slopes * points[:, None, :]), axis=-1), posinf=0)
+    is_level = steepness <= (0 if dynamics.is_flow else 1e-7)
+    allowed = np.where(present, 1e-6 * steepness * sizes * ~is_level, 1e-9 * terms)
+    # Far from its typical value, a variable's growth can level off at 0 by rounding alone. Or it
+    # can be too rare to affect anything, and then the root is really one without it.
+    influence = (np.abs(matrices) / (steepness[:, :, None] + 1e-300)).max(axis=1)
+    distance = np.log(sizes / dynamics.typical)
+    is_false = (is_level & (np.abs(distance) > 4)) | ((influence < 1e-6) & (distance < -12))
+    return ((np.abs(change) <= allowed) & ~is_false).all(axis=1)
+
+
 def converged(
     dynamics: Dynamics,
     starts: Array,
@@ -127,14 +145,7 @@ def converged(
             moved = np.where(signed, point - steps * size, point * np.exp(-steps))
             distance = np.where(present, np.abs(np.log(size / dynamics.typical)), 0)
             if is_still.any():
-                steepness = np.abs(matrices).max(axis=-1)
-                # Far out, growth can level off at 0 by rounding alone, and that is no root.
-                is_level = steepness <= (0 if dynamics.is_flow else 1e-7)
-                is_balanced = np.where(is_level, growth == 0, np.abs(growth) <= 1e-6 * steepness)
-                terms = np.nansum(np.abs(slopes * point[:, None, :]), axis=-1)
-                stays_absent = present | (np.abs(change) <= 1e-9 * np.nan_to_num(terms, posinf=0))
-                is_sound = is_balanced & stays_absent & ~(is_level & (distance > 4))
-                is_root = is_still & is_sound.all(axis=1)
+                is_root = is_still & _are_roots(dynamics, point, change, slopes, matrices)
                 found[active[is_root]] = moved[is_root]
             # Where the model gives no number, go back half of the way.
             halfway = (point + previous[active]) / 2
