@@ -67,6 +67,11 @@ class WatchedBudget(Budget):
             budget.current.budget = self
             _watch(self)
             return work()
+        except Exception as error:
+            # Compiled code that is interrupted passes that on as another error, a `SystemError`.
+            if self.interrupted_at is not None:
+                raise OverBudget from error
+            raise
         finally:
             budget.current.budget = before
             with _lock:

@@ -86,6 +86,20 @@ def test_python_that_never_looks_is_interrupted_and_the_next_work_is_not():
     assert run_within(5, lambda: time.sleep(0.1) or "done") == "done"
 
 
+def test_an_interruption_that_a_library_disguises_is_still_over_budget():
+    def spin_as_numba_does():
+        try:
+            while True:
+                pass
+        except OverBudget as error:
+            raise SystemError("returned a result with an exception set") from error
+
+    with pytest.raises(OverBudget):
+        run_within(0.01, spin_as_numba_does)
+    with pytest.raises(ZeroDivisionError):
+        run_within(5, lambda: 1 / 0)
+
+
 def test_whoever_has_used_least_goes_first_and_long_work_steps_aside():
     order = []
 
