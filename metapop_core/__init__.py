@@ -6,6 +6,7 @@ The names in `__all__` keep working in every later release. Submodules may chang
 import sys
 from importlib.metadata import version
 
+from metapop_core.analysis.bifurcation import bifurcation
 from metapop_core.analysis.census import census
 from metapop_core.analysis.equilibria import equilibria
 from metapop_core.analysis.spectra import power_spectrum
@@ -82,6 +83,7 @@ __all__ = [
     "View",
     "Whole",
     "__version__",
+    "bifurcation",
     "census",
     "charts",
     "critical_alpha",
