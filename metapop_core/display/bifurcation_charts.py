@@ -11,7 +11,7 @@ from metapop_core.modelling.model import Model, present_variables
 from metapop_core.modelling.patterns import land_of
 from metapop_core.modelling.steady_states import Equilibrium
 from metapop_core.numerics.jit import Array
-from metapop_core.theory.diagram import EquilibriumBranch
+from metapop_core.theory.diagram import BifurcationPoint, EquilibriumBranch
 
 _COLOURS: dict[str, Colour] = {
     "stable": "blue",
@@ -30,7 +30,13 @@ _LINES: tuple[tuple[str, Colour, bool], ...] = (
     ("unstable", "grey", True),
     ("stability unknown", "red", True),
 )
-_POINT_NAMES = {"hopf": "Hopf", "turing": "Turing"}
+_POINT_NAMES = {
+    "fold": "tipping point",
+    "branch": "branch point",
+    "hopf": "onset of cycles",
+    "flip": "onset of alternation",
+    "turing": "onset of pattern",
+}
 
 
 def equilibria_chart(model: Model, found: Sequence[Equilibrium]) -> Chart:
@@ -52,6 +58,17 @@ def equilibria_chart(model: Model, found: Sequence[Equilibrium]) -> Chart:
     if len(names) > 1:
         return Chart("Equilibria", names[0], names[1], layers, note, x_kind="real", y_kind="real")
     return Chart("Equilibria", "equilibrium", names[0], layers, note, x_kind="whole", y_kind="real")
+
+
+def point_name(point: BifurcationPoint) -> str:
+    """Return a point's name in plain words.
+
+    Nothing that a run can show begins on a branch that is unstable on both sides, so there the
+    point keeps its technical name.
+    """
+    if point.changes_stability:
+        return _POINT_NAMES[point.kind]
+    return {"branch": "branch point", "hopf": "Hopf point"}.get(point.kind, point.kind)
 
 
 def _curves(model: Model, branch: EquilibriumBranch, variable: int) -> list[Array]:
@@ -126,7 +143,7 @@ def bifurcation_chart(
             height = land_of(model, point.state[None])[0, variable].max()
         # Where a pattern meets the uniform state, the Turing point is named alone.
         if point.state.ndim == 1 or not any(value == point.value for value, _ in marks):
-            marks.setdefault((point.value, float(height)), _POINT_NAMES.get(point.kind, point.kind))
+            marks.setdefault((point.value, float(height)), point_name(point))
     x, y = np.reshape(list(marks), (len(marks), 2)).T
     size = 4 if model.continuous else 1.5
     layers = [
