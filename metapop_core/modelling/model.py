@@ -358,6 +358,15 @@ class Model(Declarative, Displayed):
         """The equations behind the step, if they were typed and so have exact derivatives."""
         return None
 
+    def _reshaped(self, shape: tuple[int, ...]) -> "Model":
+        """The same dynamics on a periodic lattice of this `shape`, or else an `InputError`."""
+        declared = self.declared()
+        if "shape" not in declared:
+            return self.changed(patches=math.prod(shape))
+        plain = self.changed(habitat=None) if self.space.habitat else self
+        edges = {"boundary": "periodic"} if "boundary" in declared else {}
+        return plain.changed(shape=shape, **edges)
+
     @derived
     def _flat_equilibrium(self) -> Array | None:
         """The densities that stay as they are if every patch has them, if there are any."""

@@ -1,0 +1,1 @@
+"""Whether a rare population grows, where it holds on, and how fast it spreads."""
