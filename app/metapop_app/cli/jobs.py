@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from metapop_core.running.jobs import Job
 
 
-def _complete(
+def complete(
     job: "Job[Any]",
     title: str,
     *,
@@ -79,7 +79,7 @@ def census(
 
     prepare(output, models)
     scenario = ScenarioSource(context.args).scenario()
-    result = _complete(
+    result = complete(
         CensusJob(scenario.build(), trials, scenario.seed, max_steps),
         "Census",
         output=output,
@@ -157,5 +157,5 @@ def sweep(
         window=window,
         trials=trials,
     )
-    result = _complete(job, "Sweep", output=output, workers=workers, scheduler=scheduler)
+    result = complete(job, "Sweep", output=output, workers=workers, scheduler=scheduler)
     print(f"Wrote {counted(job.size, 'run')} to {output}. {answers_note(result)}".strip())

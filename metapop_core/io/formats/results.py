@@ -1,4 +1,4 @@
-"""Writes censuses and sweeps as NetCDF or CSV, and the points of charts as CSV."""
+"""Writes the results of analyses as NetCDF or CSV, and the points of charts as CSV."""
 
 import csv
 import io
@@ -76,9 +76,24 @@ def netcdf_bytes(dataset: "xarray.Dataset") -> bytes:
     return bytes(dataset.to_netcdf(engine="scipy", format="NETCDF3_64BIT"))
 
 
+def _invasion_csv(dataset: "xarray.Dataset") -> bytes:
+    """An invasion as CSV, with a row for each variable in each patch of land."""
+    places = dataset[["refuge", "resident", "growth", "speed"]]
+    frame = places.to_dataframe(list(dataset["refuge"].dims)).dropna(subset="refuge").reset_index()
+    return csv_bytes(list(frame.columns), frame.itertuples(index=False))
+
+
 def _dataset_csv(dataset: "xarray.Dataset") -> bytes:
-    """A census as CSV with a row for each attractor, or a sweep with a row for each run."""
-    if dataset.attrs["metapop_format"] == "census":
+    """A dataset as CSV: a row for each attractor of a census, run of a sweep or step of a risk."""
+    kind = dataset.attrs["metapop_format"]
+    if kind == "invasion":
+        return _invasion_csv(dataset)
+    if kind == "extinction_risk":
+        frame = (
+            dataset[["time", "chance", "low", "high"]].reset_coords().to_dataframe().reset_index()
+        )
+        return csv_bytes(list(frame.columns), frame.itertuples(index=False))
+    if kind == "census":
         frame = (
             dataset.drop_dims("variable")
             .drop_dims(dataset["state"].dims[2:], errors="ignore")
@@ -105,7 +120,7 @@ def _dataset_csv(dataset: "xarray.Dataset") -> bytes:
 
 
 def dataset_bytes(result: Any, suffix: str) -> bytes:
-    """A census or a sweep as the content of a .nc or .csv file."""
+    """The result of an analysis as the content of a .nc or .csv file."""
     dataset = result.to_dataset() if hasattr(type(result), "to_dataset") else result
     return _dataset_csv(dataset) if suffix.lower() == ".csv" else netcdf_bytes(dataset)
 

@@ -219,8 +219,22 @@ class _Trial(NamedTuple):
             if moved < len(land) / 250 and stride < min(steps[-1] / 4, most / 30):
                 stride *= 2
         moves = np.transpose(readings) - readings[0][:, None]
+        if not on_strip:
+            moves = np.array([_until_halted(each) for each in moves])
+        count = max(int(np.isfinite(moves).sum(axis=1).max()), 1)
         distances = {
-            heading.name: heading.cell * moved
+            heading.name: heading.cell * moved[:count]
             for heading, moved in zip(self.headings, moves, strict=True)
         }
-        return MeasuredFront(model.step_time * np.array(steps, dtype=float), distances, on_strip)
+        times = model.step_time * np.array(steps[:count], dtype=float)
+        return MeasuredFront(times, distances, on_strip)
+
+
+def _until_halted(moved: Array) -> Array:
+    """Return an edge's advance in cells, with NaN from where a coast or bad land has halted it."""
+    known = moved[np.isfinite(moved)]
+    if len(known) == 0 or known[-1] < 3:
+        return moved
+    arrival = int(np.argmax(known >= known[-1] - 1))
+    is_halted = len(known) - arrival > _FEWEST_READINGS and len(known) == len(moved)
+    return np.where(is_halted & (np.arange(len(moved)) > arrival), np.nan, moved)

@@ -1,4 +1,4 @@
-"""The Analyse page: a scenario's controls, with the tabs for a census, a sweep and a twin run."""
+"""The Analyse page: a scenario's controls, with a tab for each kind of analysis."""
 
 import functools
 from collections.abc import Callable
@@ -6,6 +6,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 from metapop_app.pages.analyse.census import CensusTab
+from metapop_app.pages.analyse.risk import RiskTab
 from metapop_app.pages.analyse.sweep import SweepTab
 from metapop_app.pages.analyse.tab import JobTab, Tab
 from metapop_app.pages.analyse.twin import TwinTab
@@ -43,7 +44,7 @@ def _taken_out(query: dict[str, str], prefix: str) -> dict[str, str]:
 
 
 class AnalysePage(Page):
-    """A scenario's controls, with the tabs Census, Sweep and Twin run."""
+    """A scenario's controls, with the tabs Census, Sweep, Extinction risk and Twin run."""
 
     template = "analyse.html"
     title = "Analyse"
@@ -71,10 +72,14 @@ class AnalysePage(Page):
         sweep = SweepTab(
             self._scenario, visit=self.visit, jobs=self._jobs, on_progress=self.refresh_soon
         )
+        risk = RiskTab(
+            self._scenario, visit=self.visit, jobs=self._jobs, on_progress=self.refresh_soon
+        )
         self.twin = TwinTab(self._scenario, limits=self.limits)
         self.tabs: dict[str, Tab] = {
             "census": self.census,
             "sweep": sweep,
+            "risk": risk,
             "twin": self.twin,
         }
         for tab in self.tabs.values():

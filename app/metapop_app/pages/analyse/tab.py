@@ -107,6 +107,11 @@ class JobTab(Tab):
         self._task: Future[None] | None = None
         self.ending = ""
 
+    @property
+    def start_label(self) -> str:
+        """The words on the button that starts the job."""
+        return f"Run {self.title.lower()}"
+
     def make_job(self, scenario: Scenario) -> Job[Any]:
         """Return the job for `scenario` with the present settings, or raise `InputError`."""
         raise NotImplementedError
