@@ -9,6 +9,8 @@ from importlib.metadata import version
 from metapop_core.analysis.bifurcation import bifurcation
 from metapop_core.analysis.census import census
 from metapop_core.analysis.equilibria import equilibria
+from metapop_core.analysis.extinction import extinction_risk
+from metapop_core.analysis.invasion import invasion
 from metapop_core.analysis.spectra import power_spectrum
 from metapop_core.analysis.stability import stability
 from metapop_core.analysis.sweep import sweep
@@ -88,6 +90,8 @@ __all__ = [
     "charts",
     "critical_alpha",
     "equilibria",
+    "extinction_risk",
+    "invasion",
     "load_run",
     "load_scenario",
     "metapopulation_capacity",

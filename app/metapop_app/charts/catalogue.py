@@ -146,6 +146,6 @@ def catalogue_of(source: object, variable: str | None = None) -> ChartCatalogue:
             charts = source._charts()
             return ChartCatalogue(charts, tuple(charts)[:1])
     raise TypeError(
-        "plot needs a simulation, a model, a census, a sweep or a spectrum, "
+        "plot needs a simulation, a model, or a result such as a census or a sweep, "
         f"not {type(source).__name__}."
     )

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from metapop_app.cli import jobs, models, options, run, teaching
+from metapop_app.cli import jobs, models, options, persistence, run, teaching
 from metapop_app.cli.remarks import remarks_as_notes
 from metapop_app.cli.serve import serve
 
@@ -25,7 +25,13 @@ def _options(version: bool = typer.Option(False, "--version", help="Show the ver
 
 
 app.command()(serve)
-for command in (run.run, jobs.census, jobs.sweep):
+for command in (
+    run.run,
+    jobs.census,
+    jobs.sweep,
+    persistence.invasion,
+    persistence.extinction_risk,
+):
     app.command(**options.TAKES_SCENARIO)(command)
 app.command()(teaching.figures)
 app.command()(teaching.lessons)

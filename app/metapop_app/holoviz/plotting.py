@@ -18,8 +18,9 @@ def plot(source: Any, key: str | None = None, *, variable: str | None = None) ->
 
     Parameters
     ----------
-    source : Simulation, Model, Census, xarray.Dataset or Spectrum
-        The dataset is one from `sweep`, and the spectrum one from `power_spectrum`.
+    source : Simulation, Model or result
+        A result is what `census`, `sweep`, `power_spectrum`, `equilibria`, `bifurcation`,
+        `invasion` or `extinction_risk` returns.
     key : str, optional
         One chart. An unknown key is refused with a list of the choices.
 
@@ -28,6 +29,8 @@ def plot(source: Any, key: str | None = None, *, variable: str | None = None) ->
         - A model has its views. The default is those that depend on no run, or else the first.
         - A census has "shares" and "discovery" (the default is both), and "state".
         - A sweep has "bifurcation" and "measure" along one axis, and "phase" over two.
+        - A bifurcation diagram has a chart for each variable, under that variable's name.
+        - An invasion has "refuge" (the default) and "front".
     variable : str, optional
         Which of the model's `variables` to show of a run or an attractor. By default the first.
 

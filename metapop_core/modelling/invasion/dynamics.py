@@ -15,9 +15,8 @@ from metapop_core.errors import InputError
 from metapop_core.language import rare_slopes
 from metapop_core.language.checks import cell_size
 from metapop_core.language.operations import SPATIAL
-from metapop_core.language.program import Program
 from metapop_core.language.system import System
-from metapop_core.modelling.compiled import CompiledModel, RuleModel
+from metapop_core.modelling.compiled import RuleModel
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.network_model import NetworkModel
 from metapop_core.numerics.draws import START, Draws
