@@ -10,7 +10,10 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from metapop_core.behaviour import orbits
+from metapop_core.behaviour.probes import explodes, grows_at_any_density
 from metapop_core.behaviour.trajectories import Trajectory, flow_period, follow
+from metapop_core.behaviour.trends import Trend, keeps_its_pattern, steady_trend, swing_trend
 from metapop_core.errors import DivergedError
 from metapop_core.modelling.model import (
     Model,
@@ -27,17 +30,6 @@ from metapop_core.theory.jacobians import LONGEST_PERIOD, returns
 Kind: TypeAlias = Literal[
     "extinct", "dying", "uniform", "patterned", "cycling", "irregular", "changing", "unbounded"
 ]
-Trend: TypeAlias = Literal[
-    "",
-    "rising",
-    "falling",
-    "parting",
-    "evening",
-    "swings grow",
-    "swings fade",
-    "unknown",
-    "waiting",  # for a change that the time t may yet bring
-]
 
 # The look ahead takes about this long, within the limits on its steps.
 _SECONDS = 0.03
@@ -49,10 +41,10 @@ _SLOWEST_STEP_SECONDS = 2e-3
 _SAME = 1e-4
 VISIBLE = 3e-3
 _NUDGE = 1e-9
+# An integrator's error makes a resting run tremble by up to this much.
+_TREMBLING = 1e-6
 # A signed variable is measured against this share of its typical size at least.
 _LEAST_SIGNED = 1e-3
-# With fewer samples to a turn, an orbit cannot be interpolated.
-_FEWEST_SAMPLES = 12
 
 
 @dataclass(frozen=True)
@@ -73,6 +65,8 @@ class Behaviour:
     ahead: "Behaviour | None" = None  # what a changing run will come to, within `horizon`
     habitat: Habitat | None = None  # the map on which `state` lies
     least_sizes: Array | float = field(default=1e-300, repr=False)  # see the function of that name
+    orbit: orbits.Orbit = ""  # of a cycle in continuous time
+    longest_period: float = 0  # if each patch has a period of its own, `period` is the shortest
 
     def on_land(self, state: Array) -> Array:
         """Return `state` without the sea, shaped (variables, land patches)."""
@@ -140,7 +134,9 @@ def read_without_noise(
         return future(model, state, steps, generation).classify()
     except DivergedError:
         horizon = max(steps, 1)
-        return Behaviour("changing", state, horizon, ahead=Behaviour("unbounded", state, horizon))
+        trend: Trend = "unlimited" if explodes(model, state, horizon, generation) else ""
+        ahead = Behaviour("unbounded", state, horizon, trend=trend)
+        return Behaviour("changing", state, horizon, ahead=ahead)
 
 
 class _Future:
@@ -161,8 +157,10 @@ class _Future:
             )
         self.end = self.quarters[3].end
         self.series = np.concatenate([each.series for each in self.quarters])
+        # The series has only a sample of a large lattice's patches.
+        self._is_complete = self.series.shape[2] > model.space.land_count
         before, late = self._highest(1), self._highest(3)
-        has_dwindled = (late < 1e-6) & (late <= 0.9 * before)
+        has_dwindled = (late < 1e-6) & (late <= np.where(late < 1e-10, 1, 0.9) * before)
         self.gone = tuple(each for each in self.densities if has_dwindled[each])
         # Each variable is measured against its own level, and one that has died out not at all.
         self.unit = np.maximum(late * model.typical(), least_sizes(model))
@@ -175,8 +173,11 @@ class _Future:
             return self._as("changing", trend="falling")
         if self._comes_to_rest():
             return self._at_rest()
-        if self._swing(3) > VISIBLE / 3:
-            return self._swinging()
+        if self._swing(3) > _TREMBLING and self._turns_again_and_again():
+            if self._swing(3) > VISIBLE / 3:
+                return self._swinging()
+            if trend := swing_trend(self._amplitudes(), 1e-5 * self.steps):
+                return self._as("changing", trend=trend)
         return self._drifting()
 
     def _as(self, kind: Kind, **details: Any) -> Behaviour:
@@ -193,9 +194,7 @@ class _Future:
         if distances.max() < VISIBLE:
             return behaviour
         far = np.flatnonzero(distances >= VISIBLE / 3)
-        # The series has only a sample of a large lattice's patches.
-        is_complete = self.series.shape[2] > self.model.space.land_count
-        arrival = far[-1] + 1 if is_complete else 2 * far[-1] + 10
+        arrival = far[-1] + 1 if self._is_complete else 2 * far[-1] + 10
         rounding = 10 ** max(len(str(arrival)) - 2, 1)
         horizon = min(math.ceil(arrival / rounding) * rounding, self.steps)
         return replace(self._as("changing", ahead=behaviour), horizon=horizon)
@@ -221,13 +220,23 @@ class _Future:
         """The greatest difference between two states, or two rows of a series."""
         return float((np.abs(one - other).reshape(len(one), -1).max(axis=1) / self.unit).max())
 
-    def _swing(self, quarter: int) -> float:
-        """Return the relative amplitude of oscillations in a quarter, ignoring one-way drift."""
+    def _swings(self, quarter: int) -> Array:
+        """Return the relative amplitude of each series in a quarter, ignoring one-way drift."""
         series = self.quarters[quarter].series / self.unit[:, None]
         back_and_forth = np.abs(np.diff(series, axis=0)).sum(axis=0) - np.abs(
             series[-1] - series[0]
         )
-        return float(np.minimum(np.ptp(series, axis=0), back_and_forth).max())
+        return np.minimum(np.ptp(series, axis=0), back_and_forth)
+
+    def _swing(self, quarter: int) -> float:
+        return float(self._swings(quarter).max())
+
+    def _turns_again_and_again(self) -> bool:
+        """Whether some patch goes up and down repeatedly, and not once as a front passes it."""
+        series = self.series[self.steps // 4 :] / self.unit[:, None]
+        ranges = np.ptp(series, axis=0)
+        travel = np.abs(np.diff(series, axis=0)).sum(axis=0)
+        return bool(((travel > 2.5 * ranges) & (ranges > 0.1 * ranges.max())).any())
 
     def _dies_out(self) -> bool:
         densities = self.densities
@@ -272,7 +281,8 @@ class _Future:
         before = max(self._gap(ends[2], ends[1]), self._swing(2))
         # Moves that halve from quarter to quarter add up to no more than the last one.
         converges = last < 1e-10 or (last < _SAME and last < before / 2)
-        if not converges or self._is_invaded(ends[2], ends[3]):
+        trembles = last < _TREMBLING and not before * 1.05 < last < before * 1e3
+        if not (converges or trembles) or self._is_invaded(ends[2], ends[3]):
             return False
         # Patches outside the sample could be on a cycle that divides the quarter.
         return self._gap(self._beyond(self.end), self.end) < _SAME
@@ -294,32 +304,78 @@ class _Future:
 
     def _swinging(self) -> Behaviour:
         first, third, last = (self._swing(quarter) for quarter in (0, 2, 3))
-        if self.model.continuous:
-            period = flow_period(self._orbit())
-            if period and self._patches_part(math.ceil(period)):
+        if self.model.continuous and (period := flow_period(self._orbit())):
+            if self._patches_part(math.ceil(period)):
                 return self._as("changing", trend="parting")
-            if period:
-                return self._as("cycling", settled=True, period=period)
+            return self._flow_cycle([period], settled=True)
         growth = self._twin_growth()
         if not self.model.continuous and growth < 30 and (cycle := self._cycle(third, last)):
             return cycle
-        if growth > (1e6 if self.model.continuous else 1e4) and last > third / 2:
+        if growth > self._chaotic_growth() and last > third / 2:
             chaos = self._as("irregular", chaotic=True)
             return chaos if first > last / 3 else self._as("changing", ahead=chaos)
-        change = np.log(last / max(first, 1e-300))
-        if abs(change) < 1e-5 * self.steps:
-            return self._as("irregular")
-        is_steady_trend = (third - first) * (last - third) > 0
-        if not is_steady_trend:
-            return self._as("changing")
-        return self._as("changing", trend="swings grow" if change > 0 else "swings fade")
+        amplitudes = self._amplitudes()
+        if self.model.continuous and (cycle := self._late_cycle(amplitudes)):
+            return cycle
+        # A sample differs from quarter to quarter by chance.
+        if trend := swing_trend(amplitudes, 0.3 if self._is_sampled() else 1e-5 * self.steps):
+            return self._as("changing", trend=trend)
+        return self._as("irregular" if amplitudes.max() < 2 * amplitudes.min() else "changing")
+
+    def _is_sampled(self) -> bool:
+        """Whether the patches differ, and the series holds only some of them."""
+        return not (self._is_complete or self._as("changing").flat)
+
+    def _amplitudes(self) -> Array:
+        return np.array([self._swings(quarter).mean() for quarter in range(4)])
+
+    def _chaotic_growth(self) -> float:
+        """The factor by which a nudge must grow for the run to be called chaotic.
+
+        Waves that turn on a large lattice magnify a nudge slowly and by fits. They need more.
+        """
+        if self.model.continuous:
+            return 1e6
+        if not self._is_sampled():
+            return 1e4
+        return math.exp(np.clip(0.014 * self.steps, math.log(1e4), math.log(1e7)))
+
+    def _flow_cycle(self, periods: list[float], settled: bool) -> Behaviour:
+        """Return a cycle in continuous time, with the `periods` of its patches."""
+        cycle = self._as("cycling", settled=settled, period=min(periods))
+        if len(periods) > 1:
+            cycle = replace(cycle, settled=False, longest_period=max(periods))
+        if is_forced(self.model):
+            return cycle
+        patch = self.series[-1, :, 1 + np.ptp(self.series[:, :, 1:], axis=0).sum(axis=0).argmax()]
+        orbit = orbits.kind_of_orbit(self.model, patch, max(periods), self.steps // 4)
+        # A lone patch may return to its cycle while a pattern of many does not.
+        return replace(cycle, orbit=orbit if cycle.flat or orbit == "closed orbit" else "")
+
+    def _late_cycle(self, amplitudes: Array) -> Behaviour | None:
+        """Return a flow's cycle that was missed, being quick or late to begin; else None."""
+        is_there = np.abs(np.log(np.maximum(amplitudes, 1e-300) / amplitudes[3])) < 0.02
+        if is_forced(self.model) or not is_there[2]:
+            return None
+        late = self.series[self.steps // 2 :]
+        periods = orbits.periods_after(self.model, late, self.end, self.unit)
+        if not periods or self._patches_part(math.ceil(max(periods))):
+            return None
+        cycle = self._flow_cycle(periods, settled=False)
+        if cycle.longest_period and not cycle.orbit:
+            return None  # Patches that pull at each other are still falling into step.
+        if cycle.orbit == "closed orbit" or (is_there.all() and self._starts_on_cycle(cycle)):
+            return cycle
+        return self._as("changing", ahead=cycle) if cycle.orbit or is_there[1] else None
+
+    def _starts_on_cycle(self, cycle: Behaviour) -> bool:
+        """Whether the first turns of the look ahead are about as wide as the last."""
+        count = max(math.ceil(2 * cycle.period), 2 * orbits.FEWEST_SAMPLES)
+        first, last = (np.ptp(each, axis=0) for each in (self.series[:count], self.series[-count:]))
+        return self._gap(first, last) < 0.2 * self._swing(3)
 
     def _orbit(self) -> Array:
-        """Return the series with no negative values, since `flow_period` takes logarithms."""
-        series = self.series.copy()
-        shares = series[:, self.signed] / self.unit[self.signed, None]
-        series[:, self.signed] = np.exp(np.clip(shares, -10, 10))
-        return series
+        return orbits.positive(self.model, self.series, self.unit)
 
     def _returns(self, lags: int) -> Array:
         """Return how far the run is from the end of the look ahead, 1 to `lags` steps later."""
@@ -359,18 +415,20 @@ class _Future:
         if variable in self.signed:
             # Raised above 0, it has a level against which to measure its spread.
             fields += np.abs(fields).max()
-        levels = fields.mean(axis=1)
-        spreads = fields.std(axis=1) / np.maximum(levels, 1e-300)
-        keeps_its_pattern = (
-            spreads.min() > 0.05
-            and spreads[4] >= spreads[3] * (1 - 1e-6 * self.steps)
-            and np.ptp(spreads) < 0.1 * spreads[4]
-            and np.ptp(levels) < 0.02 * levels[4]
-            and levels[4] >= levels[3] * (1 - 1e-6 * self.steps)
-        )
-        if keeps_its_pattern:
+        if keeps_its_pattern(fields, self.steps):
             return self._as("patterned")
-        return self._as("changing", trend=steady_trend(levels, spreads))
+        levels = fields.mean(axis=1)
+        trend = steady_trend(levels, fields.std(axis=1) / np.maximum(levels, 1e-300))
+        may_explode = trend == "rising" and not (self.signed or is_forced(self.model))
+        if may_explode and self._multiplies(levels) and grows_at_any_density(self.model, self.end):
+            trend = "unlimited"
+        return self._as("changing", trend=trend)
+
+    @staticmethod
+    def _multiplies(levels: Array) -> bool:
+        """Whether the last `levels` rise by a constant factor, as in exponential growth."""
+        gains = np.diff(np.log(np.maximum(levels[-3:], 1e-300)))
+        return bool(abs(gains[1] - gains[0]) < 1e-3 * gains[0])
 
 
 class _ForcedFuture(_Future):
@@ -402,28 +460,10 @@ class _ForcedFuture(_Future):
         if self.model.continuous and self._twin_growth() < 30:
             cycle = self._cycle(self._swing(2), self._swing(3))
             if cycle and (
-                (final := cycle.ahead or cycle).settled or final.period < _FEWEST_SAMPLES
+                (final := cycle.ahead or cycle).settled or final.period < orbits.FEWEST_SAMPLES
             ):
                 return cycle
         behaviour = super()._swinging()
         # Swings may follow a season that is too long to be seen.
         is_open = behaviour.kind == "irregular" and not behaviour.chaotic
         return self._as("changing") if is_open else behaviour
-
-
-def steady_trend(levels: Array, spreads: Array) -> Trend:
-    """Name the monotonic trend of a run, or return "" if it has none.
-
-    `levels` is its mean density at several times, and `spreads` its variation among patches.
-    """
-    if np.ptp(levels) > 0.1 * levels.max():
-        if (np.diff(levels) >= 0).all():
-            return "rising"
-        if (np.diff(levels) <= 0).all():
-            return "falling"
-    if spreads.max() > 1e-9:
-        if (np.diff(spreads) > 0).all():
-            return "parting"
-        if (np.diff(spreads) < 0).all():
-            return "evening"
-    return ""

@@ -9,11 +9,11 @@ from metapop_core.behaviour.classification import (
     Kind,
     peak_share,
     read_without_noise,
-    steady_trend,
     steps_ahead,
     still_reading,
 )
 from metapop_core.behaviour.trajectories import Trajectory, follow
+from metapop_core.behaviour.trends import steady_trend
 from metapop_core.errors import DivergedError
 from metapop_core.modelling.model import Model, density_variables, leading_variable
 from metapop_core.modelling.values import Observed
@@ -25,6 +25,8 @@ _SECONDS = 0.004
 _FEWEST_STEPS = 32
 _MOST_STEPS = 96
 _PATCHES_COMPARED = 2000
+_FEW_PATCHES = 8
+_MOST_SETS = 24
 _RARE = 1e-6
 
 
@@ -98,12 +100,12 @@ def _read_snapshots(model: Model, run: Observed, stride: int) -> Behaviour:
     spreads = fields.std(axis=1)
     if _has_moved(levels, share=0.1) or _has_moved(spreads, share=0.2):
         return classified("changing", trend=steady_trend(levels, spreads) if is_density else "")
-    # The share of the differences between patches that is the same in every snapshot.
-    lasting = fields.mean(axis=0).var() / max(np.square(spreads).mean(), 1e-300)
+    lasting = _lasting_share(fields)
+    if 0.5 < lasting < 0.9 or (lasting > 0.5 and fields.shape[1] < _FEW_PATCHES):
+        later = _later_fields(model, run, end, stride)
+        lasting = float(np.mean([lasting, *map(_lasting_share, later)]))
     if lasting > 0.75 and spreads.min() > 0.01:
-        patches = parts[-1].series[-2:, variable, 1:]
-        with np.errstate(all="ignore"):
-            likeness = np.asarray(np.corrcoef(patches))[0, 1]
+        likeness = _likeness(parts[-1].series[-stride:, variable, 1:])
         if likeness > 0.5:
             return classified("patterned")
         if likeness < -0.5:
@@ -111,6 +113,37 @@ def _read_snapshots(model: Model, run: Observed, stride: int) -> Behaviour:
     if lasting < 0.5 and spreads.max() < 0.1 and means.std() < 0.05 * abs(means.mean()):
         return classified("uniform")
     return classified("irregular")
+
+
+def _later_fields(model: Model, run: Observed, end: Array, stride: int) -> Array:
+    """Return as many further sets of snapshots, of some patches, as are cheap to take from `end`.
+
+    A single set of a small lattice looks patterned now and then by chance.
+    """
+    span = (_SNAPSHOTS + 1) * stride
+    count = min(int(_SECONDS / model.step_cost() / span), _MOST_SETS)
+    if not count:
+        return np.empty(0)
+    try:
+        future = follow(model, end, count * span, run.generation + _SNAPSHOTS * stride, run.seed)
+    except DivergedError:
+        return np.empty(0)
+    fields = future.series[::stride, leading_variable(model), 1:]
+    if density_variables(model):
+        fields = fields / np.maximum(fields.mean(axis=1, keepdims=True), 1e-300)
+    return fields.reshape(count, _SNAPSHOTS + 1, -1)
+
+
+def _lasting_share(fields: Array) -> float:
+    """Return the share of the differences between patches that is the same in all `fields`."""
+    return float(fields.mean(axis=0).var() / max(fields.var(axis=1).mean(), 1e-300))
+
+
+def _likeness(fields: Array) -> float:
+    """Return the correlation between the patterns of successive steps: -1 if they flip."""
+    patterns = fields - fields.mean(axis=1, keepdims=True)
+    sizes = np.linalg.norm(patterns, axis=1)
+    return float((patterns[1:] * patterns[:-1]).sum() / max(sizes[1:] @ sizes[:-1], 1e-300))
 
 
 def _has_moved(values: Array, share: float) -> bool:
