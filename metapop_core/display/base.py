@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from metapop_core.behaviour.classification import Behaviour
 from metapop_core.behaviour.noisy_runs import read_run
-from metapop_core.display import about, verdicts
+from metapop_core.display import about, reasons, summaries, verdicts
 from metapop_core.display.about import About
 from metapop_core.display.axis_kinds import parameter_kind
 from metapop_core.display.charts import AxisKind, Chart, Range
@@ -186,6 +186,9 @@ class Display(Generic[Shown]):
             prediction=theory,
             reason=reason,
             uneven=_is_uneven(reading) or bool(prediction and prediction.is_unstable),
+            summary=described
+            if _only_describes(type(self))
+            else self.summarise(reading, prediction),
         )
 
     def first_verdict(self, run: Observed) -> Verdict | None:
@@ -198,7 +201,13 @@ class Display(Generic[Shown]):
             return None
         reading = "Just changed: watch what the run does."
         text = f"{reading} {prediction.sentence}"
-        return Verdict(text, kind="changing", reading=reading, prediction=prediction.sentence)
+        return Verdict(
+            text,
+            kind="changing",
+            reading=reading,
+            prediction=prediction.sentence,
+            summary="Watch what these settings do.",
+        )
 
     @property
     def slow_prediction(self) -> bool:
@@ -216,9 +225,13 @@ class Display(Generic[Shown]):
         """A `reading` of the run, in words."""
         return verdicts.describe(self.model, reading)
 
+    def summarise(self, reading: Behaviour, prediction: Prediction | None) -> str:
+        """The verdict's one plain sentence. A subclass with its own `describe` shows that."""
+        return summaries.summarise(self.model, reading, prediction)
+
     def explain(self, reading: Behaviour, prediction: Prediction) -> str:
         """Why the `reading` differs from the `prediction`; empty if it does not."""
-        return verdicts.explain(self.model, reading, prediction)
+        return reasons.explain(self.model, reading, prediction)
 
     @property
     def slow_verdict(self) -> bool:
@@ -283,6 +296,13 @@ class Display(Generic[Shown]):
             heading += f" ({as_markdown(model.paper)})"
         equations = [f"$${each}$$" for each in model.equations()]
         return "\n\n".join([heading, code_span(repr(model)), *equations])
+
+
+@functools.cache
+def _only_describes(display: type) -> bool:
+    """Whether an author has reworded `describe` and not `summarise`, so that their words lead."""
+    nearest = next(each for each in display.__mro__ if {"describe", "summarise"} & set(vars(each)))
+    return "summarise" not in vars(nearest)
 
 
 def _is_uneven(reading: Behaviour) -> bool:

@@ -1,11 +1,12 @@
 """A verdict in three parts: what the run does, what theory predicts, and why they differ."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from metapop_core.behaviour.classification import Behaviour, least_sizes, read_without_noise
+from metapop_core.behaviour.classification import Behaviour, least_sizes
 from metapop_core.display.ripples import fate_of_ripples
 from metapop_core.modelling.model import (
     Model,
@@ -39,7 +40,16 @@ _TRENDS = {
     "evening": "Still changing: the patches are growing more alike.",
     "swings grow": "Still changing: the swings are growing.",
     "swings fade": "Still changing: the swings are shrinking.",
+    "unlimited": "Still changing: numbers are rising. They grow without limit.",
     "unknown": "Still changing. At this size, steps are too slow to see where that leads.",
+}
+# On the page, a prediction is the student's own guess.
+_WORDS_ON_THE_PAGE = {
+    r"^Prediction\b": "Theory",
+    r"^No prediction\b": "Theory has no answer",
+    r"\b([Tt]he) prediction\b": r"\1 theory",
+    r"\bas predicted\b": "as theory says",
+    r"\bthe one predicted\b": "the one that theory names",
 }
 
 
@@ -50,6 +60,10 @@ class Verdict:
     `text` is the whole of it: `reading`, then `prediction`, then `reason`, which says why the two
     differ if they do. `kind` is "extinct", "dying", "uniform", "patterned", "cycling", "irregular"
     or "changing". `uneven` says whether the patches differ, or are predicted to leave a flat state.
+
+    The page shows `summary`, which is one plain sentence, and `details` at a tap. The details are
+    the three parts again, with "theory" for "prediction". Without a `summary`, the page shows the
+    `reading` in its place, or else the `text`.
     """
 
     text: str
@@ -59,6 +73,18 @@ class Verdict:
     prediction: str = ""
     reason: str = ""
     uneven: bool = False
+    summary: str = ""
+    details: str = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        parts = [self.prediction, self.reason] if self.reading else []
+        for words, replacement in _WORDS_ON_THE_PAGE.items():
+            parts = [re.sub(words, replacement, each) for each in parts]
+        summary = self.summary or self.reading or self.text
+        if self.summary and self.summary != (self.reading or self.text):
+            parts.insert(0, self.reading or self.text)
+        object.__setattr__(self, "summary", summary)
+        object.__setattr__(self, "details", " ".join(filter(None, parts)))
 
 
 @dataclass(frozen=True)
@@ -69,12 +95,16 @@ class Prediction:
     outcome: Outcome = ""  # by which to compare it with the run
     state: Array | None = field(default=None, repr=False)  # at which it rests, or which it leaves
     assumes: str = SMALL_RIPPLES
+    further: str = ""  # whole sentences that follow the first
+    persists: bool | None = None  # whether the species lasts, from any start; None if that is open
+    # Each stable state of a lone patch, as a value for each variable, if they were sought.
+    stable_states: tuple[Array, ...] = field(default=(), repr=False)
 
     @property
     def sentence(self) -> str:
         """The prediction as a prediction, with what it assumes."""
         condition = f", assuming {self.assumes}" if self.assumes else ""
-        return f"Prediction{condition} — {self.text}."
+        return f"Prediction{condition} — {self.text}. {self.further}".rstrip()
 
     @property
     def is_unstable(self) -> bool:
@@ -85,9 +115,9 @@ class Prediction:
         """Whether a run that is no longer changing does as predicted."""
         match self.outcome:
             case "rests":
-                return self._is_at_state(reading)
+                return self.is_at(self.state, reading)
             case "leaves":
-                return not self._is_at_state(reading)
+                return not self.is_at(self.state, reading)
             case "dies":
                 return reading.kind in ("extinct", "dying")
             case "in step":
@@ -96,16 +126,24 @@ class Prediction:
                 return not reading.flat
         return True
 
-    def _is_at_state(self, reading: Behaviour) -> bool:
-        if self.state is None or reading.kind not in ("uniform", "patterned"):
+    @staticmethod
+    def is_at(state: Array | None, reading: Behaviour) -> bool:
+        """Whether the run of this `reading` rests at `state`."""
+        if state is None or reading.kind not in ("uniform", "patterned"):
             return False
         # In order of size, so that a mirrored or shifted copy of a pattern counts as that pattern.
-        ran, predicted = (np.sort(reading.on_land(each)) for each in (reading.state, self.state))
+        ran, predicted = (np.sort(reading.on_land(each)) for each in (reading.state, state))
         gaps = np.abs(ran - predicted)
-        scale = np.abs(self.state).reshape(len(self.state), -1).max(axis=1)
+        scale = np.abs(state).reshape(len(state), -1).max(axis=1)
         scale = np.maximum(scale, reading.least_sizes)
         allowed = 0.01 if reading.settled else 0.1
         return bool((gaps.mean(axis=1) <= allowed * np.maximum(scale, 1e-6 * scale.max())).all())
+
+
+def cannot_persist(why: str, assumes: str = "no noise") -> Prediction:
+    """That the species dies out from any start, for the reason `why`."""
+    further = "The species cannot persist."
+    return Prediction(why, "dies", assumes=assumes, further=further, persists=False)
 
 
 def stability_in_words(result: Stability) -> str:
@@ -175,6 +213,20 @@ def _level(value: float) -> str:
     return f"{value:.3g}" if abs(value) < 999 else f"{value:,.0f}"
 
 
+def resting_level(model: Model, reading: Behaviour) -> str:
+    """The mean of the leading variable, in a run that is at rest."""
+    variable = leading_variable(model)
+    mean = reading.on_land(reading.state)[variable].mean()
+    # A signed variable that has come to 0 keeps a trace of its past.
+    return _level(0 if abs(mean) < 1e-3 * least_sizes(model)[variable] else mean)
+
+
+def state_in_words(model: Model, values: Array) -> str:
+    """Such as "N = 1, P = 0", for one value of each variable."""
+    pairs = zip(present_variables(model), values, strict=False)
+    return ", ".join(f"{name} = {_level(value)}" for name, value in pairs)
+
+
 def _future(model: Model, ahead: Behaviour) -> str:
     if ahead.kind == "cycling":
         return f"settle on a cycle of {duration(model, ahead.period)}"
@@ -198,9 +250,7 @@ def _at_rest(model: Model, reading: Behaviour) -> str:
         return "Stationary: no patch changes any more."
     if reading.kind == "patterned":
         return f"Stationary and patterned: the patches rest, with {name} from {_range(field)}."
-    # A signed variable that has come to 0 keeps a trace of its past.
-    is_zero = abs(field.mean()) < 1e-3 * least_sizes(model)[variable]
-    level = _level(0 if is_zero else field.mean())
+    level = resting_level(model, reading)
     if model.patch_count == 1:
         return f"Stationary, with {name} at {level}."
     return f"Stationary and uniform: every patch rests, with {name} at {level}."
@@ -231,7 +281,9 @@ def _moving(model: Model, reading: Behaviour) -> str:
     if reading.kind == "irregular":
         return f"Fluctuating: it swings with no short cycle, for the next {horizon} at least."
     period = duration(model, reading.period)
-    if not reading.settled:
+    if reading.longest_period:
+        return f"Cycling: each patch has a cycle of its own, such as one of {period}."
+    if not (reading.settled or reading.orbit):
         return f"Cycling: every patch nearly repeats itself after {period}."
     return f"Periodic: every patch repeats its cycle after {period}."
 
@@ -265,36 +317,3 @@ def describe(model: Model, reading: Behaviour) -> str:
     if absent:
         text += f" The {' and '.join(absent)} have all but died out."
     return text
-
-
-def explain(model: Model, reading: Behaviour, prediction: Prediction) -> str:
-    """Why the run does not do as predicted; empty if it does, or if that is still open."""
-    final = reading.ahead or reading
-    if final.kind in ("changing", "unbounded"):
-        return ""
-    if prediction.holds_for(final):
-        is_on_its_way = reading.ahead and prediction.outcome in ("rests", "dies", "in step")
-        return "The run is not there yet: this is a transient." if is_on_its_way else ""
-    if final.kind == "extinct" and not model.noisy:
-        return "Nothing is left to grow from: paint a patch, or reset."
-    if model.noisy:
-        return _explain_noisy(model, final, prediction)
-    if prediction.outcome in ("leaves", "out of step"):
-        return "The run has no ripple of the kind that grows: paint a patch to give it one."
-    if final.settled or final.kind == "dying":
-        return "The run has found another attractor: a lasting state besides the one predicted."
-    return "The run is far from that state: on another attractor, or in a long transient."
-
-
-def _explain_noisy(model: Model, reading: Behaviour, prediction: Prediction) -> str:
-    if reading.kind in ("extinct", "dying"):
-        return "Noise can drive a population extinct, which the prediction leaves out."
-    if prediction.outcome == "dies":
-        return "The difference is the noise: good years can make up for bad ones."
-    quiet = read_without_noise(model.without_its_noise(), reading.state)
-    quiet = quiet.ahead or quiet
-    if quiet.settled and prediction.holds_for(quiet):
-        return "The difference is the noise: without it, the run would settle as predicted."
-    if quiet.settled:
-        return "The run has found another attractor, where it would stay even without noise."
-    return "The prediction leaves out noise, and any other attractor."

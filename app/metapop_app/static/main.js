@@ -6,6 +6,7 @@ import { Form } from "./controls/form.js";
 import { showRemarks } from "./controls/remarks.js";
 import { showAbout } from "./explore/about.js";
 import { listenForPresenting } from "./explore/presenting.js";
+import { showVerdict } from "./explore/verdict.js";
 import { Lesson } from "./lessons/lesson.js";
 import { UndoHistory } from "./navigation/history.js";
 import { byId, notify, setText } from "./page/dom.js";
@@ -49,13 +50,7 @@ const handlers = {
   editable(isEditable) {
     if (byId("edit-equations")) byId("edit-equations").hidden = !isEditable;
   },
-  verdict({ text, tone, reading, prediction, reason, outdated }) {
-    const [first, second] = byId("verdict").children;
-    setText(first, reading || text);
-    if (second) setText(second, reading ? ` ${prediction} ${reason}`.trimEnd() : "");
-    byId("verdict").className = tone;
-    byId("verdict").classList.toggle("outdated", !!outdated);
-  },
+  verdict: showVerdict,
   clock({ text, playing }) {
     if (!byId("play")) return;
     setText(byId("clock"), text);

@@ -56,10 +56,18 @@ class IncidenceDisplay(Display[IncidenceFunction], of=IncidenceFunction):
             return f"Stationary: no patch can change any more, and {staying} occupied."
         if np.isnan(reading.mean):
             return "Persisting so far."
-        return (
-            f"Persisting so far, in about {max(reading.mean * model.patch_count, 1):,.0f} of "
-            f"{counted(model.kept().sum(), 'patch', 'patches')}."
-        )
+        return f"Persisting so far, in about {_occupied(model, reading)}."
+
+    def summarise(self, reading: Behaviour, prediction: Prediction | None) -> str:
+        if reading.kind == "extinct":
+            return "The species has died out: every patch is empty."
+        if reading.kind == "dying":
+            return f"Left alone, this run will die out within {counted(reading.horizon, 'year')}."
+        if reading.stuck:
+            return "No patch can fill or empty any more."
+        if np.isnan(reading.mean):
+            return "The species is holding on so far."
+        return f"The species is holding on so far, in about {_occupied(self.model, reading)}."
 
     def prediction(self, run: Observed) -> Prediction | None:
         # The capacity's threshold belongs to a deterministic model, so replicates decide here.
@@ -70,7 +78,7 @@ class IncidenceDisplay(Display[IncidenceFunction], of=IncidenceFunction):
             f"The species lasts {_YEARS} years in {round(result.chance[-1] * result.replicates)} "
             f"of {result.replicates} other runs: a chance of {_interval(result)}"
         )
-        return Prediction(text, assumes=_start_in_words(self.model))
+        return Prediction(text, assumes=_start_in_words(self.model), further=_caveat(self.model))
 
     def explain(self, reading: Behaviour, prediction: Prediction) -> str:
         if reading.kind == "extinct":
@@ -107,6 +115,29 @@ def _patch_map(model: IncidenceFunction) -> PatchMap:
 @derived
 def _persistence(model: IncidenceFunction) -> Persistence:
     return model.persistence(_YEARS, replicates=200 if model.patch_count <= _QUICK_UP_TO else 40)
+
+
+def _occupied(model: IncidenceFunction, reading: Behaviour) -> str:
+    count = max(reading.mean * model.patch_count, 1)
+    return f"{count:,.0f} of {counted(model.kept().sum(), 'patch', 'patches')}"
+
+
+@derived
+def _assumed(model: IncidenceFunction) -> str:
+    """Such as "y and e are assumed", for those that have the values that stand in for estimates."""
+    assumed = model.changed(y=None, e=None)
+    usual = model.changed(distance=None, y=None)  # y stays as it was when the distance is moved.
+    names = ["y"] * (model.y in (assumed.y, usual.y)) + ["e"] * (model.e == assumed.e)
+    return f"{' and '.join(names)} {'is' if len(names) == 1 else 'are'} assumed" if names else ""
+
+
+def _caveat(model: IncidenceFunction) -> str:
+    if assumed := _assumed(model):
+        return (
+            f"But {assumed}, not estimated for any species. The range covers only the luck of the "
+            "runs, and leaves out that the true values are unknown."
+        )
+    return "The range covers only the luck of the runs, and takes y and e as exact."
 
 
 def _start_in_words(model: IncidenceFunction) -> str:
@@ -168,12 +199,15 @@ def _persistence_chart(model: IncidenceFunction, _: Observed) -> Chart:
         intact,
         charts.line(result.years, result.chance),
     ]
+    note = f"{result.replicates} runs from {_start_in_words(model)}."
+    if assumed := _assumed(model):
+        note += f" The band leaves out that {assumed}."
     return Chart(
         "Chance of persisting",
         "years from the start",
         "share of runs",
         layers,
-        note=f"{result.replicates} runs from {_start_in_words(model)}.",
+        note=note,
         x_range=(0, _YEARS),
         y_range=(-0.04, 1.04),
     )

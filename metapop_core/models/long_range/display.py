@@ -12,7 +12,7 @@ from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
 from metapop_core.display.maps import cell_chart, cell_image, habitat_chart
 from metapop_core.display.ripples import fate_of_ripples
-from metapop_core.display.verdicts import stability_in_words
+from metapop_core.display.verdicts import Prediction, stability_in_words
 from metapop_core.errors import InputError
 from metapop_core.modelling.values import Observed
 from metapop_core.models.long_range import about, dispersal, theory
@@ -43,6 +43,11 @@ class LongRangeDisplay(Display[LongRange], of=LongRange):
         if model.boundary == "periodic" and model.capacities().all():
             return (top / 2.5, top * 0.9)
         return (0.0, top)
+
+    def summarise(self, reading: Behaviour, prediction: Prediction | None) -> str:
+        if reading.kind != "patterned" or not reading.settled or self.model.space.habitat:
+            return super().summarise(reading, prediction)
+        return f"The patches rest in a fixed pattern, or standing wave{unrest_alone(self.model)}."
 
     def describe(self, reading: Behaviour) -> str:
         if reading.kind != "patterned" or not reading.settled or self.model.space.habitat:

@@ -36,6 +36,15 @@ class OccupancyDisplay(Display[Occupancy], of=Occupancy):
         text = f"The mean field has occupancy {self.model.mean_field():.2f}"
         return Prediction(text, assumes="a very large ring whose occupied patches do not cluster")
 
+    def summarise(self, reading: Behaviour, prediction: Prediction | None) -> str:
+        if reading.kind == "uniform" and reading.stuck:
+            return "Every patch is occupied, and none can ever empty again."
+        if reading.ahead and reading.ahead.stuck and reading.ahead.state.all():
+            return "The ring is filling up, and then no patch can ever empty again."
+        if reading.kind in ("uniform", "irregular") and not self.model.is_certain:
+            return f"Patches empty and refill by chance, with {_share(reading.mean)} occupied."
+        return super().summarise(reading, prediction)
+
     def describe(self, reading: Behaviour) -> str:
         if reading.kind == "uniform" and reading.stuck:
             return "Stationary and uniform: the ring is full, and no patch can ever empty again."
@@ -114,6 +123,12 @@ class MeanFieldDisplay(Display[MeanField], of=MeanField):
             View("rate", _rate_chart, follows_run=True),
             View("forms", _forms_chart, slow=True, sets=("colonisation",)),
         ]
+
+
+def _share(value: float) -> str:
+    if 0.025 < value < 0.975:
+        return f"about {round(20 * value) * 5}%"
+    return "nearly all" if value > 0.5 else "very few"
 
 
 def _factor(value: float) -> str:

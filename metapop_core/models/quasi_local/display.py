@@ -10,7 +10,7 @@ from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
 from metapop_core.display.lattice import MOST_DOTS, spatial_spectrum_view, wave_chart
 from metapop_core.display.maps import NOT_THIS_MAP, quality_views
-from metapop_core.display.verdicts import Outcome, Prediction, stability_prediction
+from metapop_core.display.verdicts import Outcome, Prediction, cannot_persist, stability_prediction
 from metapop_core.errors import InputError
 from metapop_core.modelling.values import Observed
 from metapop_core.models.quasi_local import about, absorbing, theory
@@ -72,7 +72,7 @@ def _prediction(model: QuasiLocal) -> Prediction:
     setting = model.setting()
     if not theory.lone_equilibrium(setting):
         text = f"With λ = {model.growth:.3g}, not above 1, no patch replaces itself"
-        return Prediction(text, "dies", assumes="no noise")
+        return cannot_persist(text)
     if setting.has_waves:
         critical = model.critical_alpha()
         outcome: Outcome = "rests" if model.alpha < critical else "leaves"
@@ -82,7 +82,7 @@ def _prediction(model: QuasiLocal) -> Prediction:
     if absorbing.dies_out(setting):
         edges = "the coast" if model.space.habitat else "the edges"
         text = f"More migrants are lost over {edges} than growth replaces"
-        return Prediction(text, "dies", assumes="no noise")
+        return cannot_persist(text)
     if model.space.land_count > _FOLLOWED_UP_TO:
         if model.space.habitat:
             raise InputError(

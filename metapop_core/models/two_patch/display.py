@@ -5,6 +5,7 @@ from metapop_core.display import charts
 from metapop_core.display.about import COMPETITION
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
+from metapop_core.display.verdicts import Prediction
 from metapop_core.modelling.values import Observed
 from metapop_core.models.long_range.display import cobweb_chart, growth_equations, unrest_alone
 from metapop_core.models.two_patch import about
@@ -25,6 +26,11 @@ class TwoPatchDisplay(Display[TwoPatch], of=TwoPatch):
     def colour_scale(self, variable: int) -> Range:
         model = self.model
         return (0.0, 1.5 * float(model.capacities().max()))
+
+    def summarise(self, reading: Behaviour, prediction: Prediction | None) -> str:
+        if reading.kind == "patterned" and reading.settled:
+            return f"The two patches rest, one fuller than the other{unrest_alone(self.model)}."
+        return super().summarise(reading, prediction)
 
     def describe(self, reading: Behaviour) -> str:
         text = super().describe(reading)
