@@ -98,7 +98,7 @@ def kind_of_orbit(model: Model, state: Array, period: float, steps: int) -> Orbi
         turn = turn_from(model.everywhere(state))
         pushed = turn[turn[:, variable].argmax()].copy()
         peak = _peak(turn[:, variable])
-        push = 0.2 * max(abs(peak), np.ptp(turn[:, variable]))
+        push = 0.2 * max(abs(peak), float(np.ptp(turn[:, variable])))
         pushed[variable] = peak + push
         early = follow(model, model.everywhere(pushed), math.ceil(period)).end
         late = follow(model, early, steps).end

@@ -298,7 +298,6 @@ class Display(Generic[Shown]):
         return "\n\n".join([heading, code_span(repr(model)), *equations])
 
 
-@functools.cache
 def _only_describes(display: type) -> bool:
     """Whether an author has reworded `describe` and not `summarise`, so that their words lead."""
     nearest = next(each for each in display.__mro__ if {"describe", "summarise"} & set(vars(each)))

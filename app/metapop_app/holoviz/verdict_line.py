@@ -45,7 +45,7 @@ class VerdictLine(ReactiveHTML):
         super().__init__(**params)
         self._steady = SteadyVerdict()
 
-    def show(self, verdict: Verdict, run: Observed) -> None:
+    def set_verdict(self, verdict: Verdict, run: Observed) -> None:
         """Show the newest `verdict` on `run`, unless it would only flicker."""
         shown = self._steady.to_show(verdict, run)
         self.words = [shown.summary, shown.details]
