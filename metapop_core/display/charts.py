@@ -97,6 +97,8 @@ class Chart:
         whole numbers; a map's "coordinate" is written out with all its digits. By default the data
         decide: an axis is "whole" if they lie at whole numbers, a "coordinate" under any other
         square image, and otherwise "real". The label never matters.
+    table : tuple of tuple of str, optional
+        Rows of text, the headings first. The page shows them in place of the layers.
 
     Examples
     --------
@@ -120,6 +122,7 @@ class Chart:
     x_ticks: tuple[tuple[float, str], ...] = ()
     x_kind: AxisKind | None = None
     y_kind: AxisKind | None = None
+    table: tuple[tuple[str, ...], ...] = ()
 
     def __post_init__(self) -> None:
         for kind in (self.x_kind, self.y_kind):

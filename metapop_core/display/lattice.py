@@ -5,6 +5,7 @@ import numpy as np
 from metapop_core.display import charts
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart
+from metapop_core.display.invasion import invasion_views
 from metapop_core.display.verdicts import Prediction, stability_prediction
 from metapop_core.errors import InputError
 from metapop_core.modelling.lattice_model import LatticeModel
@@ -31,7 +32,11 @@ class LatticeDisplay(Display[LatticeModel], of=LatticeModel):
         return super().prediction(run)
 
     def views(self) -> list[View]:
-        return [View("growth", _growth_chart, slow=True), spatial_spectrum_view(self.model)]
+        return [
+            View("growth", _growth_chart, slow=True, needs_space=True),
+            spatial_spectrum_view(self.model),
+            *invasion_views(self.model),
+        ]
 
 
 def wave_chart(
@@ -73,7 +78,7 @@ def _growth_chart(model: LatticeModel, _: Observed) -> Chart:
 def spatial_spectrum_view(model: Model) -> View:
     """How the variance over the patches divides among wavenumbers."""
     slow = model.patch_count > 20_000
-    return View("waves", spatial_spectrum_chart, follows_run=True, slow=slow)
+    return View("waves", spatial_spectrum_chart, follows_run=True, slow=slow, needs_space=True)
 
 
 def spatial_spectrum_chart(model: LatticeModel, run: Observed) -> Chart:

@@ -5,6 +5,7 @@ import numpy as np
 from metapop_core.display import charts
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart
+from metapop_core.display.invasion import invasion_views
 from metapop_core.display.ripples import pace
 from metapop_core.display.uneven_networks import (
     eigenvalue_chart,
@@ -27,6 +28,8 @@ MODES_NOTE = "Each dot is a mode: a shape of ripple. Those above the dashed line
 class NetworkDisplay(Display[NetworkModel], of=NetworkModel):
     """Growth by mode, the least stable mode, and the run's share in each."""
 
+    between_patches = ("layout",)
+
     def prediction(self, run: Observed) -> Prediction | None:
         model = self.model
         if model.patch_count > _PREDICTED_UP_TO:
@@ -41,9 +44,10 @@ class NetworkDisplay(Display[NetworkModel], of=NetworkModel):
     def views(self) -> list[View]:
         follows_run = self.model.growth_follows_run
         return [
-            View("growth", _growth_chart, follows_run=follows_run, slow=True),
-            View("mode", _mode_chart, follows_run=follows_run, slow=True),
-            View("shares", _shares_chart, follows_run=True, slow=True),
+            View("growth", _growth_chart, follows_run=follows_run, slow=True, needs_space=True),
+            View("mode", _mode_chart, follows_run=follows_run, slow=True, needs_space=True),
+            View("shares", _shares_chart, follows_run=True, slow=True, needs_space=True),
+            *invasion_views(self.model),
         ]
 
 

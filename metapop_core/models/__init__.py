@@ -16,6 +16,7 @@ from metapop_core.models.fast_season.display import FastSeason
 from metapop_core.models.continuous_stages.display import ContinuousStages
 from metapop_core.models.networks.display import DisperserPool, LotkaVolterra, PredatorPreyMap
 from metapop_core.models.equations.display import Equations
+from metapop_core.models.equations.spreading import can_be_spread, landscape_of, retyped, spread_out
 from metapop_core.models.equations.transcriptions import as_equations, transcription
 from metapop_core.models.quasi_local.presets import CENSUS_EXAMPLE
 
@@ -35,5 +36,9 @@ __all__ = [
     "StageStructured",
     "TwoPatch",
     "as_equations",
+    "can_be_spread",
+    "landscape_of",
+    "retyped",
+    "spread_out",
     "transcription",
 ]

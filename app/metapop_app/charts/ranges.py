@@ -28,6 +28,11 @@ _NARROWEST = 1e-5  # smaller ones would need tick labels of over seven digits
 _AWKWARD = 1e-3  # smaller ones are easier to read as departures from the mean
 _SMALLEST = 1e-100
 _MOST_DECADES = 12
+# A run has outgrown the fixed range once its mean is this many times the top of that range.
+OUTGROWN = 1.5
+# Beyond this many times that top, only logarithmic colours show both the start and the present.
+_FAR_OUTGROWN = 30
+_WIDENED = "range widened"
 
 
 @dataclass(frozen=True)
@@ -169,6 +174,21 @@ class Ranging:
                 return start, end
         margin = 0.15 * (high - low)
         return max(low - margin, floor), high + margin
+
+
+def widened(values: Array, means: Array, fixed: Range) -> Scale:
+    """Return a scale for a picture of `values` from a run that has outgrown its `fixed` range.
+
+    It also holds the recent `means`. Its ends move in coarse steps, so that it seldom changes.
+    """
+    low, high = _extremes(values)
+    high = max(high, float(means.max()), fixed[1])
+    if high <= _FAR_OUTGROWN * fixed[1] or fixed[0] < 0:
+        top = fixed[1] * 1.5 ** math.ceil(math.log(high / fixed[1], 1.5))
+        return Scale((-top if fixed[0] < 0 else 0.0, top), signed=fixed[0] < 0, remark=_WIDENED)
+    first = math.floor(math.log10(max(low, fixed[1] / 10)))
+    last = max(math.ceil(math.log10(high)), first + 1)
+    return Scale((10.0**first, 10.0**last), log=True, remark=_WIDENED)
 
 
 def _label(name: str, scale: Scale) -> str:

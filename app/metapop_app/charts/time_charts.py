@@ -33,8 +33,17 @@ def _change_marks(times: tuple[float, ...]) -> Layer:
     return charts.rules(times, "change")
 
 
+def colour_of(variable: int) -> Colour:
+    """Return the colour of the numbered `variable`, where charts show several."""
+    return _VARIABLE_COLOURS[variable % len(_VARIABLE_COLOURS)]
+
+
 def _one_variable(model: Model, traces: Traces, variable: int) -> list[Layer]:
     times = traces.generations * model.step_time
+    if model.patch_count == 1:
+        line = charts.line(times, traces.means[:, variable], colour=colour_of(variable))
+        now = charts.dots(times[-1], traces.means[-1, variable], colour="red", size=7)
+        return [line._replace(name="mean"), now._replace(name="now")]
     layers = list(_NO_LINES)
     for slot, (patch, values) in enumerate(list(traces.probes.items())[:MOST_PROBES]):
         name = model.space.patch_name(patch)
@@ -50,7 +59,7 @@ def _all_variables(model: Model, traces: Traces) -> tuple[list[Layer], str]:
     patch = next(iter(traces.probes), None) if model.patch_count > 1 else None
     layers = []
     for index, name in enumerate(present_variables(model)):
-        colour = _VARIABLE_COLOURS[index % len(_VARIABLE_COLOURS)]
+        colour = colour_of(index)
         mean = charts.line(times, traces.means[:, index], name, colour)
         if patch is None:
             layers.append(mean)

@@ -9,6 +9,7 @@ import panel as pn
 
 from metapop_app.charts.escaping import as_html, as_tooltip
 from metapop_core import Model
+from metapop_core.display.one_patch import is_worth_a_control
 from metapop_core.io.formats.links import to_text
 from metapop_core.parameters.declared import Choice, Declared, Real, Shape, Whole
 from metapop_core.parameters.patches import PatchNames
@@ -175,7 +176,9 @@ class Controls:
         replaces = declared.control.replaces
         is_replaced = bool(replaces) and getattr(model, replaces) is not None
         is_choice = isinstance(declared, Choice)
-        self._rows[name].visible = model.applies(name) and (is_choice or not is_replaced)
+        self._rows[name].visible = is_worth_a_control(model, name) and (
+            is_choice or not is_replaced
+        )
         if isinstance(declared, Choice):
             options = {label: option for option, label in declared.options.items()}
             if is_replaced:

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,10 @@ import param
 
 from metapop_app.charts import run_charts, time_charts
 from metapop_app.charts.escaping import as_html
+from metapop_app.charts.offered import portrait_in, views_to_show
+from metapop_app.charts.studies import KeptStudy
 from metapop_app.holoviz.controls import WIDE, Controls
+from metapop_app.holoviz.diagram_fold import DiagramFold
 from metapop_app.holoviz.equation_editor import EquationEditor
 from metapop_app.holoviz.extension import load_extension
 from metapop_app.holoviz.internals import Watched
@@ -23,6 +26,7 @@ from metapop_app.visits.rewriting import restarted, rewritten
 from metapop_app.visits.run import LiveRun
 from metapop_core import DivergedError, InputError, Model, Simulation
 from metapop_core.display.charts import Chart
+from metapop_core.display.one_patch import is_one_patch
 from metapop_core.parameters.checking import same, whole_number
 from metapop_core.parameters.declarative import editable_text
 
@@ -97,9 +101,13 @@ class Explorer(pn.viewable.Viewer):
 
         self._controls = Controls(self.model, report=self._say)
         self._charts = {key: LiveChart(key) for key in ("state", "theory", "series", "spectrum")}
-        self._clock = pn.widgets.StaticText(align="center", margin=(4, 8), min_width=150)
+        self._clock = pn.widgets.StaticText(margin=(11, 8, 4, 8), min_width=150)
         self._verdict = pn.widgets.StaticText(css_classes=["verdict"], min_height=22, **WIDE)
+        self._diagram = DiagramFold(is_open=is_one_patch(self.model))
+        self._portrait: KeptStudy | None = None
         self._occasional = {
+            "portrait": Occasional(self._charts["state"].show),
+            "diagram": self._diagram.occasional,
             "verdict": Occasional(self._show_verdict),
             "theory": Occasional(self._charts["theory"].show),
             "spectrum": Occasional(self._charts["spectrum"].show),
@@ -114,6 +122,7 @@ class Explorer(pn.viewable.Viewer):
         self.param.variable.check_on_set = True
         self.variable = self.model.variables[0] if variable is None else variable
         self._layout = self._arranged()
+        self._fit_charts()
         with self._reporting():
             self._draw(wait=True)
 
@@ -158,8 +167,9 @@ class Explorer(pn.viewable.Viewer):
         play.on_click(lambda _: setattr(self, "playing", not self.playing))
         step = pn.widgets.Button(label="Step", on_click=lambda _: self.step(), **size)
         reset = pn.widgets.Button(label="Reset", on_click=lambda _: self.reset(), **size)
-        self._verdict.styles = {"flex": "1 1 300px", "font-size": "14px", "align-self": "center"}
-        return pn.FlexBox(play, step, reset, self._clock, self._verdict, align_items="center")
+        self._verdict.styles = {"flex": "1 1 300px", "font-size": "14px", "padding-top": "4px"}
+        # Centred beside a verdict of changing height, the buttons would move under the pointer.
+        return pn.FlexBox(play, step, reset, self._clock, self._verdict, align_items="flex-start")
 
     def _arranged(self) -> Any:
         controls = pn.Column(
@@ -191,12 +201,25 @@ class Explorer(pn.viewable.Viewer):
             self._toolbar(),
             alert,
             grid,
+            self._diagram.view,
             self._receipts.view,
             shown=self._shown,
             gone=self._gone,
             sizing_mode="stretch_width",
             styles={"container-type": "inline-size"},
         )
+
+    def _fit_charts(self, changed: Iterable[str] = ()) -> None:
+        """Choose the charts for the model as it is now. For one patch a portrait is the picture."""
+        model = self.model
+        portrait = portrait_in(model)
+        self._portrait = KeptStudy(portrait) if portrait else None
+        self._charts["state"].view.visible = portrait is not None or not is_one_patch(model)
+        areas = ("state", "series", "theory")
+        keys = ("series", "theory", "state") if is_one_patch(model) else areas
+        for key, area in zip(keys, areas, strict=True):
+            self._charts[key].view.styles = {"grid-area": area}
+        self._diagram.follow(model, changed)
 
     # Typed equations
 
@@ -222,6 +245,7 @@ class Explorer(pn.viewable.Viewer):
         self.param.update(message="", playing=self.playing or self._has_diverged)
         self._has_diverged = False
         self._controls.switch_to(self.model)
+        self._fit_charts()
         names = self.model.variables
         shown = self.variable if self.variable in names else names[0]
         self.param.variable.objects = list(names)
@@ -320,6 +344,7 @@ class Explorer(pn.viewable.Viewer):
         if changed:
             self._snapshot = self.model.changed()
             self._values = values
+            self._fit_charts(changed)
             if not any(self.model.declaration(name).control.restarts for name in changed):
                 # The values are set already; this adds the ripple that a flat state needs.
                 self._run.change({})
@@ -358,12 +383,12 @@ class Explorer(pn.viewable.Viewer):
     def _draw(self, wait: bool) -> None:
         """With `wait`, slow work is done now and not in the background."""
         model = self._snapshot
-        view = next(iter(model.views()), None)
+        view = next(iter(views_to_show(model, model.views())), None)
         with pn.io.hold():
             if self.simulation.state is not self._state:
                 self._draw_run()
-                self._occasional["verdict"].fall_behind()
-                self._occasional["spectrum"].fall_behind()
+                for key in ("verdict", "spectrum", "portrait", "diagram"):
+                    self._occasional[key].fall_behind()
                 if view is not None and view.follows_run:
                     self._occasional["theory"].fall_behind()
             self._occasional["spectrum"].update(lambda: self._spectrum, slow=False, wait=wait)
@@ -372,6 +397,9 @@ class Explorer(pn.viewable.Viewer):
                 # Even a run that stands still is looked at, so that a lingering remark goes.
                 remarks.fall_behind()
                 remarks.update(self._prepare_remarks, slow=True, wait=wait)
+            if self._portrait is not None:
+                self._update("portrait", self._portrait, True, wait)
+            self._diagram.update(model, self._run.observe, wait=wait)
             self._charts["theory"].view.visible = view is not None
             if view is not None:
                 self._update("theory", view.draw, view.slow, wait)
@@ -389,7 +417,8 @@ class Explorer(pn.viewable.Viewer):
         changes = self.simulation.journal.changed_at()
         self._state = run.state
         self._receipts.count_frame()
-        self._charts["state"].show(run_charts.state_chart(model, run))
+        if not is_one_patch(model):
+            self._charts["state"].show(run_charts.state_chart(model, run))
         series = time_charts.moving_series if self._editor else time_charts.series_chart
         self._charts["series"].show(series(model, run, changes))
         clock = f"{model.step_name.capitalize()} {run.generation * model.step_time:,.10g}"

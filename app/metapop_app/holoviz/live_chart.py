@@ -52,7 +52,7 @@ def _key(colour: str, mark: str, label: str) -> str:
 
 def _legend(layer: Layer, dark: bool) -> list[str]:
     if layer.palette == "classes":
-        return [_key(CLASSES[index], "■", name) for index, name in enumerate(layer.names)]
+        return [_key(CLASSES[index], "■", name) for index, name in enumerate(layer.names) if name]
     if layer.sea:
         return [_key(SERIES["sea"][dark], "■", "sea")]
     if not layer.label or "value" in layer.data:

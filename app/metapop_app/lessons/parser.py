@@ -8,6 +8,7 @@ from typing import Any
 from markdown_it import MarkdownIt
 from markdown_it.token import Token
 
+from metapop_app.charts.offered import STUDY_KEYS, studies_of
 from metapop_app.charts.run_charts import chart_keys
 from metapop_app.lessons.lesson import Check, Lesson, Step
 from metapop_app.visits.editing import EDITOR
@@ -215,14 +216,17 @@ class _LessonParser:
         try:
             controls = _names("control", controls, [*model.declared(), "initial", "seed"])
             name = "chart"
-            views = [view.key for view in model.views()]
+            views = [*(view.key for view in model.views()), *studies_of(model)]
             if chart and chart not in views:
                 raise unknown("chart", chart, views)
             name = "charts"
             known = chart_keys(model, may_be_rewritten=EDITOR in controls)
+            known = list(dict.fromkeys([*known, *(STUDY_KEYS if EDITOR in controls else views)]))
             charts = _names("chart", lists.get(name, []), known)
             name = "hidden"
-            hidden = _names("chart", lists.get(name, ["verdict", *views]), ["verdict", *known])
+            # The phase plane of one patch is mainly a picture of the run, and so stays on show.
+            theory = [key for key in views if key != "phase" or model.patch_count > 1]
+            hidden = _names("chart", lists.get(name, ["verdict", *theory]), ["verdict", *known])
             name = "speed"
             return Step(
                 title,

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from metapop_core.display.one_patch import is_worth_a_control, starts_to_offer
 from metapop_core.io.formats.links import to_text
 from metapop_core.modelling.model import Model
 from metapop_core.parameters.declared import Choice, Real, Shape
@@ -31,6 +32,11 @@ def text(name: str, label: str, doc: str, *, value: Any, **more: Any) -> Field:
     """A box to type in."""
     shown = f"{value:g}" if isinstance(value, float) else str(value)
     return field("text", name, label, doc, value=shown, **more)
+
+
+def button(name: str, label: str, doc: str) -> Field:
+    """A button. A press arrives as the setting of `name`."""
+    return field("press", name, label, doc, value=None)
 
 
 def parameter_field(model: Model, name: str) -> Field | None:
@@ -88,17 +94,17 @@ def parameter_field(model: Model, name: str) -> Field | None:
 
 def model_fields(model: Model) -> list[Field]:
     """The controls of the parameters that affect `model` as it is set."""
-    fields = (parameter_field(model, name) for name in model.declared() if model.applies(name))
+    names = (name for name in model.declared() if is_worth_a_control(model, name))
+    fields = (parameter_field(model, name) for name in names)
     return [each for each in fields if each is not None]
 
 
 def start_fields(model: Model, initial: Any, seed: int) -> list[Field]:
     """The controls for the start and the seed."""
-    starts = dict(model.starts)
-    chosen = initial
-    if not isinstance(initial, str):
-        starts = {"": "A given array", **starts}
-        chosen = ""
+    chosen = initial if isinstance(initial, str) else ""
+    starts = starts_to_offer(model, chosen)
+    if not chosen:
+        starts = {"": "A given array" if model.patch_count > 1 else "A chosen point", **starts}
     return [
         select(
             "initial",

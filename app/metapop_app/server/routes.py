@@ -56,7 +56,9 @@ class Stream(WebSocketHandler):
         try:
             visibility = json.loads(message)
             self.visit.report_visibility(
-                bool(visibility["hidden"]), [str(key) for key in visibility["out_of_sight"]]
+                bool(visibility["hidden"]),
+                out_of_sight=[str(key) for key in visibility["out_of_sight"]],
+                in_sight=[str(key) for key in visibility.get("in_sight", ())],
             )
         except (ValueError, KeyError, TypeError, RecursionError):
             super().close(1003, "Unknown message")

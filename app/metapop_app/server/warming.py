@@ -15,6 +15,8 @@ from numba.core import event
 
 from metapop_app.charts import run_charts, time_charts
 from metapop_app.charts.blueprint import blueprint, outline_of
+from metapop_app.charts.offered import studies_of
+from metapop_app.charts.studies import KeptStudy
 from metapop_app.scheduling import WorkRunner
 from metapop_app.server.host import Host
 from metapop_app.server.preparation import Preparation
@@ -24,6 +26,7 @@ from metapop_core.analysis.census import CensusJob
 from metapop_core.budget import OverBudget
 from metapop_core.display.about import is_built_in
 from metapop_core.display.charts import Chart
+from metapop_core.display.one_patch import is_one_patch
 from metapop_core.modelling.compiled import kernel_cases
 from metapop_core.modelling.registry import MODELS
 from metapop_core.numerics.jit import kernel
@@ -49,10 +52,12 @@ def _charts(scenario: Scenario) -> Iterator[Chart]:
     if run_charts.has_space_time(model, run):
         yield run_charts.space_time_chart(model, run)
     yield from (view.draw(model, run) for view in model.views())
+    if is_one_patch(model):  # Otherwise the studies are not on the first screen.
+        yield from (KeptStudy(study)(model, run) for study in studies_of(model).values())
 
 
 def _warm(scenario: Scenario) -> None:
-    for chart in _charts(scenario):
+    for chart in filter(lambda each: each.layers, _charts(scenario)):
         blueprint(outline_of(chart))
 
 

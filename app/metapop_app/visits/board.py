@@ -24,7 +24,9 @@ class Board:
 
     def __init__(self) -> None:
         self.charts: dict[str, Chart] = {}
+        # As the browser last reported. A chart that it has yet to place is in neither.
         self.out_of_sight: set[str] = set()
+        self.in_sight: set[str] = set()
         self.moving = False
         self.wants_receipt = True  # whether the browser is to acknowledge the next frame
         self._values: dict[str, Any] = {}

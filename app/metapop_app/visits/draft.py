@@ -25,14 +25,23 @@ class Draft:
         """The changes that would mend the mistake."""
         return self.mistake.mends if isinstance(self.mistake, EquationError) else ()
 
-    def submit(self, model: Model, text: Any, take_up: Callable[[Model], None]) -> None:
-        """Call `take_up` with a copy of `model` that has the new `text`, or record its mistake."""
+    def submit(
+        self,
+        model: Model,
+        text: Any,
+        take_up: Callable[[Model], None],
+        retype: Callable[[Model, str], Model] | None = None,
+    ) -> None:
+        """Call `take_up` with a copy of `model` that has the new `text`, or record its mistake.
+
+        `retype(model, text)` makes that copy, where more than the text may have to change.
+        """
         declared = editable_text(model)
         if declared is None:
             return  # It was typed just before a switch to another system.
         try:
             self.text = tidied(declared.coerce(text))
-            edited = model.changed(**{str(declared.name): text})
+            edited = retype(model, text) if retype else model.changed(**{str(declared.name): text})
             if declared.of(edited) != declared.of(model):
                 take_up(edited)
         except InputError as error:

@@ -12,7 +12,7 @@ from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import MODELS, model_class
 from metapop_core.parameters.checking import same
 from metapop_core.parameters.declarative import parameter_named
-from metapop_core.parameters.declared import Real, Text
+from metapop_core.parameters.declared import Text
 from metapop_core.running.scenario import from_preset
 
 # The name of the editor's control, in actions from the browser and in lesson files.
@@ -86,11 +86,3 @@ def with_allowed(
         except InputError as error:
             refusals.append(str(error))
     return model, refusals
-
-
-def on_a_notch(model: Model, name: str, value: float) -> float:
-    """Round `value` to a step of the parameter's slider, within the parameter's bounds."""
-    declared = model.declaration(name)
-    assert isinstance(declared, Real) and declared.step is not None
-    low, high = declared.limits
-    return float(min(max(round(round(value / declared.step) * declared.step, 10), low), high))

@@ -184,10 +184,13 @@ class Visit:
         if was_held_up:
             self._wake.set()
 
-    def report_visibility(self, hidden: bool, out_of_sight: list[str]) -> None:
-        """Note whether the tab is hidden, and which charts are scrolled out of sight."""
+    def report_visibility(
+        self, hidden: bool, *, out_of_sight: list[str], in_sight: list[str]
+    ) -> None:
+        """Note whether the tab is hidden, and which charts are scrolled out of sight or into it."""
         self._hidden = hidden
         self.board.out_of_sight = set(out_of_sight)
+        self.board.in_sight = set(in_sight)
         self.wake()
 
     @contextlib.contextmanager

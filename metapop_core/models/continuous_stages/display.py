@@ -23,6 +23,7 @@ class ContinuousStagesDisplay(Display[ContinuousStages], of=ContinuousStages):
     _account = about.ABOUT
     presets = PRESETS
     sweep_axes = ("foraging", "juvenile_sensitivity")
+    between_patches = ("foraging",)
 
     def prediction(self, run: Observed) -> Prediction:
         if not self.model.stability().equilibrium.any():
@@ -46,7 +47,7 @@ class ContinuousStagesDisplay(Display[ContinuousStages], of=ContinuousStages):
         ]
 
     def views(self) -> list[View]:
-        return [View("growth", _growth_chart)]
+        return [View("growth", _growth_chart, needs_space=True)]
 
 
 def _growth_chart(model: ContinuousStages, _: Observed) -> Chart:

@@ -206,11 +206,23 @@ _CHANCE = About(
     names={"N": "individuals"},
 )
 
+_BUDWORM = About(
+    gist="birds hold an insect down, until it escapes them in an outbreak",
+    story=(
+        "Spruce budworms are caterpillars that eat fir needles. Birds eat more of them as they "
+        "become common, but only until the birds are full. So the budworms can be scarce and held "
+        "down, or so many that birds hardly matter. Which it is depends on the past: growth must "
+        "rise above 0.56 to start an outbreak, and fall below 0.38 to end it.",
+    ),
+    experiments=(varied(PRESETS[15], "Raise r to 0.6. The budworms break out.", r=0.6),),
+    names={"N": "budworms"},
+)
+
 # By their text, so that an account is not told of equations that somebody has changed.
 CLASSICS = {
     each.experiments[0].parameters["text"]: each
     for each in (
         *(_HOSTS, _CROWDING, _VEGETATION, _CYCLE, _INVASION, _PINNED, _WEATHER, _SYNCHRONY),
-        *(_FRONT, _BANDS, _FAT_TAIL, _EPIDEMIC, _RESERVE, _CLIMATE, _CHANCE),
+        *(_FRONT, _BANDS, _FAT_TAIL, _EPIDEMIC, _RESERVE, _CLIMATE, _CHANCE, _BUDWORM),
     )
 }

@@ -9,6 +9,7 @@ from metapop_core.display import charts
 from metapop_core.display.about import About
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Layer, Range
+from metapop_core.display.invasion import invasion_views
 from metapop_core.display.lattice import MOST_DOTS, spatial_spectrum_view, wave_chart
 from metapop_core.display.maps import quality_views
 from metapop_core.display.network import MODES_AXIS, MODES_NOTE
@@ -16,7 +17,7 @@ from metapop_core.display.presets import Preset
 from metapop_core.display.verdicts import Prediction
 from metapop_core.errors import InputError
 from metapop_core.language.domains import OnWaves
-from metapop_core.language.operations import DERIVATIVES, SPATIAL
+from metapop_core.language.operations import DERIVATIVES
 from metapop_core.language.system import System
 from metapop_core.language.typesetting import typeset
 from metapop_core.modelling.model import density_variables, signed_variables
@@ -26,10 +27,13 @@ from metapop_core.models.equations.model import Equations
 from metapop_core.models.equations.predictions import cell_size_of, equilibrium_words, prediction_of
 from metapop_core.models.equations.presets import PRESETS
 from metapop_core.models.equations.scales import colour_peaks, has_neutral_level
+from metapop_core.models.equations.spreading import speaks_of_space
 from metapop_core.numerics.jit import Array
 from metapop_core.space import Lattice
 
-REGIONS = ("stable", "waves grow", "unstable alone", "species lost", "none found")
+REGIONS = ("stable", "waves grow", "unstable alone", "species lost", "none found", "keeps growing")
+# One patch has no waves. An empty name keeps the colours of the others, and is left out of legends.
+_REGIONS_OF_ONE_PATCH = ("stable", "", "unstable", *REGIONS[3:])
 _GROWTH_TITLE = "Predicted growth"
 _MAP_CELLS = 40
 _FEWEST_FOR_WAVES = 8
@@ -39,6 +43,7 @@ class EquationsDisplay(Display[Equations], of=Equations):
     """Growth by wavenumber beside the measured spectrum, and a map of stability."""
 
     theory_first = True
+    between_patches = ("layout",)
 
     @classmethod
     def presets_of(cls, kind: type[Equations]) -> tuple[Preset, ...]:
@@ -53,9 +58,7 @@ class EquationsDisplay(Display[Equations], of=Equations):
 
     @property
     def series_first(self) -> bool:
-        program = self.model.program
-        of_space = (*SPATIAL, *DERIVATIVES, "x", "y", "habitat")
-        return not (program.count(*of_space) or program.start.count(*of_space))
+        return not speaks_of_space(self.model.program)
 
     @property
     def cell_width(self) -> float:
@@ -70,12 +73,14 @@ class EquationsDisplay(Display[Equations], of=Equations):
 
     def views(self) -> list[View]:
         model = self.model
-        views = [View("growth", _growth_chart, slow=True)]
+        views = [View("growth", _growth_chart, slow=True, needs_space=True)]
         if isinstance(model.space, Lattice) and model.patch_count >= _FEWEST_FOR_WAVES:
             views.append(spatial_spectrum_view(model))
         # With time or position in the equations there is no uniform state to map.
         if model.program.parameters and not model.program.count("t", "x", "y"):
             views.append(_stability_view(model))
+        # Where patches differ, only the map of refuges knows how, and so it comes first.
+        views = sorted([*views, *invasion_views(model)], key=lambda view: view.key != "refuge")
         return [*views, *quality_views(model)]
 
 
@@ -194,15 +199,16 @@ def _stability_line(model: Equations, _: Observed, axes: tuple[str, ...]) -> Cha
         growth = np.full(len(values) + 1, np.nan)
         note = str(error)
     is_known = np.isfinite(growth[-1:])
+    has_space = model.patch_count > 1
     layers = [
         charts.line(values[[0, -1]], neutral, colour="grey", dashed=True),
-        charts.line(values, growth[:-1] + neutral, "worst wave", "orange"),
+        charts.line(values, growth[:-1] + neutral, "worst wave" if has_space else "", "orange"),
         charts.dots(
             getattr(model, name), growth[-1:][is_known] + neutral, "you are here", "red", size=10
         ),
     ]
     return Chart(
-        "Stability of the uniform state",
+        "Stability of the uniform state" if has_space else "Stability of one equilibrium",
         x_label=name,
         y_label=_growth_label(model),
         layers=layers,
@@ -227,15 +233,21 @@ def _regions(model: Equations, x: str, y: str) -> Layer:
     across = extent[0] + (extent[1] - extent[0]) * middles
     up = extent[2] + (extent[3] - extent[2]) * middles
     growth = model.system().growth_over({x: across, y: up[:, None]})
-    conditions = [
-        np.isnan(growth.worst),
-        (growth.equilibrium[..., density_variables(model)] == 0).any(axis=-1),
-        growth.alone > 1e-9,
-        growth.worst > 1e-9,
-    ]
-    regions = np.select(conditions, [4, 3, 2, 1], 0)
+    is_absent = growth.equilibrium[..., density_variables(model)] == 0
+    is_unstable = growth.alone > 1e-9
+    is_empty = is_absent.all(axis=-1) & is_absent.any(axis=-1)
+    conditions = {
+        "none found": np.isnan(growth.worst),
+        # The search falls back on the empty state if growth has no limit. Nothing is lost there.
+        "keeps growing": is_empty & is_unstable,
+        "unstable alone": is_unstable,
+        "species lost": is_absent.any(axis=-1),
+        "waves grow": growth.worst > 1e-9,
+    }
+    regions = np.select(list(conditions.values()), [REGIONS.index(each) for each in conditions], 0)
     scale = (-0.5, len(REGIONS) - 0.5)
-    layer = charts.image(regions, "", scale, palette="classes", names=REGIONS, extent=extent)
+    names = REGIONS if model.patch_count > 1 else _REGIONS_OF_ONE_PATCH
+    layer = charts.image(regions, "", scale, palette="classes", names=names, extent=extent)
     if key is not None:
         if len(_MAPS) >= 64:
             _MAPS.clear()
@@ -252,5 +264,7 @@ def _stability_map(model: Equations, _: Observed, axes: tuple[str, ...]) -> Char
         return Chart(title, x, y, [charts.line([], [])], str(error))
     layers = [regions, charts.here(getattr(model, x), getattr(model, y))]
     note = f"Of the uniform state, against small ripples{_assumption(model)}."
+    if model.patch_count == 1:
+        note = "Of one equilibrium at each point; there may be others."
     x_kind, y_kind = map(model.display.axis_kind, axes)
     return charts.heatmap(title, x, y, layers, note=note, x_kind=x_kind, y_kind=y_kind)

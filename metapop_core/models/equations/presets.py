@@ -154,6 +154,15 @@ N(0) = K
 K = 6 in 1..50  # Carrying capacity
 r = 0.5 in 0..2  # Growth when sparse
 """
+BUDWORM = """\
+# After Ludwig, Jones & Holling (1978).
+# Birds keep sparse budworms down. Raise r
+# past 0.56 and back: the outbreak stays.
+dN/dt = r N (1 - N/K) - N²/(1 + N²)
+N(0) = 0.1
+r = 0.5 in 0.2..0.7  # Growth when sparse
+K = 10 in 2..15  # Carrying capacity
+"""
 
 PRESETS = (
     Preset(
@@ -201,4 +210,5 @@ PRESETS = (
     Preset(
         "Small populations die by chance", {"text": CHANCE_EXTINCTION, "shape": (20,)}, speed=10
     ),
+    Preset("Budworm: a tipping point", {"text": BUDWORM, "shape": (1,), "sampling": 0.5}),
 )

@@ -24,6 +24,7 @@ class FastSeasonDisplay(Display[FastSeason], of=FastSeason):
     _account = about.ABOUT
     presets = PRESETS
     sweep_axes = ("foraging",)
+    between_patches = ("foraging",)
 
     def prediction(self, run: Observed) -> Prediction | None:
         model = self.model
@@ -60,7 +61,7 @@ class FastSeasonDisplay(Display[FastSeason], of=FastSeason):
         ]
 
     def views(self) -> list[View]:
-        views = [View("invasion", _invasion_chart, slow=True, sets=("foraging",))]
+        views = [View("invasion", _invasion_chart, slow=True, sets=("foraging",), needs_space=True)]
         if self.model.case == "adults_juveniles":
             views.append(View("reduction", _reduction_chart, follows_run=True))
         return views

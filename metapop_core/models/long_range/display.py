@@ -10,6 +10,7 @@ from metapop_core.display import charts
 from metapop_core.display.about import COMPETITION
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
+from metapop_core.display.invasion import invasion_views
 from metapop_core.display.maps import cell_chart, cell_image, habitat_chart
 from metapop_core.display.ripples import fate_of_ripples
 from metapop_core.display.verdicts import Prediction, stability_in_words
@@ -32,6 +33,7 @@ class LongRangeDisplay(Display[LongRange], of=LongRange):
     _account = about.ABOUT
     presets = PRESETS
     sweep_axes = ("sigma", "growth")
+    between_patches = ("sigma", "sigma_at_capacity", "sigma_per_density", "kernel", "boundary")
     sweep_measure = "lyapunov"
 
     def colour_scale(self, variable: int) -> Range:
@@ -78,17 +80,22 @@ class LongRangeDisplay(Display[LongRange], of=LongRange):
 
     def views(self) -> list[View]:
         views = [
-            View("habitat", _habitat_chart, paints="" if self.model.space.habitat else "capacity"),
-            View("wave", _wave_chart, follows_run=True),
+            View(
+                "habitat",
+                _habitat_chart,
+                paints="" if self.model.space.habitat else "capacity",
+                needs_space=True,
+            ),
+            View("wave", _wave_chart, follows_run=True, needs_space=True),
             View("cobweb", cobweb_chart, follows_run=True),
-            View("kernel", _kernel_chart),
+            View("kernel", _kernel_chart, needs_space=True),
         ]
         for name in ("growth", "slope"):
             if np.ptp(self.model.space.on_land(self.model.patch_values(name))):
                 views.append(View(f"{name}_map", functools.partial(_parameter_map, name)))
         if self.model.step_cost() < 1e-3:
-            views.append(View("multipliers", _multiplier_chart, slow=True))
-        return views
+            views.append(View("multipliers", _multiplier_chart, slow=True, needs_space=True))
+        return [*views, *(invasion_views(self.model) if self.model.space.habitat else ())]
 
 
 def _column_width(model: LongRange) -> float:

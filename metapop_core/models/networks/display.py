@@ -17,6 +17,7 @@ class DisperserPoolDisplay(Display[DisperserPool], of=DisperserPool):
     _account = about.DISPERSER_POOL
     presets = presets.DISPERSER_POOL
     sweep_axes = ("handling_time", "migration")
+    between_patches = ("layout", "migration")
 
     def equations(self) -> list[str]:
         model = self.model
@@ -40,6 +41,7 @@ class LotkaVolterraDisplay(Display[LotkaVolterra], of=LotkaVolterra):
     _account = about.LOTKA_VOLTERRA
     presets = presets.LOTKA_VOLTERRA
     sweep_axes = ("predator_migration",)
+    between_patches = ("layout", "predator_migration", "prey_migration")
     sweep_measure = "mean"
 
     def colour_scale(self, variable: int) -> Range:
@@ -76,6 +78,7 @@ class PredatorPreyMapDisplay(Display[PredatorPreyMap], of=PredatorPreyMap):
     _account = about.PREDATOR_PREY_MAP
     presets = presets.PREDATOR_PREY_MAP
     sweep_axes = ("predator_migration", "prey_growth")
+    between_patches = ("layout", "predator_migration", "prey_migration")
 
     def equations(self) -> list[str]:
         model = self.model

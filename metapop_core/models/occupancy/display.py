@@ -28,6 +28,7 @@ class OccupancyDisplay(Display[Occupancy], of=Occupancy):
     presets = presets.RING
     sweep_axes = ("colonisation", "extinction")
     sweep_measure = "mean"
+    between_patches = ("radius", "rescue", "rescue_strength")
 
     def colour_scale(self, variable: int) -> Range:
         return (0.0, 1.0)
@@ -81,12 +82,18 @@ class OccupancyDisplay(Display[Occupancy], of=Occupancy):
             View("plane", _plane_chart, slow=True, sets=("colonisation", "extinction")),
             View("autocorrelation", _autocorrelation_chart, follows_run=True),
             View("histogram", _histogram_chart, follows_run=True),
-            View("clusters", _cluster_chart, follows_run=True, slow=self.model.patches > 200),
+            View(
+                "clusters",
+                _cluster_chart,
+                follows_run=True,
+                slow=self.model.patches > 200,
+                needs_space=True,
+            ),
         ]
 
 
 class MeanFieldDisplay(Display[MeanField], of=MeanField):
-    """The rate of change, and the equilibria of all four equations."""
+    """The equilibria of all four equations."""
 
     topic = EXTINCTION
     _account = about.MEAN_FIELD
@@ -119,10 +126,7 @@ class MeanFieldDisplay(Display[MeanField], of=MeanField):
         return [rf"\frac{{dp}}{{dt}} = {colonisation}\, {gain} - {tex(model.extinction)}\, {loss}"]
 
     def views(self) -> list[View]:
-        return [
-            View("rate", _rate_chart, follows_run=True),
-            View("forms", _forms_chart, slow=True, sets=("colonisation",)),
-        ]
+        return [View("forms", _forms_chart, slow=True, sets=("colonisation",))]
 
 
 def _share(value: float) -> str:
@@ -246,16 +250,6 @@ def _cluster_chart(model: Occupancy, run: Observed) -> Chart:
     return Chart(
         "Cluster sizes", "occupied patches in a row", "share of clusters", layers, log_y=True
     )
-
-
-def _rate_chart(model: MeanField, run: Observed) -> Chart:
-    shares = np.linspace(0, 1, 51)
-    layers = [
-        charts.line([0, 1], 0, colour="grey", dashed=True),
-        charts.line(shares, model.apply_rule(shares[None])[0], colour="orange"),
-        charts.here(run.state.item(), model.apply_rule(run.state).item()),
-    ]
-    return Chart("Rate of change", "occupancy p", "dp/dt", layers, x_range=(-0.02, 1.02))
 
 
 def _forms_chart(model: MeanField, _: Observed) -> Chart:

@@ -29,6 +29,7 @@ class StageStructuredDisplay(Display[StageStructured], of=StageStructured):
     _account = about.ABOUT
     presets = PRESETS
     sweep_axes = ("foraging", "juvenile_sensitivity")
+    between_patches = ("foraging", "dispersal")
 
     def colour_scale(self, variable: int) -> Range:
         model = self.model
@@ -63,7 +64,13 @@ class StageStructuredDisplay(Display[StageStructured], of=StageStructured):
 
     def views(self) -> list[View]:
         return [
-            View("map", _map_chart, slow=True, sets=("foraging", "juvenile_sensitivity")),
+            View(
+                "map",
+                _map_chart,
+                slow=True,
+                sets=("foraging", "juvenile_sensitivity"),
+                needs_space=True,
+            ),
             View("season", _season_chart, follows_run=True),
         ]
 
@@ -132,7 +139,7 @@ def _season_chart(model: StageStructured, run: Observed) -> Chart:
         for (name, curve), colour in zip(curves.items(), charts.SERIES_COLOURS[2::-1], strict=True)
     ]
     return Chart(
-        f"One season in patch {patch}",
+        f"One season in patch {patch}" if model.patches > 1 else "One season",
         "time in the season",
         "share of its peak",
         layers,

@@ -46,7 +46,8 @@ def test_every_model_is_drawn_and_left_as_it_was(key):
     explorer.step(40)
     assert (explorer.message, run.generation) == ("", 40)
     assert run.model.plain_values() == before
-    times = figure(root, "series").renderers[3].data_source.data[run.model.step_name]
+    mean = 3 if run.model.patch_count > 1 else 0
+    times = figure(root, "series").renderers[mean].data_source.data[run.model.step_name]
     assert times[-1] == 40 * run.model.step_time
 
 

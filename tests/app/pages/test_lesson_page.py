@@ -137,6 +137,12 @@ TRIES = {
             ("type", "N * (1 - escape)", "disperse(N * (1 - escape), move)"),
         ],
     ],
+    "tipping": [
+        sets("N0", 1.5, 2.5),
+        sets("r", 0.54, 0.6),
+        sets("r", 0.48, 0.3),
+        sets("spray", 0.2, 0),
+    ],
     "habitat": [
         clicks("QQD"),
         clicks("QQED"),

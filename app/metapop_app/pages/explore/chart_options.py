@@ -2,10 +2,15 @@
 
 import re
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, cast
+from urllib.parse import urlencode
+
+import numpy as np
 
 from metapop_app.charts import ranges, time_charts
+from metapop_app.charts.equilibrium_charts import diagram_parameters
 from metapop_app.charts.run_charts import SERIES_LENGTH, SPACE_TIME_LENGTH
 from metapop_app.visits.run import LiveRun
 from metapop_core import InputError
@@ -17,6 +22,9 @@ from metapop_core.parameters.declarative import editable_text
 
 # Begins each option's key in an address. The dot keeps it from clashing with a parameter's name.
 PREFIX = "view."
+# The option for the parameter of the bifurcation diagram, and its default, which is no valid name.
+PARAMETER = "view.parameter"
+_LAST_MOVED = "last-moved"
 _PICTURE = re.compile(r"past|state(\d+)?")
 
 
@@ -51,11 +59,17 @@ class ChartOptions:
 
     def __init__(self) -> None:
         self._chosen: dict[str, str] = {}
+        self._parameter = _LAST_MOVED  # of the bifurcation diagram
+        self._last_moved = ""
 
     def choose(self, name: str, value: Any) -> None:
         """Set the option `name` to `value`, or raise `InputError`."""
+        if name == PARAMETER:
+            # Its choices depend on the model, which an address names only later.
+            self._parameter = str(value)[:100]
+            return
         if name not in OPTIONS:
-            raise unknown("chart option", name, OPTIONS)
+            raise unknown("chart option", name, [*OPTIONS, PARAMETER])
         choices = OPTIONS[name].choices
         if str(value) not in choices:
             raise InputError(f"{name} must be one of {', '.join(choices)}, not {quoted(value)}.")
@@ -71,9 +85,28 @@ class ChartOptions:
                 problems.append(str(error))
         return problems
 
+    def note_moved(self, model: Model, names: Iterable[str]) -> None:
+        """Note that the controls `names` were moved. The first that suits a diagram is followed."""
+        suitable = diagram_parameters(model)
+        self._last_moved = next((name for name in names if name in suitable), self._last_moved)
+
+    def check_parameter(self, model: Model) -> None:
+        """Raise `InputError` if the parameter chosen for the diagram is not one of `model`."""
+        if self._parameter not in (_LAST_MOVED, *diagram_parameters(model)):
+            chosen, self._parameter = self._parameter, _LAST_MOVED
+            raise unknown("slider", chosen, diagram_parameters(model))
+
+    def diagram_parameter(self, model: Model) -> str | None:
+        """Return the parameter for the bifurcation diagram of `model`, or None for its default."""
+        suitable = diagram_parameters(model)
+        return next(
+            (each for each in (self._parameter, self._last_moved) if each in suitable), None
+        )
+
     @staticmethod
     def _default(name: str, model: Model) -> str:
-        if name == "view.variables" and model.display.variables_together:
+        is_pair = model.patch_count == 1 and len(model.variables) > 1
+        if name == "view.variables" and (model.display.variables_together or is_pair):
             return "all"
         return next(iter(OPTIONS[name].choices))
 
@@ -83,11 +116,14 @@ class ChartOptions:
 
     def query(self, model: Model) -> str:
         """What to add to an address. Defaults are left out."""
-        return "".join(
-            f"&{name}={value}"
-            for name, value in sorted(self._chosen.items())
+        entries = {
+            name: value
+            for name, value in self._chosen.items()
             if value != self._default(name, model)
-        )
+        }
+        if self._parameter in diagram_parameters(model):
+            entries[PARAMETER] = self._parameter
+        return f"&{urlencode(sorted(entries.items()))}" if entries else ""
 
     def menus(self, model: Model) -> dict[str, Any]:
         """For static/charts/options.js: the menu of each chart that has one."""
@@ -101,6 +137,15 @@ class ChartOptions:
 
         several = ["view.variables"] if len(model.variables) > 1 else []
         menus = {"series": menu("View", "view.time", *several)}
+        if sliders := diagram_parameters(model):
+            labels = {name: model.display.axis_label(name) for name in sliders}
+            group = {
+                "name": PARAMETER,
+                "value": self._parameter if self._parameter in sliders else _LAST_MOVED,
+                "label": "Along the bottom",
+                "choices": {_LAST_MOVED: "The slider last moved", **labels},
+            }
+            menus["bifurcation"] = {"title": "Parameter", "groups": [group]}
         pictures = ["past"]
         if model.display.patch_map() is None:
             pictures += ["state", *(f"state{index}" for index in range(len(model.variables)))]
@@ -116,6 +161,7 @@ class ChosenCharts:
         self._mode: ranges.Mode = "usual"
         self.expects_pattern = False  # as the verdict has it
         self._rangings: dict[tuple[int, bool], ranges.Ranging] = {}
+        self._outgrown: set[int] = set()  # the variables that have left their fixed range
         self._generation = 0
         self.read_options()
 
@@ -156,6 +202,8 @@ class ChosenCharts:
             self._rangings = {}
         self._generation = run.generation
         model = self._live.simulation.model
+        if self._mode == "usual" and (scale := self._widened(chart, run, variable, is_past)):
+            return ranges.rescaled(chart, scale, None)
         # By default the past has the colours of the present, in which the pattern is sought.
         spans_past = is_past and self._mode != "usual"
         if (variable, spans_past) not in self._rangings:
@@ -175,3 +223,23 @@ class ChosenCharts:
         if ranging.scale is None:
             return chart
         return ranges.rescaled(chart, ranging.scale, None if is_past else float(present.mean()))
+
+    def _widened(
+        self, chart: Chart, run: Observed, variable: int, is_past: bool
+    ) -> ranges.Scale | None:
+        """Return a wider range of colours, while the recent run lies far above the fixed one."""
+        model = self._live.simulation.model
+        fixed = model.colour_scale(variable)
+        # A run enters by its present mean and leaves by all recent ones, so a cycle cannot flicker.
+        recent = SPACE_TIME_LENGTH if variable in self._outgrown else 1
+        means = np.abs(run.means[-recent:, variable])
+        if not means.max() > ranges.OUTGROWN * fixed[1] > 0:
+            self._outgrown.discard(variable)
+            return None
+        self._outgrown.add(variable)
+        if chart.layers[0].kind == "bars":
+            return None  # Their axis grows by itself.
+        values = (
+            chart.layers[0].data["value"] if is_past else model.space.on_land(run.state)[variable]
+        )
+        return ranges.widened(values, means, fixed)

@@ -4,12 +4,16 @@ import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from metapop_app.charts import run_charts, time_charts
+from metapop_app.charts.offered import studies_of, views_to_show
+from metapop_app.charts.studies import Destination
 from metapop_app.pages import fields
+from metapop_app.pages.explore.arrangement import Focus, arranged
 from metapop_app.pages.explore.chart_options import ChartOptions, ChosenCharts
+from metapop_app.pages.explore.live_studies import LiveStudies
 from metapop_app.scheduling import OutOfMemory, Pace, too_long
 from metapop_app.settings import Limits
 from metapop_app.visits.latest_work import LatestWork, Request, recent_part
@@ -18,6 +22,7 @@ from metapop_app.visits.visit import Visit
 from metapop_core.analysis.spectra import Spectrum
 from metapop_core.display.base import View
 from metapop_core.display.charts import Chart
+from metapop_core.display.one_patch import is_one_patch
 from metapop_core.errors import unknown
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
@@ -35,16 +40,6 @@ _VERDICT_SECONDS_A_VISITOR = 0.15
 
 def _other_variable(index: int, model: Model, run: Observed) -> Any:
     return run_charts.state_chart(model, replace(run, variable=index))
-
-
-@dataclass(frozen=True)
-class Focus:
-    """Narrows the explorer to a few charts, as a step of a lesson does."""
-
-    charts: tuple[str, ...]  # the charts to show; if empty, those of the explorer's first screen
-    featured: str  # the model's own chart to put on that screen, in place of its first
-    hidden: frozenset[str]  # charts, and "verdict"
-    controls: frozenset[str]  # all that a click on a chart may change
 
 
 class Drawn(NamedTuple):
@@ -82,6 +77,8 @@ class ExplorerCharts:
         self.picks: dict[str, str] = {}  # what a click does, on the charts that take one
         self._copy: tuple[dict[str, Any], Model] | None = None
         self._background: dict[str, LatestWork] = defaultdict(lambda: LatestWork(visit))
+        self.studies = LiveStudies(visit, on_answer=self._study_answered, refusal=self._refusal)
+        self._below: set[str] = set()  # the charts that are not on the first screen
         self._closed = False
         self._verdict_kind = ""
         # The last run's verdict must not stand over this one.
@@ -97,10 +94,12 @@ class ExplorerCharts:
         """Cancel the background work, and ignore any result that still arrives."""
         for each in self._background.values():
             each.cancel()
+        self.studies.interrupt()
         self._closed = True
 
     def interrupt(self) -> None:
         """Cancel the background work, which competes for the GIL, and mark it to be redone."""
+        self.studies.interrupt()
         for key, work in self._background.items():
             if work.is_running:
                 work.cancel()
@@ -109,7 +108,13 @@ class ExplorerCharts:
     @property
     def stale(self) -> bool:
         """Whether something in sight must be redrawn at once."""
-        return bool(self._urgent - self.board.out_of_sight)
+        return bool(self._urgent - self._unseen)
+
+    @property
+    def _unseen(self) -> set[str]:
+        """The charts out of sight. A study below the first screen is so until the browser says."""
+        board = self.board
+        return board.out_of_sight | (self._below & self.studies.studies.keys()) - board.in_sight
 
     @property
     def removes_patches(self) -> bool:
@@ -120,60 +125,54 @@ class ExplorerCharts:
         """Lay the charts out afresh, and have all of them redrawn."""
         model = self.run.simulation.model
         run = self.run.observe()
-        self.options_changed()
+        self._chosen.read_options()
+        self.board.set("options", self._options.menus(model))
+        studies = studies_of(model, self._options.diagram_parameter(model))
         self.views = {view.key: view.over(self.axes) for view in model.views()}
-        for index in set(range(len(model.variables))) - {run.variable}:
-            view = View(
-                f"state{index}", functools.partial(_other_variable, index), follows_run=True
-            )
-            self.views[view.key] = view
-        featured = self.focus.featured if self.focus else ""
-        own = sorted(self.views, key=lambda key: key != featured)
-        main = ["state"]
-        if run_charts.has_space_time(model, run):
-            main.append("past")
+        own = [view.key for view in views_to_show(model, self.views.values())]
+        for index in sorted(set(range(len(model.variables))) - {run.variable}):
+            key = f"state{index}"
+            self.views[key] = View(key, functools.partial(_other_variable, index), follows_run=True)
+            own += [] if is_one_patch(model) else [key]
+        adds_phase = len(model.variables) > 1 and "phase" not in {*self.views, *studies}
+        if adds_phase:
+            self.views["phase"] = View("phase", time_charts.phase_chart, follows_run=True)
+        self.views = {key: view for key, view in self.views.items() if key not in studies}
+        main = ["state", "past"] if run_charts.has_space_time(model, run) else ["state"]
+        areas = arranged(
+            model,
+            main=main,
+            own=own,
+            studies=list(studies),
+            adds_phase=adds_phase,
+            focus=self.focus,
+        )
         picks = {
             key: "set" if view.sets else "patch"
             for key, view in self.views.items()
             if view.sets or view.paints
         }
-        areas = {"stage": main, "beside": ["series", "spectrum", *own[:1]], "below": own[1:]}
-        if model.display.theory_first:
-            areas.update(beside=["series", *own[:2]], below=[*own[2:], "spectrum"])
-        if len(model.variables) > 1 and "phase" not in self.views:
-            self.views["phase"] = View("phase", time_charts.phase_chart, follows_run=True)
-            areas["below"].insert(0, "phase")
-            if (
-                model.display.variables_together
-                and not self.focus
-                and "spectrum" in areas["beside"]
-            ):
-                areas.update(beside=["series", "phase", *own[:1]], below=[*own[1:], "spectrum"])
-        if model.display.series_first:
-            beside = [*{"phase"} & self.views.keys(), "state", *own[:1]]
-            placed = {"series", *beside}
-            below = [key for key in itertools.chain(*areas.values()) if key not in placed]
-            areas = {"stage": ["series"], "beside": beside, "below": below}
-        if self.removes_patches:
-            # The map needs the whole stage, and the chart of the past goes below.
-            areas.update(stage=main[:1], below=[*main[1:], *areas["below"]])
-            picks["state"] = "remove"
-        else:
-            picks.update(state="patch", past="patch")
+        picks.update({"state": "remove"} if self.removes_patches else dict.fromkeys(main, "patch"))
+        picks.update({key: study.pick for key, study in studies.items() if study.pick})
         if self.focus:
-            areas = self._focused(self.focus, areas)
-            picks = {key: each for key, each in picks.items() if self._may_pick(self.focus, key)}
+            # A lesson may name any chart, also one that the explorer leaves out for one patch.
+            areas = self.focus.narrowed(areas, {*main, "series", "spectrum", *self.views, *studies})
+            picks = {
+                key: each for key, each in picks.items() if self._may_pick(self.focus, key, each)
+            }
         else:
             self.board.set("equations", model.equations())
+        self._below = set(areas.get("below", ()))
         self._shown = {"verdict", *itertools.chain(*areas.values())}
         self._shown -= self.focus.hidden if self.focus else set()
         self.views = {key: view for key, view in self.views.items() if key in self._shown}
+        self.studies.offer({key: each for key, each in studies.items() if key in self._shown})
         self.picks = picks
         self.board.arrange(areas, picks)
         self._slow = {key for key, view in self.views.items() if view.slow}
         if model.slow_verdict and "verdict" in self._shown:
             self._slow.add("verdict")
-        self._urgent = {"state", "verdict", *self.views}
+        self._urgent = {"state", "verdict", *self.views, *self.studies.studies}
         self._behind = set()
         self._too_slow = set()
         # A late result for the old parameters must not replace a quick one for the new.
@@ -192,17 +191,18 @@ class ExplorerCharts:
 
     def options_changed(self) -> None:
         """Have the charts redrawn as the options now ask."""
+        model = self.run.simulation.model
         self._chosen.read_options()
-        self.board.set("options", self._options.menus(self.run.simulation.model))
+        self.board.set("options", self._options.menus(model))
+        studies = studies_of(model, self._options.diagram_parameter(model))
+        self.studies.offer({key: each for key, each in studies.items() if key in self._shown})
         self.state_changed()
 
-    def _focused(self, focus: Focus, areas: dict[str, list[str]]) -> dict[str, list[str]]:
-        available = set(itertools.chain(*areas.values())) - focus.hidden
-        wanted = focus.charts or (*areas["stage"], *areas["beside"])
-        return {"stage": [key for key in wanted if key in available]}
-
-    def _may_pick(self, focus: Focus, key: str) -> bool:
-        """Whether a click on a chart changes no parameter that lacks a control."""
+    def _may_pick(self, focus: Focus, key: str, pick: str) -> bool:
+        """Whether a click on a chart changes nothing that lacks a control."""
+        if pick in ("start", "go"):
+            moved = self._options.diagram_parameter(self.run.simulation.model)
+            return {"initial", *([moved] if pick == "go" else [])} <= focus.controls
         if view := self.views.get(key):
             return bool(focus.controls & {*view.sets, view.paints})
         removed = parameter_named(self.run.simulation.model, PatchNames)
@@ -245,7 +245,7 @@ class ExplorerCharts:
     def state_changed(self) -> None:
         """Have everything that follows the run redrawn."""
         following = (key for key, view in self.views.items() if view.follows_run)
-        self._urgent |= {"state", "verdict", *following}
+        self._urgent |= {"state", "verdict", *following, *self.studies.studies}
 
     def draw(self) -> None:
         """Redraw what is quick."""
@@ -275,6 +275,7 @@ class ExplorerCharts:
             )
             self._show("spectrum", chart, run)
         self._urgent.discard("state")
+        self._draw_studies(run, is_due=frame % (2 * stride) == 0 or live.settled)
         self._behind = {"verdict", *(key for key, view in self.views.items() if view.follows_run)}
         if live.settled:
             self._urgent |= self._behind
@@ -284,15 +285,35 @@ class ExplorerCharts:
         self._urgent &= shown
         self._behind &= shown
         for key in (self._urgent | (self._behind if on_beat else set())) - board.out_of_sight:
-            if key not in self._slow:
+            if key not in self._slow and key not in self.studies.studies:
                 self._deliver(key, self._work(key, model, run)(), run)
                 self._urgent.discard(key)
+
+    def _draw_studies(self, run: Observed, is_due: bool) -> None:
+        """Draw the run on the studies in sight, if that `is_due` or they have changed."""
+        studies = self.studies.studies
+        following = {key for key, study in studies.items() if study.follows_run}
+        # One that is out of sight stays urgent, and so is drawn when it comes back.
+        self._urgent |= following if is_due else following & self._unseen
+        due = (self._urgent & studies.keys()) - self._unseen
+        self._urgent -= due
+        for key, chart in self.studies.charts(due, self.run.simulation.model, run):
+            self._show(key, chart, run)
+
+    def _study_answered(self, key: str) -> None:
+        self._urgent.add(key)
+
+    def destination(self, key: str, x: float, y: float) -> Destination | None:
+        """Return where a click at (x, y) on the study `key` leads, if anywhere."""
+        return self.studies.destination(key, self.run.simulation.model, self.run.observe(), (x, y))
 
     def start_slow_work(self, moving: bool) -> None:
         """Hand what is slow to the background.
 
         Unless the run is `moving` there may be no later frame, so nothing is put off.
         """
+        for key in self.studies.studies.keys() - self._unseen:
+            self.studies.ask(key, self._snapshot(), self.run.observe(), moving=moving)
         self._urgent -= self._too_slow
         for key in (self._urgent | self._behind) - self.board.out_of_sight - self._too_slow:
             is_due = key in self._urgent or not moving
@@ -327,14 +348,19 @@ class ExplorerCharts:
             return
         if values is self.run.simulation.model.values():
             self._too_slow.add(key)
+        refusal = self._refusal(error)
+        if key == "verdict":
+            self.board.set("verdict", {"text": f"No verdict. {refusal.note}", "tone": ""})
+        elif key in self.views:
+            self.drawn.pop(key, None)
+            self.board.show(key, refusal)
+
+    def _refusal(self, error: OutOfMemory | None) -> Chart:
+        """Return the chart for work that ran out of memory or, with None, of time."""
         message = str(too_long("Working this out", self._theory_seconds, "The run goes on."))
         if error is not None:
             message = f"{error} The run goes on."
-        if key == "verdict":
-            self.board.set("verdict", {"text": f"No verdict. {message}", "tone": ""})
-        elif key in self.views:
-            self.drawn.pop(key, None)
-            self.board.show(key, Chart("Not available", "", "", note=message, axes=False))
+        return Chart("Not available", "", "", note=message, axes=False)
 
     def _show(
         self, key: str, chart: Chart, run: Observed, values: dict[str, Any] | None = None

@@ -7,13 +7,15 @@ from dataclasses import replace
 from typing import Any
 from urllib.parse import urlencode
 
+from metapop_app.charts.studies import Destination, on_a_notch
 from metapop_app.pages import fields
 from metapop_app.pages.base import Page, checked_point
 from metapop_app.pages.editor import Editor
 from metapop_app.pages.explore import about
+from metapop_app.pages.explore.arrangement import Focus
 from metapop_app.pages.explore.chart_options import ChartOptions
-from metapop_app.pages.explore.charts import ExplorerCharts, Focus
-from metapop_app.pages.explore.toolbar import tool_fields
+from metapop_app.pages.explore.charts import ExplorerCharts
+from metapop_app.pages.explore.toolbar import SPREAD, tool_fields
 from metapop_app.pages.origin import Origin
 from metapop_app.pages.pointer import BRUSHES, Pointer, toggled
 from metapop_app.pages.scenario_controls import scenario_fields
@@ -27,9 +29,9 @@ from metapop_app.visits.editing import (
     edited,
     live_changes,
     matching_preset,
-    on_a_notch,
     with_allowed,
 )
+from metapop_app.visits.left_runs import LeftRuns
 from metapop_app.visits.player import DEFAULT_SPEED, Player, checked_speed
 from metapop_app.visits.rewriting import continued, restarted, rewritten
 from metapop_app.visits.run import LiveRun
@@ -37,11 +39,19 @@ from metapop_app.visits.visit import Visit
 from metapop_core import InputError, Scenario, Simulation
 from metapop_core.analysis.spectra import Spectrum
 from metapop_core.display.charts import Chart
+from metapop_core.display.one_patch import is_one_patch
 from metapop_core.errors import unknown
 from metapop_core.io.formats.replays import REPLAY_KEYS, replayed_link
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import MODELS
-from metapop_core.models import as_equations, transcription
+from metapop_core.models import (
+    as_equations,
+    can_be_spread,
+    landscape_of,
+    retyped,
+    spread_out,
+    transcription,
+)
 from metapop_core.parameters.checking import same
 from metapop_core.parameters.declarative import parameter_named
 from metapop_core.parameters.declared import Shape, Text
@@ -60,6 +70,7 @@ class ExplorePage(Page):
     title = "Explore"
     uploads = tuple(KINDS)
     can_edit = True  # whether a built-in system offers "Edit these equations"
+    fits_space_to_text = True  # whether typing can move a model between one patch and many
     has_about = True  # whether the page shows the About text of the system
 
     def __init__(self, visit: Visit, services: Services) -> None:
@@ -74,6 +85,8 @@ class ExplorePage(Page):
         self.options = ChartOptions()
         self.charts: ExplorerCharts
         self.focus: Focus | None = None
+        self._left_runs = LeftRuns()
+        self._landscape: dict[str, Any] = {}  # the last one, for equations that return to space
         self._edits: dict[str, Any] = {}
         self._controls_due = math.inf
         self._theory_due = 0.0
@@ -88,6 +101,10 @@ class ExplorePage(Page):
         self.load(self.scenario_from(query, self.opening()))
         if replay:
             self._replay(replay)
+        try:
+            self.options.check_parameter(self.model)
+        except InputError as error:
+            self.board.notify(f"Ignored in the address: {error}")
         self._show_controls()
 
     def read_options(self, query: dict[str, str]) -> None:
@@ -114,7 +131,13 @@ class ExplorePage(Page):
         changes = live_changes(self.scenario, scenario)
         self.editor.draft.forget()
         self.show_controls_soon()
-        if changes is None or self.player.failed:
+        if changes is None and (
+            left := self._left_runs.resumed(scenario, history=self.limits.history)
+        ):
+            self.player.playing |= self.player.failed
+            self.take_up(left)
+            self.editor.forget_remarks()
+        elif changes is None or self.player.failed:
             self.player.playing |= self.player.failed
             self.load(scenario)
         elif parameter_named(self.model, Text) in changes:
@@ -208,6 +231,9 @@ class ExplorePage(Page):
                 if shown in simulation.model.variables:
                     run.variable = simulation.model.variables.index(shown)
                 charts.axes = self.charts.axes
+            if type(simulation.model) is type(self.model):
+                charts.studies.take_over(self.charts.studies)
+        self._landscape = landscape_of(simulation.model) or self._landscape
         self.player.runs = [run]
         self.player.failed = False
         self.charts = charts
@@ -239,6 +265,8 @@ class ExplorePage(Page):
                 self.run.variable = self.model.variables.index(value)
                 self.run.disturbed()
                 self.charts.parameters_changed()
+            case _ if name == SPREAD:
+                self._spread()
             case "map-across" | "map-up":
                 self.charts.choose_axis(is_vertical=name == "map-up", name=value)
             case _:
@@ -305,13 +333,51 @@ class ExplorePage(Page):
         self.take_up((restarted if has_failed else rewritten)(self.simulation, model))
         self.player.playing |= has_failed
 
+    def _retyped(self, model: Model, text: str) -> Model:
+        return retyped(model, text, earlier=self._landscape, check=self.check_model)
+
+    @property
+    def _can_spread(self) -> bool:
+        return self.fits_space_to_text and can_be_spread(self.model)
+
+    def _spread(self) -> None:
+        """Run one-patch equations on a landscape, and say what that took."""
+        if not self._can_spread:
+            return  # It is the second of two clicks.
+        if self.editor.draft.mistake is not None:
+            raise InputError("Mend the mistake in the equations first.")
+        model, added = spread_out(self.model, earlier=self._landscape, check=self.check_model)
+        self._leave_for(replace(self.scenario, parameters=model.values(), initial="random"))
+        told = f"The equations now run {model.display.place()}, which start at random. {added}"
+        self.board.notify(f"{told.strip()} Undo goes back to one patch.")
+
+    def _leave_for(self, scenario: Scenario) -> None:
+        """Start and play a run of `scenario`. Undo returns to the present run, as it is now."""
+        left = self.simulation
+        self.load(scenario)
+        self._left_runs.keep(left)
+        self.player.playing = True
+
+    def _go_to(self, destination: Destination) -> None:
+        model = self.model.changed(**destination.parameters)
+        self._leave_for(
+            replace(self.scenario, parameters=model.values(), initial=destination.state)
+        )
+        if model.patch_count > 1:
+            self.run.change({})  # This adds the ripple without which a flat state would stay flat.
+
     def on_pick(self, chart: Any, x: Any, y: Any) -> None:
-        """A click on a chart sets parameters, paints a map, or acts on a patch."""
+        """A click on a chart sets parameters, starts a run, paints a map, or acts on a patch."""
         x, y = checked_point(x, y)
-        if str(chart) not in self.charts.picks:
+        chart = str(chart)
+        if chart not in self.charts.picks:
             return
-        view = self.charts.views.get(str(chart))
-        if view is not None and view.sets:
+        view = self.charts.views.get(chart)
+        if chart in self.charts.studies.studies:
+            self._apply_edits()
+            if destination := self.charts.destination(chart, x, y):
+                self._go_to(destination)
+        elif view is not None and view.sets:
             for name, value in zip(view.sets, (x, y), strict=False):
                 if self.focus is None or name in self.focus.controls:
                     self._edits[name] = on_a_notch(self.model, name, value)
@@ -336,7 +402,8 @@ class ExplorePage(Page):
         if EDITOR in edits:
             self._theory_due = time.monotonic() + _TYPING_PAUSE
             self.charts.interrupt()
-            self.editor.draft.submit(self.model, edits.pop(EDITOR), self._rewrite)
+            retype = self._retyped if self.fits_space_to_text else None
+            self.editor.draft.submit(self.model, edits.pop(EDITOR), self._rewrite, retype)
             self.show_controls_soon()
         model, refusals = with_allowed(self.model, edits, self.check_model)
         for refusal in refusals:
@@ -345,6 +412,8 @@ class ExplorePage(Page):
         changes = {
             name: value for name, value in model.values().items() if not same(value, old[name])
         }
+        if len(changes) == 1:
+            self.options.note_moved(model, changes)
         if any(model.declaration(name).control.restarts for name in changes):
             try:
                 self.load(replace(self.scenario, parameters=model.values()))
@@ -384,11 +453,13 @@ class ExplorePage(Page):
 
     def _show_tools(self) -> None:
         self._tools_due = False
-        brush = None if self.charts.removes_patches else self.pointer.brush
-        tools = tool_fields(self.run, speed=self.player.speed, brush=brush)
+        has_brush = not (self.charts.removes_patches or is_one_patch(self.model))
+        brush = self.pointer.brush if has_brush else None
+        tools = tool_fields(
+            self.run, speed=self.player.speed, brush=brush, can_spread=self._can_spread
+        )
         self.tools.offer(tools)
-        is_painting = self.pointer.brush != "probe" and not self.charts.removes_patches
-        self.board.set("painting", is_painting)
+        self.board.set("painting", brush not in (None, "probe"))
 
     def show_address(self, query: str) -> None:
         """Set the browser's address to the scenario's `query`, plus the page's own settings."""

@@ -5,11 +5,17 @@ from metapop_app.pages.pointer import BRUSHES
 from metapop_app.visits.player import TOP_SPEED
 from metapop_app.visits.run import LiveRun
 
+# The name of the button that spreads one patch. The hyphen keeps it from clashing with a parameter.
+SPREAD = "spread-out"
 
-def tool_fields(run: LiveRun, *, speed: float, brush: str | None) -> list[fields.Field]:
+
+def tool_fields(
+    run: LiveRun, *, speed: float, brush: str | None, can_spread: bool
+) -> list[fields.Field]:
     """Return the controls for the speed, the brush and the variable on show.
 
-    `brush` is None to leave out its menu, where a click has only one meaning.
+    `brush` is None to leave out its menu, where a click has only one meaning. `can_spread` adds a
+    button that takes one patch to a landscape.
     """
     tools = [
         fields.field(
@@ -33,4 +39,7 @@ def tool_fields(run: LiveRun, *, speed: float, brush: str | None) -> list[fields
         names = {name: name for name in variables}
         shown = variables[run.variable]
         tools.append(fields.select("variable", "Show", doc, value=shown, options=names))
+    if can_spread:
+        doc = "Run these equations in many patches, with movement between neighbours."
+        tools.append(fields.button(SPREAD, "Spread over a landscape", doc))
     return tools

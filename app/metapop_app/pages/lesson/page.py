@@ -12,7 +12,7 @@ from metapop_app.lessons.attempts import Attempt
 from metapop_app.lessons.lesson import Answer, Step
 from metapop_app.lessons.printouts import report_html
 from metapop_app.pages import fields
-from metapop_app.pages.explore.charts import Focus
+from metapop_app.pages.explore.arrangement import Focus
 from metapop_app.pages.explore.page import ExplorePage
 from metapop_app.pages.services import Services
 from metapop_app.scheduling import Turn
@@ -52,6 +52,7 @@ class LessonPage(ExplorePage):
     title = "Lessons"
     uploads = ()
     can_edit = False
+    fits_space_to_text = False
     has_about = False
 
     def __init__(self, visit: Visit, services: Services) -> None:
@@ -151,6 +152,7 @@ class LessonPage(ExplorePage):
         """Go to step `number`, counted from 1."""
         self.number = whole_number("step", number, low=1, high=len(self.lesson.steps))
         self.trying = Attempt(self.step)
+        self.options.note_moved(self.step.scenario.build(), self.step.controls)
         self._set_focus()
         self.on_restore()
         self._show_text()

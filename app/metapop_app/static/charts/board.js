@@ -3,7 +3,7 @@
 import { byId } from "../page/dom.js";
 import { bokehHasCaughtUp, Card } from "./card.js";
 
-/** All the cards of a page, by their charts' keys. `onSight` is told which are out of sight. */
+/** All the cards of a page, by their charts' keys. `onSight` is told which are in sight. */
 export class Board {
   constructor({ act, onSight }) {
     this.act = act;
@@ -11,15 +11,19 @@ export class Board {
     this.blueprints = {};
     this.menus = {};
     this.painting = false;
-    this.sight = new IntersectionObserver((entries) => {
+    const onCrossing = (entries) => {
       for (const { target, isIntersecting } of entries) {
         const card = this.cards.get(target.dataset.chart);
         if (card?.node !== target) continue;
         card.inSight = isIntersecting;
         card.draw();
       }
-      onSight([...this.cards.values()].filter((card) => !card.inSight).map((card) => card.key));
-    });
+      const keys = (inSight) =>
+        [...this.cards.values()].filter((card) => card.inSight === inSight).map(({ key }) => key);
+      onSight({ in_sight: keys(true), out_of_sight: keys(false) });
+    };
+    // The first cards below the explorer's first screen touch its edge, but cannot be seen.
+    this.sight = new IntersectionObserver(onCrossing, { rootMargin: "-3px" });
   }
 
   /** Creates, moves and removes cards, so that each element named in `areas` holds its charts. */

@@ -15,12 +15,14 @@ const HINTS = {
     : "Click a patch to probe or paint it. Drag to zoom.",
   remove: " Click a patch to remove or restore it.",
   set: " Click to move.",
+  start: " Click to start a run there.",
+  go: " Click to go there.",
 };
 
 function legendEntries({ layers }, data) {
   return layers.flatMap((layer, index) => {
     if (layer.palette === "classes")
-      return layer.names.map((name, at) => [name, "bars", `class${at}`]);
+      return layer.names.map((name, at) => [name, "bars", `class${at}`]).filter(([name]) => name);
     if (layer.sea) return [["sea", "bars", "sea"]];
     const isEmpty = Object.values(data[index]).some(({ values }) => !values.some(Number.isFinite));
     if (!layer.label || isEmpty || layer.kind === "image" || layer.kind === "nodes") return [];
@@ -29,6 +31,13 @@ function legendEntries({ layers }, data) {
     if (layer.hollow) classes.push("hollow");
     return [[layer.label, classes.join(" "), layer.colour]];
   });
+}
+
+/** A table whose first row holds the headings. */
+function tableOf([headings, ...rows]) {
+  const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
+  const body = element("tbody", {}, ...rows.map((cells) => row("td", cells)));
+  return element("table", {}, element("thead", {}, row("th", headings)), body);
 }
 
 /** The box around one chart. It keeps the latest data, and draws them when in sight. */
@@ -62,8 +71,11 @@ export class Card {
     this.blueprint = blueprint;
     this.data = data;
     this.chart = description ?? this.chart;
-    this.stale = true;
     const { chart } = this;
+    const isTable = chart.table.length > 0;
+    this.stale = !isTable;
+    this.node.classList.toggle("tabular", isTable);
+    if (description) this.part(".rows").replaceChildren(isTable ? tableOf(chart.table) : "");
     this.node.classList.remove("waiting");
     this.node.classList.toggle("profile", chart.layers[0].kind === "bars");
     this.node.classList.toggle("square", !!chart.square);
@@ -80,6 +92,7 @@ export class Card {
     }
     if (description) {
       this.part(".menu:not(.options) summary").ariaLabel = `Download: ${chart.title}`;
+      this.part(".rows").ariaLabel = chart.title;
       const keys = this.picks ? " Arrow keys move a cursor and Enter chooses." : "";
       this.part(".plot").ariaLabel = `Chart: ${chart.title}.${keys}`;
     }
@@ -96,6 +109,8 @@ export class Card {
 
   get hint() {
     if (this.picks === "patch") return this.key === "state" ? HINTS.patch : "";
+    // Without axes, such a chart only says why it has nothing to show.
+    if (["start", "go"].includes(this.picks) && !this.chart.axes) return "";
     return HINTS[this.picks] ?? "";
   }
 

@@ -13,14 +13,15 @@ export class OptionsMenu {
 
   show(menu) {
     this.node.hidden = !menu;
-    const form = JSON.stringify(menu?.groups.map(({ name }) => name));
+    const form = JSON.stringify(menu?.groups.map(({ name, choices }) => [name, choices]));
     if (menu && form !== this.form) {
       const groups = menu.groups.map((group) => this.fieldset(group));
       this.node.replaceChildren(element("summary", {}, menu.title), element("div", {}, ...groups));
       this.form = form;
     }
     for (const { name, value } of menu?.groups ?? []) {
-      this.node.querySelector(`[data-option="${name}"] [value="${value}"]`).checked = true;
+      for (const radio of this.node.querySelectorAll(`[data-option="${name}"] input`))
+        radio.checked = radio.value === value;
     }
   }
 

@@ -99,9 +99,14 @@ function text(_field, id, send) {
   return { inputs: [input], show };
 }
 
+function button(field, id, send) {
+  const input = element("button", { id, onclick: () => send(true) }, field.label);
+  return { inputs: [input], show() {} };
+}
+
 function build(field, target, send) {
   const id = `${target}-${field.name}`;
-  const control = { slider, select, text, editor }[field.kind](field, id, (value) =>
+  const control = { slider, select, text, press: button, editor }[field.kind](field, id, (value) =>
     send(field.name, value),
   );
   const symbol = field.symbol ? [element("var", {}, field.symbol), " "] : [];
@@ -120,9 +125,10 @@ function build(field, target, send) {
   if (field.wide) classes.push("wide");
   if (field.half) classes.push("half");
   const className = classes.join(" ");
-  const label = element("label", { htmlFor: id }, ...symbol, field.label);
+  const label =
+    field.kind === "press" ? [] : [element("label", { htmlFor: id }, ...symbol, field.label)];
   const parts = control.parts ?? control.inputs;
-  const node = element("div", { className, title: field.help }, label, ...parts, help);
+  const node = element("div", { className, title: field.help }, ...label, ...parts, help);
   return { ...control, node, source: JSON.stringify(field) };
 }
 

@@ -10,7 +10,7 @@ export class Stream {
     this.url = new URL(`stream/${token}`, location.href).href.replace(/^http/, "ws");
     this.onFrame = onFrame;
     this.onStatus = onStatus;
-    this.outOfSight = [];
+    this.sight = { in_sight: [], out_of_sight: [] };
     this.failures = 0;
     this.queue = Promise.resolve();
     document.addEventListener("visibilitychange", () => this.reportSight());
@@ -67,8 +67,8 @@ export class Stream {
     if (this.socket.readyState === WebSocket.OPEN) this.socket.send(text);
   }
 
-  reportSight(outOfSight = this.outOfSight) {
-    this.outOfSight = outOfSight;
-    this.send(JSON.stringify({ hidden: document.hidden, out_of_sight: outOfSight }));
+  reportSight(sight = this.sight) {
+    this.sight = sight;
+    this.send(JSON.stringify({ hidden: document.hidden, ...sight }));
   }
 }
