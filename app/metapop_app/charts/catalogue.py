@@ -5,14 +5,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from metapop_app.charts import run_charts, time_charts
+from metapop_app.charts.offered import plotted_studies, portrait_in, with_mean_named
 from metapop_core import InputError, Model, Simulation
 from metapop_core.analysis import diagrams
 from metapop_core.analysis.attractors import Census
 from metapop_core.analysis.spectra import RunningSpectrum, Spectrum
 from metapop_core.display.charted import Charted
 from metapop_core.display.charts import Chart
+from metapop_core.display.one_patch import is_one_patch
 from metapop_core.errors import unknown
 from metapop_core.modelling.values import Observed
+
+# Programs rely on which charts `plot(model)` returns, so these views are not among them.
+_ONLY_BY_KEY = ("refuge", "front")
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,9 @@ def of_run(simulation: Simulation, variable: str | None = None) -> ChartCatalogu
     changes = simulation.journal.changed_at()
     charts: dict[str, Callable[[], Chart]] = {
         "state": lambda: _state_chart(model, run),
-        "series": lambda: time_charts.series_chart(model, run, changes, length=len(run.means)),
+        "series": lambda: with_mean_named(
+            time_charts.series_chart(model, run, changes, length=len(run.means))
+        ),
         "spectrum": lambda: _spectrum_chart(model, run),
     }
     if run_charts.has_space_time(model, run):
@@ -80,19 +87,30 @@ def of_run(simulation: Simulation, variable: str | None = None) -> ChartCatalogu
         charts["phase"] = lambda: time_charts.phase_chart(model, run, length)
     for view in model.views():
         charts[view.key] = functools.partial(view.draw, model, run)
+    charts.update(plotted_studies(model, run))
+    if is_one_patch(model):
+        portrait = portrait_in(model)
+        series = "together" if "together" in charts else "series"
+        return ChartCatalogue(charts, (series, portrait.key) if portrait else (series,))
     return ChartCatalogue(charts, ("state", "series") if len(run.means) > 1 else ("state",))
 
 
 def of_model(model: Model, variable: str | None = None) -> ChartCatalogue:
     """List the model's views at the start of a run. The defaults are those that need no run."""
     views = model.views()
-    if not views:
+    portrait = portrait_in(model)
+    if not views and not portrait:
         raise InputError(f"{type(model).__name__} has no charts of its own. Plot a Simulation.")
     run = Simulation(model).observe(_variable_index(model, variable))
     charts: dict[str, Callable[[], Chart]] = {
         view.key: functools.partial(view.draw, model, run) for view in views
     }
-    theory = tuple(view.key for view in views if not view.follows_run)
+    charts.update(plotted_studies(model, run))
+    if portrait:
+        return ChartCatalogue(charts, (portrait.key,))
+    theory = tuple(
+        view.key for view in views if not view.follows_run and view.key not in _ONLY_BY_KEY
+    )
     return ChartCatalogue(charts, theory or (views[0].key,))
 
 

@@ -27,6 +27,7 @@ def plot(source: Any, key: str | None = None, *, variable: str | None = None) ->
         - A simulation has "state" and "series" (the default is both), "spectrum", "past" on a
           chain or network, "together" and "phase" with several variables, and its model's views.
         - A model has its views. The default is those that depend on no run, or else the first.
+        - Both have "bifurcation". One patch has "rate", "cobweb" or "phase", in place of "state".
         - A census has "shares" and "discovery" (the default is both), and "state".
         - A sweep has "bifurcation" and "measure" along one axis, and "phase" over two.
         - A bifurcation diagram has a chart for each variable, under that variable's name.

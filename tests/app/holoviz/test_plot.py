@@ -22,6 +22,7 @@ from metapop_core import (
     Equations,
     InputError,
     LatticeModel,
+    MeanField,
     QuasiLocal,
     Real,
     Scenario,
@@ -233,3 +234,13 @@ def test_docstring_examples(name):
     (examples,) = doctest.DocTestFinder(recurse=False).find(getattr(metapop_app, name), globs={})
     failed, attempted = doctest.DocTestRunner().run(examples)
     assert attempted and not failed
+
+
+def test_one_patch_is_plotted_as_its_series_and_its_portrait():
+    run = Simulation(MeanField(colonisation=0.5, extinction=0.2))
+    run.advance(20)
+    series, rate = plot(run).values()
+    assert (series.Curve.Mean["occupancy"] == run.observe().means[:, 0]).all()
+    assert [each.label for each in series if each.label] == ["mean"]
+    (stable,) = (each for each in rate if each.label == "stable")
+    assert stable["occupancy"] == pytest.approx([0.6])
