@@ -9,6 +9,7 @@ import numpy as np
 
 from metapop_core.analysis.attractors import Census
 from metapop_core.analysis.catalogue import Catalogue
+from metapop_core.analysis.census_starts import wide_starts
 from metapop_core.analysis.settling import settle
 from metapop_core.errors import InputError
 from metapop_core.files import PathLike
@@ -42,6 +43,7 @@ class CensusJob(Job[Census]):
         self.trials = whole_number("trials", trials, 1, 10**9)
         self.max_steps = whole_number("max_steps", max_steps, 1, 10**9)
         self._starts = None if initial is None else self._checked_starts(initial)
+        self._wide = wide_starts(self.model) if initial is None else None
         self.catalogue = Catalogue(self.model)
         self.hits: list[int] = []
         self.found_at: list[int] = []
@@ -74,11 +76,16 @@ class CensusJob(Job[Census]):
             self.trials,
             self.max_steps,
             self._starts,
+            *(self._wide or ()),
         ]
 
     def chunk(self, index: int) -> Callable[[], Any]:
         first = index * self._chunk_size
         count = min(self._chunk_size, self.trials - first)
+        if self._wide:
+            return functools.partial(
+                self._wide.settle, self.model, self.seed, first, count, self.max_steps
+            )
         starts = None if self._starts is None else self._starts[first : first + count]
         return functools.partial(
             settle, self.model, self.seed, first, count, self.max_steps, starts
@@ -121,6 +128,10 @@ def census(
     checkpoint: PathLike | None = None,
 ) -> Census:
     """Run random starts to rest, without noise, and count the stable states and cycles.
+
+    For typed equations and your own classes, if the usual random starts would miss a stable state
+    of `equilibria`, they are drawn from a range that holds all equilibria, and one lies beside each
+    stable one.
 
     Parameters
     ----------

@@ -97,8 +97,11 @@ class OnWaves:
         return np.eye(self.variables)[variable]
 
     def scaled(self, factor: Any, slope: Any) -> Any:
+        if isinstance(factor, float) and abs(factor) == 1:
+            return slope if factor > 0 else -slope
+        product = np.asarray(factor)[..., None] * slope
         # An infinite slope by one variable, as of a root at 0, must not spoil the others.
-        return np.where(slope == 0, 0.0, np.asarray(factor)[..., None] * slope)
+        return product if np.isfinite(factor).all() else np.where(slope == 0, 0.0, product)
 
     def only_where(self, is_kept: Any, slope: Any) -> Any:
         return np.where(np.asarray(is_kept)[..., None], slope, 0.0)

@@ -199,31 +199,35 @@ class Evaluation:
 def repeated_evaluation(
     calculation: Calculation, domain: Domain, parameters: Sequence[Any]
 ) -> Callable[[Array], list[Array]]:
-    """Return a function from a state to its results, for many calls at the same `parameters`.
+    """Return a quick function from a state to its results, for a calculation without space.
 
-    Whatever does not depend on the state is evaluated only once, and a draw is its mean.
+    Whatever does not depend on the state is evaluated only once. A draw is its mean, and 0/0 is
+    NaN. The caller sees to NumPy's warnings.
     """
     operations = calculation.operations
     values = Evaluation(calculation, domain, parameters, [1.0] * len(calculation.results)).values
     variables = [(at, each.index) for at, each in enumerate(operations) if each.kind == "variable"]
-    steps: list[tuple[int, Callable[..., Any], tuple[int, ...]]] = []
+    steps: list[tuple[int, Callable[..., Any], Callable[[list[Any]], Any], bool]] = []
     for place in np.flatnonzero(calculation.depending_on(["variable"])).tolist():
-        kind, inputs, index = operation = operations[place]
-        if kind in SPATIAL:
-            steps.append((place, functools.partial(domain.spread, operation), inputs))
-        elif kind == "whole_power":
-            steps.append((place, lambda base, exponent=index: base**exponent, inputs))
-        elif kind in ("<", "<=", "=="):  # NumPy does no arithmetic on truth values.
-            steps.append((place, lambda a, b, test=_RULES[kind][0]: 1.0 * test(a, b), inputs))
-        elif kind != "variable":
-            steps.append((place, _RULES[kind][0], inputs))
+        kind, inputs, index = operations[place]
+        if kind != "variable":
+            function = _plain_function(kind, index)
+            steps.append((place, function, operator.itemgetter(*inputs), len(inputs) > 1))
 
     def results_at(state: Array) -> list[Array]:
         for place, row in variables:
             values[place] = state[row]
-        with np.errstate(all="ignore"):
-            for place, function, inputs in steps:
-                values[place] = function(*[values[each] for each in inputs])
+        for place, function, inputs_in, has_several in steps:
+            inputs = inputs_in(values)
+            values[place] = function(*inputs) if has_several else function(inputs)
         return [values[place] for place in calculation.results]
 
     return results_at
+
+
+def _plain_function(kind: str, index: int) -> Callable[..., Any]:
+    if kind == "whole_power":
+        return lambda base: base**index
+    if kind in ("<", "<=", "=="):  # NumPy does no arithmetic on truth values.
+        return lambda a, b: 1.0 * _RULES[kind][0](a, b)
+    return np.divide if kind == "/" else _RULES[kind][0]

@@ -11,6 +11,7 @@ from metapop_core.language import linearisation
 from metapop_core.language.domains import OnPatches, OnWaves
 from metapop_core.language.evaluation import Evaluation, repeated_evaluation
 from metapop_core.language.system import System
+from metapop_core.language.uniform import OnOnePatch, without_space
 from metapop_core.numerics.jit import Array
 from metapop_core.theory.dynamics import Dynamics, fastest_growth
 
@@ -48,18 +49,18 @@ class TypedPatch(_Typed):
     def __init__(self, system: System, name: str | None = None) -> None:
         system.check_homogeneous()
         super().__init__(system, name, patches=1)
-        self._uniform = system.waves.uniform()
+        self._step = without_space(system.program.step, system.waves.uniform().neighbours)
+        self._domain = OnOnePatch(self.size)
+
+    def _evaluated(self, states: Array, values: Array | None, domain: OnOnePatch) -> Evaluation:
+        rows = list(np.ascontiguousarray(states.T))
+        return Evaluation(self._step, domain, self._parameters(values), rows)
 
     def change(self, states: Array, values: Array | None = None) -> Array:
-        step = self._system.program.step
-        results = Evaluation(
-            step, self._uniform, self._parameters(values), list(states.T)
-        ).results()
-        return self._change(results, states)
+        return self._change(self._evaluated(states, values, self._domain).results(), states)
 
     def change_at(self, values: Array | None) -> Callable[[Array], Array]:
-        step = self._system.program.step
-        results_at = repeated_evaluation(step, self._uniform, self._parameters(values))
+        results_at = repeated_evaluation(self._step, self._domain, self._parameters(values))
         return lambda states: self._change(results_at(states.T), states)
 
     def _change(self, results: list[Array], states: Array) -> Array:
@@ -69,12 +70,15 @@ class TypedPatch(_Typed):
         return change if self.is_flow else change - states
 
     def linearised(self, states: Array, values: Array | None = None) -> tuple[Array, Array]:
-        results, slopes = linearisation.linearised(
-            self._system.program, self._uniform, self._parameters(values), states
-        )
-        if self.is_flow:
-            return results, slopes.real
-        return results - states, slopes.real - np.eye(self.size)
+        slopes = np.zeros((self.size, self.size, len(states)))
+        for is_careful in (False, True):
+            evaluation = self._evaluated(states, values, OnOnePatch(self.size, is_careful))
+            for row, slope in enumerate(evaluation.slopes()):
+                slopes[row] = 0 if slope is None else slope
+            if not np.isnan(slopes).any():
+                break
+        jacobians = slopes.transpose(2, 0, 1) - (0 if self.is_flow else np.eye(self.size))
+        return self._change(evaluation.results(), states), jacobians
 
     @cached_property
     def _waves(self) -> OnWaves:

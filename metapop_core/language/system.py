@@ -214,24 +214,6 @@ class System:
         waves = self.waves.sample(most=max(32, 100_000 // points))
         return linearisation.leading_growth(self.program, waves, parameters)
 
-    def threshold(self, name: str, ends: tuple[float, float], present: float) -> float:
-        """Return the value between the `ends`, nearest the `present`, where stability changes."""
-        values = np.linspace(*ends, 33)
-        for _ in range(8):
-            equilibria, _, growth = self.growth_over({name: values})
-            is_known = np.isfinite(growth[:-1] + growth[1:])
-            crossings = np.flatnonzero(is_known & ((growth[:-1] < 0) != (growth[1:] < 0)))
-            if not len(crossings):
-                return math.nan
-            # Where a variable is lost, it is another equilibrium that is stable.
-            keeps_all = ((equilibria[crossings] == 0) == (equilibria[crossings + 1] == 0)).all(
-                axis=1
-            )
-            crossings = crossings[keeps_all] if keeps_all.any() else crossings
-            at = crossings[np.abs(values[crossings] - present).argmin()]
-            values = np.linspace(values[at], values[at + 1], 17)
-        return float(values.mean())
-
     @cached_property
     def _extreme_rates(self) -> Array:
         """The eigenvalues of the longest and the shortest waves, and of some between."""

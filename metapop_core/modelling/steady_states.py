@@ -93,7 +93,7 @@ def _stabilities(dynamics: Dynamics, states: Array) -> tuple[np.ndarray, list[st
 def steady_states(model: Model) -> tuple[Equilibrium, ...]:
     """Return the equilibria found, in rising order, or raise `InputError` if there can be none."""
     dynamics = one_patch(model)
-    roots = all_roots(dynamics, effort=40 if dynamics.is_exact else 16)[0]
+    roots = all_roots(dynamics, effort=40 if dynamics.is_exact else 16)
     roots = roots[(roots <= model._upper_bound * (1 + 1e-9)).all(axis=1)]
     if not len(roots):
         return ()

@@ -8,7 +8,7 @@ from metapop_core.numerics.jit import Array
 from metapop_core.theory.continua import FixedTotals, conserved_totals, dimensions_at, one_of_each
 from metapop_core.theory.continuation import Tracer
 from metapop_core.theory.dynamics import Dynamics
-from metapop_core.theory.roots import all_roots, converged, distinct
+from metapop_core.theory.roots import converged, distinct, some_roots
 from metapop_core.theory.special_points import JUMP, appraised, crossings
 from metapop_core.theory.tracing import Curve, traced
 
@@ -114,10 +114,10 @@ def _isolated(dynamics: Dynamics, stations: Array, roots: list[Array]) -> list[A
 def _searched(dynamics: Dynamics, stations: Array) -> list[Array]:
     """Return the roots at each station. A slow model is searched only at some."""
     if dynamics.is_exact:
-        return all_roots(dynamics, stations, effort=6, attempts=2)
+        return some_roots(dynamics, stations, effort=10)
     chosen = np.unique(np.linspace(0, len(stations) - 1, 5).round().astype(int))
     found = dict(
-        zip(chosen, all_roots(dynamics, stations[chosen], effort=6, attempts=2), strict=True)
+        zip(chosen, some_roots(dynamics, stations[chosen], effort=10), strict=True)
     )
     return [found.get(each, np.empty((0, dynamics.size))) for each in range(len(stations))]
 
@@ -148,7 +148,7 @@ def uniform_branches(
     has_fixed_totals = False
     if len(laws := conserved_totals(dynamics, stations[1:-1])):
         fixed = FixedTotals(dynamics, laws, start)
-        found = all_roots(fixed, stations[[middle]], effort=6, attempts=1)
+        found = some_roots(fixed, stations[[middle]], effort=10)
         if has_fixed_totals := len(_isolated(fixed, stations[[middle]], found)[0]) == len(found[0]):
             dynamics = fixed
     found = _searched(dynamics, stations)
@@ -253,7 +253,7 @@ def described(tracer: Tracer, curves: list[Curve]) -> Branches:
 
     named: list[BifurcationPoint] = []
     for each in sorted(found, key=lambda each: not each.changes_stability):
-        point = np.where(np.abs(each.point) < 1e-9 * tracer.floors, 0, each.point)
+        point = np.where(np.abs(each.point) < 1e-7 * tracer.floors, 0, each.point)
         # Both of the branches that cross at a point report it.
         known = (np.append(other.state, other.value) for other in named if other.kind == each.kind)
         if not any(tracer.length(other - point, point) < 1e-3 for other in known):

@@ -17,6 +17,7 @@ SAME = 2e-6
 # Equations such as dx/dt = sin(x) have no end of roots.
 MOST_ROOTS = 100
 _MOST_FACES = 256
+_MOST_ATTEMPTS = 6
 _NEWTON_STEPS = 50
 _LONGEST_STEP = 1.5
 # How far a root may lie from the typical value, as a natural logarithm.
@@ -35,17 +36,20 @@ def _faces(dynamics: Dynamics) -> np.ndarray:
     return np.array([~np.isin(dynamics.sources, absent) for absent in chosen])
 
 
-def _scattered(count: int, size: int, first: int) -> Array:
+def _scattered(count: int, size: int) -> Array:
     """Return points spread evenly over (-1, 1) in `size` dimensions: a Kronecker sequence."""
     golden = 2.0
     for _ in range(30):
         golden = (1 + golden) ** (1 / (size + 1))
     strides = golden ** -np.arange(1.0, size + 1)
-    return 2 * ((0.5 + np.outer(np.arange(first, first + count), strides)) % 1) - 1
+    return 2 * ((0.5 + np.outer(np.arange(count), strides)) % 1) - 1
 
 
-def _starts(dynamics: Dynamics, effort: int, attempt: int) -> Array:
-    """Return starts on all faces, with about `effort` of them for each variable that is present."""
+def _starts(dynamics: Dynamics, effort: int, attempts: int) -> Array:
+    """Return starts on all faces for each attempt, shaped (attempts, starts, size).
+
+    A face gets about `effort` of them for each variable that is present.
+    """
     faces = _faces(dynamics)
     starts = []
     for index, present in enumerate(faces):
@@ -53,16 +57,17 @@ def _starts(dynamics: Dynamics, effort: int, attempt: int) -> Array:
         count = effort * min(free, 4) or 1
         if index:
             count = min(count, max(4, 40 * effort // len(faces)))
-        spread = _scattered(count, dynamics.size + 1, attempt * count)
+        spread = _scattered(attempts * count, dynamics.size + 1).reshape(attempts, count, -1)
         # Most starts lie within a factor of 20 of the typical values, and a few within a million.
-        logs = 2.5 * spread[:, 1:] + 12 * spread[:, :1] ** 5
-        logs[::3] += 8 * spread[::3, 1:] ** 3
-        logs[-1] = 25 * (-1) ** attempt  # From far out, Newton's method finds the outermost root.
-        signs = np.sign(_scattered(count, dynamics.size + 2, 0)[:, 2:] + 1e-9)
-        factors = np.exp(logs) * np.where(dynamics.signed, signs, 1)
-        factors[1::8, dynamics.signed] = 0
-        starts.append(factors[:, dynamics.sources] * dynamics.typical * present)
-    return np.vstack(starts)
+        logs = 2.5 * spread[..., 1:] + 12 * spread[..., :1] ** 5
+        logs[:, ::3] += 8 * spread[:, ::3, 1:] ** 3
+        # From far out, Newton's method finds the outermost root.
+        logs[::2, -1], logs[1::2, -1] = 25, -25
+        coins = _scattered(attempts * count, dynamics.size + 2)[:, 2:].reshape(logs.shape)
+        factors = np.exp(logs) * np.where(dynamics.signed & (coins < 0), -1, 1)
+        factors[:, 1::8, dynamics.signed] = 0
+        starts.append(factors[..., dynamics.sources] * dynamics.typical * present)
+    return np.hstack(starts)
 
 
 def sizes_of(dynamics: Dynamics, states: Array) -> Array:
@@ -71,10 +76,7 @@ def sizes_of(dynamics: Dynamics, states: Array) -> Array:
 
 
 def _deflation(dynamics: Dynamics, points: Array, steps: Array, known: Array) -> Array:
-    """Return the factor by which deflation of the `known` roots stretches each Newton step.
-
-    `known` is shaped (points, roots, size), with NaN where a point has fewer roots to avoid.
-    """
+    """Return the factor by which deflation of the `known` roots stretches each Newton step."""
     gaps = np.where(
         dynamics.signed,
         (points[:, None] - known) / sizes_of(dynamics, points)[:, None],
@@ -115,7 +117,8 @@ def converged(
     """Return the root that Newton's method reaches from each start, or a row of NaN.
 
     A density that starts at 0 stays there. The others are solved for zero growth per head, in
-    logarithms, so that they stay positive and the search cannot slide to the empty state.
+    logarithms, so that they stay positive and the search cannot slide to the empty state. Any
+    `known` roots are deflated.
     """
     signed = dynamics.signed
     identity = np.eye(dynamics.size)
@@ -138,8 +141,8 @@ def converged(
             matrices[~is_usable], growth[~is_usable] = identity, 0
             steps = least_steps(matrices, growth)
             is_still = is_usable & (np.abs(steps).max(axis=1) < 1e-7)
-            if known is not None:
-                stretch = _deflation(dynamics, point, steps, known[active])
+            if known is not None and len(known):
+                stretch = _deflation(dynamics, point, steps, known)
                 steps *= np.where(is_still | ~np.isfinite(stretch), 1, stretch)[:, None]
             steps /= np.maximum(np.abs(steps).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
             moved = np.where(signed, point - steps * size, point * np.exp(-steps))
@@ -170,35 +173,28 @@ def distinct(dynamics: Dynamics, states: Array, tolerance: float = SAME) -> Indi
     return np.array(firsts, dtype=np.int64)
 
 
-def all_roots(
-    dynamics: Dynamics, values: Array | None = None, *, effort: int = 40, attempts: int = 5
-) -> list[Array]:
-    """Return the equilibria found at each of the parameter's `values`, or at its present one.
+def all_roots(dynamics: Dynamics, effort: int) -> Array:
+    """Return the equilibria found at the model's present parameters. A line gives many points.
 
-    After the first of the `attempts`, each deflates the roots that are known. The search ends with
-    the first attempt that finds nothing new. Of a line of equilibria it returns many points.
+    Each attempt has about `effort` starts for each variable of each face, and deflates the roots
+    that are known. The search ends with the first attempt that finds nothing new.
     """
-    count = 1 if values is None else len(values)
-    roots: list[Array] = [np.empty((0, dynamics.size))] * count
-    searching = np.arange(count)
-    for attempt in range(attempts):
-        starts = _starts(dynamics, effort, attempt)
-        most = max(len(roots[each]) for each in searching)
-        known = np.full((len(searching), most, dynamics.size), np.nan)
-        for row, each in enumerate(searching):
-            known[row, : len(roots[each])] = roots[each]
-        found = converged(
-            dynamics,
-            np.tile(starts, (len(searching), 1)),
-            None if values is None else np.repeat(values[searching], len(starts)),
-            known=np.repeat(known, len(starts), axis=0) if most else None,
-        ).reshape(len(searching), len(starts), -1)
-        before = np.array([len(roots[each]) for each in searching])
-        for each, new in zip(searching, found, strict=True):
-            together = np.vstack([roots[each], new])
-            roots[each] = together[distinct(dynamics, together)]
-        after = np.array([len(roots[each]) for each in searching])
-        searching = searching[((after > before) | (attempt == 0)) & (after < MOST_ROOTS)]
-        if not len(searching):
+    roots = np.empty((0, dynamics.size))
+    for attempt, starts in enumerate(_starts(dynamics, effort, _MOST_ATTEMPTS)):
+        found = converged(dynamics, starts, known=roots)
+        together = np.vstack([roots, found])
+        before, roots = len(roots), together[distinct(dynamics, together)]
+        if (attempt and len(roots) == before) or len(roots) >= MOST_ROOTS:
             break
     return roots
+
+
+def some_roots(dynamics: Dynamics, values: Array, effort: int) -> list[Array]:
+    """Return the equilibria that a brief search finds at each of the parameter's `values`.
+
+    Each value has other starts, so a branch that is missed at one is likely found at the next.
+    """
+    starts = _starts(dynamics, effort, len(values))
+    repeated = np.repeat(values, starts.shape[1])
+    found = converged(dynamics, starts.reshape(-1, dynamics.size), repeated, most_steps=25)
+    return [each[distinct(dynamics, each)] for each in found.reshape(starts.shape)]

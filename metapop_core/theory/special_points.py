@@ -48,7 +48,7 @@ class Appraisal(NamedTuple):
         return np.where(np.isnan(self.growth).any(axis=-1), _UNKNOWN, codes)
 
 
-def appraised(dynamics: Dynamics, points: Array) -> Appraisal:
+def appraised(dynamics: Dynamics, points: Array, *, with_waves: bool = True) -> Appraisal:
     """Return the stability of `points`, which are states with the parameter's value last."""
     states, values = points[:, :-1], points[:, -1]
     blocks = np.array_split(np.arange(len(points)), 1 + len(points) * dynamics.size**2 // 200_000)
@@ -61,7 +61,7 @@ def appraised(dynamics: Dynamics, points: Array) -> Appraisal:
     tolerance = dynamics.tolerance(eigenvalues)
     with np.errstate(invalid="ignore"):
         growth = growth_of(eigenvalues, is_flow=dynamics.is_flow) / tolerance[:, None]
-    waves_grow = growth.max(axis=-1) <= 1
+    waves_grow = (growth.max(axis=-1) <= 1) & with_waves
     if waves_grow.any():
         rows = waves_grow.copy()
         waves_grow[rows] = dynamics.wave_growth(states[rows], values[rows]) > 3 * tolerance[rows]
@@ -120,7 +120,8 @@ def _subdivided(tracer: Tracer, brackets: _Brackets, parts: int, width: float) -
             tangents = np.where(is_found, onwards, tangents.reshape(flat.shape)).reshape(
                 inner.shape
             )
-    codes = appraised(tracer.dynamics, flat).codes(is_pattern=tracer.patches > 1)
+    with_waves = width > _CORRECT_DOWN_TO or _WAVES_GROW in brackets.codes
+    codes = appraised(tracer.dynamics, flat, with_waves=with_waves).codes(is_pattern=tracer.patches > 1)
 
     def between(ends: np.ndarray, middle: np.ndarray) -> np.ndarray:
         return np.concatenate([ends[:, :1], middle, ends[:, 1:]], axis=1)
@@ -141,7 +142,7 @@ def _kind(dynamics: Dynamics, ends: Array, codes: Indices, *, turns: bool) -> st
     if set(codes.tolist()) == {0, _WAVES_GROW}:
         waves = dynamics.wave_growth(ends[:, :-1], ends[:, -1])
         return "turing" if np.ptp(waves) < 1e-4 else JUMP
-    eigenvalues, growth, _ = appraised(dynamics, ends)
+    eigenvalues, growth, _ = appraised(dynamics, ends, with_waves=False)
     side = (growth > 1).sum(axis=1).argmax()
     critical = eigenvalues[side, np.where(growth[side] > 1, growth[side], np.inf).argmin()]
     margin = 1e-5 * max(1, np.abs(eigenvalues).max())

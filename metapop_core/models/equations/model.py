@@ -23,6 +23,7 @@ from metapop_core.language.vocabulary import DRAWS
 from metapop_core.modelling.compiled import BatchedModel
 from metapop_core.modelling.mapped import Boundary
 from metapop_core.modelling.registry import register
+from metapop_core.modelling.thresholds import nearest_threshold
 from metapop_core.modelling.values import Observed, StepRequest
 from metapop_core.models.equations.dynamics import TypedDynamics
 from metapop_core.models.equations.remarks import run_remarks
@@ -380,35 +381,38 @@ class Equations(TypedDynamics):
         return self.system().uneven_stability(guess, lambda: equilibrium_near(self, guess))
 
     def threshold(self, name: str) -> float:
-        """The value of a parameter at which the uniform equilibrium gains or loses its stability.
+        """The value of a parameter at which a uniform equilibrium gains or loses its stability.
 
         Parameters
         ----------
         name : str
-            A parameter of the equations. The range of its slider is searched.
+            A parameter of the equations. Its slider's range is searched, and all values from
+            1/10,000 to 10,000 times the present one.
 
         Returns
         -------
         float
-            Of several, the one nearest the present value; but one at which a variable dies out only
-            if there is no other. NaN if there is none.
+            The nearest such point of `bifurcation`, or NaN if none is found. But an onset of
+            oscillations or of a pattern within the slider's range comes before any other point.
 
         Examples
         --------
         >>> from metapop_core import Equations
         >>> round(Equations("r = 1 in 0.1..4\\nN' = N * exp(r * (1 - N))").threshold("r"), 6)
         2.0
+        >>> round(Equations("e = 0.1\\ndp/dt = 0.5 p (1 - p) - e p").threshold("e"), 6)
+        0.5
         """
-        declared = self.declaration(name)
+        self.declaration(name)
         self.system().check_homogeneous()
         if not self.system().treats_patches_alike:
             raise InputError("A threshold needs a uniform state, which these patches do not have.")
-        ends = declared.slider if isinstance(declared, Real) else (0, 1)
-        return self.system().threshold(name, ends, getattr(self, name))
+        return nearest_threshold(self, name)
 
     def boundary_curve(self, x: str, y: str, xs: Array) -> Array | None:
         typed = {each.name for each in self.program.parameters}
         if self.program.count("t") or not (self.system().treats_patches_alike and {x, y} <= typed):
             return None
-        curve = np.array([self.changed(**{x: value}).threshold(y) for value in xs.tolist()])
+        models = (self.changed(**{x: value}) for value in xs.tolist())
+        curve = np.array([nearest_threshold(each, y, beyond_slider=False) for each in models])
         return curve if np.isfinite(curve).any() else None

@@ -9,6 +9,7 @@ import numpy as np
 from metapop_core.errors import InputError
 from metapop_core.modelling.land_runs import LandAlone
 from metapop_core.modelling.mapped import Boundary, Distance, Mapped
+from metapop_core.modelling.model import Model
 from metapop_core.modelling.registry import register
 from metapop_core.models.long_range import dispersal, theory
 from metapop_core.models.long_range.dispersal import Convolution, OverLand, Separable
@@ -252,6 +253,14 @@ class LongRange(Mapped, SlatkinModel):
         if habitat := self.space.habitat:
             return habitat.values
         return self.capacity * self._scatter("capacity") if _has_no_map(self) else self.capacity
+
+    def _reshaped(self, shape: tuple[int, ...]) -> Model:
+        # The kernel keeps its width in cells along the longer side, which `sigma` would not.
+        habitat = self.space.habitat
+        is_tall = habitat is not None and shape[0] > shape[-1]
+        aspect = habitat.cell_size[1] / habitat.cell_size[0] if habitat and is_tall else 1
+        plain = self.changed(habitat=None, capacity=float(np.mean(self.capacity)))
+        return plain.changed(shape=shape, boundary="periodic", distance=aspect * self.spread().width)
 
     def _equal_patches(self) -> dict[str, Any]:
         values: dict[str, Any] = {f"{name}_spread": 0.0 for name in _MAPPED}
