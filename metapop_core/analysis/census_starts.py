@@ -20,7 +20,7 @@ _LEVELS_CHILD = 2**41
 
 
 class WideStarts(NamedTuple):
-    """Random starts with levels up to `reach`, of which the first lie beside the `stable` states."""
+    """Random starts with levels up to `reach`, the first of them beside the `stable` states."""
 
     stable: Array  # (equilibria, variables)
     reach: Array  # (variables,)

@@ -192,7 +192,7 @@ def diagram_of(model: Model, name: str, ends: Any = None, start: Any = None) -> 
 
     The arguments are those of `bifurcation`. Anything that does not apply raises `InputError`.
     """
-    if start is None and (reason := why_no_equilibria(model)):
+    if (reason := why_no_equilibria(model)) and (start is None or model.without_noise is None):
         raise InputError(reason)
     if reason := why_not_varied(model, name):
         raise InputError(reason)

@@ -53,12 +53,13 @@ class _Setting:
         self.step_time = model.step_time
         self._name = name
         self._present = None if name is None else getattr(model, name)
+        self.scale = typical  # of the nudges by which waves are measured
         self._typical = typical
         with np.errstate(all="ignore"):
             self.is_flow = _rates(model, model.everywhere(typical)) is not None
 
     def typical(self) -> Array:
-        return self._typical
+        return self.scale
 
     def each_value(self, values: Array | None, count: int) -> Iterator[np.ndarray]:
         """Set each of the `values` that the model accepts, and yield the rows that have it."""
@@ -157,19 +158,25 @@ class MeasuredPatch(Dynamics):
     def runs(self, starts: Array, values: Array, steps: int) -> Array:
         runs = np.full((steps, *starts.shape), np.nan)
         for rows in self._lone.each_value(values, len(starts)):
-            model = self._lone.model
-            if model.patch_count > 1 and not self.is_flow:
-                # Rounding could part the patches, so they are made equal again at each step.
-                states = starts[rows]
-                for step in range(steps):
-                    states = runs[step, rows] = np.maximum(self._results(states), 0)
-                continue
             for row in rows:
-                request = StepRequest(steps, record=np.full((steps, self.size, 1), np.nan))
                 with contextlib.suppress(DivergedError), np.errstate(all="ignore"):
-                    model.advance(model.everywhere(starts[row]), request)
-                    runs[:, row] = request.record[:, :, 0]
+                    runs[:, row] = self._run(starts[row], steps)
         return runs
+
+    def _run(self, start: Array, steps: int) -> Array:
+        """Return a lone patch's states, shaped (steps, variables)."""
+        model = self._lone.model
+        # Rounding can part several patches, so they are made equal again before that shows.
+        stride = 60 if model.patch_count == 1 else 20
+        record = np.full((steps, self.size, 1), np.nan)
+        for first in range(0, steps, stride):
+            part = record[first : first + stride]
+            model.advance(model.everywhere(start), StepRequest(len(part), record=part))
+            start = part[-1, :, 0]
+            if (np.ptp(part[-10:, :, 0], axis=0) <= 1e-7 * np.abs(start)).all():
+                record[first + stride :, :, 0] = start  # It has come to rest.
+                break
+        return record[:, :, 0]
 
     @cached_property
     def _landscape(self) -> _Setting | None:
@@ -217,6 +224,7 @@ class MeasuredPatch(Dynamics):
                 return slopes + moving * identity
             return (1 + moving) * (slopes + identity)
         assert isinstance(model.space, Lattice)
+        landscape.scale = np.maximum(np.abs(state), self.typical)
         with np.errstate(all="ignore"):
             matrices = wave_matrices(landscape, model.space, model.everywhere(state))
         return None if matrices is None else matrices.reshape(-1, self.size, self.size)

@@ -59,12 +59,17 @@ def _equilibrium_from(
     rows = model.space.on_land(start)
     direct = root_from(start)
     margins = 0.05 * np.abs(rows).max(axis=1, keepdims=True)
-    if direct is not None and (np.abs(direct - rows) <= margins).all():
+    is_near = direct is not None and (np.abs(direct - rows) <= margins).all()
+    if direct is not None and is_near and is_uniform(direct) == is_uniform(rows):
         return direct
     with contextlib.suppress(InputError), np.errstate(all="ignore"):
         after = model.changed(**{name: value}).advance_many(start[..., None], _STEPS_TO_REST)
-        if np.isfinite(after).all() and (settled := root_from(after[..., 0])) is not None:
-            return settled
+        end = after[..., 0]
+        # Patches that are dying out may be empty at the equilibrium itself.
+        emptied = np.where(np.abs(end) < 1e-9 * np.abs(end).max(), 0, end)
+        for state in (emptied, end) if np.isfinite(end).all() else ():
+            if (settled := root_from(state)) is not None:
+                return settled
     return direct
 
 

@@ -100,7 +100,7 @@ def steady_states(model: Model) -> tuple[Equilibrium, ...]:
     states, dimensions = one_of_each(dynamics, roots, usual_start(model))
     eigenvalues, words = _stabilities(dynamics, states)
     waves = dynamics.wave_growth(states)
-    waves_grow = waves > 3 * np.nan_to_num(dynamics.tolerance(eigenvalues))
+    waves_grow = waves > 3 * dynamics.tolerance(eigenvalues)
     rates = as_rates(model, dynamics, eigenvalues)
     states.flags.writeable = False
     return tuple(

@@ -59,7 +59,8 @@ def nearest_threshold(model: Model, name: str, *, beyond_slider: bool = True) ->
         points = onsets
     elif beyond_slider:
         scale = present or high or low or 1.0
-        further = points_within(*sorted([0, _REACH * scale]), floor=abs(scale) / _REACH)
+        far = _REACH * scale
+        further = points_within(min(far, 0), max(far, 0), floor=abs(scale) / _REACH)
         system = model._typed_system()
         points += [each for each in further if not _moves_too_many(system, name, each)]
     values = (each.value for each in points)

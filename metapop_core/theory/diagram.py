@@ -9,7 +9,7 @@ from metapop_core.theory.continua import FixedTotals, conserved_totals, dimensio
 from metapop_core.theory.continuation import Tracer
 from metapop_core.theory.dynamics import Dynamics
 from metapop_core.theory.roots import converged, distinct, some_roots
-from metapop_core.theory.special_points import JUMP, appraised, crossings
+from metapop_core.theory.special_points import JUMP, Crossing, appraised, crossings
 from metapop_core.theory.tracing import Curve, traced
 
 # Equations are often degenerate at the end of a range, as at r = 0. Branches are followed to within
@@ -116,9 +116,7 @@ def _searched(dynamics: Dynamics, stations: Array) -> list[Array]:
     if dynamics.is_exact:
         return some_roots(dynamics, stations, effort=10)
     chosen = np.unique(np.linspace(0, len(stations) - 1, 5).round().astype(int))
-    found = dict(
-        zip(chosen, some_roots(dynamics, stations[chosen], effort=10), strict=True)
-    )
+    found = dict(zip(chosen, some_roots(dynamics, stations[chosen], effort=10), strict=True))
     return [found.get(each, np.empty((0, dynamics.size))) for each in range(len(stations))]
 
 
@@ -251,21 +249,28 @@ def described(tracer: Tracer, curves: list[Curve]) -> Branches:
         for own in owners == np.arange(len(curves))[:, None]
     ]
 
-    named: list[BifurcationPoint] = []
-    for each in sorted(found, key=lambda each: not each.changes_stability):
-        point = np.where(np.abs(each.point) < 1e-7 * tracer.floors, 0, each.point)
-        # Both of the branches that cross at a point report it.
-        known = (np.append(other.state, other.value) for other in named if other.kind == each.kind)
-        if not any(tracer.length(other - point, point) < 1e-3 for other in known):
-            named.append(
-                BifurcationPoint(each.kind, float(point[-1]), point[:-1], each.changes_stability)
-            )
-    named.sort(key=lambda each: each.value)
+    named = _named(tracer, found)
     return Branches(
         branches,
         points=[each for each in named if each.kind != JUMP],
         jumps=[each for each in named if each.kind == JUMP],
     )
+
+
+def _named(tracer: Tracer, found: list[Crossing]) -> list[BifurcationPoint]:
+    """Return each of the special points once, in rising order."""
+    named: list[BifurcationPoint] = []
+    for each in sorted(found, key=lambda each: (each.kind == "turing", not each.changes_stability)):
+        point = np.where(np.abs(each.point) < 1e-7 * tracer.floors, 0, each.point)
+        # Both of the branches that cross at a point report it. And where a branch is born with
+        # waves that grow, they are at first too slow to measure, which is no Turing point.
+        kinds = {each.kind, "branch" if each.kind == "turing" else each.kind}
+        known = (np.append(other.state, other.value) for other in named if other.kind in kinds)
+        if not any(tracer.length(other - point, point) < 1e-4 for other in known):
+            named.append(
+                BifurcationPoint(each.kind, float(point[-1]), point[:-1], each.changes_stability)
+            )
+    return sorted(named, key=lambda each: each.value)
 
 
 def _word_at(kind: str, either_side: np.ndarray) -> str:

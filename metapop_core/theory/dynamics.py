@@ -138,7 +138,7 @@ class Dynamics(ABC):
 
     def tolerance(self, eigenvalues: np.ndarray) -> Array:
         """Return the growth below which each row of `eigenvalues` cannot be told from neutral."""
-        largest = np.abs(eigenvalues).max(axis=-1)
+        largest = np.abs(eigenvalues).max(axis=-1, initial=0, where=np.isfinite(eigenvalues))
         if self.is_exact:
             return 1e-12 * np.maximum(largest, 0.01)
         return 1e-8 * np.maximum(largest, 1)

@@ -95,10 +95,13 @@ def _is_moving(window: Array, dynamics: Dynamics) -> np.ndarray:
     return (np.ptp(window, axis=0) > _AT_REST * sizes).any(axis=1)
 
 
-def _last_windows(dynamics: Dynamics, starts: Array, values: Array) -> tuple[Array, Array]:
+def _last_windows(
+    dynamics: Dynamics, starts: Array, values: Array, *, continuous: bool
+) -> tuple[Array, Array]:
     """Return the two last stretches of long runs, each shaped (steps, runs, size)."""
-    if (runs := dynamics.runs(starts, values, 1200)) is not None:
-        return runs[-600:-300], runs[-300:]
+    steps = 300 if continuous else 90
+    if (runs := dynamics.runs(starts, values, 4 * steps)) is not None:
+        return runs[-2 * steps : -steps], runs[-steps:]
     if dynamics.is_flow:
         # Only three variables or more can be chaotic, which takes longer to show its range.
         windows = _integrated(dynamics, starts, values, 70 if dynamics.size == 2 else 400)
@@ -121,7 +124,7 @@ def reached(dynamics: Dynamics, starts: Array, values: Array, *, continuous: boo
     if not len(starts) or (continuous and dynamics.size == 1):
         return Reached(np.empty(0), np.empty((0, 2, dynamics.size)))
     with np.errstate(all="ignore"):
-        earlier, last = _last_windows(dynamics, starts, values)
+        earlier, last = _last_windows(dynamics, starts, values, continuous=continuous)
         before, after = (np.array([each.min(axis=0), each.max(axis=0)]) for each in (earlier, last))
         drift = np.abs(after - before).max(axis=0) - 1e-6 * dynamics.typical
         # The extremes of chaos differ by chance from one stretch to the next.

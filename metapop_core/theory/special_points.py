@@ -121,7 +121,9 @@ def _subdivided(tracer: Tracer, brackets: _Brackets, parts: int, width: float) -
                 inner.shape
             )
     with_waves = width > _CORRECT_DOWN_TO or _WAVES_GROW in brackets.codes
-    codes = appraised(tracer.dynamics, flat, with_waves=with_waves).codes(is_pattern=tracer.patches > 1)
+    codes = appraised(tracer.dynamics, flat, with_waves=with_waves).codes(
+        is_pattern=tracer.patches > 1
+    )
 
     def between(ends: np.ndarray, middle: np.ndarray) -> np.ndarray:
         return np.concatenate([ends[:, :1], middle, ends[:, 1:]], axis=1)

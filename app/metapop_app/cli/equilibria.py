@@ -20,10 +20,10 @@ def _report(result: Any, output: Path | None) -> None:
 def equilibria(context: typer.Context, output: Output = None, models: Models = None) -> None:
     """List the uniform equilibria, and whether each is stable."""
     from metapop_app.cli.sources import ScenarioSource
-    from metapop_core.analysis import equilibria as analysis
+    from metapop_core.analysis.equilibria import equilibria as search
 
     prepare(output, models)
-    _report(analysis.equilibria(ScenarioSource(context.args).scenario().build()), output)
+    _report(search(ScenarioSource(context.args).scenario().build()), output)
 
 
 def _name_and_ends(text: str) -> tuple[str, tuple[float, float] | None]:
@@ -60,14 +60,14 @@ def bifurcation(
 ) -> None:
     """Follow the equilibria along a parameter, and list their bifurcations."""
     from metapop_app.cli.sources import ScenarioSource
-    from metapop_core.analysis import bifurcation as analysis
+    from metapop_core.analysis.bifurcation import bifurcation as follow
 
     prepare(output, models)
     name, ends = _name_and_ends(vary)
     source = ScenarioSource(context.args)
     if follow_initial:
         run = source.simulation(history=8)
-        result = analysis.bifurcation(run.model, name, ends, start=run.state)
+        result = follow(run.model, name, ends, start=run.state)
     else:
-        result = analysis.bifurcation(source.scenario().build(), name, ends)
+        result = follow(source.scenario().build(), name, ends)
     _report(result, output)

@@ -14,6 +14,7 @@ import numpy as np
 from metapop_core.display.charts import Chart, Layer
 from metapop_core.errors import InputError
 from metapop_core.files import PathLike
+from metapop_core.io.formats.equilibrium_tables import bifurcation_table, equilibria_table
 
 if TYPE_CHECKING:
     import xarray
@@ -86,6 +87,10 @@ def _invasion_csv(dataset: "xarray.Dataset") -> bytes:
 def _dataset_csv(dataset: "xarray.Dataset") -> bytes:
     """A dataset as CSV: a row for each attractor of a census, run of a sweep or step of a risk."""
     kind = dataset.attrs["metapop_format"]
+    if kind in ("equilibria", "bifurcation"):
+        return csv_bytes(
+            *(equilibria_table if kind == "equilibria" else bifurcation_table)(dataset)
+        )
     if kind == "invasion":
         return _invasion_csv(dataset)
     if kind == "extinction_risk":

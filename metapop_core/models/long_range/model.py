@@ -260,7 +260,9 @@ class LongRange(Mapped, SlatkinModel):
         is_tall = habitat is not None and shape[0] > shape[-1]
         aspect = habitat.cell_size[1] / habitat.cell_size[0] if habitat and is_tall else 1
         plain = self.changed(habitat=None, capacity=float(np.mean(self.capacity)))
-        return plain.changed(shape=shape, boundary="periodic", distance=aspect * self.spread().width)
+        return plain.changed(
+            shape=shape, boundary="periodic", distance=aspect * self.spread().width
+        )
 
     def _equal_patches(self) -> dict[str, Any]:
         values: dict[str, Any] = {f"{name}_spread": 0.0 for name in _MAPPED}
