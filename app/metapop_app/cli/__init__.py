@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from metapop_app.cli import jobs, models, options, persistence, run, teaching
+from metapop_app.cli import equilibria, jobs, models, options, persistence, run, teaching
 from metapop_app.cli.remarks import remarks_as_notes
 from metapop_app.cli.serve import serve
 
@@ -29,6 +29,8 @@ for command in (
     run.run,
     jobs.census,
     jobs.sweep,
+    equilibria.equilibria,
+    equilibria.bifurcation,
     persistence.invasion,
     persistence.extinction_risk,
 ):
