@@ -77,7 +77,7 @@ class Crossing(NamedTuple):
     changes_stability: bool
 
 
-class _Brackets(NamedTuple):
+class _Intervals(NamedTuple):
     """Pieces of branches whose two ends have different codes. Each array has a row for each."""
 
     after: Indices
@@ -86,16 +86,16 @@ class _Brackets(NamedTuple):
     codes: Indices  # (brackets, 2)
 
 
-def _differing(after: Indices, points: Array, tangents: Array, codes: Indices) -> _Brackets:
+def _differing(after: Indices, points: Array, tangents: Array, codes: Indices) -> _Intervals:
     """Return the neighbours, along the second axis, whose codes are known and differ."""
     is_known = codes != _UNKNOWN
     differs = (codes[:, :-1] != codes[:, 1:]) & is_known[:, :-1] & is_known[:, 1:]
     rows, firsts = (each[:_MOST_CHANGES, None] for each in np.nonzero(differs))
     pairs = (rows, firsts + np.arange(2))
-    return _Brackets(after[rows[:, 0]], points[pairs], tangents[pairs], codes[pairs])
+    return _Intervals(after[rows[:, 0]], points[pairs], tangents[pairs], codes[pairs])
 
 
-def _subdivided(tracer: Tracer, brackets: _Brackets, parts: int, width: float) -> _Brackets:
+def _subdivided(tracer: Tracer, brackets: _Intervals, parts: int, width: float) -> _Intervals:
     """Cut each bracket, which spans the share `width` of a step, and keep the parts that differ."""
     first, last = brackets.points[:, :1], brackets.points[:, 1:]
     chords = last - first
