@@ -92,7 +92,7 @@ def test_mending_equations_that_broke_the_run_starts_it_again(visit):
     tab = visit("?model=equations&text=N'%3D1/(N-N)&shape=4")
     tab.shows("#notices", "Line 1 gives a division by zero")
     tab.control("text").fill("N' = 3")
-    tab.shows("#verdict", "Stationary and uniform")
+    tab.shows("#verdict", "Stationary")
 
 
 def test_the_analyse_page_sweeps_a_parameter_as_it_is_typed(visit, tmp_path):
@@ -122,9 +122,9 @@ def test_logistic_growth_as_a_textbook_writes_it_gives_the_s_curve(visit, screen
     editor.press_sequentially("\nN(0) = 2")
     tab.shows(".typeset", "(0)=2")
     expect(tab.page.locator("#stage [data-chart=series]")).to_be_in_viewport(ratio=0.95)
-    tab.until(lambda: tab.column("series", 3, "y")[0] == pytest.approx(2, rel=0.01))
+    tab.until(lambda: tab.column("series", 0, "y")[0] == pytest.approx(2, rel=0.01))
     tab.shows("#clock", "at rest")
-    times, means = (tab.column("series", 3, axis) for axis in "xy")
+    times, means = (tab.column("series", 0, axis) for axis in "xy")
     np.testing.assert_allclose(means, 100 / (1 + 49 * np.exp(-times)), rtol=1e-3)
     # The rise from 5 to 95 takes 6 units of time, and fills a good part of the chart.
     assert times[0] == 0 and 10 <= times[-1] <= 18

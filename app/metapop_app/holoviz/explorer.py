@@ -21,6 +21,7 @@ from metapop_app.holoviz.extension import load_extension
 from metapop_app.holoviz.internals import Watched
 from metapop_app.holoviz.live_chart import LiveChart
 from metapop_app.holoviz.pacing import Occasional, WidgetReceipts
+from metapop_app.holoviz.verdict_line import VerdictLine
 from metapop_app.visits.remarks import slow_remarks
 from metapop_app.visits.rewriting import restarted, rewritten
 from metapop_app.visits.run import LiveRun
@@ -102,7 +103,7 @@ class Explorer(pn.viewable.Viewer):
         self._controls = Controls(self.model, report=self._say)
         self._charts = {key: LiveChart(key) for key in ("state", "theory", "series", "spectrum")}
         self._clock = pn.widgets.StaticText(margin=(11, 8, 4, 8), min_width=150)
-        self._verdict = pn.widgets.StaticText(css_classes=["verdict"], min_height=22, **WIDE)
+        self._verdict = VerdictLine(css_classes=["verdict"], min_height=22, **WIDE)
         self._diagram = DiagramFold(is_open=is_one_patch(self.model))
         self._portrait: KeptStudy | None = None
         self._occasional = {
@@ -430,4 +431,4 @@ class Explorer(pn.viewable.Viewer):
         return run_charts.spectrum_chart(self.model, spectra, run.spectra_since, run.settled)
 
     def _show_verdict(self, verdict: Any) -> None:
-        self._verdict.value = as_html(verdict.text)
+        self._verdict.set_verdict(verdict, self._run.observe())

@@ -23,6 +23,7 @@ from metapop_core.analysis.spectra import Spectrum
 from metapop_core.display.base import View
 from metapop_core.display.charts import Chart
 from metapop_core.display.one_patch import is_one_patch
+from metapop_core.display.steadiness import SteadyVerdict
 from metapop_core.errors import unknown
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.values import Observed
@@ -81,6 +82,7 @@ class ExplorerCharts:
         self._below: set[str] = set()  # the charts that are not on the first screen
         self._closed = False
         self._verdict_kind = ""
+        self._steady_verdict = SteadyVerdict()
         # The last run's verdict must not stand over this one.
         self.board.set("verdict", {"text": "Starting…", "tone": ""})
         self._frames = itertools.count()
@@ -375,6 +377,7 @@ class ExplorerCharts:
         if self._closed or key not in self._shown:
             return
         if key == "verdict":
+            result = self._steady_verdict.to_show(result, run)
             is_outdated = values is not None and values is not self.run.simulation.model.values()
             self.board.set("verdict", {**vars(result), "outdated": is_outdated})
             is_steady = result.kind == self._verdict_kind != "changing"
