@@ -14,6 +14,7 @@ from metapop_core.display.charts import AxisKind, Chart, Range
 from metapop_core.display.notebook_repr import as_markdown, code_span
 from metapop_core.display.patch_map import PatchMap
 from metapop_core.display.presets import Preset
+from metapop_core.display.stable_states import with_stable_states
 from metapop_core.display.verdicts import Prediction, Verdict
 from metapop_core.errors import InputError
 from metapop_core.modelling.model import Model
@@ -219,7 +220,11 @@ class Display(Generic[Shown]):
         unknowns = len(run.state) * self.model.space.land_count
         if self.model.step_cost() * unknowns > _AFFORDABLE_SECONDS:
             return None
-        return verdicts.stability_prediction(self.model)
+        return self._with_stable_states(verdicts.stability_prediction(self.model))
+
+    def _with_stable_states(self, prediction: Prediction) -> Prediction:
+        # The built-in systems know their equilibria, and a search would slow their sliders.
+        return prediction if self._account else with_stable_states(self.model, prediction)
 
     def describe(self, reading: Behaviour) -> str:
         """A `reading` of the run, in words."""

@@ -1,11 +1,14 @@
 """What is shown of any lattice model: the waves that theory predicts, and those measured."""
 
+import functools
+
 import numpy as np
 
 from metapop_core.display import charts
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart
 from metapop_core.display.invasion import invasion_views
+from metapop_core.display.persistence import with_persistence
 from metapop_core.display.verdicts import Prediction, stability_prediction
 from metapop_core.errors import InputError
 from metapop_core.modelling.lattice_model import LatticeModel
@@ -28,8 +31,8 @@ class LatticeDisplay(Display[LatticeModel], of=LatticeModel):
     def prediction(self, run: Observed) -> Prediction | None:
         # Waves are quick to test at any size.
         if self.model.has_uniform_state:
-            return stability_prediction(self.model, by_wave=True)
-        return super().prediction(run)
+            return self._with_stable_states(stability_prediction(self.model, by_wave=True))
+        return with_persistence(self.model, run, functools.partial(super().prediction, run))
 
     def views(self) -> list[View]:
         return [

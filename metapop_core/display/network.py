@@ -6,6 +6,7 @@ from metapop_core.display import charts
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart
 from metapop_core.display.invasion import invasion_views
+from metapop_core.display.persistence import with_persistence
 from metapop_core.display.ripples import pace
 from metapop_core.display.uneven_networks import (
     eigenvalue_chart,
@@ -33,9 +34,9 @@ class NetworkDisplay(Display[NetworkModel], of=NetworkModel):
     def prediction(self, run: Observed) -> Prediction | None:
         model = self.model
         if model.patch_count > _PREDICTED_UP_TO:
-            return None
+            return with_persistence(model, run, lambda: None)
         if not model.space.is_balanced:
-            return uneven_prediction(model)
+            return with_persistence(model, run, lambda: uneven_prediction(model))
         growth = model.mode_growth(run.state)
         if growth.subject == "equilibrium":
             return _equilibrium_prediction(model, growth)

@@ -46,6 +46,8 @@ def _difference(model: Model, reading: Behaviour, prediction: Prediction) -> str
         return "Nothing is left to grow from: paint a patch, or reset."
     if model.noisy:
         return _difference_with_noise(model, final, prediction)
+    if prediction.outcome == "lasts":
+        return "This population does not reach the places where it could last, or it overshoots."
     if prediction.outcome in ("leaves", "out of step"):
         return "The run has no ripple of the kind that grows: paint a patch to give it one."
     if trace_would_invade(model, final.state, steps_ahead(model)):

@@ -135,6 +135,7 @@ def summarise(model: Model, reading: Behaviour, prediction: Prediction | None) -
         return f"{sentence}."
     if len(prediction.stable_states) > 1 and (reading.ahead or reading).kind == "uniform":
         return f"{sentence}, but another start could end elsewhere."
-    if prediction.persists and (model.space.habitat or is_open):
+    explodes = reading.trend == "unlimited" or (reading.ahead or reading).kind == "unbounded"
+    if prediction.persists and (model.space.habitat or is_open) and not explodes:
         return f"{sentence}, and the species persists here."
     return f"{sentence}."

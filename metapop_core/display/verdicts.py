@@ -20,7 +20,7 @@ from metapop_core.theory.stability import Stability
 from metapop_core.wording import counted
 
 Tone: TypeAlias = Literal["calm", "pattern", "restless", "empty"]
-Outcome: TypeAlias = Literal["", "rests", "leaves", "dies", "in step", "out of step"]
+Outcome: TypeAlias = Literal["", "rests", "leaves", "dies", "lasts", "in step", "out of step"]
 
 SMALL_RIPPLES = "small ripples and no noise"
 TONES: dict[str, Tone] = {
@@ -120,6 +120,8 @@ class Prediction:
                 return not self.is_at(self.state, reading)
             case "dies":
                 return reading.kind in ("extinct", "dying")
+            case "lasts":
+                return reading.kind not in ("extinct", "dying")
             case "in step":
                 return reading.flat
             case "out of step":
@@ -169,13 +171,15 @@ def stability_prediction(
     more: str = "",
     by_wave: bool = False,
     cell_size: float | None = None,
+    result: Stability | None = None,
 ) -> Prediction:
     """That the model's equilibrium, which lies `where`, is stable or not, followed by `more`.
 
     `by_wave` says that the modes of its `stability` are the waves of its lattice. Their length is
-    also given in the units of `cell_size`, if there is one.
+    also given in the units of `cell_size`, if there is one. A `result` stands in for the model's
+    `stability`.
     """
-    result = model.stability()
+    result = result or model.stability()
     densities = density_variables(model)
     if result.stable and densities and not result.equilibrium[densities].any():
         return Prediction("A small population dies out", "dies", assumes="no noise")

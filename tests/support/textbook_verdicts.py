@@ -131,11 +131,12 @@ def faults_of_stability(model, theory):
             # They are stable in a lone patch, and so where all patches are alike.
             levels = stated(model, words)
             start = np.where(levels == 0, 1e-6 * model.typical(), 1.001 * levels)
-            if not is_at(long_run(model.changed(shape=1, habitat=None), start[:, None]), levels):
+            lone = model.changed(shape=1, habitat=None, boundary="periodic")
+            if not is_at(long_run(lone, start[:, None]), levels):
                 yield f"{words} is no stable state"
 
 
-def faults_of_persistence(model, theory, end):
+def faults_of_persistence(model, theory, state):
     trace = model.everywhere(1e-6 * model.typical())
     if "A small population dies out" in theory:
         after = long_run(model, trace)
@@ -145,9 +146,10 @@ def faults_of_persistence(model, theory, end):
         after = long_run(model, trace)
         if after is not None and (after.peak < 1e-6 * after.typical).all():
             yield "a small population dies out"
-    if end is None:
+    claims = re.findall(r"(\w+) (cannot persist|persists)\b", theory)
+    if not claims or (end := long_run(model, state + trace)) is None:
         return
-    for name, claim in re.findall(r"(\w+) (cannot persist|persists)\b(?! from)", theory):
+    for name, claim in claims:
         rows = [model.variables.index(name)] if name in model.variables else slice(None)
         totals = end.states[:, rows].sum(axis=(1, 2))
         is_gone = (end.peak < 1e-6 * end.typical)[rows].all()
@@ -164,7 +166,9 @@ def faults_of_the_reason(model, verdict, end):
     found = re.search(rf", at ({STATE}):", verdict.prediction)
     if found and "is a transient" in verdict.reason and not is_at(end, stated(model, found[1])):
         yield "the run does not get there"
-    if "found another attractor" in verdict.reason and end is not None:
+    if "species persists" in getattr(verdict, "summary", "") and end.extinct:
+        yield "this run dies out"
+    if "found another attractor" in verdict.reason:
         # An attractor draws in all that is near it, a trace of each variable included.
         state = np.zeros((len(model.variables), model.patch_count))
         state[:, on_land(model, np.arange(model.patch_count))] = end.states[-1]
@@ -216,7 +220,7 @@ def check(number):
             quiet = model.without_its_noise()
             end = None if model.noisy or not state.any() else long_run(model, state)
             faults += faults_of_stability(quiet, verdict.prediction)
-            faults += faults_of_persistence(quiet, verdict.prediction, end)
+            faults += faults_of_persistence(quiet, verdict.prediction, state)
             if end is not None:
                 faults += faults_of_the_reason(model, verdict, end)
         return f"{name}, {model.shape}, {model.boundary}, {sim.initial}", verdict, faults

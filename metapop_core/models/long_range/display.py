@@ -12,6 +12,7 @@ from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
 from metapop_core.display.invasion import invasion_views
 from metapop_core.display.maps import cell_chart, cell_image, habitat_chart
+from metapop_core.display.persistence import with_persistence
 from metapop_core.display.ripples import fate_of_ripples
 from metapop_core.display.verdicts import Prediction, stability_in_words
 from metapop_core.errors import InputError
@@ -45,6 +46,11 @@ class LongRangeDisplay(Display[LongRange], of=LongRange):
         if model.boundary == "periodic" and model.capacities().all():
             return (top / 2.5, top * 0.9)
         return (0.0, top)
+
+    def prediction(self, run: Observed) -> Prediction | None:
+        if self.model.space.habitat is None:
+            return super().prediction(run)
+        return with_persistence(self.model, run, functools.partial(super().prediction, run))
 
     def summarise(self, reading: Behaviour, prediction: Prediction | None) -> str:
         if reading.kind != "patterned" or not reading.settled or self.model.space.habitat:

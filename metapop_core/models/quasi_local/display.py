@@ -11,6 +11,7 @@ from metapop_core.display.charts import Chart, Range
 from metapop_core.display.invasion import invasion_views
 from metapop_core.display.lattice import MOST_DOTS, spatial_spectrum_view, wave_chart
 from metapop_core.display.maps import NOT_THIS_MAP, quality_views
+from metapop_core.display.persistence import with_persistence
 from metapop_core.display.verdicts import Outcome, Prediction, cannot_persist, stability_prediction
 from metapop_core.errors import InputError
 from metapop_core.modelling.values import Observed
@@ -36,10 +37,13 @@ class QuasiLocalDisplay(Display[QuasiLocal], of=QuasiLocal):
 
     @property
     def slow_prediction(self) -> bool:
-        return not self.model.setting().has_waves
+        return self.model.space.habitat is not None or not self.model.setting().has_waves
 
-    def prediction(self, run: Observed) -> Prediction:
-        return _prediction(self.model)
+    def prediction(self, run: Observed) -> Prediction | None:
+        model = self.model
+        if model.space.habitat is None:
+            return _prediction(model)
+        return with_persistence(model, run, lambda: _prediction(model))
 
     def equations(self) -> list[str]:
         return _equations(self.model)

@@ -294,7 +294,7 @@ def test_verdicts_leave_out_the_sea():
     assert "from 0 " not in verdict(QuasiLocal(habitat=CROSS, alpha=0.1), 500).reading
     assert verdict(LongRange(habitat=CROSS, distance=3), 20).kind == "dying"
     large = verdict(QuasiLocal(habitat=np.ones((12, 12))), 0)
-    assert large.prediction.startswith("No prediction")
+    assert "The species persists" in large.prediction
 
 
 def test_a_census_and_a_sweep_do_not_see_the_margin():
