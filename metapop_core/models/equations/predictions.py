@@ -36,6 +36,10 @@ def prediction_of(model: Equations, run: Observed) -> Prediction:
         return _without_a_resting_place(model, run)
     prediction = with_persistence(model, run, lambda: _equilibrium_prediction(model))
     assert prediction is not None
+    try:
+        model.system().check_homogeneous()
+    except InputError as error:
+        return replace(prediction, further=f"{prediction.further} {error}".strip())
     if continuum := continuum_sentence(model):
         prediction = replace(prediction, further=f"{continuum} {prediction.further}".rstrip())
     return with_stable_states(model, prediction)
