@@ -93,6 +93,9 @@ def _starts_of_runs(
         near = branch.states[places]
         starts.append(near + wobble * (np.abs(near) + dynamics.signed * dynamics.typical))
         chosen.append(values[columns])
+    if not dynamics.is_exact:  # Each run costs time here, so one start at a value must do.
+        is_needed = ~np.isin(values, np.concatenate([np.empty(0), *chosen[1:]]))
+        starts[0], chosen[0] = starts[0][is_needed], values[is_needed]
     return np.vstack(starts), np.concatenate(chosen)
 
 

@@ -128,6 +128,7 @@ class MeasuredPatch(Dynamics):
         even = (model.changed(**evening) if evening else model)._trial_model()
         self._model = model
         self._name = name
+        self._tests_left = 3  # of whether waves mix, which is a matter of the step's form
         self._has_local_rule = isinstance(model, NetworkModel) and not model.replaces_step
         self._lone = _Setting(_smallest(even), name, typical)
         if not self._has_local_rule:
@@ -226,7 +227,10 @@ class MeasuredPatch(Dynamics):
         assert isinstance(model.space, Lattice)
         landscape.scale = np.maximum(np.abs(state), self.typical)
         with np.errstate(all="ignore"):
-            matrices = wave_matrices(landscape, model.space, model.everywhere(state))
+            matrices = wave_matrices(
+                landscape, model.space, model.everywhere(state), may_mix=self._tests_left > 0
+            )
+        self._tests_left -= matrices is not None and bool(state.all())
         return None if matrices is None else matrices.reshape(-1, self.size, self.size)
 
 

@@ -129,7 +129,8 @@ def _tracer_for(
         if sizes.any():
             floors[entry] = np.quantile(sizes[sizes > 0], 0.25)
             ceilings[entry] = max(sizes.max(), ceilings[entry])
-    return Tracer(dynamics, *ends, floors=np.append(floors, floor), ceilings=1e3 * ceilings)
+    stride = 0.05 if dynamics.is_exact else 0.08
+    return Tracer(dynamics, *ends, np.append(floors, floor), 1e3 * ceilings, stride=stride)
 
 
 def uniform_branches(

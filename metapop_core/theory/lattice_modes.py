@@ -27,8 +27,15 @@ def _measured_matrices(model: Steppable, lattice: Lattice, state: Array, trial: 
     return matrices
 
 
-def wave_matrices(model: Steppable, lattice: Lattice, state: Array) -> np.ndarray | None:
-    """Return each wave's Jacobian at a uniform `state`, or None if the waves mix."""
+def wave_matrices(
+    model: Steppable, lattice: Lattice, state: Array, *, may_mix: bool = True
+) -> np.ndarray | None:
+    """Return each wave's Jacobian at a uniform `state`, or None if the waves mix.
+
+    Where they are known not to, `may_mix=False` spares the second disturbance that tests it.
+    """
+    if not may_mix:
+        return _measured_matrices(model, lattice, state, trial=0)
     first, second = (_measured_matrices(model, lattice, state, trial) for trial in (0, 1))
     if not np.abs(first - second).max() <= 1e-6 * max(np.abs(first).max(), 1):
         return None
