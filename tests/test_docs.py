@@ -41,6 +41,7 @@ def in_a_copy(tmp_path, monkeypatch):
         "docs/python.md",
         "docs/own-models.md",
         "docs/equations.md",
+        "docs/equilibria.md",
         "docs/landscapes.md",
         "docs/patches.md",
     ],

@@ -12,6 +12,7 @@ from metapop_core.display.charts import Chart
 from metapop_core.modelling.model import Model
 from metapop_core.modelling.one_patch import PATCHES_DIFFER
 from metapop_core.modelling.steady_states import Equilibrium, steady_states
+from metapop_core.theory.roots import MOST_ROOTS
 from metapop_core.wording import counted
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ class Equilibria(list[Equilibrium], Charted):
             return "No equilibrium was found."
         lines = [f"Found {counted(len(self), 'equilibrium', 'equilibria')}:"]
         lines += [f"  {each}" for each in self]
+        if len(self) >= MOST_ROOTS:
+            lines.append("The search stopped at this number, so there may be many more.")
         if all(each.waves_grow is None for each in self):
             lines.append(PATCHES_DIFFER)
         return "\n".join(lines)

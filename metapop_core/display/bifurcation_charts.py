@@ -30,6 +30,8 @@ _LINES: tuple[tuple[str, Colour, bool], ...] = (
     ("unstable", "grey", True),
     ("stability unknown", "red", True),
 )
+# Half the width of a letter, as a share of a narrow chart's.
+_HALF_LETTER = 0.011
 _POINT_NAMES = {
     "fold": "tipping point",
     "branch": "branch point",
@@ -126,6 +128,24 @@ def _heights(model: Model, diagram: Diagram, variable: int, marks: Array) -> Ran
     return (float(low - 0.05 * (high - low)), float(high + 0.1 * (high - low)))
 
 
+def _labels(marks: dict[tuple[float, float], str], across: Range, up: Range) -> Layer:
+    """Return the names of `marks`, within the chart and without any that would cover another."""
+    origin, spans = np.array([across[0], up[0]]), np.array([np.ptp(across), np.ptp(up)])
+    places: list[Array] = []
+    names: list[str] = []
+    for point, name in marks.items():
+        place = (point - origin) / spans + [0, 0.02]
+        place[0] = np.clip(place[0], _HALF_LETTER * len(name), 1 - _HALF_LETTER * len(name))
+        rooms = ([_HALF_LETTER * (len(name) + len(other)), 0.07] for other in names)
+        if not any(
+            (abs(place - each) < room).all() for each, room in zip(places, rooms, strict=True)
+        ):
+            places.append(place)
+            names.append(name)
+    x, y = (origin + spans * np.reshape(places, (len(places), 2))).T
+    return charts.labels(x, y, tuple(names))
+
+
 def bifurcation_chart(
     model: Model, diagram: Diagram, variable: int = 0, *, marks_present: bool = True
 ) -> Chart:
@@ -137,7 +157,7 @@ def bifurcation_chart(
     reached = runs.states[:, :, variable]
     label = "range of cycles" if model.continuous else "what runs reach"
     marks: dict[tuple[float, float], str] = {}
-    for point in diagram.points:
+    for point in sorted(diagram.points, key=lambda each: not each.changes_stability):
         height = point.state[variable]
         if point.state.ndim > 1:
             height = land_of(model, point.state[None])[0, variable].max()
@@ -145,12 +165,13 @@ def bifurcation_chart(
         if point.state.ndim == 1 or not any(value == point.value for value, _ in marks):
             marks.setdefault((point.value, float(height)), point_name(point))
     x, y = np.reshape(list(marks), (len(marks), 2)).T
+    heights = _heights(model, diagram, variable, np.append(y, reached))
     size = 4 if model.continuous else 1.5
     layers = [
         charts.dots(runs.values[:, None], reached, label if reached.size else "", "sky", size=size),
         *_branch_layers(model, diagram, variable),
         charts.dots(x, y, colour="ink", size=7)._replace(name="points"),
-        charts.labels(x, y, tuple(marks.values())),
+        _labels(marks, diagram.ends, heights),
     ]
     if marks_present:
         present = getattr(model, diagram.name)
@@ -166,7 +187,7 @@ def bifurcation_chart(
         layers,
         note=" ".join([note if diagram.branches else "No equilibrium was found.", *diagram.notes]),
         x_range=diagram.ends,
-        y_range=_heights(model, diagram, variable, np.append(y, reached)),
+        y_range=heights,
         x_kind="real",
         y_kind="real",
     )

@@ -212,5 +212,8 @@ def diagram_of(model: Model, name: str, ends: Any = None, start: Any = None) -> 
         return _pattern_diagram(model, name, ends, model.stability().equilibrium)
     diagram = _with_alternating_pattern(model, _uniform_diagram(model, name, ends))
     if key:
+        for part in (*diagram.branches, *diagram.points, diagram.reached):
+            for array in (each for each in vars(part).values() if isinstance(each, np.ndarray)):
+                array.flags.writeable = False  # Later callers share it.
         _RECENT.append((key, diagram))
     return diagram

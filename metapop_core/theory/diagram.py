@@ -1,5 +1,6 @@
 """A bifurcation diagram: the branches of equilibria along one parameter, and their named points."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -291,7 +292,7 @@ def pattern_branch(
 ) -> Branches:
     """Return the branch of all patches through `state`, shaped (variables, patches), at `value`.
 
-    Where the pattern fades into a uniform state, the branch ends in a point of the kind "branch".
+    Where the pattern fades or dies out, the branch ends in a point of the kind "branch".
     """
     low, high = ends
     patches = state.shape[1]
@@ -309,11 +310,26 @@ def pattern_branch(
     curves = traced(tracer, stations, roots)
     result = described(tracer, curves)
     points = result.points
-    for meeting in (each for curve in curves for each in curve.meetings):
-        uniform = np.repeat(meeting[:-1].reshape(state.shape).mean(axis=1), patches)
-        points = [each for each in points if abs(each.value - meeting[-1]) > 1e-5 * (high - low)]
-        points.append(BifurcationPoint("branch", float(meeting[-1]), uniform, False))
+    for end in (each for curve in curves for each in _ends_of(tracer, curve)):
+        points = [each for each in points if abs(each.value - end[-1]) > 1e-5 * (high - low)]
+        points.append(BifurcationPoint("branch", float(end[-1]), end[:-1], False))
     return replace(result, points=points)
+
+
+def _ends_of(tracer: Tracer, curve: Curve) -> Iterator[Array]:
+    """Yield the points at which a pattern fades into a uniform state, or its patches empty."""
+    for meeting in curve.meetings:
+        means = meeting[:-1].reshape(-1, tracer.patches).mean(axis=1)
+        yield np.append(np.repeat(means, tracer.patches), meeting[-1])
+    for tip, before in ((0, 1), (-1, -2)):
+        point, tangent = curve.points[tip], curve.tangents[tip]
+        empties = (point < 1e-3 * curve.points[before]) & np.append(~tracer.dynamics.signed, False)
+        if empties.any():
+            end = np.where(empties, 0, point - tangent * point[empties][0] / tangent[empties][0])
+            # If the empty patches stay so at another value too, a second branch runs through here.
+            change = tracer.dynamics.change(end[None, :-1], curve.points[[before], -1])
+            if not change[0, empties[:-1]].any():
+                yield end
 
 
 def inner_ends(ends: tuple[float, float]) -> tuple[float, float]:

@@ -88,9 +88,10 @@ def test_the_checkerboard_meets_the_uniform_state_at_the_threshold(alpha):
 
 def test_a_start_follows_a_reserve_with_absorbing_edges():
     model = Equations("r = 0.3\ndu/dt = r u (1 - u) + ∇²u", shape=8, boundary="absorbing")
-    (branch,) = bifurcation(model, "r", (0.01, 1), start=np.full(8, 0.5)).branches
+    result = bifurcation(model, "r", (0.01, 1), start=np.full(8, 0.5))
     # The slowest mode of the chain loses 2 - 2 cos(π/9).
-    assert branch.values.min() == pytest.approx(0.120615, abs=1e-4)
+    assert points_of(result) == [("branch", 0.120615)]
+    assert not result.points[0].state.any()
 
 
 def test_a_branch_between_two_close_points_is_found():
@@ -242,6 +243,12 @@ def test_the_chart_has_solid_and_dashed_lines_and_named_points():
     assert labelled["you are here"].data["x"].tolist() == [0.5]
     assert [each.names for each in layers if each.kind == "labels"] == [("tipping point",) * 2]
     assert result.to_dataset()["point_kind"].values.tolist() == ["fold", "fold"]
+
+
+def test_names_on_the_chart_do_not_cover_each_other():
+    result = bifurcation(Equations(TEXTBOOK["Levin-Segel"]), "a", (0, 1))
+    (labels,) = [each for each in result._charts()["P"]().layers if each.kind == "labels"]
+    assert 0 < len(labels.names) < len(result.points)
 
 
 def test_moving_its_own_parameter_reuses_a_diagram_and_moving_another_does_not():
