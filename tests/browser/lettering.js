@@ -75,7 +75,8 @@ function faultsOf(card) {
 /** Those of all the charts in sight; null while one is still to be drawn. */
 window.letteringFaults = async () => {
   const { board } = await window.metapop;
-  const inSight = () => [...board.cards.values()].filter((card) => card.inSight);
+  const isPlot = (card) => !card.chart?.table.length;
+  const inSight = () => [...board.cards.values()].filter((card) => card.inSight && isPlot(card));
   const figures = inSight().map((card) => card.figure);
   // A card's size follows its figure's in the next frame, and the figure is then fitted again.
   for (let frame = 0; frame < 3; frame++) await new Promise(requestAnimationFrame);

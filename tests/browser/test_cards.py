@@ -40,7 +40,7 @@ def play(visit):
     tab.run_for(1)
     tab.pause()
     # With the real cards all drawn, only the scenario adds figures.
-    tab.until(lambda: tab.page.locator(".card.waiting").count() == 0)
+    tab.until(lambda: tab.page.locator(".fold .card.waiting").count() == 0)
     tab.page.evaluate(
         """async () => {
           for (const card of (await window.metapop).board.cards.values())
