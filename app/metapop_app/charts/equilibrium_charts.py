@@ -22,7 +22,7 @@ from metapop_core.display.charts import Chart, Layer, Range
 from metapop_core.display.one_patch import is_worth_a_control
 from metapop_core.modelling.branches import Diagram, diagram_of, why_not_varied
 from metapop_core.modelling.model import Model, present_variables, signed_variables
-from metapop_core.modelling.one_patch import PATCHES_DIFFER
+from metapop_core.modelling.one_patch import PATCHES_DIFFER, usual_start
 from metapop_core.modelling.patterns import land_of
 from metapop_core.modelling.steady_states import Equilibrium, steady_states
 from metapop_core.modelling.values import Observed
@@ -212,6 +212,8 @@ class BranchDiagram(Study):
         state = min(states, key=distance, default=None)
         if state is None or distance(state) > _ON_A_BRANCH * (chart.y_range[1] - chart.y_range[0]):
             uniform = (each for each in states if each.ndim == 1)
-            state = np.array(next(uniform, run.means[-1]))
+            state = next(uniform, run.means[-1])
+            # A variable that starts at 0 would never get its chance to invade.
+            state = np.where(state != 0, state, usual_start(model))
             state[variable] = y
         return Destination({diagram.name: value}, _over_all_patches(model, state))

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from metapop_core.display.charts import Chart, Range
-from metapop_core.errors import InputError
+from metapop_core.errors import DivergedError, InputError
 from metapop_core.modelling.model import Model, signed_variables
 from metapop_core.modelling.values import Observed
 from metapop_core.numerics.jit import Array
@@ -75,7 +75,7 @@ class Study(ABC):
         try:
             with np.errstate(all="ignore"):
                 return self.answer(model, view)
-        except InputError as error:
+        except (InputError, DivergedError) as error:
             return Chart(self.title, "", "", note=str(error), axes=False)
 
     def drawn(self, outcome: Any, model: Model, run: Observed) -> Chart:

@@ -231,7 +231,10 @@ class ExplorePage(Page):
                 if shown in simulation.model.variables:
                     run.variable = simulation.model.variables.index(shown)
                 charts.axes = self.charts.axes
-            if type(simulation.model) is type(self.model):
+            if (
+                type(simulation.model) is type(self.model)
+                and simulation.model.shape == self.model.shape
+            ):
                 charts.studies.take_over(self.charts.studies)
         self._landscape = landscape_of(simulation.model) or self._landscape
         self.player.runs = [run]

@@ -54,6 +54,7 @@ export class Card {
     for (const link of this.node.querySelectorAll("[data-suffix]")) {
       link.href = `download/${document.body.dataset.token}/${key}.${link.dataset.suffix}`;
     }
+    this.part(".plot").ariaLabel = "A chart that is yet to be worked out";
     this.options = new OptionsMenu(board.act);
     this.part(".menu").before(this.options.node);
     this.options.show(board.menus[key]);
