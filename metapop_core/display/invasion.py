@@ -156,7 +156,9 @@ def refuge_chart(rare: RareGrowth) -> Chart:
     values = rare.refuge.sum(axis=0)
     values /= values.max()
     title = _REFUGE_TITLE if rare.invades else "Where it lasts longest"
-    note = f"{growth_sentence(rare)} This is how those few come to be spread out."
+    note = f"{growth_sentence(rare)} While it is rare, most live where the value is highest."
+    if space.land_count == 1:
+        return _stages_chart(rare)
     if values.ndim == 2:
         chart = cell_chart(model, title, [cell_image(model, values, _SHARE, (0, 1))])
     elif isinstance(space, Network):
@@ -170,6 +172,20 @@ def refuge_chart(rare: RareGrowth) -> Chart:
         layers = [bars, *sea_bars(model, top=1)]
         chart = Chart(title, y_label=_SHARE, layers=layers, y_kind="real", **chain_axis(model))
     return replace(chart, note=note)
+
+
+def _stages_chart(rare: RareGrowth) -> Chart:
+    """Return the eigenvector of a single patch, which has only the proportions of the stages."""
+    shares = rare.refuge_on_land[:, 0] / rare.refuge_on_land.sum()
+    return Chart(
+        "Make-up of the rare population",
+        "",
+        "share",
+        [charts.bars(np.arange(len(shares)), shares)],
+        note=growth_sentence(rare),
+        x_ticks=tuple(enumerate(rare.variables)),
+        y_kind="real",
+    )
 
 
 def front_chart(rare: RareGrowth, spread: FrontSpeed) -> Chart:

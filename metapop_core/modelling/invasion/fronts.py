@@ -45,12 +45,13 @@ class MeasuredFront:
     on_strip: bool  # whether it ran on a long strip of even land, and not on the model's own
 
     def speed(self, heading: str) -> float:
-        """Return the slope of the later half of the readings; NaN if there are too few."""
+        """Return the slope of the readings after the first ones; NaN if there are too few."""
         is_known = np.isfinite(self.distances[heading])
         times, distances = self.times[is_known], self.distances[heading][is_known]
         if len(times) < _FEWEST_READINGS:
             return float("nan")
-        is_late = times >= min(times[-1] / 2, times[-3])
+        # A front takes a while to reach its speed, but on a map all the land should count.
+        is_late = times >= min(times[-1] / (2 if self.on_strip else 5), times[-3])
         slope = float(np.polyfit(times[is_late], distances[is_late], 1)[0])
         return slope if abs(slope) * times[-1] > 1e-6 * np.abs(distances).max() else 0.0
 
