@@ -67,6 +67,11 @@ class _ByRare(OnPatches):
             return None
         return super().spread_slope(operation, slope, *settings)
 
+    def scaled(self, factor: Any, slope: Any) -> Any:
+        if np.ndim(factor):
+            return super().scaled(factor, slope)
+        return slope if factor == 1 else slope * float(factor)
+
 
 @dataclass(frozen=True)
 class _Along(OnPatches):
@@ -163,7 +168,8 @@ class RareSlopes:
         geometry = self.system.geometry
         slopes = self._evaluation(_ByRare(len(self.resident), geometry, self.rare)).slopes()
         nothing = sparse.csr_array((geometry.size, geometry.size * len(self.rare)))
-        matrix = sparse.vstack([nothing if each is None else each for each in slopes], "csr")
+        rows = [nothing if each is None else each for each in slopes]
+        matrix = sparse.vstack(rows, "csr") if len(rows) > 1 else rows[0].tocsr()
         matrix.data[np.abs(matrix.data) <= _NEGLIGIBLE] = 0
         return matrix
 

@@ -18,6 +18,7 @@ from metapop_core.numerics.spectral import DENSE_LIMIT, expect_eigenvalues
 _TOLERANCE = 1e-10
 # So many Lanczos steps cost about a third of one sparse factorisation of a map.
 _LANCZOS_STEPS = 320
+_MOST_KEPT = 32_000_000  # numbers in all their vectors
 _SOLVES_PER_SHIFT = 16
 _MOST_SHIFTS = 200
 _LARGEST_DENSE = 1500
@@ -77,8 +78,10 @@ def leading_of_matrix(matrix: Any) -> Eigenpair:
     """
     from scipy import sparse
 
-    matrix = sparse.csr_array(matrix)
+    matrix = sparse.csr_array(matrix, copy=True)
     matrix.eliminate_zeros()
+    if matrix.nnz < 2**31:  # Products with a vector are quicker so.
+        matrix.indices, matrix.indptr = (each.astype(np.int32) for each in (matrix.indices, matrix.indptr))
     if not matrix.nnz:
         return Eigenpair(0.0, np.ones(matrix.shape[0]))
     balanced, log_scales = _balanced(matrix)
@@ -88,7 +91,7 @@ def leading_of_matrix(matrix: Any) -> Eigenpair:
         return _of_unsymmetric(matrix)
     else:
         value, vector = _of_symmetric(balanced)
-        if np.ptp(log_scales) > 10:  # The scales would magnify the rounding in the vector's tails.
+        if np.ptp(log_scales) > 4:  # The scales would magnify the rounding in the vector's tails.
             vector = _vector_for(balanced, value)
     with np.errstate(divide="ignore"):
         logs = np.log(vector) + log_scales
@@ -96,7 +99,7 @@ def leading_of_matrix(matrix: Any) -> Eigenpair:
 
 
 def _norm(matrix: Any) -> float:
-    return float(abs(matrix).sum(axis=1).max())
+    return float((abs(matrix) @ np.ones(matrix.shape[0])).max())
 
 
 def _balanced(matrix: Any) -> tuple[Any, Array]:
@@ -105,10 +108,7 @@ def _balanced(matrix: Any) -> tuple[Any, Array]:
     Drift and uneven growth before dispersal give such matrices. Left as they are, their
     eigenvalues can be too ill-conditioned to compute.
     """
-    from scipy.sparse.csgraph import breadth_first_order, connected_components
-
-    size = matrix.shape[0]
-    logs = np.zeros(size)
+    logs = np.zeros(matrix.shape[0])
     matrix.sort_indices()
     turned = matrix.T.tocsr()
     if not np.array_equal(matrix.indptr, turned.indptr):
@@ -117,30 +117,40 @@ def _balanced(matrix: Any) -> tuple[Any, Array]:
         return None, logs
     if np.abs(matrix.data - turned.data).max() <= 1e-14 * np.abs(matrix.data).max():
         return matrix, logs
-    rises = matrix.copy()
-    rises.data = (np.log(np.abs(matrix.data)) - np.log(np.abs(turned.data))) / 2
-    # Sum the rises down a spanning tree. One extra node joins the separate parts.
-    links = abs(matrix)
-    roots = np.unique(connected_components(links, directed=False)[1], return_index=True)[1]
-    joined = type(links)(
-        (
-            np.append(links.data, np.ones(len(roots))),
-            np.append(links.indices, roots),
-            np.append(links.indptr, links.nnz + len(roots)),
-        ),
-        shape=(size + 1, size + 1),
-    )
-    parents = breadth_first_order(joined, size)[1][:size]
+    ratios = np.sqrt(np.abs(matrix.data / turned.data))
+    rises = np.log(ratios)
+    logs = _summed_down_tree(matrix, rises)
+    steps = np.repeat(logs, np.diff(matrix.indptr)) - logs[matrix.indices]
+    if not np.abs(steps - rises).max() <= 1e-7:
+        return None, 0 * logs
+    turned.data = matrix.data / ratios
+    return turned, logs
+
+
+def _summed_down_tree(matrix: Any, rises: Array) -> Array:
+    """Return a value for each row that exceeds its parent's, in a spanning tree, by their rise.
+
+    `rises` has a value for each entry of the matrix, whose pattern must be symmetric.
+    """
+    from scipy import sparse
+    from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+    size = matrix.shape[0]
+    parts = connected_components(matrix, connection="strong")[1]
+    roots = np.zeros(parts.max() + 1, dtype=matrix.indices.dtype)
+    roots[parts] = np.arange(size)
+    # One extra node joins the separate parts, so that one search reaches them all.
+    targets = np.append(matrix.indices, roots)
+    starts = np.append(matrix.indptr, len(targets)).astype(targets.dtype)
+    joined = sparse.csr_array((np.ones(len(targets)), targets, starts), shape=(size + 1,) * 2)
+    parents = breadth_first_order(joined, size)[1][:size].astype(np.intp)
     parents[roots] = roots
-    sums = rises[np.arange(size), parents]
-    while not np.array_equal(parents, parents[parents]):
-        sums, parents = sums + sums[parents], parents[parents]
-    rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
-    if np.abs(sums[rows] - sums[matrix.indices] - rises.data).max() > 1e-7:
-        return None, logs
-    balanced = matrix.copy()
-    balanced.data = matrix.data * np.exp(-rises.data)
-    return balanced, sums
+    links = sparse.csr_array((rises, matrix.indices, matrix.indptr), shape=matrix.shape)
+    sums = links[np.arange(size), parents]
+    # Each round doubles the length of the paths that have been summed.
+    while not np.array_equal(parents, ancestors := parents[parents]):
+        sums, parents = sums + sums[parents], ancestors
+    return sums
 
 
 def _of_any_signs(matrix: Any) -> Eigenpair:
@@ -196,11 +206,9 @@ def _of_symmetric(matrix: Any) -> Eigenpair:
         value = float(np.linalg.eigvalsh(matrix.toarray())[-1])
         return Eigenpair(value, _vector_for(matrix, value))
     norm = _norm(matrix)
-    value, residual, weights = _lanczos(matrix, 10 * _TOLERANCE * norm)
-    if residual <= 10 * _TOLERANCE * norm:
-        vector = np.zeros(size)
-        for weight, (basis, _, _) in zip(weights, _lanczos_steps(matrix), strict=False):
-            vector += weight * basis
+    # The eigenvalue's error is the square of the residual, over the gap to the next eigenvalue.
+    value, residual, vector = _lanczos(matrix, 1e-7 * norm)
+    if vector is not None:
         return _pair(value, vector)
     # No eigenvalue exceeds the largest row sum. A closer shift is above all eigenvalues exactly if
     # its inverse keeps a positive vector positive.
@@ -217,43 +225,39 @@ def _of_symmetric(matrix: Any) -> Eigenpair:
     return _pair(shift - 1 / values[0], vectors[:, 0])
 
 
-def _lanczos_steps(matrix: Any) -> Any:
-    """Yield each Lanczos (1950) vector from all ones, with its two entries of the tridiagonal form.
+def _lanczos(matrix: Any, tolerance: float) -> tuple[float, float, Array | None]:
+    """Estimate the leading eigenvalue by Lanczos (1950) steps from all ones.
 
-    The leading eigenvalue needs no reorthogonalisation, which takes most of ARPACK's time. The
-    vectors are not kept either: running the steps again costs less than their memory.
+    Return it, its residual and, if that is within the `tolerance`, its vector. The leading
+    eigenvalue needs no reorthogonalisation, which takes most of ARPACK's time.
     """
+    from scipy.linalg import eigh_tridiagonal
     from scipy.linalg.blas import daxpy
 
     size = matrix.shape[0]
-    previous, basis, beside = np.zeros(size), np.full(size, size**-0.5), 0.0
-    while True:
-        ahead = daxpy(previous, matrix @ basis, a=-beside)
-        diagonal = float(basis @ ahead)
-        ahead = daxpy(basis, ahead, a=-diagonal)
-        beside = float(np.sqrt(ahead @ ahead))
-        yield basis, diagonal, beside
-        ahead *= 1 / beside
+    most = max(min(_LANCZOS_STEPS, _MOST_KEPT // size), 8)
+    # These only build the vector at the end, for which single precision is enough.
+    kept = np.empty((most, size), dtype=np.float32)
+    diagonals, besides = np.zeros(most), np.zeros(most)
+    previous, basis = np.zeros(size), np.full(size, size**-0.5)
+    for step in range(most):
+        kept[step] = basis
+        ahead = daxpy(previous, matrix @ basis, a=-besides[step - 1])
+        diagonals[step] = basis @ ahead
+        ahead = daxpy(basis, ahead, a=-diagonals[step])
+        besides[step] = np.sqrt(ahead @ ahead)
+        if step % 4 == 0 or step == most - 1 or besides[step] <= tolerance:
+            budget.check()
+            values, weights = eigh_tridiagonal(
+                diagonals[: step + 1], besides[:step], select="i", select_range=(step, step)
+            )
+            residual = float(besides[step] * abs(weights[-1, 0]))
+            if residual <= tolerance:
+                vector = weights[:, 0].astype(np.float32) @ kept[: step + 1]
+                return float(values[0]), residual, vector.astype(float)
+        ahead *= 1 / besides[step]
         previous, basis = basis, ahead
-
-
-def _lanczos(matrix: Any, tolerance: float) -> tuple[float, float, Array]:
-    """Return an estimate of the leading eigenvalue, its residual, and each vector's weight."""
-    from scipy.linalg import eigh_tridiagonal
-
-    diagonals, besides = [], []
-    for count, (_, diagonal, beside) in enumerate(_lanczos_steps(matrix), 1):
-        diagonals.append(diagonal)
-        besides.append(beside)
-        if count % 8 and beside > tolerance:
-            continue
-        budget.check()
-        last = (count - 1, count - 1)
-        values, vectors = eigh_tridiagonal(diagonals, besides[:-1], select="i", select_range=last)
-        residual = beside * abs(vectors[-1, 0])
-        if residual <= tolerance or count >= _LANCZOS_STEPS:
-            break
-    return float(values[0]), residual, vectors[:, 0]
+    return float(values[0]), residual, None
 
 
 def _of_unsymmetric(matrix: Any) -> Eigenpair:

@@ -194,10 +194,12 @@ def _row_of(dynamics: SteppedDynamics, variable: str | None) -> int:
         return row
     if not densities:
         raise InputError("Every variable may be negative, so none is a population that can invade.")
+    if len(densities) == 1:
+        return densities[0]
     try:
         is_one = all(set(densities) <= set(next(absent_sets(dynamics, at))) for at in densities)
     except InputError:
-        is_one = len(densities) == 1
+        is_one = False
     if not is_one:
         names = ", ".join(model.variables[each] for each in densities)
         raise InputError(f"Say which variable invades. Choose from: {names}.")
