@@ -1,6 +1,7 @@
 """Reads a lesson file. docs/teaching.md describes the format."""
 
 import bisect
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -276,11 +277,17 @@ class _LessonParser:
         )
 
 
+def _by_number(path: Path) -> tuple[float, str]:
+    """Order files by their leading number, so that 10 follows 9. Those without one come last."""
+    number = re.match("[0-9]+", path.name)
+    return (int(number[0]) if number else math.inf, path.name)
+
+
 def read_lessons(folder: Path) -> dict[str, Lesson]:
     """Read every .md file in `folder` but a README. One error reports all the faulty files."""
     lessons = {}
     faults = []
-    for path in sorted(folder.iterdir()):
+    for path in sorted(folder.iterdir(), key=_by_number):
         if (
             path.suffix.lower() == ".md"
             and path.stem.lower() != "readme"

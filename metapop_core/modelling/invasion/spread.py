@@ -88,16 +88,27 @@ def spread_of(rare: RareGrowth) -> FrontSpeed:
     linear = _typed_theory(rare, axes) if is_typed else _stepped_theory(rare, axes)
     if linear.unbounded and rare.invades:
         return FrontSpeed("accelerating", math.inf, unit, linear.unbounded)
-    predicted = {
-        heading.name: _least_speed(rare, linear.profiles[heading.axis], heading)
-        for heading in (headings if linear.profiles else ())
-    }
+    predicted = _pulled_speeds(rare, linear, headings) if linear.profiles else {}
     theory = _from_theory(rare, predicted, unit, linear.is_uneven)
     if rare.has_allee_effect:
         return _with_allee_effect(rare, theory)
     if rare.invades and not theory.speed > 0:
         return _by_measuring(rare, theory)
     return theory
+
+
+def _pulled_speeds(rare: RareGrowth, linear: _Linear, headings: list[Heading]) -> dict[str, float]:
+    """Return the speed in each heading. Those in which profiles grow alike share one search."""
+    in_cells: dict[bytes, float] = {}
+    speeds = {}
+    for heading in headings:
+        on_profiles = linear.profiles[heading.axis]
+        with np.errstate(all="ignore"):
+            sample = on_profiles(heading.sign * _DECAYS[::8]).astype(np.float32).tobytes()
+        if sample not in in_cells:
+            in_cells[sample] = _least_speed(rare, on_profiles, heading.sign)
+        speeds[heading.name] = heading.cell * in_cells[sample]
+    return speeds
 
 
 def _unit_of(rare: RareGrowth) -> str:
@@ -233,13 +244,13 @@ def _on_profiles(kernel: Array) -> OnProfiles:
     return lambda decays: np.tensordot(np.exp(np.outer(decays, moved)), kernel[places], axes=1)
 
 
-def _least_speed(rare: RareGrowth, on_profiles: OnProfiles, heading: Heading) -> float:
-    """Return the least of growth(s) / s over the decay rates s; NaN if there is no least."""
+def _least_speed(rare: RareGrowth, on_profiles: OnProfiles, sign: int) -> float:
+    """Return the least of growth(s) / s over the decay rates s, in cells; NaN if there is no least."""
     from scipy.optimize import minimize_scalar
 
     def rates(decays: Array) -> Array:
         with np.errstate(all="ignore"):
-            matrices = on_profiles(heading.sign * decays)
+            matrices = on_profiles(sign * decays)
         is_finite = np.abs(matrices).max(axis=(1, 2)) < 1e150
         values = np.linalg.eigvals(np.where(is_finite[:, None, None], matrices, 0))
         return np.where(is_finite, rare.as_rates(values.real.max(axis=1)), np.inf)
@@ -251,7 +262,7 @@ def _least_speed(rare: RareGrowth, on_profiles: OnProfiles, heading: Heading) ->
     if best == len(_DECAYS) - 1:
         # The steeper the slower: the limit is the farthest that anybody moves in a step.
         limit = (growth[-1] - growth[-2]) / (_DECAYS[-1] - _DECAYS[-2])
-        return heading.cell * round(float(limit), 9) if abs(limit) < 1e6 else math.nan
+        return round(float(limit), 9) if abs(limit) < 1e6 else math.nan
     if not np.isfinite(growth[best]):
         return math.nan
     around = (_DECAYS[max(best - 1, 0)], _DECAYS[best + 1])
@@ -260,4 +271,4 @@ def _least_speed(rare: RareGrowth, on_profiles: OnProfiles, heading: Heading) ->
         bounds=around,
         options={"xatol": 1e-7 * around[0]},
     )
-    return heading.cell * float(min(least.fun, growth[best] / _DECAYS[best]))
+    return float(min(least.fun, growth[best] / _DECAYS[best]))

@@ -58,9 +58,13 @@ class MapLattice(Lattice):
         from scipy import sparse
 
         table = self.neighbour_table
-        sources, slots = np.nonzero(table >= 0)
-        entries = (np.ones(len(sources)), (sources, table[sources, slots]))
-        return sparse.csr_array(entries, shape=(len(table), len(table)))
+        is_land = table >= 0
+        neighbours = table[is_land]
+        starts = np.append(0, np.cumsum(is_land)[self.neighbours - 1 :: self.neighbours])
+        entries = (np.ones(len(neighbours)), neighbours, starts)
+        matrix = sparse.csr_array(entries, shape=(len(table), len(table)))
+        matrix.sum_duplicates()  # A reflecting coast can make a patch its own neighbour twice.
+        return matrix
 
     def neighbour_sum(self, values: Array) -> Array:
         table = self.neighbour_table
