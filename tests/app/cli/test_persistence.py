@@ -29,6 +29,7 @@ def test_invasion_asks_which_species():
         main(["invasion", "--model", "predator_prey_map"])
 
 
+@pytest.mark.slow
 def test_extinction_risk_of_a_users_model_on_two_workers_is_that_of_python(tmp_path):
     (tmp_path / "deaths.txt").write_text(DEATHS)
     settings = ["--shape", "2", "--steps", "15", "--replicates", "1500", "--below", "1"]

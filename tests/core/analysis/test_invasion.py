@@ -181,7 +181,7 @@ class HostParasitoid(LatticeModel):
 @pytest.mark.parametrize("neighbourhood", ["von_neumann", "moore"])
 def test_a_users_class_agrees_with_the_same_model_typed(neighbourhood):
     space = {"shape": (23, 22), "boundary": "absorbing", "neighbourhood": neighbourhood}
-    text = "H' = 3 H/(1 + H) exp(-P)\nP' = disperse(H (1 - exp(-P)), 0.1)"
+    text = "H' = 3 H exp(-P)/(1 + H)\nP' = disperse(H (1 - exp(-P)), 0.1)"
     own, typed = invasion(HostParasitoid(**space), "parasitoids"), invasion(Equations(text, **space), "P")
     assert (own.growth, own.speed) == pytest.approx((typed.growth, typed.speed), rel=1e-6)
     np.testing.assert_allclose(own.refuge, typed.refuge, atol=1e-4)
