@@ -44,6 +44,7 @@ def in_a_copy(tmp_path, monkeypatch):
         "docs/equilibria.md",
         "docs/landscapes.md",
         "docs/patches.md",
+        "docs/invasion.md",
     ],
 )
 def test_python_examples(page, in_a_copy, own_registry):

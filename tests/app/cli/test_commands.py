@@ -151,6 +151,7 @@ def test_one_worker_two_and_a_cluster_that_loses_a_worker_agree(tmp_path):
             "2",
         ],
         "census": ["census", *RING_FLAGS, "--trials", "200000"],
+        "risk": ["extinction-risk", "--model", "incidence", "--e", "0.6", "--replicates", "200"],
     }
     for name, job in jobs.items():
         for workers in (1, 2):
@@ -158,7 +159,9 @@ def test_one_worker_two_and_a_cluster_that_loses_a_worker_agree(tmp_path):
     with dask("scheduler", "--port", str(port)), dask(*worker), dask(*worker) as doomed:
         with Client(address, timeout=60, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
-        assert command(*jobs["sweep"], "--scheduler", address, "-o", tmp_path / "sweep3.nc") == 0
+        for name in ("sweep", "risk"):
+            output = tmp_path / f"{name}3.nc"
+            assert command(*jobs[name], "--scheduler", address, "-o", output) == 0
         with subprocess.Popen(
             [*METAPOP, *jobs["census"], "--scheduler", address, "-o", tmp_path / "census3.nc"]
         ) as running:
