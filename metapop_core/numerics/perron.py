@@ -81,7 +81,9 @@ def leading_of_matrix(matrix: Any) -> Eigenpair:
     matrix = sparse.csr_array(matrix, copy=True)
     matrix.eliminate_zeros()
     if matrix.nnz < 2**31:  # Products with a vector are quicker so.
-        matrix.indices, matrix.indptr = (each.astype(np.int32) for each in (matrix.indices, matrix.indptr))
+        matrix.indices, matrix.indptr = (
+            each.astype(np.int32) for each in (matrix.indices, matrix.indptr)
+        )
     if not matrix.nnz:
         return Eigenpair(0.0, np.ones(matrix.shape[0]))
     balanced, log_scales = _balanced(matrix)
@@ -232,7 +234,6 @@ def _lanczos(matrix: Any, tolerance: float) -> tuple[float, float, Array | None]
     eigenvalue needs no reorthogonalisation, which takes most of ARPACK's time.
     """
     from scipy.linalg import eigh_tridiagonal
-    from scipy.linalg.blas import daxpy
 
     size = matrix.shape[0]
     most = max(min(_LANCZOS_STEPS, _MOST_KEPT // size), 8)
@@ -240,12 +241,14 @@ def _lanczos(matrix: Any, tolerance: float) -> tuple[float, float, Array | None]
     kept = np.empty((most, size), dtype=np.float32)
     diagonals, besides = np.zeros(most), np.zeros(most)
     previous, basis = np.zeros(size), np.full(size, size**-0.5)
+    # No BLAS here: on a busy machine its threads take far longer to meet than to add.
     for step in range(most):
         kept[step] = basis
-        ahead = daxpy(previous, matrix @ basis, a=-besides[step - 1])
-        diagonals[step] = basis @ ahead
-        ahead = daxpy(basis, ahead, a=-diagonals[step])
-        besides[step] = np.sqrt(ahead @ ahead)
+        ahead = matrix @ basis
+        ahead -= np.multiply(previous, besides[step - 1], out=previous)
+        diagonals[step] = np.einsum("i,i", basis, ahead)
+        ahead -= np.multiply(basis, diagonals[step], out=previous)
+        besides[step] = np.sqrt(np.einsum("i,i", ahead, ahead))
         if step % 4 == 0 or step == most - 1 or besides[step] <= tolerance:
             budget.check()
             values, weights = eigh_tridiagonal(

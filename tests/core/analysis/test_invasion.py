@@ -182,7 +182,10 @@ class HostParasitoid(LatticeModel):
 def test_a_users_class_agrees_with_the_same_model_typed(neighbourhood):
     space = {"shape": (23, 22), "boundary": "absorbing", "neighbourhood": neighbourhood}
     text = "H' = 3 H exp(-P)/(1 + H)\nP' = disperse(H (1 - exp(-P)), 0.1)"
-    own, typed = invasion(HostParasitoid(**space), "parasitoids"), invasion(Equations(text, **space), "P")
+    own, typed = (
+        invasion(HostParasitoid(**space), "parasitoids"),
+        invasion(Equations(text, **space), "P"),
+    )
     assert (own.growth, own.speed) == pytest.approx((typed.growth, typed.speed), rel=1e-6)
     np.testing.assert_allclose(own.refuge, typed.refuge, atol=1e-4)
 
@@ -259,7 +262,9 @@ def test_drift_makes_speeds_differ_and_can_wash_a_river_out():
     model = Equations(f"{FISHER}\nv = 1.5".replace("∇²u", "∇²u - v ∂u/∂x"), shape=(20, 30), r=0.2)
     result = invasion(model)
     for name, sign in (("+x", 1), ("-x", -1), ("+y", 0)):
-        expected = least_speed(lambda s, sign=sign: 2 * math.cosh(s) - 1.8 + 1.5 * sign * math.sinh(s))
+        expected = least_speed(
+            lambda s, sign=sign: 2 * math.cosh(s) - 1.8 + 1.5 * sign * math.sinh(s)
+        )
         assert result.speeds[name] == pytest.approx(expected, abs=1e-6)
     assert result.speed == result.speeds["+x"] and "driven back" in result.summary()
     river = invasion(model.changed(shape=1000, boundary="absorbing"))

@@ -50,4 +50,6 @@ def test_a_one_way_river_grows_as_its_best_reach_does():
 
 def test_an_operator_at_its_threshold_converges():
     matrix = chain(100, 1.0, 1.0) - 2 * np.cos(np.pi / 101) * sparse.eye_array(100)
-    assert leading_of_operator(lambda vector: matrix @ vector, 100).value == pytest.approx(0, abs=1e-9)
+    assert leading_of_operator(lambda vector: matrix @ vector, 100).value == pytest.approx(
+        0, abs=1e-9
+    )
