@@ -22,9 +22,9 @@ from metapop_core.space import Network
 
 _REFUGE_TITLE = "Where it holds on"
 _FRONT_TITLE = "Speed of spread"
-_SHARE = "share of the peak"
+_SHARE = "of the peak"
 # Speeds in different directions count as the same within this share.
-_SAME_SPEED = 0.02
+_SAME_SPEED = 0.05
 _DIRECTIONS = {"+x": "rising x", "-x": "falling x", "+y": "rising y", "-y": "falling y"}
 
 
@@ -99,6 +99,8 @@ def growth_sentence(rare: RareGrowth) -> str:
     opening = f"When rare, {_subject(rare)}"
     if rare.neutral:
         return f"{opening} neither grows nor shrinks, so it does not invade."
+    if not rare.continuous and rare.growth < 1e-12:
+        return f"{opening} leaves next to no offspring, so it does not invade."
     pace = f"by a factor of {_number(rare.growth, 1)}"
     if rare.continuous:
         pace = f"at a rate of {_number(abs(rare.growth))}"
@@ -170,7 +172,9 @@ def refuge_chart(rare: RareGrowth) -> Chart:
         width = model.display.cell_width
         bars = charts.bars(width * np.arange(len(values)), values, 0.8 * width)
         layers = [bars, *sea_bars(model, top=1)]
-        chart = Chart(title, y_label=_SHARE, layers=layers, y_kind="real", **chain_axis(model))
+        chart = Chart(
+            title, y_label=f"share {_SHARE}", layers=layers, y_kind="real", **chain_axis(model)
+        )
     return replace(chart, note=note)
 
 
@@ -226,12 +230,15 @@ def _front_note(
 
     where = "on a long strip of such land" if front.on_strip else "on this land"
     unit = f"{spread.unit} per {time_unit(rare.model)}"
-    if spread.kind == "accelerating":
+    if spread.kind == "accelerating" or (rare.invades and spread.kind == "none"):
         return f"{spread.remark} The trial run was {where}."
-    measured = listed([front.speed(name) for name in names])
+    speeds = [front.speed(name) for name in names]
+    retreats = not any(each >= 0 for each in speeds)
+    measured = listed([-each for each in speeds] if retreats else speeds)
     trial = f"In a trial run {where}, no front lasted long enough to be timed."
     if measured:
-        trial = f"A trial run {where} spread at {measured} {unit}."
+        verb = "retreated" if retreats else "advanced"
+        trial = f"In a trial run {where}, the front {verb} at {measured} {unit}."
     predicted = listed([spread.predicted.get(name, math.nan) for name in names])
     if spread.kind == "pushed":
         return f"{trial} With an Allee effect, growth in rarity does not give the speed."

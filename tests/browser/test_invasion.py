@@ -28,6 +28,7 @@ def test_mortality_rises_until_the_island_cannot_hold_the_species(visit):
     refuge = tab.column("refuge", 0, "image").reshape(model.shape)[::-1]
     np.testing.assert_allclose(np.nan_to_num(refuge), invasion(model).refuge[0], atol=0.01)
 
+    tab.press("Play")
     tab.set("m", 1.3)
     tab.shows("[data-chart=refuge]", "grows at a rate of 0.129")
     tab.until(lambda: 0.1 < np.nanmax(tab.lattice()) < 0.3)

@@ -1,5 +1,6 @@
 """Measures how fast a population spreads, in a trial run from an occupied band."""
 
+import bisect
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ _WIDEST_STRIP = 32
 _EDGE = 0.02
 # A trial ends after so many readings, or so many seconds by the model's declared cost.
 _MOST_READINGS = 200
-_MOST_SECONDS = 1.0
+_MOST_SECONDS = 0.3
 _MOST_STEPS = 50_000
 _FEWEST_READINGS = 6
 
@@ -42,6 +43,7 @@ class MeasuredFront:
 
     times: Array
     distances: dict[str, Array]
+    cell: float  # the length of a cell, in the unit of `distances`
     on_strip: bool  # whether it ran on a long strip of even land, and not on the model's own
 
     def speed(self, heading: str) -> float:
@@ -53,7 +55,7 @@ class MeasuredFront:
         # A front takes a while to reach its speed, but on a map all the land should count.
         is_late = times >= min(times[-1] / (2 if self.on_strip else 5), times[-3])
         slope = float(np.polyfit(times[is_late], distances[is_late], 1)[0])
-        return slope if abs(slope) * times[-1] > 1e-6 * np.abs(distances).max() else 0.0
+        return slope if abs(slope) * times[-1] > 0.01 * self.cell else 0.0
 
 
 def headings_of(dynamics: SteppedDynamics) -> list[Heading]:
@@ -217,6 +219,8 @@ class _Trial(NamedTuple):
             moved = np.nanmax(np.abs(edges - readings[-1]))
             steps.append(steps[-1] + stride)
             readings.append(edges)
+            if _has_halted(steps, readings):
+                break
             if moved < len(land) / 250 and stride < min(steps[-1] / 4, most / 30):
                 stride *= 2
         moves = np.transpose(readings) - readings[0][:, None]
@@ -228,7 +232,14 @@ class _Trial(NamedTuple):
             for heading, moved in zip(self.headings, moves, strict=True)
         }
         times = model.step_time * np.array(steps[:count], dtype=float)
-        return MeasuredFront(times, distances, on_strip)
+        return MeasuredFront(times, distances, cell=self.headings[0].cell, on_strip=on_strip)
+
+
+def _has_halted(steps: list[int], readings: list[Array]) -> bool:
+    """Whether no edge has moved, in the later half of the trial, by 1% of what it did before."""
+    halfway = readings[bisect.bisect(steps, steps[-1] / 2) - 1]
+    is_moving = np.abs(readings[-1] - halfway) > 0.01 * np.abs(halfway - readings[0])
+    return steps[-1] >= 64 and not is_moving.any()
 
 
 def _until_halted(moved: Array) -> Array:

@@ -39,6 +39,9 @@ _FAT_TAIL = (
     "and has no constant speed."
 )
 _EVERYWHERE = "Some individuals reach every patch at once, so there is no front with a speed."
+_ONLY_IN_SOURCES = (
+    "It grows only in the better places, and not on average land, so its front has no one speed."
+)
 _AVERAGE = (
     "The land is uneven, so the speed is an estimate, for open land with the average conditions."
 )
@@ -92,6 +95,8 @@ def spread_of(rare: RareGrowth) -> FrontSpeed:
     theory = _from_theory(rare, predicted, unit, linear.is_uneven)
     if rare.has_allee_effect:
         return _with_allee_effect(rare, theory)
+    if rare.invades and linear.is_uneven and math.isnan(theory.speed):
+        return replace(theory, kind="none", remark=_ONLY_IN_SOURCES)
     if rare.invades and not theory.speed > 0:
         return _by_measuring(rare, theory)
     return theory
@@ -170,9 +175,9 @@ def _with_allee_effect(rare: RareGrowth, theory: FrontSpeed) -> FrontSpeed:
 
 
 def _by_measuring(rare: RareGrowth, theory: FrontSpeed) -> FrontSpeed:
-    """Rare individuals may stay put while crowded ones move, or grow only in the better places."""
+    """Measure a front that theory cannot predict, as when only crowded individuals move."""
     front = measure_front(rare)
-    spread = _measured(theory, front, "measured", "Growth in rarity predicts no front here.")
+    spread = _measured(theory, front, "measured", "Theory gives no speed here.")
     if spread.speed == 0:
         return replace(spread, kind="none", remark="It grows in place, and does not spread.")
     return spread
