@@ -109,8 +109,8 @@ def strip_of(rare: RareGrowth, axis: int, length: int) -> tuple[SteppedDynamics,
             return None
         if not isinstance(dynamics, TextDynamics):
             # A class may scale its dispersal with its size, and then the strip is another model.
-            own = _kept_in_line(dynamics, rare.resident_on_land, rare.rows, axis)
-            kept = _kept_in_line(strip, state, rare.rows, axis)
+            own = _kept_in_line(rare, dynamics, rare.resident_on_land, axis)
+            kept = _kept_in_line(rare, strip, state, axis)
             if not np.abs(own - kept).max() <= 0.05 * np.abs(own).max():
                 return None
     except (ValueError, IndexError, AttributeError, TypeError):
@@ -120,7 +120,7 @@ def strip_of(rare: RareGrowth, axis: int, length: int) -> tuple[SteppedDynamics,
 
 
 def _kept_in_line(
-    dynamics: SteppedDynamics, residents: Array, rows: tuple[int, ...], axis: int
+    rare: RareGrowth, dynamics: SteppedDynamics, residents: Array, axis: int
 ) -> Array:
     """Return what a step leaves, far inland, of a trace on a line of cells across the `axis`."""
     space = dynamics.model.space
@@ -128,8 +128,9 @@ def _kept_in_line(
     cells = _places_along(space, axis)
     patch = _depths(space).argmax()
     state = residents.copy()
-    state[list(rows)] = np.outer(1e-6 * dynamics.typical[list(rows)], cells == cells[patch])
-    return dynamics.results(state)[list(rows), patch]
+    rows = list(rare.rows)
+    state[rows] = np.outer(1e-6 * rare.dynamics.typical[rows], cells == cells[patch])
+    return dynamics.results(state)[rows, patch]
 
 
 def _places_along(space: Space, axis: int) -> Indices:
@@ -158,7 +159,9 @@ def measure_front(rare: RareGrowth) -> MeasuredFront:
             8 if rare.has_allee_effect else 64
         )
         front = _Trial(rare, strip, headings).run(state, band, on_strip=True)
-        if all(np.isfinite(each).sum() >= 40 for each in front.distances.values()):
+        if all(
+            np.isfinite(each).sum() >= 4 * _FEWEST_READINGS for each in front.distances.values()
+        ):
             break
     if front is not None:
         return front

@@ -250,7 +250,7 @@ def _on_profiles(kernel: Array) -> OnProfiles:
 
 
 def _least_speed(rare: RareGrowth, on_profiles: OnProfiles, sign: int) -> float:
-    """Return the least of growth(s) / s over the decay rates s, in cells; NaN if there is no least."""
+    """Return the least of growth(s) / s over all decay rates s, in cells; NaN if it has none."""
     from scipy.optimize import minimize_scalar
 
     def rates(decays: Array) -> Array:

@@ -12,8 +12,7 @@ FRONT, SMALLER, STRIP, RESTLESS, ALLEE = (
 
 
 def test_lessons_are_ordered_by_their_numbers():
-    assert list(LESSONS)[0] == "patterns"
-    assert list(LESSONS)[-1] == "invasion"
+    assert list(LESSONS)[7:10] == ["habitat", "tipping", "invasion"]
 
 
 def test_four_times_the_wandering_doubles_the_speed():

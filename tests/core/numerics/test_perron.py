@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 from metapop_core.numerics.perron import leading_of_matrix, leading_of_operator
 
@@ -18,7 +19,8 @@ def test_random_growth_matrices_agree_with_lapack(seed):
         matrix = matrix * random.uniform(0.2, 2, size)
     matrix += np.diag(random.normal(size=size))
     value, vector = leading_of_matrix(matrix)
-    assert value == pytest.approx(np.linalg.eigvals(matrix).real.max(), abs=1e-8)
+    with threadpool_limits(1):  # Its threads are very slow on a busy machine.
+        assert value == pytest.approx(np.linalg.eigvals(matrix).real.max(), abs=1e-8)
     assert vector.min() >= 0 and vector.max() == 1
     np.testing.assert_allclose(matrix @ vector, value * vector, atol=1e-4)
 
