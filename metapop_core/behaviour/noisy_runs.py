@@ -98,10 +98,13 @@ def _read_snapshots(model: Model, run: Observed, stride: int) -> Behaviour:
     levels = fields.mean(axis=1) if is_density else np.sqrt(np.square(fields).mean(axis=1))
     fields /= np.maximum(levels, 1e-300)[:, None]
     spreads = fields.std(axis=1)
-    if _has_moved(levels, share=0.1) or _has_moved(spreads, share=0.2):
+    # A few snapshots of a few patches can agree by chance, so every step gauges their noise.
+    is_few = fields.shape[1] < _FEW_PATCHES
+    noise = (means[len(means) // 2 :].std(), spreads.mean()) if is_few else (0, 0)
+    if _has_moved(levels, 0.1, noise[0]) or _has_moved(spreads, 0.2, noise[1]):
         return classified("changing", trend=steady_trend(levels, spreads) if is_density else "")
     lasting = _lasting_share(fields)
-    if 0.5 < lasting < 0.9 or (lasting > 0.5 and fields.shape[1] < _FEW_PATCHES):
+    if 0.5 < lasting < 0.9 or (lasting > 0.5 and is_few):
         later = _later_fields(model, run, end, stride)
         lasting = float(np.mean([lasting, *map(_lasting_share, later)]))
     if lasting > 0.75 and spreads.min() > 0.01:
@@ -146,9 +149,12 @@ def _likeness(fields: Array) -> float:
     return float((patterns[1:] * patterns[:-1]).sum() / max(sizes[1:] @ sizes[:-1], 1e-300))
 
 
-def _has_moved(values: Array, share: float) -> bool:
-    """Whether the first of some noisy `values` lies well apart from the last few."""
+def _has_moved(values: Array, share: float, noise: float) -> bool:
+    """Whether the first of some `values` lies well apart from the last few.
+
+    The gap must pass this `share` of their size. Their standard deviation is `noise` at least.
+    """
     late = values[len(values) // 2 :]
     moved = abs(late.mean() - values[0])
     is_one_way = abs(np.sign(np.diff(values)).sum()) == len(values) - 1
-    return bool(moved > share * late.mean() and (is_one_way or moved > 8 * late.std()))
+    return bool(moved > share * late.mean() and (is_one_way or moved > 8 * max(late.std(), noise)))

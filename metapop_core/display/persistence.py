@@ -121,7 +121,10 @@ def _spread_sentences(rare: RareGrowth) -> list[str]:
         spread = spread_of(rare)
     except InputError:
         return []
-    return [] if spread.kind == "none" else [speed_sentence(rare, spread), spread.remark]
+    # A species that grows only in its refuge has no lasting front, whatever a short trial measures.
+    if spread.kind == "none" or (spread.kind == "measured" and _refuge_sentence(rare)):
+        return []
+    return [speed_sentence(rare, spread), spread.remark]
 
 
 def _sentences(rare: RareGrowth, persists: bool | None) -> list[str]:

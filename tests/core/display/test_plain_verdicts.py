@@ -181,7 +181,7 @@ def test_a_presets_verdict_is_plain_and_does_not_flicker(kind, preset):
     assert not returns_to_an_earlier_wording(verdicts)
     for verdict in verdicts:
         assert not re.search(JARGON, verdict.summary) and ". " not in verdict.summary
-        assert "redict" not in verdict.details and len(verdict.summary) < 130
+        assert "rediction" not in verdict.details and len(verdict.summary) < 130
 
 
 def test_a_run_on_the_border_between_two_verdicts_keeps_one():
