@@ -159,7 +159,7 @@ def bifurcation(
 
     Examples
     --------
-    >>> from metapop_core import Equations
+    >>> from metapop_core import Equations, bifurcation
     >>> bifurcation(Equations("r = 2\\nN' = r N (1 - N)"), "r", (0.5, 4))
     Found 2 branches and 2 points for r from 0.5 to 4:
       branch at r = 1, where N = 0

@@ -96,7 +96,7 @@ def equilibria(model: Model) -> Equilibria:
 
     Examples
     --------
-    >>> from metapop_core import Equations
+    >>> from metapop_core import Equations, equilibria
     >>> equilibria(Equations("dN/dt = 0.5 N (1 - N/10) - N^2/(1 + N^2)"))
     Found 4 equilibria:
       N = 0: unstable

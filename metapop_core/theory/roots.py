@@ -18,6 +18,7 @@ SAME = 2e-6
 MOST_ROOTS = 100
 _MOST_FACES = 256
 _MOST_ATTEMPTS = 6
+_MOST_WITH_TWINS = 20
 _NEWTON_STEPS = 50
 _LONGEST_STEP = 1.5
 # How far a root may lie from the typical value, as a natural logarithm.
@@ -173,6 +174,13 @@ def distinct(dynamics: Dynamics, states: Array, tolerance: float = SAME) -> Indi
     return np.array(firsts, dtype=np.int64)
 
 
+def _beside(dynamics: Dynamics, roots: Array) -> Array:
+    """Return starts close to known `roots`, since near a fold each has a twin with a tiny basin."""
+    shares = np.array([0.002, -0.002, 0.03, -0.03, 0.2, -0.2])[:, None, None]
+    some = roots[:_MOST_WITH_TWINS]
+    return (some + shares * sizes_of(dynamics, some)).reshape(-1, dynamics.size)
+
+
 def all_roots(dynamics: Dynamics, effort: int) -> Array:
     """Return the equilibria found at the model's present parameters. A line gives many points.
 
@@ -181,7 +189,7 @@ def all_roots(dynamics: Dynamics, effort: int) -> Array:
     """
     roots = np.empty((0, dynamics.size))
     for attempt, starts in enumerate(_starts(dynamics, effort, _MOST_ATTEMPTS)):
-        found = converged(dynamics, starts, known=roots)
+        found = converged(dynamics, np.vstack([starts, _beside(dynamics, roots)]), known=roots)
         together = np.vstack([roots, found])
         before, roots = len(roots), together[distinct(dynamics, together)]
         if (attempt and len(roots) == before) or len(roots) >= MOST_ROOTS:

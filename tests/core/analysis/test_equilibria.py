@@ -204,6 +204,12 @@ def test_every_root_of_a_random_polynomial_is_found(seed):
     assert states_of(found).ravel() == pytest.approx(non_negative_roots(coefficients), rel=1e-6)
 
 
+def test_two_roots_that_lie_close_together_are_both_found():
+    roots = [0.0055, 319.5, 7337, 7416]
+    found = equilibria(Equations(f"dN/dt = {typed(-Polynomial.fromroots(roots).coef, 'N')}"))
+    assert states_of(found).ravel() == pytest.approx(roots)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_every_root_of_two_random_polynomials_is_found(seed):
     """dA/dt = A (p(A) - B) and dB/dt = B (q(A) - B), whose roots come from p, q and p - q."""
