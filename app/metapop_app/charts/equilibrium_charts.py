@@ -1,6 +1,5 @@
 """The live bifurcation diagram, and the table of the equilibria at the present values."""
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -18,7 +17,7 @@ from metapop_app.charts.studies import (
 )
 from metapop_core.display import charts
 from metapop_core.display.bifurcation_charts import bifurcation_chart
-from metapop_core.display.charts import Chart, Layer, Range
+from metapop_core.display.charts import Chart
 from metapop_core.display.one_patch import is_worth_a_control
 from metapop_core.modelling.branches import Diagram, diagram_of, why_not_varied
 from metapop_core.modelling.model import Model, present_variables, signed_variables
@@ -31,9 +30,6 @@ from metapop_core.parameters.declared import Alias, Real
 
 # A click this near a branch, as a share of the chart's height, goes to that branch.
 _ON_A_BRANCH = 0.04
-# The room that text takes, as shares of the width and height of a small chart.
-_LETTER_WIDTH = 0.021
-_LINE_HEIGHT = 0.08
 
 
 def diagram_parameters(model: Model) -> list[str]:
@@ -125,23 +121,6 @@ def _over_all_patches(model: Model, state: Array) -> Array:
     return np.tile(np.maximum(state, 0) if not signed_variables(model) else state, [1, *repeats])
 
 
-def _readable(labels: Layer, x_range: Range, y_range: Range) -> Layer:
-    """Return `labels` raised clear of their dots and of each other, and inside the chart."""
-    width, height = x_range[1] - x_range[0], y_range[1] - y_range[0]
-    halves = _LETTER_WIDTH * width / 2 * np.array([len(name) for name in labels.names])
-    x = np.clip(labels.data["x"], x_range[0] + halves, x_range[1] - halves)
-    line = _LINE_HEIGHT * height
-    y = np.minimum(labels.data["y"] + line / 3, y_range[1] - line)
-    for at in range(len(x)):
-        others = y[:at][np.abs(x[:at] - x[at]) < halves[:at] + halves[at]]
-        places = (y[at] + line * step for step in (0, 1, 2, -2, 3, -3))
-        inside = (each for each in places if y_range[0] <= each <= y_range[1] - 0.99 * line)
-        # With no free place, the name is left out. Its dot stays.
-        y[at] = next((each for each in inside if (abs(others - each) > 0.99 * line).all()), np.nan)
-    kept = ~np.isnan(y)
-    return charts.labels(x[kept], y[kept], tuple(itertools.compress(labels.names, kept)))
-
-
 class BranchDiagram(Study):
     """The branches of equilibria along the slider `name`, with the run among them."""
 
@@ -171,15 +150,8 @@ class BranchDiagram(Study):
             note += " Red dots are the run's fullest and emptiest patch."
         # At an end of the slider, the mark of the run must still be whole.
         margin = 0.02 * (high - low)
-        x_range, y_range = (low - margin, high + margin), chart.y_range
-        assert y_range is not None
-        layers = [
-            _readable(each, x_range, y_range) if each.kind == "labels" else each
-            for each in chart.layers
-        ]
-        return _DrawnDiagram(
-            diagram, variable, replace(chart, layers=layers, note=note, x_range=x_range)
-        )
+        chart = replace(chart, note=note, x_range=(low - margin, high + margin))
+        return _DrawnDiagram(diagram, variable, chart)
 
     def chart(self, answer: _DrawnDiagram, model: Model, run: Observed) -> Chart:
         chart = answer.chart

@@ -72,6 +72,14 @@ class Shown:
         return np.ptp(values, axis=1) / values.max()
 
 
+def tips_for_good(shown):
+    """At r = 0.5 the stable states are 4 ± √11."""
+    for growth in (0.6, 0.5):
+        shown.model.r = growth
+        shown.sim.advance(300)
+    return np.allclose([shown.field.item(), shown.sim.state.item()], [4 - 11**0.5, 4 + 11**0.5])
+
+
 def reduces(shown):
     reduced = Simulation(shown.model.reduction(), initial=shown.run.state / 2)
     reduced.advance()
@@ -220,6 +228,7 @@ PROMISES = {
     "Small populations die by chance": lambda s: (
         s.run.values[0].all() and (s.field == 0).mean() > 0.7 and s.model.stability().stable
     ),
+    "Budworm: a tipping point": tips_for_good,
 }
 
 
