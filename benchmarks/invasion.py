@@ -3,8 +3,9 @@
 python benchmarks/invasion.py
 
 `invasion` starts from a new model, and gives the growth, the map and the speed. SciPy gets the
-matrix ready-made, in its symmetric form, and gives the leading eigenvalue and its vector. A solver
-counts if its eigenvalue is right to 1e-7; each is tried at several tolerances. With --processor
+Jacobian ready-made, and gives the leading eigenvalue and its vector. A solver counts if its
+eigenvalue is right to 1e-7; each is tried at several tolerances. The last Jacobian is not
+symmetric, so there ARPACK is `eigs` and not `eigsh`, and lobpcg does not apply. With --processor
 the times are of the processor, for a machine that is busy.
 """
 
@@ -13,18 +14,19 @@ import measuring  # isort: skip
 import sys
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.ndimage import gaussian_filter
-from scipy.sparse.linalg import ArpackNoConvergence, eigsh, lobpcg
+from scipy.sparse.linalg import ArpackNoConvergence, eigs, eigsh, lobpcg
 
 from metapop_core import Equations, invasion
 
 LAND = 100_000
 MOST_RATIO = 2
 ACCURACY = 1e-7
-SOLVERS = ("eigsh", "shift-invert", "lobpcg")
+SOLVERS = ("ARPACK", "shift-invert", "lobpcg")
 CLOCK = time.process_time if "--processor" in sys.argv else time.perf_counter
 
 
@@ -58,11 +60,7 @@ def cases():
         "Growth, then dispersal",
         "N' = disperse(1.2 habitat N / (1 + N), 0.4)",
         island(5),
-        lambda around, quality: (
-            sparse.diags_array(quality**0.5)
-            @ (0.72 * eye + 0.12 * around)
-            @ sparse.diags_array(quality**0.5)
-        ),
+        lambda around, quality: (0.72 * eye + 0.12 * around) @ sparse.diags_array(quality),
     )
 
 
@@ -70,13 +68,17 @@ def solvers(matrix):
     start = np.ones(LAND)
     ceiling = matrix.sum(axis=1).max() + 1e-9
     by_column = matrix.tocsc()
+    is_symmetric = not (matrix - matrix.T).count_nonzero()
+    arpack, which = (eigsh, "LA") if is_symmetric else (eigs, "LR")
     for tolerance in (1e-4, 1e-6, 1e-8):
-        yield "eigsh", lambda tol=tolerance: eigsh(matrix, 1, which="LA", v0=start, tol=tol)
-        yield (
-            "shift-invert",
-            lambda tol=tolerance: eigsh(by_column, 1, sigma=ceiling, v0=start, tol=tol),
-        )
-        yield "lobpcg", lambda tol=tolerance: lobpcg(matrix, start[:, None], tol=tol, maxiter=2000)
+        yield "ARPACK", partial(arpack, matrix, 1, which=which, v0=start, tol=tolerance)
+        yield "shift-invert", partial(arpack, by_column, 1, sigma=ceiling, v0=start, tol=tolerance)
+        if is_symmetric:
+            # lobpcg overwrites its start, so each call gets a new one.
+            yield (
+                "lobpcg",
+                lambda tol=tolerance: lobpcg(matrix, np.ones((LAND, 1)), tol=tol, maxiter=2000),
+            )
 
 
 def timed(work):

@@ -356,9 +356,9 @@ def extinction_risk(
     Examples
     --------
     >>> from metapop_core import Equations, extinction_risk
-    >>> model = Equations("N' = binomial(N, 0.5)\\nN(0) = 1", shape=1)
+    >>> model = Equations("N' = binomial(N, 0.9)\\nN(0) = 1", shape=1)
     >>> extinction_risk(model, steps=3, replicates=2000).chance.round(1)
-    array([0. , 0.5, 0.8, 0.9])
+    array([0. , 0.1, 0.2, 0.3])
     """
     job = ExtinctionJob(
         model,
