@@ -10,8 +10,9 @@ import pytest
 from metapop_core import Equations, extinction_risk, invasion, read_map
 
 ISLAND = Path(__file__).parents[2] / "assets" / "samples" / "island.tif"
+# ∇² in square metres would be far too fast on the plain lattice that runs until the map arrives.
 ON_ISLAND = """\
-dN/dt = N (habitat - N) - m N + 10000 ∇²N
+dN/dt = N (habitat - N) - m N + 4 diffuse(N)
 m = 0.5 in 0..2  # Mortality
 N(0) = 0.5"""
 DEATHS = "N' = binomial(N, 0.8)\nN(0) = 3"
@@ -28,7 +29,6 @@ def test_mortality_rises_until_the_island_cannot_hold_the_species(visit):
     refuge = tab.column("refuge", 0, "image").reshape(model.shape)[::-1]
     np.testing.assert_allclose(np.nan_to_num(refuge), invasion(model).refuge[0], atol=0.01)
 
-    tab.press("Play")
     tab.set("m", 1.3)
     tab.shows("[data-chart=refuge]", "grows at a rate of 0.129")
     tab.until(lambda: 0.1 < np.nanmax(tab.lattice()) < 0.3)
