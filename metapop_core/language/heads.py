@@ -10,6 +10,8 @@ from typing import Literal
 
 from metapop_core.language.boundaries import refuse_boundary_conditions, refuse_extent
 from metapop_core.language.mistakes import Edit, EquationError, Mend, Span, added_lines
+from metapop_core.language.scaled_rates import solved_for_rate
+from metapop_core.language.tex_input import without_tex
 from metapop_core.language.tokens import Token, spelling, tokens_of
 from metapop_core.language.vocabulary import CONNECTIVES
 
@@ -295,13 +297,14 @@ def read_heads(text: str) -> list[Head]:
     statements: list[tuple[list[Token], str]] = []
     for number, line in enumerate(tidied(text).split("\n"), 1):
         code, _, comment = line.partition("#")
-        statements += [(each, comment.strip()) for each in _cut(tokens_of(code, number)) if each]
+        tokens = without_tex(tokens_of(code, number))
+        statements += [(each, comment.strip()) for each in _cut(tokens) if each]
         if (number > MOST_LINES and line.strip()) or len(statements) > MOST_LINES:
             raise EquationError(_TOO_MANY_LINES, number)
     refuse_boundary_conditions([tokens for tokens, _ in statements])
     heads: list[Head] = []
     for tokens, comment in statements:
-        for head in _heads_of(_history_as_start(tokens), heads):
+        for head in _heads_of(solved_for_rate(_history_as_start(tokens)), heads):
             heads.append(replace(head, comment=comment))
             if len(heads) > MOST_LINES:
                 raise EquationError(_TOO_MANY_LINES, head.span.line)

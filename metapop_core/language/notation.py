@@ -107,7 +107,7 @@ class Notation:
         if head.arguments:
             names = Names({*self._defined, *head.arguments}, self._dated)
         tokens = self._with_derivatives(self._with_cases(list(head.body)))
-        tokens = list(self._with_names(tokens, names))
+        tokens = list(self._with_names(list(self._without_false_ifs(tokens)), names))
         tokens = list(self._with_times(tokens, head))
         return self._with_calls(list(_with_bars(tokens)), head)
 
@@ -131,6 +131,17 @@ class Notation:
             elif not (is_comma and following in (*CONDITION_WORDS, *LAST_CASE_WORDS)):
                 done.append(token)
         return done if any(each.kind == "ELSE" for each in done) else tokens
+
+    def _without_false_ifs(self, tokens: list[Token]) -> Iterator[Token]:
+        """Yield if(1 - f) as i f (1 - f), where the text defines i and f and nothing is chosen."""
+        is_product = {"i", "f"} <= self._defined and all(
+            each.text not in ("then", "else") for each in tokens
+        )
+        for token in tokens:
+            if is_product and token.text == "if" and "if" not in self._defined:
+                yield from (_part_of(token, 0, 1), _part_of(token, 1, 2))
+            else:
+                yield token
 
     def _denominator(self, tokens: list[Token], over: int) -> tuple[str, int] | None:
         """Return the axis in /dx or /∂x at the place `over`, and the place after it."""

@@ -11,9 +11,9 @@ from typing import Any, Literal
 from metapop_core.errors import quoted
 from metapop_core.language.heads import Head, read_heads
 from metapop_core.language.mistakes import Edit, EquationError, Mend, Span, added_lines
-from metapop_core.language.notation import OPERAND_ENDS, Notation
+from metapop_core.language.notation import Notation
+from metapop_core.language.syntax_errors import unexpected
 from metapop_core.language.tokens import Token
-from metapop_core.language.vocabulary import FUNCTIONS
 
 # How deep operations may lie within each other. A sum of n terms is n deep.
 MOST_DEPTH = 120
@@ -292,52 +292,6 @@ def _parser() -> Any:
     return lark.Lark(_GRAMMAR, start="expression", **options)
 
 
-def _unclosed_bracket(tokens: list[Token]) -> Token | None:
-    opened = []
-    for token in tokens:
-        if token.kind == "OPEN":
-            opened.append(token)
-        elif token.kind == "CLOSE" and opened:
-            opened.pop()
-    return opened[-1] if opened else None
-
-
-def _unexpected(tokens: list[Token], token: Token | None) -> EquationError:
-    """Return what to say of a `token` that cannot stand where it does, or of the line's end."""
-    before = tokens if token is None else tokens[: tokens.index(token)]
-    span = (token or tokens[-1]).span
-    last = before[-1] if before else None
-    follows_operand = last is not None and last.kind in OPERAND_ENDS
-    if last and last.kind == "PREFIX" and last.text in FUNCTIONS:
-        example = FUNCTIONS[last.text].examples[0]
-        return last.span.error(f"{last.text} is a function. Write {last.text}({example}).")
-    if token is None and not follows_operand:
-        problem = (
-            f"The line ends after {quoted(tokens[-1].text)}, where a number or name should be."
-        )
-    elif token is None and (bracket := _unclosed_bracket(tokens)):
-        return bracket.span.error("This bracket is never closed. Add a ).")
-    elif token is None or token.kind in ("IF", "THEN", "ELSE"):
-        problem = (
-            "Write a choice as: if N > 1 then 0.5 else 0. Within a sum, put brackets round it."
-        )
-    elif token.kind == "CLOSE" and _unclosed_bracket(before) is None:
-        problem = "This bracket closes nothing. Remove it, or add a ( before it."
-    elif token.kind == "COMMA" and follows_operand:
-        problem = "A comma only parts a function's arguments. Write decimals with a point: 0.5."
-    elif token.kind == "EQUAL":
-        problem = "A statement has one =. To compare, write ==."
-    elif token.kind in ("PRIME", "OFFSET"):
-        problem = "Only a variable has other values in time. Give it an equation."
-    elif token.kind == "SIGN":
-        problem = "Write a derivative as du/dx, ∂u/∂x or ∂²u/∂x²."
-    elif token.kind == "DOTS":
-        problem = "Write a range as r = 2 in 1..5."
-    else:
-        problem = f"A number or a name should come before {quoted(token.text)}."
-    return span.error(problem)
-
-
 def _tree(tokens: list[Token], line: str) -> Term:
     from lark import UnexpectedToken
 
@@ -345,7 +299,7 @@ def _tree(tokens: list[Token], line: str) -> Term:
         return _parser().parse(tokens)
     except UnexpectedToken as error:
         token = None if error.token.type == "$END" else error.token.value
-        raise _unexpected(tokens, token) from None
+        raise unexpected(tokens, token) from None
     except _TwoReadingsError as error:
         raise error.explained(line) from None
 

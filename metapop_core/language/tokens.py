@@ -11,17 +11,23 @@ from metapop_core.language.mistakes import Span
 from metapop_core.language.vocabulary import DISTRIBUTIONS
 
 _LETTER = "A-Za-zΑ-Ωα-ωµϕϵϑ"
+_DOTTED = "ȦȧḂḃĊċḊḋĖėḞḟĠġḢḣİṀṁṄṅȮȯṖṗṘṙṠṡṪṫẆẇẊẋẎẏŻż"
 _TOKEN = re.compile(
     "|".join(
         f"(?P<{kind}>{pattern})"
         for kind, pattern in {
-            # TeX's spaces, and the sizes of its brackets, say nothing.
-            "SPACE": r"[ \t\u00a0\u2009]+|\\(left|right)\b|\\[,! ]",
+            # TeX's spaces and dollars, and the sizes of its brackets, say nothing.
+            "SPACE": r"[ \t\u00a0\u2009$]+|\\(left|right)\b|\\[,! ]",
             "TIMES": r"\*(?!\*)|[×·⋅∗•]|\\(cdot|times)(?![a-z])",
+            "TEX": r"\\([dt]?frac|dot)(?![a-z])",
+            "SIGN": r"[√∇∆∂]|\\(partial|nabla)(?![a-z])",
+            "DOTTED": rf"([{_DOTTED}]|[{_LETTER}]\u0307)[0-9_₀-₉]*",
+            # With an operand after it, % would be a remainder.
+            "PERCENT": r"([0-9]+\.?[0-9]*|\.[0-9]+) ?%(?! *(?!in )[\w(])",
             "NUMBER": r"([0-9]+\.(?!\.)[0-9]*|\.[0-9]+|[0-9]+)([eE][-+−]?[0-9]+)?",
             "DRAWN": rf"[~∼] *(?P<distribution>{'|'.join(DISTRIBUTIONS)})(?= *\()",
             # A subscript with an offset in time ends the word: N_{t+1} and Nₜ₊₁.
-            "WORD": rf"\\?[{_LETTER}](_\{{[{_LETTER}0-9, ]+\}}|[{_LETTER}0-9_₀-₉ₜₙ])*",
+            "WORD": rf"\\?[{_LETTER}](_\{{[{_LETTER}0-9,∞ ]+\}}|[{_LETTER}0-9_₀-₉ₜₙ∞])*",
             "OFFSET": r"(?<=_)\{ *[tn] *[-+−–] *[0-9]+ *\}|(?<=[ₜₙ])[₊₋][₀-₉]+",
             "SUPERSCRIPT": "⁻?[⁰¹²³⁴-⁹]+",
             "PRIME": "['′’]",
@@ -37,12 +43,11 @@ _TOKEN = re.compile(
             "BAR": r"\|",
             "COMMA": ",",
             "SEMICOLON": ";",
-            "SIGN": "[√∇∆∂]",
         }.items()
     )
 )
 _PLAIN_SIGNS = {"MINUS": "-", "TIMES": "*", "OVER": "/", "POWER": "^", "PRIME": "'"}
-_COMPARISONS = {"≤": "<=", "≥": ">=", "≠": "!="}
+_RESPELT = {"≤": "<=", "≥": ">=", "≠": "!=", r"\partial": "∂", r"\nabla": "∇"}
 _ADVICE_BY_CHARACTER = {
     "%": "Write a share, such as 0.05; or mod(t, 10) for a remainder.",
     "~": "After ~ comes Poisson(m), Binomial(n, p), Normal(mean, sd) or Uniform(a, b).",
@@ -78,9 +83,14 @@ def _number(text: str, span: Span) -> Token:
 
 
 def _word(text: str) -> str:
-    """Return a word in one spelling: N₁ is N1, N_{12} is N_12, and the two signs for μ are one."""
+    """Return a word in one spelling: N₁ is N1, N_{12} is N_12, L∞ is L_inf, and µ is μ."""
     plain = re.sub(r"[\\{}, ]", "", text).replace("ₜ", "_t").replace("ₙ", "_n")
-    return unicodedata.normalize("NFKC", plain)
+    return unicodedata.normalize("NFKC", re.sub("_?∞", "_inf", plain))
+
+
+def rate_of(name: str, span: Span) -> list[Token]:
+    """Return the tokens of dN/dt, for a `name` that has a dot above it."""
+    return [Token("WORD", f"d{name}", span), Token("OVER", "/", span), Token("WORD", "dt", span)]
 
 
 def _offset(text: str, span: Span, word: Token) -> Iterator[Token]:
@@ -131,6 +141,11 @@ def tokens_of(code: str, line: int) -> list[Token]:
         position = match.end()
         if kind == "NUMBER":
             tokens.append(_number(text, span))
+        elif kind == "PERCENT":
+            share = _number(f"{text.rstrip('% ')}e-2", span)
+            tokens.append(share._replace(text=repr(share.value)))
+        elif kind == "DOTTED":
+            tokens += rate_of(_word(unicodedata.normalize("NFD", text).replace("\u0307", "")), span)
         elif kind == "WORD":
             tokens.append(Token(kind, _word(text), span))
         elif kind == "DRAWN":
@@ -140,7 +155,7 @@ def tokens_of(code: str, line: int) -> list[Token]:
         elif kind == "SUPERSCRIPT":
             tokens += _exponent(text, span)
         elif kind != "SPACE":
-            tokens.append(Token(kind, _PLAIN_SIGNS.get(kind, _COMPARISONS.get(text, text)), span))
+            tokens.append(Token(kind, _PLAIN_SIGNS.get(kind, _RESPELT.get(text, text)), span))
     return tokens
 
 

@@ -130,6 +130,55 @@ def test_primes_that_were_meant_as_rates_get_a_remark_that_mends_them():
     np.testing.assert_allclose(end, solved(food_chain, start, 5), rtol=1e-4)
 
 
+@pytest.mark.parametrize(
+    "equation",
+    [
+        "Ṅ = rN(1 - N/K)",
+        "N\u0307 = rN(1 - N/K)",
+        "(1/N) dN/dt = r(1 - N/K)",
+        "1/N * dN/dt = r - rN/K",
+        "(1/N)(dN/dt) = r - rN/K",
+        "(dN/dt)/N = r - rN/K",
+        "dN/(N dt) = r - rN/K",
+        "K dN/dt = rNK - rN²",
+        "KdN/dt = rNK - rN²",
+        "2 dN/dt = N - N²/K",
+        "ε·dN/dt = N - N²/K\nε = 2",
+        "dN/dt = rN(1 - N/N∞)\nN_{∞} = 100",
+        "dN/dt = qN(1 - N/K)\nq = 50% in 0%..100%",
+        "dN/dt = if(1 - f/K)\ni = r; f = N",
+        r"$\frac{dN}{dt} = r N \left(1 - \frac{N}{K}\right)$",
+        r"\frac{1}{N}\frac{dN}{dt} = r \frac{K - N}{K}",
+        r"\dot{N} = \frac{rN}{\frac{K}{K - N}}",
+        r"\frac{\partial N}{\partial t} = rN - \dfrac{rN^2}{K} + \nabla^2 N",
+        r"\frac{dN}{dt} = rN - r\frac{N^2}{K} + \frac{\partial^2 N}{\partial x^2}",
+    ],
+)
+def test_logistic_growth_in_other_hands(equation):
+    _, end = run(f"{equation}\nr = 0.5, K = 100, N(0) = 2", 10)
+    assert end.item() == pytest.approx(100 / (1 + 49 * np.exp(-5)), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("number", "readings"), [("1,000", [1000, 1]), ("0,125", [0.125]), ("2,500,000", [2.5e6])]
+)
+def test_a_comma_in_a_number_offers_each_reading(number, readings):
+    text = f"N' = K\nr = 2, K = {number}; q = 1"
+    assert [Equations(each.applied_to(text)).K for each in mistake(text).mends] == readings
+
+
+@pytest.mark.parametrize(
+    "text", [r"N' = \frac{1}", r"N' = \frac{}{N}", r"\dot N = 1", "N' = 7 % 2", "(1/P) dN/dt = 1"]
+)
+def test_broken_tex_and_a_remainder_are_refused(text):
+    assert mistake(text).line == 1
+
+
+def test_a_d_within_a_name_begins_no_derivative():
+    model = Equations("dpredators/dt = 1\nKdadults/dt = 1\nK = 2")
+    assert model.variables == ("predators", "adults")
+
+
 def test_the_length_of_a_step_is_no_variable():
     assert run("ΔN = NΔt\nΔt = 0.5\nN(0) = 2", 1)[1].tolist() == [[3]]
 
