@@ -9,18 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metapop_core.numerics.draws import GROUP, fill_uniform
-from metapop_core.numerics.elementary import exp_bounded, round_up, total
+from metapop_core.numerics.draws import GROUP, fill_uniform, uniform_pairs
+from metapop_core.numerics.elementary import exp_bounded, log, round_up, total
 from metapop_core.numerics.jit import Array, any_int, inline, keep_alive, kernel, routine
 from metapop_core.numerics.simd import (
+    LINE,
     WIDE,
     Pointer,
+    Vector,
     add_in_order,
+    floor,
     if_less,
+    load_line,
     load_wide,
+    magnitude,
     pointer,
+    reinterpret,
     shifted,
     splat,
+    sqrt,
     store,
     zeros_like,
 )
@@ -36,6 +43,8 @@ _BINOMIAL_INVERTED_BELOW = 15.0
 _MOST_TERMS = 200
 # Beyond this mean, log-factorials lose their precision and the normal distribution is as good.
 _NORMAL_FROM = 1e10
+# Beyond this mean, the scatter is smaller than the rounding of the mean.
+_EXACT_FROM = 1e40
 # A mean may lie this far below 0, and a chance this far outside 0 to 1, by rounding alone.
 _ROUNDING = 1e-9
 
@@ -55,7 +64,7 @@ def row_length(count: int) -> int:
     return round_up(count, WIDE) + 3 * GROUP
 
 
-# Those rows: two of arguments, the results, three of uniform numbers, and one for retries.
+# Those rows: two of arguments, the results, and four to work in.
 ROWS = 7
 
 
@@ -71,45 +80,33 @@ def _uniforms(room: Pointer, count: int, address: Address, number: int) -> Point
 
 
 @routine
-def _rejection(
+def _binomial_by_rejection(
     trials: float, chance: float, u: float, v: float, address: Address, room: Pointer
 ) -> float:
-    """Return a binomial number, or with infinite `trials` a Poisson one with the mean `chance`.
+    """Return a binomial number by Hörmann's BTRS, whose symbols a and b are.
 
     `u` and `v` serve the first attempt, and the patch's own `address` any further ones.
     """
-    is_poisson = trials == math.inf
-    mean = chance if is_poisson else trials * chance
-    deviation = math.sqrt(mean if is_poisson else mean * (1 - chance))
-    if mean > _NORMAL_FROM or (not is_poisson and trials > 10 * _NORMAL_FROM):
+    mean = trials * chance
+    deviation = math.sqrt(mean * (1 - chance))
+    if mean > _NORMAL_FROM or trials > 10 * _NORMAL_FROM:
         normal = math.sqrt(-2 * math.log(u)) * math.cos(2 * math.pi * v)
         return max(np.floor(mean + deviation * normal + 0.5), 0.0)
-    if is_poisson:
-        b = 0.931 + 2.53 * deviation
-        a = -0.059 + 0.02483 * b
-        centre = mean + 0.43
-        surely_below = 0.9277 - 3.6224 / (b - 2)
-    else:
-        b = 1.15 + 2.53 * deviation
-        a = -0.0873 + 0.0248 * b + 0.01 * chance
-        centre = mean + 0.5
-        surely_below = 0.92 - 4.2 / b
+    b = 1.15 + 2.53 * deviation
+    a = -0.0873 + 0.0248 * b + 0.01 * chance
+    surely_below = 0.92 - 4.2 / b
     attempt = 0
     while True:
         from_edge = 0.5 - abs(u - 0.5)
-        count = np.floor((2 * a / from_edge + b) * (u - 0.5) + centre)
+        count = np.floor((2 * a / from_edge + b) * (u - 0.5) + (mean + 0.5))
         if 0 <= count <= trials:
             if from_edge >= 0.07 and v <= surely_below:
                 return count
-            if is_poisson:
-                scale = 1.1239 + 1.1328 / (b - 3.4)
-                density = count * math.log(mean) - mean - math.lgamma(count + 1)
-            else:
-                scale = (2.83 + 5.1 / b) * deviation
-                mode = np.floor((trials + 1) * chance)
-                density = (count - mode) * math.log(chance / (1 - chance))
-                density += math.lgamma(mode + 1) + math.lgamma(trials - mode + 1)
-                density -= math.lgamma(count + 1) + math.lgamma(trials - count + 1)
+            scale = (2.83 + 5.1 / b) * deviation
+            mode = np.floor((trials + 1) * chance)
+            density = (count - mode) * math.log(chance / (1 - chance))
+            density += math.lgamma(mode + 1) + math.lgamma(trials - mode + 1)
+            density -= math.lgamma(count + 1) + math.lgamma(trials - count + 1)
             if math.log(v * scale / (a / from_edge**2 + b)) <= density:
                 return count
         at = 2 * attempt % GROUP
@@ -123,6 +120,61 @@ def _rejection(
 @inline
 def _at_patch(address: Address, patch: int) -> Address:
     return Address(address.seed, address.kind, address.index, address.position + patch)
+
+
+@inline
+def _poisson_attempt(mean: Vector, u: Vector, v: Vector) -> Vector:
+    """Return Poisson numbers by Hörmann's PTRS, whose symbols a and b are; negative if rejected."""
+    b = sqrt(mean) * 2.53 + 0.931
+    a = b * 0.02483 - 0.059
+    per_edge = 1.0 / (0.5 - magnitude(u - 0.5))
+    count = floor(((a + a) * per_edge + b) * (u - 0.5) + (mean + 0.43))
+    # Stirling's series for log(count!). It errs by 1e-10 at 25, and smaller counts are rare.
+    above = magnitude(count) + 1.0
+    inverse = 1.0 / above
+    correction = inverse * (1 / 12 - inverse * inverse * (1 / 360))
+    gap = above - mean
+    by_series = count * log(mean * inverse) + gap - correction
+    log_density = if_less(mean, _NORMAL_FROM, by_series, gap * gap * inverse * -0.5)
+    hat = (b * 1.1239 + (1.1328 - 3.4 * 1.1239)) / ((b - 3.4) * (a * per_edge * per_edge + b))
+    return if_less(log(v * hat * sqrt(above * (2 * math.pi))), log_density, count, -1.0)
+
+
+@routine
+def _large_poisson(rows: Pointer, count: int, address: Address) -> None:
+    """Draw where the mean is too large for inversion, and mark the means that are wrong.
+
+    The patches that still lack a number are kept side by side, so that all lanes have work.
+    """
+    length = row_length(count)
+    out = shifted(rows, 2 * length)
+    patches = shifted(rows, 4 * length)
+    means = shifted(rows, 5 * length)
+    drawn = shifted(rows, 6 * length)
+    waiting = 0
+    for patch in range(count):
+        mean = rows[patch]
+        if -_ROUNDING <= mean < _EXACT_FROM:
+            patches[waiting] = patch
+            means[waiting] = mean
+            waiting += mean >= _INVERTED_BELOW
+        else:
+            out[patch] = mean if 0 < mean < math.inf else math.nan
+    stream = _stream(address, 1)
+    while waiting:
+        for at in range(0, waiting, LINE):
+            # Adding 2⁵² leaves a whole number in the lowest bits.
+            places = reinterpret(load_line(patches, at) + 2.0**52) & (2**52 - 1)
+            u, v = uniform_pairs(places + address.position, address.seed, stream)
+            store(drawn, at, _poisson_attempt(load_line(means, at), u, v))
+        rejected = 0
+        for at in range(waiting):
+            out[int(patches[at])] = drawn[at]
+            patches[rejected] = patches[at]
+            means[rejected] = means[at]
+            rejected += drawn[at] < 0
+        waiting = rejected
+        stream += _STREAMS_TO_A_RETRY
 
 
 @routine
@@ -147,16 +199,8 @@ def _poisson(rows: Pointer, count: int, address: Address) -> None:
             if total(add_in_order(splat(0.0), if_less(0.0, rest, 1.0, 0.0))) == 0:
                 break
         store(out, at, drawn)
-    if total(unusual) == 0:
-        return
-    second = _uniforms(shifted(rows, 4 * length), count, address, any_int(1))
-    room = shifted(rows, 6 * length)
-    for patch in range(count):
-        if _INVERTED_BELOW <= rows[patch] < math.inf:
-            here = _at_patch(address, patch)
-            out[patch] = _rejection(math.inf, rows[patch], first[patch], second[patch], here, room)
-        elif not -_ROUNDING <= rows[patch] < _INVERTED_BELOW:
-            out[patch] = math.nan
+    if total(unusual) != 0:
+        _large_poisson(rows, count, address)
 
 
 @inline
@@ -192,7 +236,7 @@ def _binomial(rows: Pointer, count: int, address: Address) -> None:
             drawn = _inverted_binomial(trials, rarer, first[patch])
         else:
             here = _at_patch(address, patch)
-            drawn = _rejection(trials, rarer, first[patch], second[patch], here, room)
+            drawn = _binomial_by_rejection(trials, rarer, first[patch], second[patch], here, room)
         out[patch] = drawn if chance <= 0.5 else trials - drawn
 
 

@@ -87,6 +87,14 @@ def fill_uniform(out: Pointer, count: int, seed: int, stream: int, position: int
     return skipped
 
 
+@inline
+def uniform_pairs(counters: Vector, seed: int, stream: int) -> tuple[Vector, Vector]:
+    """Return two uniform numbers for each of the `counters`, which need not follow each other."""
+    zero = counters ^ counters
+    a, b, _, _ = philox((counters, counters >> 32, zero + stream, zero), seed, seed >> 32)
+    return _fraction(a), _fraction(b)
+
+
 @routine
 def fill_normal(out: Pointer, count: int, seed: int, stream: int, position: int) -> int:
     """As `fill_uniform`, then the Box-Muller transform."""

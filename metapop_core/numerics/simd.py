@@ -149,6 +149,12 @@ def sqrt(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def floor(_: Any, value: Any) -> Any:
+    """Each lane, rounded down to a whole number."""
+    return _operation((value,), _llvm("floor"))
+
+
+@intrinsic
 def magnitude(_: Any, value: Any) -> Any:
     """The absolute value of each lane."""
     return _operation((value,), _llvm("fabs"))

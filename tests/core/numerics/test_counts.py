@@ -22,7 +22,7 @@ def assert_follows(sample, law):
     assert stats.chisquare(counted[expected > 0], expected[expected > 0]).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("mean", [0.01, 1.5, 10, 39.9, 40, 333, 1e7])
+@pytest.mark.parametrize("mean", [0.01, 1.5, 10, 39.9, 40, 100, 333, 1e7, 9e9, 2e10])
 def test_poisson(mean):
     assert_follows(drawn(POISSON, mean), stats.poisson(mean))
 
@@ -36,6 +36,7 @@ def test_binomial(trials, chance):
 
 def test_the_ends_of_each_range():
     assert drawn(POISSON, 1e14).std() == pytest.approx(1e7, rel=0.01)
+    np.testing.assert_allclose(drawn(POISSON, [1e39, 1e308], count=2), [1e39, 1e308])
     assert drawn(BINOMIAL, 2.25, 1).mean() == pytest.approx(2.25, abs=0.005)
     np.testing.assert_equal(
         drawn(POISSON, [0, -1e-17, -1, np.inf], count=4), [0, 0, np.nan, np.nan]
