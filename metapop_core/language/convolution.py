@@ -5,11 +5,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from metapop_core.numerics.jit import Array
+from metapop_core.numerics.filters import OUTSIDE, Stencil, clear_below, weighted_sums
+from metapop_core.numerics.jit import Array, Indices
 from metapop_core.space import Lattice, Network, Space
 from metapop_core.space.lattice.map_lattice import MapLattice
 
@@ -17,8 +17,10 @@ from metapop_core.space.lattice.map_lattice import MapLattice
 _HAIR = 1 + 1e-9
 # Up to this many patches, one matrix from each to each is quicker than Fourier transforms.
 _DENSE_UP_TO = 400
-# Along an axis up to this long, a Gaussian kernel is applied as a matrix.
-_LONGEST_AXIS = 160
+# Up to this many terms for each cell, a direct sum is quicker than Fourier transforms.
+_MOST_TERMS = 140
+# A direct sum leaves out the weights below this share of the greatest.
+_LEAST_TERM = 1e-17
 # Transforms err by this share of the greatest value, so anything less counts as nothing.
 _ROUNDING = 2e-15
 # On an endless lattice, weights are summed this many cells out, and integrated beyond.
@@ -126,48 +128,81 @@ class DispersalKernel:
             places.append(place.reshape(each.shape))
         return table[tuple(places)]
 
-    def _axis_matrix(self, shares: Array, cells: int) -> Array:
-        """Return the matrix that applies the `shares` of a ring along an axis of so many cells."""
-        place = np.arange(cells)
-        matrix = shares[np.subtract.outer(place, place)]
-        if self._edges == "reflecting":
-            matrix = matrix + shares[np.add.outer(place, place) + 1]
-        return matrix
+    def _sources(self, cells: int, margin: int) -> Indices:
+        """Return the cell that each place copies, along an axis with a `margin` at both ends."""
+        own = np.arange(cells)
+        if self._edges == "absorbing":
+            return np.pad(own, margin, constant_values=OUTSIDE)
+        return np.pad(own, margin, "wrap" if self._edges == "periodic" else "symmetric")
+
+    def _stencil(self, shares: Array) -> Stencil:
+        """Return the stencil of the `shares` that matter. A chain counts as a grid of one row."""
+        shares = np.atleast_2d(shares)
+        places = np.nonzero(shares > _LEAST_TERM * shares.max())
+        offsets, sources = [], []
+        for place, ring, cells in zip(places, shares.shape, (1, *self._shape)[-2:], strict=True):
+            signed = np.where(2 * place > ring, place - ring, place)
+            margin = int(np.abs(signed).max())
+            offsets.append(signed + margin)
+            sources.append(self._sources(cells, margin))
+        return Stencil(shares[places], *offsets, *sources)
 
     @cached_property
     def _on_rectangle(self) -> Callable[[Array], Array]:
-        """Spreads values shaped (..., *_shape).
+        """Spreads values shaped (..., *_shape), in the quickest of three ways.
 
-        Matrices keep a thin tail exact, where transforms lose what lies below their rounding.
+        Matrices and direct sums keep a thin tail, which transforms lose in their rounding.
         """
-        from scipy import fft
-
         shares, shape = self._shares, self._shape
         if len(shape) == 1 and shape[0] <= _DENSE_UP_TO:
-            matrix = self._axis_matrix(shares, shape[0])
-            return lambda values: values @ matrix
-        if self.kind == "gaussian" and len(shape) == 2 and max(shape) <= _LONGEST_AXIS:
-            down = self._axis_matrix(shares[:, 0] / shares[0, 0], shape[0])
-            across = self._axis_matrix(shares[0], shape[1])
-            return lambda values: down @ values @ across
-        axes = tuple(range(-len(shape), 0))
-        gains = np.ascontiguousarray(fft.rfftn(shares).real)
-        inside: Any = (..., *(slice(cells) for cells in shape))
-
-        def by_transforms(values: Array) -> Array:
+            place = np.arange(shape[0])
+            matrix = shares[np.subtract.outer(place, place)]
             if self._edges == "reflecting":
-                waves = fft.dctn(values, axes=axes)
-                waves *= gains[inside]
-                spread = fft.idctn(waves, axes=axes, overwrite_x=True)
-            else:
-                waves = fft.rfftn(values, shares.shape, axes)
-                waves *= gains
-                spread = fft.irfftn(waves, shares.shape, axes, overwrite_x=True)[inside]
-            sizes = np.abs(spread)
-            spread *= sizes > _ROUNDING * sizes.max(axis=axes, keepdims=True)
-            return spread
+                matrix = matrix + shares[np.add.outer(place, place) + 1]
+            return lambda values: values @ matrix
+        factors = [shares]
+        if self.kind == "gaussian" and len(shape) == 2:  # It is a product of one for each axis.
+            factors = [shares[:, :1] / shares[0, 0], shares[:1]]
+        if sum(np.sum(each > _LEAST_TERM * each.max()) for each in factors) > _MOST_TERMS:
+            return self._by_transforms
+        stencils = [self._stencil(each) for each in factors]
 
-        return by_transforms
+        def directly(values: Array) -> Array:
+            grids = np.ascontiguousarray(values, dtype=float).reshape(-1, *(1, *shape)[-2:])
+            return functools.reduce(weighted_sums, stencils, grids).reshape(values.shape)
+
+        return directly
+
+    @cached_property
+    def _transform(self) -> Array:
+        """The factor on each wave: on a ring, twice over, for its real and its imaginary part."""
+        gains = np.fft.rfftn(self._shares).real
+        if self._edges == "reflecting":
+            return gains[tuple(slice(cells) for cells in self._shape)].copy()
+        return np.repeat(gains / self._shares.size, 2, axis=-1)
+
+    def _by_transforms(self, values: Array) -> Array:
+        shape, rings = self._shape, self._shares.shape
+        if self._edges == "reflecting":
+            from scipy import fft
+
+            axes = tuple(range(-len(shape), 0))
+            waves = fft.dctn(values, axes=axes)
+            waves *= self._transform
+            spread = fft.idctn(waves, axes=axes, overwrite_x=True)
+        else:
+            # Axis by axis and in place, so that the rows of padding are never transformed.
+            waves = np.fft.rfft(values, rings[-1])
+            if len(shape) == 2:
+                is_padded = rings[0] > shape[0]
+                waves = np.fft.fft(waves, rings[0], axis=-2, out=None if is_padded else waves)
+            waves.view(float)[...] *= self._transform
+            if len(shape) == 2:
+                waves = np.fft.ifft(waves, axis=-2, norm="forward", out=waves)[..., : shape[0], :]
+            spread = np.fft.irfft(waves, rings[-1], norm="forward")[..., : shape[-1]]
+        rows = np.ascontiguousarray(spread).reshape(-1, math.prod(shape))
+        clear_below(rows, _ROUNDING)
+        return rows.reshape(values.shape)
 
     @cached_property
     def _between_patches(self) -> Array:

@@ -1,6 +1,7 @@
 """Steps a `System`: hands its compiled passes, its space and its numbers to the kernel."""
 
 import ctypes
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -12,8 +13,7 @@ from metapop_core.language.compiler import Compiled
 from metapop_core.language.system import System
 from metapop_core.numerics.jit import Array, Indices
 
-_GRID = ctypes.POINTER(ctypes.c_double)
-_CONVOLVE = ctypes.CFUNCTYPE(None, ctypes.c_int64, _GRID, _GRID, ctypes.c_int64)
+_CONVOLVE = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
 
 
 class Runner:
@@ -42,14 +42,16 @@ class Runner:
         rows, columns = self._space.rows, self._space.columns
         failures: list[BaseException] = []
 
-        def convolve(index: int, source: Any, target: Any, pitch: int) -> None:
+        @functools.cache
+        def grid_at(address: int, pitch: int) -> Array:
+            cells = (ctypes.c_double * (rows * pitch)).from_address(address)
+            return np.frombuffer(cells).reshape(rows, pitch)[:, :columns]
+
+        def convolve(index: int, source: int, target: int, pitch: int) -> None:
             # An error cannot pass through the kernel, so it waits until that has returned.
             try:
-                given, spread = (
-                    np.ctypeslib.as_array(each, (rows, pitch))[:, :columns]
-                    for each in (source, target)
-                )
-                spread[:] = self._spreaders[index](given.reshape(-1)).reshape(rows, columns)
+                spread = self._spreaders[index](grid_at(source, pitch).reshape(-1))
+                grid_at(target, pitch)[:] = spread.reshape(rows, columns)
             except BaseException as error:
                 failures.append(error)
 
