@@ -72,32 +72,42 @@ def _per_density(writer: PassWriter, variable: int, base: Any) -> Any:
     return math.divide(1, math.add(size, writer.controls[passes.CONTROLS + variable]))
 
 
-def _runge_kutta_stage(writer: PassWriter, is_first: bool) -> list[Any]:
-    """Emit a Runge-Kutta stage: base + reach · rate. See `kernels._flow`.
+def _plain_stage(writer: PassWriter) -> list[Any]:
+    """Emit a Runge-Kutta stage: base + reach · rate. See `kernels._flow`."""
+    count = len(writer.shape.results)
+    for variable, rate in enumerate([writer.value(each) for each in writer.shape.results]):
+        base = writer.load(passes.BASE * count + variable)
+        stage = writer.math.fma(writer.controls[passes.REACH], rate, base)
+        writer.store(passes.TARGET * count + variable, _held(writer, variable, stage))
+    return []
 
-    The first stage also returns an error estimate and the fastest decline per head, and then for
-    each variable the rate of decline that is ignored where it is 0 already.
+
+def _first_stage(writer: PassWriter) -> list[Any]:
+    """Emit the first Runge-Kutta stage, which also checks the step before it.
+
+    It returns that step's error, and the fastest decline per head, which is NaN if a rate is not
+    finite. Then for each variable it returns the negative rate that is ignored where that is 0.
     """
     math = writer.math
     count = len(writer.shape.results)
-    error = speed = vector(0)
-    ignored = [vector(0)] * count
+    errors, changes, ignored = [], [], []
+    not_finite = vector(0)
     for variable, rate in enumerate([writer.value(each) for each in writer.shape.results]):
-        base = writer.load(passes.BASE * count + variable)
-        if is_first:
-            per_density = _per_density(writer, variable, base)
-            gap = math.subtract(rate, writer.load(passes.LAST_RATE * count + variable))
-            error = _greatest(writer, error, math.multiply(gap, per_density))
-            # This is 0, but NaN for a rate that is not finite.
-            falling = nothing = math.subtract(rate, rate)
-            if not writer.shape.signed[variable]:
-                decline = math.choose(rate, ">", 0, nothing, rate)
-                falling = math.choose(base, ">", 0, decline, nothing)
-                ignored[variable] = math.subtract(falling, decline)
-            speed = _greatest(writer, speed, math.multiply(falling, per_density))
-        stage = _held(writer, variable, math.fma(writer.controls[passes.REACH], rate, base))
-        writer.store(passes.TARGET * count + variable, stage)
-    return [error, speed, *ignored] if is_first else []
+        base = writer.load(passes.SOURCE * count + variable)
+        per_density = _per_density(writer, variable, base)
+        gap = math.subtract(rate, writer.load(passes.LAST_RATE * count + variable))
+        errors.append(math.abs(math.multiply(gap, per_density)))
+        per_head = math.multiply(rate, per_density)
+        not_finite = math.fma(per_head, 0, not_finite)
+        if writer.shape.signed[variable]:
+            ignored.append(vector(0))
+        else:
+            changes.append(math.choose(base, ">", 0, per_head, 0))
+            ignored.append(math.lesser(math.choose(base, ">", 0, 0, rate), 0))
+        stage = math.fma(writer.controls[passes.REACH], rate, base)
+        writer.store(passes.TARGET * count + variable, _held(writer, variable, stage))
+    steepest = functools.reduce(lambda least, each: math.lesser(each, least), changes, not_finite)
+    return [functools.reduce(math.greater, errors), steepest, *ignored]
 
 
 def _last_stage(writer: PassWriter, is_forced: bool) -> list[Any]:
@@ -174,11 +184,8 @@ class Compiled:
         is_forced = any(each.kind == "t" for each in shape.operations)
         if shape.is_flow:
             bodies += [
-                (functools.partial(_runge_kutta_stage, is_first=False), []),
-                (
-                    functools.partial(_runge_kutta_stage, is_first=True),
-                    [_greatest] * 2 + by_variable,
-                ),
+                (_plain_stage, []),
+                (_first_stage, [_greatest] * 2 + by_variable),
                 (functools.partial(_last_stage, is_forced=is_forced), [_greatest] * is_forced),
                 (_last_stiff_stage, []),
             ]
@@ -205,6 +212,7 @@ class Compiled:
             normals=layout.normals,
             regionals=layout.regionals,
             is_forced=is_forced,
+            has_differences=any(each.kind == "shift" for each in shape.operations),
         )
 
 

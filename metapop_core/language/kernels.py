@@ -27,6 +27,7 @@ from metapop_core.language.passes import (
     lane_maximum,
     lane_sum,
     run_passes,
+    total_in_order,
 )
 from metapop_core.numerics.counts import ROWS, row_length
 from metapop_core.numerics.draws import GROUP, NOISE, fill_normal
@@ -68,6 +69,7 @@ class Code(NamedTuple):
     normals: int
     regionals: int
     is_forced: bool  # whether t appears
+    has_differences: bool  # whether a derivative in space does, which no text of 42a3a40 has
 
 
 class KernelSpace(NamedTuple):
@@ -111,10 +113,13 @@ def _stage(
 
 
 @routine
-def _flow(memory: Memory, now: int, end: float, timing: Timing, stop: Indices) -> int:
-    """Integrate over the span up to the time `end`, from copy `now`.
+def _flow(
+    memory: Memory, now: int, begun: int, generation: int, timing: Timing, stop: Indices
+) -> tuple[int, int]:
+    """Integrate from copy `now` over the span that follows the numbered `generation`.
 
-    Returns the copy that holds the result, or -1 on failure.
+    Returns the copy that holds the result, or -1 on failure, and the copy that holds the first
+    stage of the next span. Given back as `begun`, that saves a pass; at first `begun` is -1.
 
     A step is classical Runge-Kutta or, if too long for that to be stable, a stiff method of second
     order with as many stages. The next step's first rates estimate its error, so a step is only
@@ -122,7 +127,7 @@ def _flow(memory: Memory, now: int, end: float, timing: Timing, stop: Indices) -
     the next in turn. Memory sets the pace, so no running sum is kept: the last stage forms it from
     the other three, and writes over two of them.
     """
-    before = (now + 1) % 3
+    before = (now + 1) % 3 if begun < 0 else 3 - now - begun
     remaining = timing.span
     wanted = timing.longest
     unchecked = 0.0  # the length of the last step, until it is accepted
@@ -133,19 +138,26 @@ def _flow(memory: Memory, now: int, end: float, timing: Timing, stop: Indices) -
     for _ in range(_MOST_ATTEMPTS):
         if is_raised(stop) or wanted < 1e-14 * timing.span:
             break
-        pieces = max(np.ceil(remaining / wanted - 1e-9), 1)
-        length = remaining / pieces
-        is_stiff = wanted > timing.longest and length > timing.longest
+        if remaining:
+            pieces = max(np.ceil(remaining / wanted - 1e-9), 1)
+            length = remaining / pieces
+            time = generation * timing.span + (timing.span - remaining)
+        else:
+            pieces = max(np.ceil(timing.span / timing.longest - 1e-9), 1)
+            length = timing.span / pieces
+            time = (generation + 1) * timing.span
+        is_stiff = remaining > 0 and wanted > timing.longest and length > timing.longest
         summed = 3 - now - before
         assign_role(memory, BASE, now)
         assign_role(memory, SUM, summed)
-        first_share = STIFF_SHARES[0] if is_stiff else 0.5
-        time = end - remaining
-        _stage(memory, now, summed, length * first_share, time, np.int64(FIRST_STAGE))
+        if begun < 0:
+            first_share = STIFF_SHARES[0] if is_stiff else 0.5
+            _stage(memory, now, summed, length * first_share, time, np.int64(FIRST_STAGE))
+        begun = -1
         speed = lane_maximum(memory, 1)
         if unchecked:
             error = unchecked / (2 if was_stiff else 6) * lane_maximum(memory, 0) / _TOLERANCE
-            error = max(error, bend / _FORCED_TOLERANCE)
+            error = max(error, bend / _FORCED_TOLERANCE) if speed < np.inf else np.inf
             root = np.cbrt(error) if was_stiff else np.sqrt(np.sqrt(error))
             wanted = unchecked * min(max(0.85 / root, 0.2), 3.0)
             if was_stiff and wanted <= timing.longest:
@@ -160,10 +172,10 @@ def _flow(memory: Memory, now: int, end: float, timing: Timing, stop: Indices) -
                 continue
             unchecked = 0.0
         for variable in range(memory.variables):
-            added = lane_sum(memory, 2 + variable) * timing.span
+            added = -lane_sum(memory, 2 + variable) * timing.span
             memory.added[variable] = max(memory.added[variable], added)
         if remaining == 0:
-            return now
+            return now, summed
         if length * speed > 1:
             # The step would carry a density below zero, where its error cannot be seen.
             wanted = 0.8 / speed
@@ -182,7 +194,7 @@ def _flow(memory: Memory, now: int, end: float, timing: Timing, stop: Indices) -
         unchecked = length
         was_stiff = is_stiff
         remaining = remaining - length if pieces > 1 else 0.0
-    return -1
+    return -1, -1
 
 
 @routine
@@ -278,11 +290,11 @@ def run_equations(
                 pitch,
                 memory,
             )
-        now = 0
+        now, begun = 0, -1
         for step in range(timing.steps):
             generation = timing.generation + step
             if timing.span:
-                now = _flow(memory, now, (generation + 1) * timing.span, timing, stop)
+                now, begun = _flow(memory, now, begun, generation, timing, stop)
             else:
                 if timing.is_noisy:
                     first_normal = state_grids + len(space.fixed)
@@ -298,10 +310,14 @@ def run_equations(
                     added[variable] = max(added[variable], lane_sum(memory, variables + variable))
             for variable in range(variables if now >= 0 else 0):
                 grid = grid_of(memory, now * variables + variable)
-                if timing.span:
-                    total = grid_total(grid, memory) if len(record) else 0.0
-                else:
+                if not timing.span:
                     total = lane_sum(memory, variable)
+                elif not len(record):
+                    total = 0.0
+                elif code.has_differences:
+                    total = grid_total(grid, memory)
+                else:
+                    total = total_in_order(grid, memory)
                 if not abs(total) < np.inf:
                     now = -1
                     break

@@ -1,5 +1,6 @@
 """Writes one pass over the patches as an LLVM function, operation by operation."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -52,6 +53,12 @@ class PassWriter:
             for slot in range(layout.slots)
         ]
         self.controls = [self._number(at) for at in range(passes.CONTROLS + layout.variables)]
+        self._uses = Counter(shape.results)
+        self._has_differences: list[bool] = []
+        for kind, inputs, _ in shape.operations:
+            self._uses.update(inputs)
+            inherited = any(self._has_differences[each] for each in inputs)
+            self._has_differences.append(kind == "shift" or inherited)
         self.at: Any = None
         self.values: dict[int, Any] = {}
         for place, operation in enumerate(shape.operations):
@@ -134,6 +141,8 @@ class PassWriter:
             return self.load(self.layout.prepared[place], shift)
         if kind in BETWEEN_PASSES:
             return self.load(self.layout.prepared[place])
+        if kind in ("+", "-") and self._has_differences[place] and (fused := self._fused(place)):
+            return fused
         arguments = [self.values[each] for each in inputs]
         if kind == "whole_power":
             return self.math.whole_power(arguments[0], index)
@@ -142,6 +151,24 @@ class PassWriter:
         if kind == "if":
             return self.math.choose(arguments[0], "==", 0, arguments[2], arguments[1])
         return getattr(self.math, _METHODS.get(kind, kind))(*arguments)
+
+    def _fused(self, place: int) -> Any:
+        """Return a sum or difference as one multiply-add, if a term is a product of its own.
+
+        This rounds differently, so it is kept to sums with a derivative in space. No text of
+        release 42a3a40 has one, and those must keep their last bit.
+        """
+        kind, terms, _ = self.shape.operations[place]
+        for side in (1, 0):
+            product = self.shape.operations[terms[side]]
+            if product.kind == "*" and self._uses[terms[side]] == 1:
+                a, b, other = (self.values[each] for each in (*product.inputs, terms[1 - side]))
+                if kind == "+":
+                    return self.math.fma(a, b, other)
+                if side == 1:
+                    return self.math.fma(self.math.negative(a), b, other)
+                return self.math.fma(a, b, self.math.negative(other))
+        return None
 
     def _spatial(self, kind: str, place: int) -> Any:
         neighbours = self.shape.neighbours

@@ -12,11 +12,9 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 from metapop_core.numerics.counts import Address, fill_counts, row_length
-from metapop_core.numerics.jit import (
-    inline,
-    routine,
-)
-from metapop_core.numerics.simd import Pointer, shifted
+from metapop_core.numerics.elementary import total
+from metapop_core.numerics.jit import inline, routine
+from metapop_core.numerics.simd import WIDE, Pointer, add_in_order, load_wide, shifted, splat
 from metapop_core.space.lattice.halo import ABSORBING, PERIODIC
 
 # What a pass reads, what it writes, and for a flow the step's start, its sum and the last rates.
@@ -131,19 +129,34 @@ def _fill_edges(grid: Pointer, memory: Memory) -> None:
 def _gather(values: Pointer, sums: Pointer, matrix: int, memory: Memory) -> None:
     starts = shifted(memory.starts, matrix * memory.columns)
     for patch in range(memory.columns):
-        total = 0.0
+        arriving = 0.0
         for link in range(starts[patch], starts[patch + 1]):
-            total += memory.rates[link] * values[memory.sources[link]]
-        sums[patch] = total
+            arriving += memory.rates[link] * values[memory.sources[link]]
+        sums[patch] = arriving
 
 
 @inline
 def grid_total(grid: Pointer, memory: Memory) -> float:
-    total = 0.0
+    """Return the sum over the patches, formed in several lanes at once."""
+    whole = memory.columns - memory.columns % WIDE
+    lanes = splat(0.0)
+    rest = 0.0
+    for start in range(0, memory.rows * memory.pitch, memory.pitch):
+        for at in range(start, start + whole, WIDE):
+            lanes = lanes + add_in_order(splat(0.0), load_wide(grid, at))
+        for at in range(start + whole, start + memory.columns):
+            rest += grid[at]
+    return total(lanes) + rest
+
+
+@inline
+def total_in_order(grid: Pointer, memory: Memory) -> float:
+    """As `grid_total` but patch by patch, which is slower and rounds as release 42a3a40 did."""
+    result = 0.0
     for row in range(memory.rows):
         for column in range(memory.columns):
-            total += grid[row * memory.pitch + column]
-    return total
+            result += grid[row * memory.pitch + column]
+    return result
 
 
 @inline
@@ -202,10 +215,10 @@ def copy_grid(
 
 @inline
 def lane_sum(memory: Memory, index: int) -> float:
-    total = 0.0
+    result = 0.0
     for lane in range(index * LANES, (index + 1) * LANES):
-        total += memory.sums[lane]
-    return total
+        result += memory.sums[lane]
+    return result
 
 
 @inline

@@ -96,6 +96,8 @@ class _Discretiser:
                 "Use a lattice or patches with places, or write disperse(N, 0.1).",
                 self._source.lines[place],
             )
+        if kind == "*" and (product := self._product_with_laplacian(*inputs)):
+            return product
         if kind not in DERIVATIVES:
             return self._add(kind, *(self._values[each] for each in inputs), index=index)
         size = self._values[inputs[1]]
@@ -107,9 +109,36 @@ class _Discretiser:
                 "map; on a network there are ∇² and diffuse.",
                 self._source.lines[place],
             )
+        if kind == "laplacian" and self._has_square_cells:
+            return self._five_point_sum(self._values[inputs[0]]) * self._per_square(0, size)
         axes = {"x": [0], "y": [1]}.get(kind[-1] if "/" in kind else "", [0, 1])
         terms = [self._along(axis, place, size) for axis in axes if axis < self._cells.axes]
         return functools.reduce(operator.add, terms) if terms else self._recorder.number(0)
+
+    @property
+    def _has_square_cells(self) -> bool:
+        across, down = self._cells.steps or (1, 1)
+        return self._cells.axes == 2 and abs(across) == abs(down)
+
+    def _five_point_sum(self, values: Value) -> Value:
+        (right, left), (below, above) = (self._neighbours(values, axis) for axis in (0, 1))
+        return (right + left) + (below + above) - values * 4
+
+    def _product_with_laplacian(self, *places: int) -> Value | None:
+        """Return D∇²u with D / cell size² as one factor, which is then computed only once."""
+        for factor, other in (places, places[::-1]):
+            is_laplacian = self._source.operations[other].kind == "laplacian"
+            if is_laplacian and self._has_square_cells:
+                differences, per_square = self._values[other].inputs
+                return differences * (self._values[factor] * per_square)
+        return None
+
+    def _step(self, axis: int, size: Value) -> Value:
+        return self._recorder.number(self._cells.steps[axis]) if self._cells.steps else size
+
+    def _per_square(self, axis: int, size: Value) -> Value:
+        step = self._step(axis, size)
+        return self._add("/", 1, step * step)
 
     def _position(self, place: int) -> Value:
         kind, inputs, _ = self._source.operations[place]
@@ -131,8 +160,7 @@ class _Discretiser:
     def _along(self, axis: int, place: int, size: Value) -> Value:
         """Return the part of the derivative at `place` that comes from one `axis`."""
         kind, (operand, _), _ = self._source.operations[place]
-        step = self._recorder.number(self._cells.steps[axis]) if self._cells.steps else size
-        per_square = self._add("/", 1, step * step)
+        step, per_square = self._step(axis, size), self._per_square(axis, size)
         if kind not in ("div", "d/dx", "d/dy"):
             return self._second_difference(self._values[operand], axis) * per_square
         terms = []

@@ -123,6 +123,14 @@ class VectorMath:
     def max(self, a: Any, b: Any) -> Any:
         return self.choose(a, "==", a, self.choose(a, ">", b, a, b), a)
 
+    def lesser(self, a: Any, b: Any) -> Any:
+        """As `min` in a single instruction, which gives `b` if either is NaN."""
+        return self.choose(a, "<", b, a, b)
+
+    def greater(self, a: Any, b: Any) -> Any:
+        """As `max` in a single instruction, which gives `b` if either is NaN."""
+        return self.choose(a, ">", b, a, b)
+
     def at_least(self, values: Any, floor: Any) -> Any:
         """Set `values` below `floor` to 0. Minus infinity becomes NaN, so that it is noticed."""
         return self.choose(values, "<", floor, self.subtract(values, values), values)

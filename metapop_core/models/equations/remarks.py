@@ -76,12 +76,19 @@ def _meant_as_rate(model: TypedDynamics, run: Observed) -> Iterator[Remark]:
         yield prime_remark(program, f"and {program.variables[row]} dies out, as it would not then")
 
 
+def _sum_of_squares(values: Array) -> float:
+    """Leaves out NaN, which is slow, only if there is any."""
+    total = float(np.vdot(values, values))
+    return float(np.nansum(values**2)) if np.isnan(total) else total
+
+
 def _cells_to_a_wave(field: Array) -> float:
     """Return the length in cells of the wave that is as rough as `field`, which has NaN for sea."""
     slopes = bends = 0.0
     for axis in range(field.ndim):
-        slopes += float(np.nansum(np.diff(field, axis=axis) ** 2))
-        bends += float(np.nansum(np.diff(field, n=2, axis=axis) ** 2))
+        steps = np.diff(field, axis=axis)
+        slopes += _sum_of_squares(steps)
+        bends += _sum_of_squares(np.diff(steps, axis=axis))
     # For a wave with the wavenumber q, that ratio is 2 - 2 cos q.
     return 2 * np.pi / np.arccos(max(1 - bends / slopes / 2, -1)) if bends else np.inf
 

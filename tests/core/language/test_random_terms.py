@@ -238,18 +238,37 @@ def test_stability_is_that_of_a_dense_jacobian(number):
 
 
 @pytest.mark.parametrize("boundary", ["periodic", "absorbing", "reflecting"])
-@pytest.mark.parametrize("shape", [(450,), (2, 170)])
-def test_large_lattices_convolve_as_small_ones(shape, boundary):
+@pytest.mark.parametrize("shape", [(450,), (2, 170), (19, 37)])
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_direct_sums_and_transforms_convolve_as_a_matrix_does(kernel, shape, boundary):
     ground = Ground(np.random.default_rng(0), 0)
     ground.shape, ground.boundary, ground.cells = shape, boundary, np.argwhere(np.ones(shape))
     values = np.random.default_rng(0).uniform(size=shape)
     model = Equations(
-        f"u' = convolve(u, gaussian(0.4))\ncell_size = {CELL}", shape=shape, boundary=boundary
+        f"u' = convolve(u, {kernel})\ncell_size = {CELL}", shape=shape, boundary=boundary
     )
-    np.testing.assert_allclose(
-        model.step(values).ravel(), ground.convolve(values.ravel(), "gaussian(0.4)")
-    )
-    assert np.count_nonzero(model.step(np.eye(1, values.size).reshape(shape))) < 200
+    wanted = ground.convolve(values.ravel(), kernel)
+    accuracy = 1e-4 if "cauchy" in kernel else 1e-7
+    np.testing.assert_allclose(model.step(values).ravel(), wanted, rtol=accuracy)
+
+
+@pytest.mark.parametrize("kernel", ["gaussian(1)", "gaussian(6)", "exponential(1)", "tophat(9)"])
+def test_convolving_seeds_no_distant_cell(kernel):
+    state = np.zeros((200, 200))
+    state[100, 100] = 1
+    spread = Equations(f"u' = convolve(u, {kernel})", shape=state.shape).step(state)
+    assert spread.sum() == pytest.approx(1)
+    assert not spread[..., :40, :].any()
+
+
+def test_a_flow_is_the_same_in_one_call_and_in_many():
+    text = "du/dt = u(1 + sin(t) - u) + 0.3∇²u\nu(0) = 0.01 + (x < 3)"
+    whole, parts = (Simulation(Equations(text, shape=(5, 21), sampling=0.7)) for _ in range(2))
+    whole.advance(12)
+    for _ in range(12):
+        parts.advance()
+    np.testing.assert_array_equal(whole.state, parts.state)
+    assert whole.observe().means[-1, 0] == pytest.approx(whole.state.mean(), rel=1e-14)
 
 
 def test_a_network_has_a_laplacian_a_mean_places_and_distances():
