@@ -15,7 +15,7 @@ test: .venv/compiled
 	$(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder -m "not slow" $(ARGS)
 
 test-slow: .venv/compiled
-	$(BIN)/python -m pytest -n 2 -m slow $(ARGS)
+	$(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder -m slow $(ARGS)
 
 # The same tests, with each dependency at the lowest version that pyproject.toml allows.
 test-lowest: .venv-lowest/has-dev

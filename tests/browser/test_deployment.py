@@ -80,6 +80,7 @@ def proxy(folder, labs):
             process.terminate()
 
 
+@pytest.mark.slow
 def test_a_class_behind_nginx_with_a_prefix_and_a_password(visit, tmp_path):
     (secret := tmp_path / "password").write_text(PASSWORD + "\n", encoding="utf-8")
     with (

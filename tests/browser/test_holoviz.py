@@ -183,6 +183,7 @@ def test_panel_serve(served, visit):
     tab.until(lambda: tab.page.evaluate("document.documentElement.scrollWidth") <= 390)
 
 
+@pytest.mark.slow
 def test_one_explorer_in_two_tabs(visit, tmp_path):
     (tmp_path / "shared.py").write_text(ONE_FOR_ALL)
     port = free_port()

@@ -322,6 +322,7 @@ def name_of(value):
 
 
 @pytest.mark.parametrize(("place", "sent", "expected"), ROWS, ids=name_of)
+@pytest.mark.slow
 def test_text_stays_text(place, sent, expected, teacher, visit, tmp_path):
     url, lessons = teacher
     shown = place(SimpleNamespace(url=url, lessons=lessons, visit=visit, folder=tmp_path), sent)

@@ -13,6 +13,8 @@ from metapop_core.figures.base import FigureJob, varied
 from metapop_core.running.jobs import run_here
 from support.servers import METAPOP
 
+pytestmark = pytest.mark.slow
+
 LETTERS = {
     "reproduced": "R",
     "reproduced with a stated change": "C",

@@ -161,6 +161,7 @@ def test_a_faulty_file_is_named_with_its_line(tmp_path, source, message):
     assert loaded_files() == before
 
 
+@pytest.mark.slow
 def test_a_class_from_a_notebook_works_in_the_dashboard_in_processes_and_on_dask(dask, tmp_path):
     (tmp_path / "notebook.py").write_text(NOTEBOOK)
     ended = python("notebook.py", dask.ready(), cwd=tmp_path)
