@@ -93,7 +93,7 @@ class OccupancyDisplay(Display[Occupancy], of=Occupancy):
 
 
 class MeanFieldDisplay(Display[MeanField], of=MeanField):
-    """The equilibria of all four equations."""
+    """The rate of change, and the equilibria of all four equations."""
 
     topic = EXTINCTION
     _account = about.MEAN_FIELD
@@ -126,7 +126,10 @@ class MeanFieldDisplay(Display[MeanField], of=MeanField):
         return [rf"\frac{{dp}}{{dt}} = {colonisation}\, {gain} - {tex(model.extinction)}\, {loss}"]
 
     def views(self) -> list[View]:
-        return [View("forms", _forms_chart, slow=True, sets=("colonisation",))]
+        return [
+            View("rate", _rate_chart, follows_run=True),
+            View("forms", _forms_chart, slow=True, sets=("colonisation",)),
+        ]
 
 
 def _share(value: float) -> str:
@@ -250,6 +253,17 @@ def _cluster_chart(model: Occupancy, run: Observed) -> Chart:
     return Chart(
         "Cluster sizes", "occupied patches in a row", "share of clusters", layers, log_y=True
     )
+
+
+def _rate_chart(model: MeanField, run: Observed) -> Chart:
+    """For programs that draw this view themselves. The page has one for any single patch."""
+    shares = np.linspace(0, 1, 51)
+    layers = [
+        charts.line([0, 1], 0, colour="grey", dashed=True),
+        charts.line(shares, model.apply_rule(shares[None])[0], colour="orange"),
+        charts.here(run.state.item(), model.apply_rule(run.state).item()),
+    ]
+    return Chart("Rate of change", "occupancy p", "dp/dt", layers, x_range=(-0.02, 1.02))
 
 
 def _forms_chart(model: MeanField, _: Observed) -> Chart:
