@@ -30,6 +30,7 @@ class Player:
         self.speed = DEFAULT_SPEED
         self.playing = True
         self.failed = False  # paused by a step that could not be taken
+        self.overran = False  # paused by a turn that took longer than the server allows
         self._steps_due = 0.0  # the fraction of a step carried over to the next turn
         self._single_steps = 0  # clicks on Step that are not yet carried out
 
@@ -102,4 +103,4 @@ class Player:
                     run.forget_cost()
                 raise
             self._single_steps = 0
-            self.failed = False
+            self.failed = self.overran = False

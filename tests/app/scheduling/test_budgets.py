@@ -8,7 +8,8 @@ import urllib.error
 import urllib.request
 
 import numpy as np
-import psutil
+import psutilfrom urllib.request import urlopen
+
 import pytest
 
 from metapop_app.scheduling.lanes import Lane, Usage
@@ -18,7 +19,9 @@ from metapop_core import (
     LongRange,
     LotkaVolterra,
     QuasiLocal,
+    Scenario,
     Simulation,
+    save_scenario,
     StageStructured,
     stability,
 )
@@ -180,11 +183,15 @@ def test_the_class_goes_on_beside_each_costly_visitor(lab):
     assert liveness(lab) == {"alive": True} and "Traceback" not in lab.log
 
 
-def test_a_step_beyond_its_budget_pauses_and_keeps_the_run(lab):
+def test_a_step_beyond_its_budget_pauses_and_keeps_the_run(lab, tmp_path):
     async def script():
         stiff = await Visitor(lab.url + stiff_link(1000)).open()
         await is_told(stiff, "One step took more than the 0.3 s")
         assert stiff.values["clock"] == {"text": "time 0", "playing": False} and stiff.frames
+        address = f"{lab.url}upload/{stiff.token}/scenario"
+        save_scenario(Scenario.of(Simulation(QuasiLocal(shape=(4, 4)))), tmp_path / "calm.toml")
+        (await asyncio.to_thread(urlopen, address, (tmp_path / "calm.toml").read_bytes())).close()
+        await stiff.reads("clock", "'playing': True")
         stiff.close()
         moody = await Visitor(lab.url + "?model=moody").open()
         await moody.gets_frames()

@@ -99,7 +99,10 @@ class LiveRunPage(Page):
             self.editor.forget_remarks()
             self.player.playing = False
         else:
+            # Equations in metres may be too stiff to run until their map has come.
+            was_halted = self.player.failed or self.player.overran
             self.load(content)
+            self.player.playing |= was_halted
 
     def update_address(self) -> None:
         self._apply_edits()
@@ -277,6 +280,7 @@ class LiveRunPage(Page):
 
     def stop(self) -> None:
         self.player.pause()
+        self.player.overran = True
         self._edits = {}
         self.charts.give_up()
         self.board.set("clock", self.player.status())
