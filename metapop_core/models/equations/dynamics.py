@@ -141,6 +141,13 @@ class TypedDynamics(Mapped, BatchedModel):
 
     # Running
 
+    @classmethod
+    def _kernel_cases(cls) -> list[dict[str, Any]]:
+        if cls.key != "equations":  # Other classes of equations have a fixed text.
+            return super()._kernel_cases()
+        spreading = "N' = convolve(N, tophat(1)) + convolve(N, cauchy(1))"
+        return [{"text": spreading, "shape": (12, 12)}, *super()._kernel_cases()]
+
     @derived
     def _runner(self) -> Runner:
         space, system = self.space, self.system()
