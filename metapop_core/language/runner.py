@@ -45,7 +45,7 @@ class Runner:
         @functools.cache
         def grid_at(address: int, pitch: int) -> Array:
             cells = (ctypes.c_double * (rows * pitch)).from_address(address)
-            return np.frombuffer(cells).reshape(rows, pitch)[:, :columns]
+            return np.ctypeslib.as_array(cells).reshape(rows, pitch)[:, :columns]
 
         def convolve(index: int, source: int, target: int, pitch: int) -> None:
             # An error cannot pass through the kernel, so it waits until that has returned.

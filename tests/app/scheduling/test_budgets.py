@@ -6,10 +6,10 @@ import signal
 import time
 import urllib.error
 import urllib.request
+from urllib.request import urlopen
 
 import numpy as np
-import psutilfrom urllib.request import urlopen
-
+import psutil
 import pytest
 
 from metapop_app.scheduling.lanes import Lane, Usage
@@ -21,8 +21,8 @@ from metapop_core import (
     QuasiLocal,
     Scenario,
     Simulation,
-    save_scenario,
     StageStructured,
+    save_scenario,
     stability,
 )
 from metapop_core.budget import OverBudget
@@ -188,7 +188,7 @@ def test_a_step_beyond_its_budget_pauses_and_keeps_the_run(lab, tmp_path):
         stiff = await Visitor(lab.url + stiff_link(1000)).open()
         await is_told(stiff, "One step took more than the 0.3 s")
         assert stiff.values["clock"] == {"text": "time 0", "playing": False} and stiff.frames
-        address = f"{lab.url}upload/{stiff.token}/scenario"
+        address = f"{lab.url}upload/{stiff.token}/run"
         save_scenario(Scenario.of(Simulation(QuasiLocal(shape=(4, 4)))), tmp_path / "calm.toml")
         (await asyncio.to_thread(urlopen, address, (tmp_path / "calm.toml").read_bytes())).close()
         await stiff.reads("clock", "'playing': True")
