@@ -25,7 +25,13 @@ function applyStyle(glyph, layer) {
   const { style } = layer;
   if (layer.kind === "image") return;
   if (layer.kind === "labels")
-    return glyph.setv({ text_color: colourOf(layer.colour), text_font: "system-ui" });
+    return glyph.setv({
+      text_color: colourOf(layer.colour),
+      text_font: "system-ui",
+      // So that a line or a patch behind a label does not hide its letters.
+      background_fill_color: colourOf("surface"),
+      background_fill_alpha: 0.75,
+    });
   glyph.setv({
     line_color: style.line_colour === "white" ? "white" : colourOf(style.line_colour),
     line_width: style.line_width * magnification(),
