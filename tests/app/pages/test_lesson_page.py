@@ -143,6 +143,13 @@ TRIES = {
         sets("r", 0.48, 0.3),
         sets("spray", 0.2, 0),
     ],
+    "invasion": [
+        sets("D", 4),
+        sets("shape", "10x10", "16x16"),
+        sets("shape", "8x50", "8x100"),
+        sets("D", 4),
+        sets("release", 0.6),
+    ],
     "habitat": [
         clicks("QQD"),
         clicks("QQED"),
