@@ -22,7 +22,7 @@ from support import servers
 from support.visitor import Visitor
 
 SLOW_FILE = """
-import pathlib, time
+import pathlib, sys, time
 from metapop_core import LatticeModel, register
 
 @register
@@ -31,8 +31,8 @@ class Slow(LatticeModel):
         return state
 
     def step_cost(self):
-        import multiprocessing
-        if multiprocessing.parent_process() and self.shape == (3, 3):
+        # A verdict asks too, and on a busy machine it does so in a worker.
+        if sys._getframe(1).f_code.co_filename.endswith("exports.py") and self.shape == (3, 3):
             for _ in range(400):
                 pathlib.Path(__file__).with_name("working").touch()
                 time.sleep(0.05)
