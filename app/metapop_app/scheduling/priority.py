@@ -15,9 +15,6 @@ from typing import TypeVar
 
 Result = TypeVar("Result")
 
-# Enough for usual files. Longer work must not take the cores from a class.
-_URGENT_SECONDS = 3.0
-
 _at_normal_priority = ThreadPoolExecutor(1)
 
 
@@ -28,7 +25,7 @@ def lower() -> None:
         os.nice(10)
 
 
-def run_urgently(work: Callable[[], Result], seconds: float = _URGENT_SECONDS) -> Result:
+def run_urgently(work: Callable[[], Result], seconds: float) -> Result:
     """Run `work` at the normal priority for `seconds`, and then at this thread's low one."""
     if sys.platform != "linux":
         return work()

@@ -80,16 +80,16 @@ class Processes:
         # Until all kernels are on disk, any work may first have to compile one.
         self.may_compile = True
 
-    async def run(self, work: Callable[[], Any], seconds: float, *, urgent: bool = False) -> Any:
+    async def run(self, work: Callable[[], Any], seconds: float, *, urgent_for: float = 0) -> Any:
         """Return the result of `work`, or raise `OverBudget` after `seconds`.
 
-        Cancelling the caller stops the work. `urgent` work starts at the normal priority. Work
-        that needs too much memory raises `OutOfMemory`.
+        Cancelling the caller stops the work. It has the normal priority for its first
+        `urgent_for` seconds. Work that needs too much memory raises `OutOfMemory`.
         """
         packed = await asyncio.to_thread(PackedWork.of, work, with_registry=True)
         task = functools.partial(_run_packed, packed, seconds)
-        if urgent:
-            task = functools.partial(run_urgently, task)
+        if urgent_for:
+            task = functools.partial(run_urgently, task, urgent_for)
         try:
             result = await self._run_on_a_worker(task, seconds)
         except _CrowdedOut:

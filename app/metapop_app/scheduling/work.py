@@ -20,6 +20,8 @@ _THEORY_IN_A_THREAD_SECONDS = 0.2
 # How long the event loop blocks for a turn that is expected to be brief.
 _BRIEF_SECONDS = 0.008
 _BLUEPRINT_SECONDS = 600
+# Enough for usual files. Longer work must not take the cores from the live pages.
+_URGENT_FILE_SECONDS = 3.0
 
 
 class Lanes:
@@ -92,7 +94,7 @@ class WorkRunner:
         seconds = self._limits.theory_seconds
         async with self._lanes.slow_theory.place(self.usage):
             try:
-                return await self._processes.run(_Timed(work), seconds)
+                return await self._in_a_worker(_Timed(work), seconds, urgent_for=seconds)
             except NotPortable:
                 return await self._threads.run(_Timed(work), seconds)
 
@@ -111,10 +113,15 @@ class WorkRunner:
         seconds = self._limits.file_seconds
         try:
             async with self._lanes.files.place(self.usage):
-                # On a crowded server the live pictures come first.
-                return await self._processes.run(work, seconds, urgent=not self._pace.crowded)
+                return await self._in_a_worker(work, seconds, urgent_for=_URGENT_FILE_SECONDS)
         except OverBudget:
             raise too_long(what, seconds, "A Python script has no such limit.") from None
+
+    async def _in_a_worker(self, work: Callable[[], Any], seconds: float, urgent_for: float) -> Any:
+        # At a low priority, other programs on the machine could hold the work up for minutes. But
+        # on a crowded server the live pictures come first.
+        urgent_for = 0 if self._pace.crowded else urgent_for
+        return await self._processes.run(work, seconds, urgent_for=urgent_for)
 
 
 class _Timed:
