@@ -96,5 +96,7 @@ def test_no_preset_has_a_clipped_label_a_stale_verdict_or_a_flat_picture(visit):
     # The same look does find labels that are in each other's way.
     tab.pause()
     canvas = "figure.view.canvas_view.primary.ctx"
-    tab.figure("state", f"[0, 1].map((at) => {canvas}.fillText('twice', 50 + at, 50))")
-    assert "state: 'twice' is over 'twice'" in tab.page.evaluate("letteringFaults()")
+    tab.figure("series", f"[0, 1].map((at) => {canvas}.fillText('twice', 50 + at, 50))")
+    assert "series: 'twice' is over 'twice'" in tab.until(
+        lambda: tab.page.evaluate("letteringFaults()")
+    )
