@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from metapop_core.display import charts
+from metapop_core.display.about import is_built_in
 from metapop_core.display.base import View
 from metapop_core.display.charts import Chart
 from metapop_core.display.maps import cell_chart, cell_image, chain_axis, sea_bars
@@ -26,6 +27,23 @@ _SHARE = "of the peak"
 # Speeds in different directions count as the same within this share.
 _SAME_SPEED = 0.05
 _DIRECTIONS = {"+x": "rising x", "-x": "falling x", "+y": "rising y", "-y": "falling y"}
+
+
+def all_views(model: Model) -> list[View]:
+    """Return the model's own views with those of invasion.
+
+    The latter are no part of `model.views()`, whose list released programs rely on.
+    """
+    own = model.views()
+    is_typed = model._typed_system() is not None
+    # On an even lattice, a built-in system has the charts of its paper.
+    is_even = model.space.habitat is None and not isinstance(model.space, Network)
+    if is_even and not is_typed and is_built_in(type(model)):
+        return own
+    taken = {view.key for view in own}
+    views = [*own, *(view for view in invasion_views(model) if view.key not in taken)]
+    # Of typed equations on uneven land, only the map of refuges knows the land.
+    return sorted(views, key=lambda view: view.key != "refuge") if is_typed else views
 
 
 def invasion_views(model: Model) -> list[View]:

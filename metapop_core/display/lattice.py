@@ -7,7 +7,6 @@ import numpy as np
 from metapop_core.display import charts
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart
-from metapop_core.display.invasion import invasion_views
 from metapop_core.display.persistence import with_persistence
 from metapop_core.display.verdicts import Prediction, stability_prediction
 from metapop_core.errors import InputError
@@ -38,7 +37,6 @@ class LatticeDisplay(Display[LatticeModel], of=LatticeModel):
         return [
             View("growth", _growth_chart, slow=True, needs_space=True),
             spatial_spectrum_view(self.model),
-            *invasion_views(self.model),
         ]
 
 

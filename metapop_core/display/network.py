@@ -5,7 +5,6 @@ import numpy as np
 from metapop_core.display import charts
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart
-from metapop_core.display.invasion import invasion_views
 from metapop_core.display.persistence import with_persistence
 from metapop_core.display.ripples import pace
 from metapop_core.display.uneven_networks import (
@@ -48,7 +47,6 @@ class NetworkDisplay(Display[NetworkModel], of=NetworkModel):
             View("growth", _growth_chart, follows_run=follows_run, slow=True, needs_space=True),
             View("mode", _mode_chart, follows_run=follows_run, slow=True, needs_space=True),
             View("shares", _shares_chart, follows_run=True, slow=True, needs_space=True),
-            *invasion_views(self.model),
         ]
 
 

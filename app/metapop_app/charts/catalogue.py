@@ -12,6 +12,7 @@ from metapop_core.analysis.attractors import Census
 from metapop_core.analysis.spectra import RunningSpectrum, Spectrum
 from metapop_core.display.charted import Charted
 from metapop_core.display.charts import Chart
+from metapop_core.display.invasion import all_views
 from metapop_core.display.one_patch import is_one_patch
 from metapop_core.errors import unknown
 from metapop_core.modelling.values import Observed
@@ -85,7 +86,7 @@ def of_run(simulation: Simulation, variable: str | None = None) -> ChartCatalogu
             model, run, changes, length=length, together=True
         )
         charts["phase"] = lambda: time_charts.phase_chart(model, run, length)
-    for view in model.views():
+    for view in all_views(model):
         charts[view.key] = functools.partial(view.draw, model, run)
     charts.update(plotted_studies(model, run))
     if is_one_patch(model):
@@ -97,7 +98,7 @@ def of_run(simulation: Simulation, variable: str | None = None) -> ChartCatalogu
 
 def of_model(model: Model, variable: str | None = None) -> ChartCatalogue:
     """List the model's views at the start of a run. The defaults are those that need no run."""
-    views = model.views()
+    views = all_views(model)
     portrait = portrait_in(model)
     if not views and not portrait:
         raise InputError(f"{type(model).__name__} has no charts of its own. Plot a Simulation.")

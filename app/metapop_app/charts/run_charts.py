@@ -18,6 +18,7 @@ from metapop_core.display.charts import (
     Palette,
     Range,
 )
+from metapop_core.display.invasion import all_views
 from metapop_core.display.maps import cell_chart, cell_image, cell_places, chain_axis, sea_bars
 from metapop_core.display.patch_map import short_name
 from metapop_core.modelling.model import Model
@@ -81,7 +82,14 @@ def chart_keys(model: Model, may_be_rewritten: bool = False) -> list[str]:
     others = [f"state{index}" for index in range(1, variables)]
     if variables > 1:
         others.append("phase")
-    return ["state", "past", "series", "spectrum", *others, *(view.key for view in model.views())]
+    return [
+        "state",
+        "past",
+        "series",
+        "spectrum",
+        *others,
+        *(view.key for view in all_views(model)),
+    ]
 
 
 def state_chart(model: Model, run: Observed) -> Chart:

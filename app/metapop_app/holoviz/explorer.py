@@ -27,6 +27,7 @@ from metapop_app.visits.rewriting import restarted, rewritten
 from metapop_app.visits.run import LiveRun
 from metapop_core import DivergedError, InputError, Model, Simulation
 from metapop_core.display.charts import Chart
+from metapop_core.display.invasion import all_views
 from metapop_core.display.one_patch import is_one_patch
 from metapop_core.parameters.checking import same, whole_number
 from metapop_core.parameters.declarative import editable_text
@@ -384,7 +385,7 @@ class Explorer(pn.viewable.Viewer):
     def _draw(self, wait: bool) -> None:
         """With `wait`, slow work is done now and not in the background."""
         model = self._snapshot
-        view = next(iter(views_to_show(model, model.views())), None)
+        view = next(iter(views_to_show(model, all_views(model))), None)
         with pn.io.hold():
             if self.simulation.state is not self._state:
                 self._draw_run()

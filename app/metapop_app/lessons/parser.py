@@ -16,6 +16,7 @@ from metapop_app.visits.editing import EDITOR
 from metapop_app.visits.player import DEFAULT_SPEED, checked_speed
 from metapop_core import InputError
 from metapop_core.analysis.measures import MEASURES
+from metapop_core.display.invasion import all_views
 from metapop_core.errors import unknown
 from metapop_core.io.decoding import decode, read_bytes
 from metapop_core.io.formats.toml_text import parse_toml
@@ -217,7 +218,7 @@ class _LessonParser:
         try:
             controls = _names("control", controls, [*model.declared(), "initial", "seed"])
             name = "chart"
-            views = [*(view.key for view in model.views()), *studies_of(model)]
+            views = [*(view.key for view in all_views(model)), *studies_of(model)]
             if chart and chart not in views:
                 raise unknown("chart", chart, views)
             name = "charts"

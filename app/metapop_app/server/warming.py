@@ -26,6 +26,7 @@ from metapop_core.analysis.census import CensusJob
 from metapop_core.budget import OverBudget
 from metapop_core.display.about import is_built_in
 from metapop_core.display.charts import Chart
+from metapop_core.display.invasion import all_views
 from metapop_core.display.one_patch import is_one_patch
 from metapop_core.modelling.compiled import kernel_cases
 from metapop_core.modelling.registry import MODELS
@@ -51,7 +52,7 @@ def _charts(scenario: Scenario) -> Iterator[Chart]:
     yield run_charts.spectrum_chart(model, live.spectra, 0, settled=False)
     if run_charts.has_space_time(model, run):
         yield run_charts.space_time_chart(model, run)
-    yield from (view.draw(model, run) for view in model.views())
+    yield from (view.draw(model, run) for view in all_views(model))
     if is_one_patch(model):  # Otherwise the studies are not on the first screen.
         yield from (KeptStudy(study)(model, run) for study in studies_of(model).values())
 

@@ -9,7 +9,6 @@ from metapop_core.display import charts
 from metapop_core.display.about import About
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Layer, Range
-from metapop_core.display.invasion import invasion_views
 from metapop_core.display.lattice import MOST_DOTS, spatial_spectrum_view, wave_chart
 from metapop_core.display.maps import quality_views
 from metapop_core.display.network import MODES_AXIS, MODES_NOTE
@@ -79,8 +78,6 @@ class EquationsDisplay(Display[Equations], of=Equations):
         # With time or position in the equations there is no uniform state to map.
         if model.program.parameters and not model.program.count("t", "x", "y"):
             views.append(_stability_view(model))
-        # Where patches differ, only the map of refuges knows how, and so it comes first.
-        views = sorted([*views, *invasion_views(model)], key=lambda view: view.key != "refuge")
         return [*views, *quality_views(model)]
 
 

@@ -10,7 +10,6 @@ from metapop_core.display import charts
 from metapop_core.display.about import COMPETITION
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
-from metapop_core.display.invasion import invasion_views
 from metapop_core.display.maps import cell_chart, cell_image, habitat_chart
 from metapop_core.display.persistence import with_persistence
 from metapop_core.display.ripples import fate_of_ripples
@@ -101,7 +100,7 @@ class LongRangeDisplay(Display[LongRange], of=LongRange):
                 views.append(View(f"{name}_map", functools.partial(_parameter_map, name)))
         if self.model.step_cost() < 1e-3:
             views.append(View("multipliers", _multiplier_chart, slow=True, needs_space=True))
-        return [*views, *(invasion_views(self.model) if self.model.space.habitat else ())]
+        return views
 
 
 def _column_width(model: LongRange) -> float:

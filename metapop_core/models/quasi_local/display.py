@@ -8,7 +8,6 @@ from metapop_core.display import charts
 from metapop_core.display.about import COMPETITION
 from metapop_core.display.base import Display, View
 from metapop_core.display.charts import Chart, Range
-from metapop_core.display.invasion import invasion_views
 from metapop_core.display.lattice import MOST_DOTS, spatial_spectrum_view, wave_chart
 from metapop_core.display.maps import NOT_THIS_MAP, quality_views
 from metapop_core.display.persistence import with_persistence
@@ -54,7 +53,6 @@ class QuasiLocalDisplay(Display[QuasiLocal], of=QuasiLocal):
             View("threshold", threshold_chart, sets=("dispersal", "alpha"), needs_space=True),
             View("growth", _growth_chart, needs_space=True),
             spatial_spectrum_view(self.model),
-            *(invasion_views(self.model) if self.model.space.habitat else ()),
         ]
 
     def colour_scale(self, variable: int) -> Range:

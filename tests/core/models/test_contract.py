@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from metapop_core import DivergedError, InputError, Simulation, census, stability, sweep
+from metapop_core.display.invasion import all_views
 from metapop_core.modelling.registry import MODELS
 from metapop_core.parameters.declared import Choice, Real
 from metapop_core.running.scenario import from_preset
@@ -21,7 +22,7 @@ PRESETS = [
 def shown(simulation):
     """Draws all that the explorer would, and returns the verdict."""
     model, run = simulation.model, simulation.observe()
-    charts = [view.draw(model, run) for view in model.views()]
+    charts = [view.draw(model, run) for view in all_views(model)]
     low, high = model.colour_scale(0)
     assert low < high < np.inf and np.isfinite(run.state).all() and run.state.min() >= 0
     verdict = model.verdict(run).text

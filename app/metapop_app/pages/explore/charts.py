@@ -22,6 +22,7 @@ from metapop_app.visits.visit import Visit
 from metapop_core.analysis.spectra import Spectrum
 from metapop_core.display.base import View
 from metapop_core.display.charts import Chart
+from metapop_core.display.invasion import all_views
 from metapop_core.display.one_patch import is_one_patch
 from metapop_core.display.steadiness import SteadyVerdict
 from metapop_core.errors import unknown
@@ -130,7 +131,7 @@ class ExplorerCharts:
         self._chosen.read_options()
         self.board.set("options", self._options.menus(model))
         studies = studies_of(model, self._options.diagram_parameter(model))
-        self.views = {view.key: view.over(self.axes) for view in model.views()}
+        self.views = {view.key: view.over(self.axes) for view in all_views(model)}
         own = [view.key for view in views_to_show(model, self.views.values())]
         for index in sorted(set(range(len(model.variables))) - {run.variable}):
             key = f"state{index}"
