@@ -18,6 +18,18 @@ NAMES = (
     "chrome",
     "msedge",
 )
+# Chromium takes the last such flag only, so this repeats what Playwright switches off. It adds the
+# pages behind the address bar, which cost a second of processor time for each new window.
+DISABLED_FEATURES = (
+    "--disable-features=AvoidUnnecessaryBeforeUnloadCheckSync,DestroyProfileOnBrowserClose,"
+    "HttpsUpgrades,HttpsFirstBalancedModeAutoEnable,LensOverlay,MediaRouter,PaintHolding,"
+    "SuppressFullscreenFromUnfocusedView,ThirdPartyStoragePartitioning,"
+    "AvoidCorsURLLoaderRestartOnRedirect,TcpPortRandomizationWin,OptimizationHints,"
+    "NetworkTimeServiceQuerying,AimEnabled,PreconnectToSearch,msForceBrowserSignIn,"
+    "msEdgeUpdateLaunchServicesPreferredVersion,"
+    "InitialWebUI,WebUIReloadButton,WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,"
+    "PreloadTopChromeWebUI"
+)
 
 
 def launch(playwright):
@@ -25,7 +37,7 @@ def launch(playwright):
     path = os.environ.get("METAPOP_CHROMIUM") or next(filter(None, map(shutil.which, NAMES)), None)
     if path is None and not os.path.exists(playwright.chromium.executable_path):  # noqa: PTH110
         subprocess.run([sys.executable, "-m", "playwright", "install", "chromium"], timeout=600)
-    return playwright.chromium.launch(executable_path=path)
+    return playwright.chromium.launch(executable_path=path, args=[DISABLED_FEATURES])
 
 
 @pytest.fixture(scope="package")
