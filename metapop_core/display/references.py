@@ -142,6 +142,13 @@ _ALL = (
         "15, 237–240",
     ),
     Reference(
+        "Ludwig, D., Jones, D. D. & Holling, C. S.",
+        1978,
+        "Qualitative analysis of insect outbreak systems: the spruce budworm and forest",
+        "Journal of Animal Ecology",
+        "47, 315–332",
+    ),
+    Reference(
         "May, R. M. & Leonard, W. J.",
         1975,
         "Nonlinear aspects of competition between three species",

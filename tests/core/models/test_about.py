@@ -157,6 +157,7 @@ OUTCOMES = {
         "Extinction",
         lambda run: run.state.max() < 1e-9,
         lambda run: run.state.all(),
+        lambda run: run.state.item() > 7,
     ],
 }
 
