@@ -61,6 +61,13 @@ class Head:
         """Whether it makes a variable."""
         return self.kind in ("next_value", "rate")
 
+    @property
+    def is_per_head(self) -> bool:
+        """Whether it is written as (1/N) dN/dt = ..., so that the text lacks its body's first N."""
+        if self.kind != "rate" or self.body[0].text != self.name:
+            return False
+        return self.body[0].span.column == self.body[0].span.end
+
 
 def tidied(text: str) -> str:
     """Return `text` with Unix line ends, and without a byte order mark."""

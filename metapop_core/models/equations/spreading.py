@@ -116,6 +116,9 @@ def _movement(equation: Statement, parameter: str, is_flow: bool) -> Iterator[Ed
         yield from body.bracketed(f"disperse({head.name} + (", f"), {parameter}) - {head.name}")
     elif not is_flow:
         yield from body.bracketed("disperse(", f", {parameter})")
+    elif head.is_per_head:
+        yield head.span.replaced_by(f"d{head.name}/dt")
+        yield from body.bracketed(f"{head.name}*(", f") + {parameter}*∇²{head.name}")
     elif any(each.kind == "COMPARE" or each.text == "if" for each in head.body):
         yield from body.bracketed("(", f") + {parameter}*∇²{head.name}")
     else:

@@ -20,6 +20,7 @@ def at_most_16_patches(model):
         "dN/dt = if N > 2 then -N else 1 - N",
         "N[t+1] = move N[t] exp(-N[t-1])\nmove = 2",
         "ΔN = 0.5 N (1 - N)",
+        "(1/N) dN/dt = 1 - N",
         "E' = 0.5 E\nN' = N exp(1 - N + E)\nsigned E",
     ],
 )
