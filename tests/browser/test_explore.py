@@ -135,5 +135,6 @@ def test_extremes_give_a_picture_and_a_message(visit):
         tab.set(name, value)
         tab.shows("#verdict", verdict)
         tab.run_for(100)
-        assert np.isfinite(tab.lattice()).all()
+        is_one_patch = tab.control("shape").input_value() != "8x8"
+        assert np.isfinite(tab.column("series", 0, "y") if is_one_patch else tab.lattice()).all()
     assert "wrong" not in tab.page.locator("#notices").inner_text()

@@ -22,7 +22,7 @@ def test_a_map_can_be_taken_as_a_start_and_its_notice_covers_no_chart(visit):
     notice = tab.page.locator("#notices").bounding_box()
     assert notice["x"] + notice["width"] <= tab.page.locator("#main").bounding_box()["x"]
     tab.press("Change…")
-    tab.page.get_by_label("It holds").select_option("initial")
+    tab.page.locator("#open-dialog").get_by_label("It holds").select_option("initial")
     tab.page.locator("#review-kind [value=initial][selected]").wait_for(state="attached")
     tab.press("Use this")
     tab.shows("#notices", "as starting densities")
@@ -49,7 +49,7 @@ def test_a_matrix_of_distances_asks_for_its_kind_and_shows_its_names(visit, tmp_
     tab.shows("#upload-review", "could be patches or a network")
     tab.page.get_by_label("Letters").select_option(label="Çayır, Dağ, Kuş (Turkish)")
     tab.shows(".first-rows", "Dağ")
-    tab.page.get_by_label("It holds").select_option("network")
+    tab.page.locator("#open-dialog").get_by_label("It holds").select_option("network")
     tab.page.get_by_label("Dispersal distance").fill("500")
     tab.press("Use this")
     tab.shows("#notices", "as a network: 3 patches")
