@@ -25,7 +25,12 @@ def swipe(tab, start, end):
 
 
 def resize(tab, width, height):
+    """Returns once the page has the new size, and its scripts have moved what they move for it."""
     tab.page.set_viewport_size({"width": width, "height": height})
+    tab.until(lambda: tab.page.evaluate("[innerWidth, innerHeight]") == [width, height])
+    tab.page.evaluate(
+        "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
+    )
 
 
 def together(tab, control, *charts):
@@ -47,9 +52,9 @@ def test_a_finger_slides_paints_and_types_with_the_picture_in_view(visit):
     slider = page.get_by_role("slider", name="Competition α")
     for size in ((844, 390), (820, 1180), (1024, 768), (390, 844)):
         resize(tab, *size)
-        page.wait_for_timeout(100)
         together(tab, slider, "state")
         assert page.evaluate("document.documentElement.scrollWidth") == size[0]
+    slider.scroll_into_view_if_needed()  # This waits until it has stopped moving.
     box = slider.bounding_box()
     middle = box["y"] + box["height"] / 2
     swipe(tab, (box["x"] + 0.15 * box["width"], middle), (box["x"] + box["width"], middle))
