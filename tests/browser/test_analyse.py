@@ -15,6 +15,7 @@ def worker_load(server, tab):
     return sum(seconds - before.get(pid, 0) for pid, seconds in used().items())
 
 
+@pytest.mark.slow
 def test_a_census_reaches_its_gallery_while_another_tab_streams(visit):
     live, tab = (
         visit("?shape=8x8&noise_variance=0.01"),

@@ -13,6 +13,7 @@ from metapop_core import LongRange, load_run, load_scenario, read_map, stability
 SAMPLES = Path(__file__).parents[2] / "assets" / "samples"
 
 
+@pytest.mark.slow
 def test_a_landscape_in_and_the_run_out_and_in_again(visit, tmp_path):
     tab = visit()
     messy = tmp_path / "Forêt.csv"

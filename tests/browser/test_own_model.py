@@ -59,6 +59,7 @@ def settles_at(tab, level, key="state"):
     tab.until(lambda: np.allclose(tab.column(key, 0, "image"), level, rtol=1e-5))
 
 
+@pytest.mark.slow
 def test_gompertz_has_a_lattice_a_wavenumber_chart_and_a_census(visit, own):
     tab = visit(own + "?model=gompertz&shape=8x8&reach=0.05&speed=300")
     # At the uniform state the bracket in `step` is 3 ** (1 / 0.9), and a patch has four neighbours.

@@ -156,6 +156,7 @@ def liveness(server):
         return {"status": error.code, **json.load(error)}
 
 
+@pytest.mark.slow
 def test_the_class_goes_on_beside_each_costly_visitor(lab):
     told = {name: set() for name in troubles()}
 
@@ -228,6 +229,7 @@ def test_a_large_link_is_read_by_a_worker(lab):
     asyncio.run(script())
 
 
+@pytest.mark.slow
 def test_work_stops_when_its_visitor_leaves(lab):
     def is_idle():
         family = [psutil.Process(lab.process.pid), *psutil.Process(lab.process.pid).children(True)]

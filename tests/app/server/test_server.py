@@ -202,6 +202,7 @@ def test_one_visitors_error_is_theirs_alone_and_sigterm_ends_everything(tmp_path
             )
 
 
+@pytest.mark.slow
 def test_no_simulation_outlives_its_visit():
     def alive():
         gc.collect()
