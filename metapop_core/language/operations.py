@@ -34,6 +34,14 @@ class Operation(NamedTuple):
     index: int = 0  # type: ignore[assignment]
 
 
+def depending_on(operations: Sequence[Operation], kinds: Collection[str]) -> list[bool]:
+    """Return, for each of the `operations`, whether one of these `kinds` goes into it."""
+    found: list[bool] = []
+    for operation in operations:
+        found.append(operation.kind in kinds or any(found[each] for each in operation.inputs))
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class Calculation:
     """Operations, and which of them give the result for each variable."""
@@ -59,10 +67,7 @@ class Calculation:
 
     def depending_on(self, kinds: Collection[str]) -> list[bool]:
         """Return, for each operation, whether one of these `kinds` goes into it."""
-        found: list[bool] = []
-        for operation in self.operations:
-            found.append(operation.kind in kinds or any(found[each] for each in operation.inputs))
-        return found
+        return depending_on(self.operations, kinds)
 
     def only(self, results: Sequence[int]) -> "Calculation":
         """Return the part that gives the operations at these places. Draws are numbered afresh."""

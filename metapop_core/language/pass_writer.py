@@ -8,7 +8,7 @@ from llvmlite import ir
 
 from metapop_core.language import passes
 from metapop_core.language.memory_layout import BETWEEN_PASSES, CodeShape, Layout
-from metapop_core.language.operations import NEXT_ROW, Operation
+from metapop_core.language.operations import NEXT_ROW, Operation, depending_on
 from metapop_core.language.vector_math import (
     DOUBLE,
     LANES,
@@ -54,11 +54,8 @@ class PassWriter:
         ]
         self.controls = [self._number(at) for at in range(passes.CONTROLS + layout.variables)]
         self._uses = Counter(shape.results)
-        self._has_differences: list[bool] = []
-        for kind, inputs, _ in shape.operations:
-            self._uses.update(inputs)
-            inherited = any(self._has_differences[each] for each in inputs)
-            self._has_differences.append(kind == "shift" or inherited)
+        self._uses.update(place for each in shape.operations for place in each.inputs)
+        self._has_differences = depending_on(shape.operations, ["shift"])
         self.at: Any = None
         self.values: dict[int, Any] = {}
         for place, operation in enumerate(shape.operations):
