@@ -17,9 +17,6 @@ from metapop_core.display.one_patch import is_one_patch
 from metapop_core.errors import unknown
 from metapop_core.modelling.values import Observed
 
-# Programs rely on which charts `plot(model)` returns, so these views are not among them.
-_ONLY_BY_KEY = ("refuge", "front")
-
 
 @dataclass(frozen=True)
 class ChartCatalogue:
@@ -109,9 +106,8 @@ def of_model(model: Model, variable: str | None = None) -> ChartCatalogue:
     charts.update(plotted_studies(model, run))
     if portrait:
         return ChartCatalogue(charts, (portrait.key,))
-    theory = tuple(
-        view.key for view in views if not view.follows_run and view.key not in _ONLY_BY_KEY
-    )
+    # Programs rely on which charts `plot(model)` returns, so those of invasion are not among them.
+    theory = tuple(view.key for view in model.views() if not view.follows_run)
     return ChartCatalogue(charts, theory or (views[0].key,))
 
 
